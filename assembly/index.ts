@@ -1,0 +1,9 @@
+// The kernels. They allocate nothing and hold no state: src/kernels/wasm owns the memory and lays out all data.
+//
+// Each takes the address of its arguments, which are eight bytes apart. Those that threads share also take a range of
+// blocks, and give the same bits however the blocks are dealt out.
+export { multiplyAdd } from "./dense";
+export { eliminate, substitute, substituteTransposed } from "./elimination";
+export { product } from "./product";
+export { sweep } from "./sweep";
+export { combine, dot } from "./vectors";

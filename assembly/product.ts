@@ -1,0 +1,121 @@
+// The sparse product over slices of eight rows. src/kernels/wasm/slices.ts describes and builds the layout.
+import { BLOCK, real, setF64, u32At, word } from "./arguments";
+import { dotOf, flush, storeSlice } from "./vectors";
+
+/**
+ * Multiplies `count` slices into one, two or three layers at once, which then share each load of a coefficient.
+ * The size of `Layers` selects the variant when it is compiled: u8 for one, u16 for two and u32 for three.
+ */
+function multiplySlices<Layers>(slices: usize, count: u32, x: usize, y: usize, stride: u32, add: bool): void {
+  for (const last = slices + 4 * count; slices < last; slices += 4, x += 64, y += 64) {
+    let entry: usize = load<u32>(slices);
+    const runsEnd = entry + 8 + load<u32>(entry);
+    const singlesEnd = runsEnd + load<u32>(entry, 4);
+    const y1 = y + stride;
+    const y2 = y1 + stride;
+    let a0 = f64x2.splat(0);
+    let a1 = a0;
+    let a2 = a0;
+    let a3 = a0;
+    let b0 = a0;
+    let b1 = a0;
+    let b2 = a0;
+    let b3 = a0;
+    let c0 = a0;
+    let c1 = a0;
+    let c2 = a0;
+    let c3 = a0;
+    if (add) {
+      a0 = v128.load(y);
+      a1 = v128.load(y, 16);
+      a2 = v128.load(y, 32);
+      a3 = v128.load(y, 48);
+      if (sizeof<Layers>() > 1) {
+        b0 = v128.load(y1);
+        b1 = v128.load(y1, 16);
+        b2 = v128.load(y1, 32);
+        b3 = v128.load(y1, 48);
+      }
+      if (sizeof<Layers>() > 2) {
+        c0 = v128.load(y2);
+        c1 = v128.load(y2, 16);
+        c2 = v128.load(y2, 32);
+        c3 = v128.load(y2, 48);
+      }
+    }
+    for (entry += 8; entry < runsEnd; entry += 8) {
+      const xa = x + load<u32>(entry);
+      const xb = xa + stride;
+      const xc = xb + stride;
+      const coefficients: usize = load<u32>(entry, 4);
+      let k = v128.load(coefficients);
+      a0 = f64x2.add(a0, f64x2.mul(k, v128.load(xa)));
+      if (sizeof<Layers>() > 1) b0 = f64x2.add(b0, f64x2.mul(k, v128.load(xb)));
+      if (sizeof<Layers>() > 2) c0 = f64x2.add(c0, f64x2.mul(k, v128.load(xc)));
+      k = v128.load(coefficients, 16);
+      a1 = f64x2.add(a1, f64x2.mul(k, v128.load(xa, 16)));
+      if (sizeof<Layers>() > 1) b1 = f64x2.add(b1, f64x2.mul(k, v128.load(xb, 16)));
+      if (sizeof<Layers>() > 2) c1 = f64x2.add(c1, f64x2.mul(k, v128.load(xc, 16)));
+      k = v128.load(coefficients, 32);
+      a2 = f64x2.add(a2, f64x2.mul(k, v128.load(xa, 32)));
+      if (sizeof<Layers>() > 1) b2 = f64x2.add(b2, f64x2.mul(k, v128.load(xb, 32)));
+      if (sizeof<Layers>() > 2) c2 = f64x2.add(c2, f64x2.mul(k, v128.load(xc, 32)));
+      k = v128.load(coefficients, 48);
+      a3 = f64x2.add(a3, f64x2.mul(k, v128.load(xa, 48)));
+      if (sizeof<Layers>() > 1) b3 = f64x2.add(b3, f64x2.mul(k, v128.load(xb, 48)));
+      if (sizeof<Layers>() > 2) c3 = f64x2.add(c3, f64x2.mul(k, v128.load(xc, 48)));
+    }
+    storeSlice(y, a0, a1, a2, a3);
+    if (sizeof<Layers>() > 1) storeSlice(y1, b0, b1, b2, b3);
+    if (sizeof<Layers>() > 2) storeSlice(y2, c0, c1, c2, c3);
+    for (; entry < singlesEnd; entry += 12) {
+      const place = load<u32>(entry);
+      const from = x + (place & ~7);
+      const lane = (place & 7) << 3;
+      const k = load<f64>(entry, 4);
+      store<f64>(y + lane, load<f64>(y + lane) + k * load<f64>(from));
+      if (sizeof<Layers>() > 1) store<f64>(y1 + lane, load<f64>(y1 + lane) + k * load<f64>(from + stride));
+      if (sizeof<Layers>() > 2) store<f64>(y2 + lane, load<f64>(y2 + lane) + k * load<f64>(from + 2 * stride));
+    }
+  }
+}
+
+/**
+ * Layer j of y = the sum over terms of (matrix × layer j - shift of x), and each block's part of the probes.
+ * Arguments: rows, x, y, the stride of layers, layers, terms and their count, probes and their count, where to write
+ * the parts, and the size below which results are flushed (0 for none).
+ * A term is (slices, shift), and the first has no shift. A probe is (weights, a flag for each block with any, layer).
+ */
+export function product(args: usize, from: u32, to: u32): void {
+  const stride = word(args, 3);
+  const layers = <i32>word(args, 4);
+  const terms = word(args, 5);
+  const probes = word(args, 7);
+  const probeCount = word(args, 8);
+  const tiny = real(args, 10);
+  for (let block = from; block < to; block++) {
+    const first = block * BLOCK;
+    const rows = min(BLOCK, word(args, 0) - first);
+    const x = word(args, 1) + 8 * first;
+    const y = word(args, 2) + 8 * first;
+    for (let term: u32 = 0; term < word(args, 6); term++) {
+      const slices = u32At(terms, 2 * term) + first / 2;
+      const shift = <i32>u32At(terms, 2 * term + 1);
+      const end = min(layers, layers + shift);
+      for (let j = max(0, shift); j < end; j += 3) {
+        const source = x + (j - shift) * stride;
+        const target = y + j * stride;
+        if (end - j > 2) multiplySlices<u32>(slices, rows / 8, source, target, stride, term > 0);
+        else if (end - j > 1) multiplySlices<u16>(slices, rows / 8, source, target, stride, term > 0);
+        else multiplySlices<u8>(slices, rows / 8, source, target, stride, term > 0);
+      }
+    }
+    if (tiny > 0) for (let j = 0; j < layers; j++) flush(y + j * stride, 8 * rows, tiny);
+    for (let p: u32 = 0; p < probeCount; p++) {
+      const layer = u32At(probes, 3 * p + 2);
+      const counts = layer < <u32>layers && load<u8>(u32At(probes, 3 * p + 1) + block) !== 0;
+      const part = counts ? dotOf(u32At(probes, 3 * p) + 8 * first, y + layer * stride, 8 * rows) : 0;
+      setF64(word(args, 9), block * probeCount + p, part);
+    }
+  }
+}

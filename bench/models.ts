@@ -1,0 +1,43 @@
+import { existsSync, readFileSync } from "node:fs";
+import { templateOf } from "../src/api/sources.js";
+import { DEFAULT_MAX_STATES } from "../src/explore/explore.js";
+import type { BuiltModel } from "../src/explore/model.js";
+import { Task } from "../src/task.js";
+
+export interface Instance {
+  readonly title: string;
+  readonly path: string;
+  readonly constants: Readonly<Record<string, number>>;
+}
+
+function instance(path: string, constants: Record<string, number> = {}): Instance {
+  const name = path.replace(/.*\/|\.\w+$/g, "").replace(".", " ");
+  return {
+    title: [name, ...Object.entries(constants).map(([key, value]) => `${key}=${value}`)].join(" "),
+    path,
+    constants,
+  };
+}
+
+export const example = (file: string, constants?: Record<string, number>): Instance =>
+  instance(`examples/${file}`, constants);
+
+/** A model of the Quantitative Verification Benchmark Set, which may lie beside the checkout. */
+export function qvbs(name: string, constants?: Record<string, number>): Instance {
+  return instance(`../shared/qvbs/${name.replace(/\.\d+$/, "")}/${name}.prism`, constants);
+}
+
+export const isPresent = ({ path }: Instance): boolean => existsSync(path);
+
+export const LARGE_MODELS: readonly Instance[] = [
+  example("server-farm.sm", { servers: 499 }),
+  example("production-line.sm", { size: 49 }),
+  qvbs("cluster", { N: 128 }),
+  qvbs("polling.16"),
+  qvbs("tandem", { c: 1023 }),
+  qvbs("kanban", { t: 5 }),
+].filter(isPresent);
+
+export function generate({ path, constants }: Instance): Promise<BuiltModel> {
+  return templateOf(readFileSync(path), path)(constants).build({ task: new Task(), maxStates: DEFAULT_MAX_STATES });
+}

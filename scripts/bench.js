@@ -1,0 +1,14 @@
+// Bundles bench/ and runs it. Usage: npm run bench [-- SUITE... [--only TEXT]]
+import { build } from "esbuild";
+
+await build({
+  entryPoints: ["bench/main.ts"],
+  outfile: "build/bench.js",
+  bundle: true,
+  format: "esm",
+  platform: "node",
+  target: "node20",
+  external: ["benchmark", "playwright-core"],
+  logLevel: "warning",
+});
+await import("../build/bench.js");

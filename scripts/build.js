@@ -1,0 +1,56 @@
+// Compiles the kernels, embeds them, and bundles the library and the command into dist/.
+import { execFileSync } from "node:child_process";
+import { chmodSync, mkdirSync, readFileSync, rmSync, writeFileSync } from "node:fs";
+import { fileURLToPath } from "node:url";
+import asc from "assemblyscript/asc";
+import { build } from "esbuild";
+
+process.chdir(fileURLToPath(new URL("..", import.meta.url)));
+rmSync("dist", { recursive: true, force: true });
+mkdirSync("build", { recursive: true });
+
+async function compileKernels(target) {
+  const { error } = await asc.main(["--target", target], { stderr: process.stderr });
+  if (error) throw error;
+  return readFileSync(`build/${target}.wasm`).toString("base64");
+}
+
+async function bundleToText(entry) {
+  const { outputFiles } = await build({
+    entryPoints: [entry],
+    bundle: true,
+    minify: true,
+    format: "iife",
+    write: false,
+  });
+  return outputFiles[0].text;
+}
+
+const embedded = {
+  threadedModule: await compileKernels("threaded"),
+  singleModule: await compileKernels("single"),
+  workerScript: await bundleToText("src/kernels/wasm/worker.ts"),
+};
+const declarations = Object.entries(embedded).map(
+  ([name, text]) => `export const ${name} = ${JSON.stringify(text)};\n`,
+);
+writeFileSync("build/embedded.js", declarations.join(""));
+
+const { version, dependencies = {} } = JSON.parse(readFileSync("package.json", "utf8"));
+const forNode = {
+  bundle: true,
+  format: "esm",
+  platform: "node",
+  target: "node20",
+  external: Object.keys(dependencies),
+  define: { PACKAGE_VERSION: JSON.stringify(version) },
+  logLevel: "warning",
+};
+await build({ ...forNode, entryPoints: { index: "src/index.ts", cli: "src/cli/main.ts" }, outdir: "dist" });
+chmodSync("dist/cli.js", 0o755);
+await build({ ...forNode, entryPoints: ["test/support/internals.js"], outfile: "build/internals.js" });
+
+execFileSync(process.execPath, ["node_modules/typescript/bin/tsc", "--project", "tsconfig.types.json"], {
+  stdio: "inherit",
+});
+writeFileSync("build/stamp", "");

@@ -1,0 +1,136 @@
+import { sumOf } from "../chain/arrays.js";
+import { countTransitions } from "../chain/chain.js";
+import type { State } from "../direct/successor-model.js";
+import { InputError } from "../errors.js";
+import type { BuiltModel, Description } from "../explore/model.js";
+import { allowedWidth, boundsOf, isAccurate, leastSize, midpoint } from "../methods/estimate.js";
+import { stateProbabilities, timeSpent } from "../methods/occupancy.js";
+import { answer, type Outcome, type Result } from "../query/answer.js";
+import { Evaluator, Undecided } from "../query/evaluate.js";
+import { Questionnaire, selectProperties } from "../query/questions.js";
+import { initialDistribution } from "../query/start.js";
+import { Subject } from "../query/subject.js";
+import { parseProperties, parseQuery } from "../text/query-parser.js";
+import { sourceOf } from "../text/source.js";
+import type { PropertiesFile, Property } from "../text/syntax.js";
+import type { Engine } from "./engine.js";
+import { type Summary, summarize } from "./summary.js";
+import type { TypedQuery } from "./typed-queries.js";
+import { type Model, type SolveOptions, type StateVector, ToleranceError } from "./types.js";
+
+function parsed(query: string | TypedQuery): Property {
+  const text = typeof query === "string" ? query : query?.query;
+  if (typeof text === "string") return parseQuery(sourceOf(text, "query"));
+  throw new InputError("this is not a query", "Give its text, or a statistic of a variable such as mean(rate(10)).");
+}
+
+export class GeneratedModel implements Model {
+  readonly states: number;
+  readonly transitions: number;
+  readonly buildSeconds: number;
+  readonly labels: readonly string[];
+  readonly rewards: readonly string[];
+  readonly #subject: Subject;
+  readonly #description: Description;
+  readonly #engine: Engine;
+
+  constructor(description: Description, built: BuiltModel & { seconds: number }, engine: Engine) {
+    this.states = built.chain.size;
+    this.transitions = countTransitions(built.chain);
+    this.buildSeconds = built.seconds;
+    this.labels = description.scope.labelNames;
+    this.rewards = description.rewardNames;
+    this.#subject = new Subject(built);
+    this.#description = description;
+    this.#engine = engine;
+  }
+
+  state(index: number): State {
+    if (Number.isInteger(index) && index >= 0 && index < this.states) return this.#subject.model.space.record(index);
+    throw new InputError(`there is no state ${index}`, `States count from 0 to ${this.states - 1}.`);
+  }
+
+  async summary(): Promise<Summary> {
+    return summarize(this.#subject.model);
+  }
+
+  solve(query: TypedQuery, options?: SolveOptions): Promise<Result<number>[]>;
+  solve(query: string | TypedQuery, options?: SolveOptions): Promise<Result[]>;
+  async solve(query: string | TypedQuery, options: SolveOptions = {}): Promise<Result[]> {
+    return this.#answer([parsed(query)], options);
+  }
+
+  async solveProperties(
+    text: string | Uint8Array,
+    options: SolveOptions & { names?: readonly string[] } = {},
+  ): Promise<Result[]> {
+    const file = parseProperties(sourceOf(text, "properties"));
+    return this.#answer(options.names ? selectProperties(file, options.names) : file.properties, options, file);
+  }
+
+  async solveFromEachState(query: string | TypedQuery, options: SolveOptions = {}): Promise<StateVector> {
+    const { resolved } = this.#questionnaire(options).check(parsed(query));
+    if (resolved.points)
+      throw new InputError("a query from each state cannot have a range", "Ask for one point at a time.");
+    const [root] = resolved.roots();
+    return this.#engine.run(options, async (context) => {
+      const subject = this.#subject;
+      const { lower, upper, scale, guarantee, method } = await new Evaluator(subject, subject.model.initial, context)
+        .everywhere(root)
+        .catch((error) => {
+          throw error instanceof Undecided ? new ToleranceError(`undecided: ${error.message}`) : error;
+        });
+      const at = (i: number) => ({ lower: lower[i], upper: upper[i] });
+      const vector = { values: lower.map((_, i) => midpoint(at(i))), lower, upper, guarantee, method };
+      const missed = lower.findIndex(
+        (_, i) => !isAccurate({ ...at(i), scale: scale?.[i] || leastSize(at(i)) }, context.tolerance),
+      );
+      if (missed < 0) return vector;
+      const where = `in state ${subject.model.space.describe(missed)} the answer lies in [${lower[missed]}, ${upper[missed]}]`;
+      throw new ToleranceError(`the tolerance ${context.tolerance} was not reached: ${where}`, [], vector);
+    });
+  }
+
+  probabilities(time: number, options: SolveOptions = {}): Promise<StateVector> {
+    return this.#occupancy(stateProbabilities, time, options);
+  }
+
+  timeSpent(time: number, options: SolveOptions = {}): Promise<StateVector> {
+    return this.#occupancy(timeSpent, time, options);
+  }
+
+  #questionnaire({ constants = {} }: SolveOptions, file?: PropertiesFile): Questionnaire {
+    const fixed = Object.keys(constants).find((name) => this.#description.scope.hasName(name));
+    if (fixed) throw new InputError(`"${fixed}" belongs to the model, which is already built`, "Give it to build().");
+    return new Questionnaire(this.#description, constants, file);
+  }
+
+  async #answer(properties: readonly Property[], options: SolveOptions, file?: PropertiesFile): Promise<Result[]> {
+    const questionnaire = this.#questionnaire(options, file);
+    const questions = properties.map((property) => questionnaire.check(property));
+    const initial = initialDistribution(options.initial, this.#subject, questionnaire.scope);
+    questionnaire.scope.refuseUnusedGiven();
+    const outcomes: Outcome[] = await this.#engine.run(options, async (context) => {
+      const all: Outcome[][] = [];
+      for (const question of questions) all.push(await answer(question, this.#subject, initial, context));
+      return all.flat();
+    });
+    for (const outcome of outcomes)
+      if ("error" in outcome) throw new ToleranceError(`${outcome.query}: ${outcome.error}`, outcomes);
+    return outcomes as Result[];
+  }
+
+  async #occupancy(method: typeof timeSpent, time: number, options: SolveOptions): Promise<StateVector> {
+    if (!(typeof time === "number" && time >= 0))
+      throw new InputError(`a time cannot be ${time}`, "It must be zero or more.");
+    const initial = initialDistribution(options.initial, this.#subject, this.#questionnaire(options).scope);
+    return this.#engine.run(options, async (context) => {
+      const found = await method(this.#subject.chain, initial, time, context);
+      const { lower, upper, guarantee } = boundsOf(found);
+      const vector = { values: found.values, lower, upper, guarantee, method: found.method };
+      const total = sumOf(found.values.filter(Number.isFinite));
+      if (2 * (found.relative * total + found.absolute) <= allowedWidth(total, context.tolerance)) return vector;
+      throw new ToleranceError(`the tolerance ${context.tolerance} was not reached`, [], vector);
+    });
+  }
+}

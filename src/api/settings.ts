@@ -1,0 +1,53 @@
+// Checks the options that the library and the command share.
+import { InputError, LimitError } from "../errors.js";
+import { DEFAULT_MAX_STATES } from "../explore/explore.js";
+import type { BuiltModel, Description } from "../explore/model.js";
+import { DEFAULT_TOLERANCE } from "../methods/estimate.js";
+import { METHODS } from "../query/plan.js";
+import type { Task } from "../task.js";
+import { suggest } from "../text/suggest.js";
+
+const LEAST_TOLERANCE = 1e-15;
+
+export interface MethodOptions {
+  /** The width of an interval as a share of the answer; 1e-6 by default. */
+  readonly tolerance?: number;
+  /** A method to use wherever it applies, in place of the solver's choice. */
+  readonly method?: string;
+}
+
+export function checkedSettings({
+  tolerance = DEFAULT_TOLERANCE,
+  method,
+}: MethodOptions): MethodOptions & { tolerance: number } {
+  if (!(tolerance >= LEAST_TOLERANCE && tolerance < 1)) {
+    throw new InputError(`the tolerance cannot be ${tolerance}`, `It is relative: from ${LEAST_TOLERANCE} to below 1.`);
+  }
+  if (method !== undefined && method !== "auto" && !METHODS.includes(method)) {
+    throw new InputError(`there is no method "${method}"`, suggest(method, METHODS, "methods"));
+  }
+  return { tolerance, method: method === "auto" ? undefined : method };
+}
+
+/** Turns the engine's failure to allocate an array into an error that a user can act on. */
+export async function withinMemory<Value>(work: () => Promise<Value>): Promise<Value> {
+  try {
+    return await work();
+  } catch (error) {
+    if (!(error instanceof RangeError && /alloc|array (buffer )?length|memory/i.test(error.message))) throw error;
+    throw new LimitError("there is not enough memory for this. Make the model smaller, or run it on a larger machine");
+  }
+}
+
+export async function buildModel(
+  description: Description,
+  task: Task,
+  maxStates = DEFAULT_MAX_STATES,
+): Promise<BuiltModel & { seconds: number }> {
+  if (!(Number.isInteger(maxStates) && maxStates >= 1 && maxStates <= 5e8)) {
+    throw new InputError(`the limit on states cannot be ${maxStates}`, "Give a whole number from 1 to 5e8.");
+  }
+  const start = performance.now();
+  const model = await withinMemory(() => description.build({ task, maxStates }));
+  return { ...model, seconds: (performance.now() - start) / 1000 };
+}

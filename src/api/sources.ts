@@ -1,0 +1,22 @@
+import { type CsrModel, csrTemplate } from "../direct/csr-model.js";
+import { type State, type SuccessorModel, successorTemplate } from "../direct/successor-model.js";
+import { InputError } from "../errors.js";
+import type { Template } from "../explore/model.js";
+import { prismTemplate } from "../prism/template.js";
+import { sourceOf } from "../text/source.js";
+
+/** The text or bytes of a model file, or a model made by a program. */
+export type ModelSource<Example extends State = State> = string | Uint8Array | SuccessorModel<Example> | CsrModel;
+
+/** Picks the front end. `file` is the name that errors show. */
+export function templateOf(source: ModelSource, file: string): Template {
+  if (typeof source === "string" || source instanceof Uint8Array) return prismTemplate(sourceOf(source, file));
+  if (typeof source === "object" && source !== null) {
+    if ("successors" in source) return successorTemplate(source);
+    if ("rowStart" in source) return csrTemplate(source);
+  }
+  throw new InputError(
+    "this is not a model",
+    "Give the text of a model file, { initial, successors } or { rowStart, columns, rates }.",
+  );
+}

@@ -1,0 +1,85 @@
+// Queries as typed values. Each is only the text that it stands for, so both forms mean the same by construction.
+
+/** A number, an expression over constants, or a range. */
+export type Quantity = number | string | Range;
+
+export interface Range {
+  readonly from: number;
+  readonly step: number;
+  readonly to: number;
+}
+
+export interface Until {
+  /** A state expression, such as `"failed"` in its quotes, or `queue=0`. */
+  readonly until: string;
+}
+
+export interface RewardVariable {
+  readonly variable: string;
+}
+
+export interface TypedQuery {
+  readonly query: string;
+}
+
+function write(value: Quantity | Until): string {
+  if (typeof value === "number") return String(value).replace("Infinity", "inf");
+  if (typeof value === "string") return value;
+  return "until" in value ? `until ${value.until}` : [value.from, value.step, value.to].map(write).join(":");
+}
+
+/** The reward's name may be left out when the model has one reward. */
+interface VariableOf<Argument> {
+  (reward: string, argument: Argument): RewardVariable;
+  (argument: Argument): RewardVariable;
+}
+
+function variable<Argument extends Quantity | Until>(name: string): VariableOf<Argument> {
+  return (first: string | Argument, second?: Argument) => ({
+    variable: second === undefined ? `${name}(${write(first)})` : `${name}(${JSON.stringify(first)}, ${write(second)})`,
+  });
+}
+
+/** The reward rate at a time; Infinity for the long run. */
+export const rate: VariableOf<Quantity> = variable("rate");
+/** The reward earned up to a time, for all time (Infinity), or until a condition first holds. */
+export const accumulated: VariableOf<Quantity | Until> = variable("accumulated");
+/** The reward earned up to a time, over that time. */
+export const average: VariableOf<Quantity> = variable("average");
+/** The worst reward rate met up to a time. */
+export const minimum: VariableOf<Quantity> = variable("minimum");
+/** The time needed to earn an amount. */
+export const completion: VariableOf<Quantity> = variable("completion");
+
+/** The time until a condition first holds. */
+export function time(condition: Until): RewardVariable {
+  return { variable: `time(${write(condition)})` };
+}
+
+function statistic(name: string, of: RewardVariable, argument?: Quantity): TypedQuery {
+  return { query: `${name}(${of.variable}${argument === undefined ? "" : `, ${write(argument)}`})` };
+}
+
+/** With `given`, the mean on condition that a `minimum` variable equals a level. */
+export function mean(
+  of: RewardVariable,
+  given?: { readonly given: RewardVariable; readonly equals: Quantity },
+): TypedQuery {
+  return given
+    ? { query: `mean(${of.variable} | ${given.given.variable} = ${write(given.equals)})` }
+    : statistic("mean", of);
+}
+
+export const variance = (of: RewardVariable): TypedQuery => statistic("variance", of);
+export const stddev = (of: RewardVariable): TypedQuery => statistic("stddev", of);
+/** A raw moment. */
+export const moment = (of: RewardVariable, order: Quantity): TypedQuery => statistic("moment", of, order);
+/** P[variable <= level] */
+export const cdf = (of: RewardVariable, level: Quantity): TypedQuery => statistic("cdf", of, level);
+/** P[variable > level] */
+export const tail = (of: RewardVariable, level: Quantity): TypedQuery => statistic("tail", of, level);
+/** P[variable = level] */
+export const pmf = (of: RewardVariable, level: Quantity): TypedQuery => statistic("pmf", of, level);
+/** The least level whose cdf is at least the probability. */
+export const quantile = (of: RewardVariable, probability: Quantity): TypedQuery =>
+  statistic("quantile", of, probability);

@@ -1,0 +1,103 @@
+import { LimitError } from "../errors.js";
+
+export type Codes = Uint8Array | Uint16Array | Int32Array;
+
+/**
+ * A square matrix in compressed rows. Entry k has the value `table[codes[k]]`: most chains have few distinct rates,
+ * so an entry takes five bytes and not twelve. Columns ascend within a row; entries that share one add up.
+ */
+export interface Matrix {
+  readonly size: number;
+  readonly rowStart: Int32Array;
+  readonly columns: Int32Array;
+  readonly codes: Codes;
+  readonly table: Float64Array;
+}
+
+export const MAX_ENTRIES = 2 ** 31 - 1;
+
+/** The narrowest array that holds codes below `distinct`. */
+export function codesFor(distinct: number, length: number): Codes {
+  if (distinct <= 256) return new Uint8Array(length);
+  return distinct <= 65536 ? new Uint16Array(length) : new Int32Array(length);
+}
+
+/** Turns counts at 1..n into row starts, in place. */
+export function accumulate(counts: Int32Array): Int32Array {
+  let total = 0;
+  for (let i = 1; i < counts.length; i++) {
+    total += counts[i];
+    counts[i] = total;
+  }
+  if (total > MAX_ENTRIES) throw new LimitError(`a chain can have at most ${MAX_ENTRIES} transitions`);
+  return counts;
+}
+
+export function transpose({ size, rowStart, columns, codes, table }: Matrix): Matrix {
+  const entries = rowStart[size];
+  // Shifted by one more place, so that filling row j moves next[j + 1] from its start to its end.
+  const next = new Int32Array(size + 2);
+  for (let k = 0; k < entries; k++) next[columns[k] + 2]++;
+  accumulate(next);
+  const rows = new Int32Array(entries);
+  const moved = codesFor(table.length, entries);
+  for (let i = 0; i < size; i++) {
+    for (let k = rowStart[i], end = rowStart[i + 1]; k < end; k++) {
+      const at = next[columns[k] + 1]++;
+      rows[at] = i;
+      moved[at] = codes[k];
+    }
+  }
+  return { size, rowStart: next.subarray(0, size + 1), columns: rows, codes: moved, table };
+}
+
+/** The same entries, each times `factor`. Only the table is copied. */
+export function scaled(matrix: Matrix, factor: number): Matrix {
+  return { ...matrix, table: matrix.table.map((value) => value * factor) };
+}
+
+export function longestRow({ size, rowStart }: Matrix): number {
+  let longest = 0;
+  for (let i = 0; i < size; i++) longest = Math.max(longest, rowStart[i + 1] - rowStart[i]);
+  return longest;
+}
+
+/** A matrix with no entries. */
+export function emptyMatrix(size: number): Matrix {
+  const none = new Int32Array(0);
+  return { size, rowStart: new Int32Array(size + 1), columns: none, codes: none, table: new Float64Array(0) };
+}
+
+/** Puts an entry into the sorted part [start, end) of a row, which grows by one. Rows are short or nearly sorted. */
+export function insertSorted(
+  columns: Int32Array,
+  codes: Codes,
+  start: number,
+  end: number,
+  column: number,
+  code: number,
+): void {
+  let at = end;
+  for (; at > start && columns[at - 1] > column; at--) {
+    columns[at] = columns[at - 1];
+    codes[at] = codes[at - 1];
+  }
+  columns[at] = column;
+  codes[at] = code;
+}
+
+/** Sorts the entries [start, end) by column, keeping the order of those that share one. */
+export function sortRow(columns: Int32Array, codes: Codes, start: number, end: number): void {
+  if (end - start <= 64) {
+    for (let k = start + 1; k < end; k++) {
+      if (columns[k] < columns[k - 1]) insertSorted(columns, codes, start, k, columns[k], codes[k]);
+    }
+    return;
+  }
+  const [oldColumns, oldCodes] = [columns.slice(start, end), codes.slice(start, end)];
+  const order = Array.from(oldColumns.keys()).sort((a, b) => oldColumns[a] - oldColumns[b]);
+  order.forEach((from, to) => {
+    columns[start + to] = oldColumns[from];
+    codes[start + to] = oldCodes[from];
+  });
+}

@@ -1,0 +1,96 @@
+import { accumulate, codesFor, type Matrix, sortRow } from "./matrix.js";
+
+/** The part of a chain on some of its states. Row i is the state `states[i]`. */
+export interface Subchain {
+  readonly states: Int32Array;
+  /** The transitions between them, without self-loops. */
+  readonly rates: Matrix;
+  /** The rate at which each leaves them. */
+  readonly leak: Float64Array;
+  /** Each row's rates and leak together. */
+  readonly exits: Float64Array;
+}
+
+/** For each state, its place among `states` plus one; zero for the others. */
+export function placesOf(states: Int32Array, size: number, places: Int32Array = new Int32Array(size)): Int32Array {
+  for (let i = 0; i < states.length; i++) places[states[i]] = i + 1;
+  return places;
+}
+
+/**
+ * Restricts a chain to the given states, in the given order. To restrict one chain to many small sets, pass `places`
+ * that is right for every state that these can reach in one step.
+ */
+export function restrict(chain: Matrix, states: Int32Array, places = placesOf(states, chain.size)): Subchain {
+  const { rowStart, columns, codes, table } = chain;
+  const size = states.length;
+  const leak = new Float64Array(size);
+  const exits = new Float64Array(size);
+  const counts = new Int32Array(size + 1);
+  let ascending = true;
+  for (let i = 0; i < size; i++) {
+    const state = states[i];
+    let exit = 0;
+    let kept = 0;
+    for (let k = rowStart[state], end = rowStart[state + 1]; k < end; k++) {
+      if (columns[k] === state) continue;
+      exit += table[codes[k]];
+      if (places[columns[k]] > 0) kept++;
+      else leak[i] += table[codes[k]];
+    }
+    exits[i] = exit;
+    counts[i + 1] = kept;
+    if (i > 0 && state < states[i - 1]) ascending = false;
+  }
+  const entries = accumulate(counts)[size];
+  if (ascending && size === chain.size && entries === rowStart[size]) return { states, rates: chain, leak, exits };
+
+  const rates = {
+    size,
+    rowStart: counts,
+    columns: new Int32Array(entries),
+    codes: codesFor(table.length, entries),
+    table,
+  };
+  copyRows(chain, states, places, rates, ascending);
+  return { states, rates: entries * 4 < table.length ? withOwnTable(rates) : rates, leak, exits };
+}
+
+function copyRows(chain: Matrix, states: Int32Array, places: Int32Array, into: Matrix, ascending: boolean): void {
+  const { rowStart, columns, codes } = chain;
+  for (let i = 0, at = 0; i < states.length; i++) {
+    for (let k = rowStart[states[i]], end = rowStart[states[i] + 1]; k < end; k++) {
+      const place = places[columns[k]] - 1;
+      if (place < 0 || place === i) continue;
+      into.columns[at] = place;
+      into.codes[at++] = codes[k];
+    }
+    if (!ascending) sortRow(into.columns, into.codes, into.rowStart[i], at);
+  }
+}
+
+/** A small part of a chain with many distinct rates should not carry them all along. */
+function withOwnTable(matrix: Matrix): Matrix {
+  const table = Float64Array.from(matrix.codes, (code) => matrix.table[code]);
+  return { ...matrix, table, codes: Int32Array.from(table.keys()) };
+}
+
+/** For each of the given states, the sum over its transitions to other states of rate times the target's weight. */
+export function flowInto(chain: Matrix, states: Int32Array, weights: ArrayLike<number>): Float64Array {
+  const { rowStart, columns, codes, table } = chain;
+  const flow = new Float64Array(states.length);
+  for (let i = 0; i < states.length; i++) {
+    let sum = 0;
+    for (let k = rowStart[states[i]], end = rowStart[states[i] + 1]; k < end; k++) {
+      if (columns[k] !== states[i]) sum += table[codes[k]] * weights[columns[k]];
+    }
+    flow[i] = sum;
+  }
+  return flow;
+}
+
+/** Spreads the values of some states over a vector of all states. */
+export function spread(values: ArrayLike<number>, states: Int32Array, into: Float64Array): Float64Array {
+  for (let i = 0; i < states.length; i++) into[states[i]] = values[i];
+  return into;
+}

@@ -1,0 +1,73 @@
+import { buildModel } from "../api/settings.js";
+import { summarize } from "../api/summary.js";
+import { countTransitions } from "../chain/chain.js";
+import { BUILT_IN_LABELS } from "../explore/model.js";
+import { isMissingValue } from "../expression/scope.js";
+import { csvLine } from "../report/csv.js";
+import { jsonLine } from "../report/jsonl.js";
+import { printable } from "../report/table.js";
+import { Task } from "../task.js";
+import { parseConstants } from "./constants.js";
+import { loadTemplate } from "./files.js";
+import type { SolveFlags } from "./solve.js";
+import { EXIT, type Terminal } from "./terminal.js";
+
+type Facts = Record<string, number | readonly string[]>;
+
+function asTable(facts: Facts): string {
+  const show = (value: Facts[string]) =>
+    typeof value === "number"
+      ? String(Number.isInteger(value) ? value : Number(value.toPrecision(4)))
+      : value.join(", ") || "none";
+  const title = (key: string) => key.replace(/[A-Z]/g, (letter) => ` ${letter.toLowerCase()}`);
+  return Object.entries(facts)
+    .map(([key, value]) => `${title(key).padEnd(18)}${printable(show(value))}\n`)
+    .join("");
+}
+
+function asCsv(facts: Facts): string {
+  return (
+    csvLine(Object.keys(facts)) +
+    csvLine(Object.values(facts).map((value) => (typeof value === "number" ? value : value.join(" "))))
+  );
+}
+
+export async function info(
+  modelPath: string,
+  flags: SolveFlags,
+  terminal: Terminal,
+  signal: AbortSignal,
+): Promise<number> {
+  const given = parseConstants(flags.const ?? []);
+  const description = (await loadTemplate(modelPath))(given);
+  const { scope, rewardNames } = description;
+  const unknown = Object.keys(given).filter((name) => !scope.constantNames.includes(name));
+  if (unknown.length > 0) terminal.say(`warning: the model has no constant ${unknown.join(", ")}`);
+  let sizes: Facts = {};
+  try {
+    const model = await buildModel(
+      description,
+      new Task({ onProgress: terminal.onProgress }, [signal]),
+      flags.maxStates,
+    );
+    sizes = {
+      states: model.chain.size,
+      transitions: countTransitions(model.chain),
+      ...summarize(model),
+      buildSeconds: model.seconds,
+    };
+  } catch (error) {
+    if (!isMissingValue(error)) throw error;
+    terminal.say(
+      `The sizes depend on open constants: add --const ${scope.openConstants.map((name) => `${name}=...`).join(",")}`,
+    );
+  }
+  const facts: Facts = {
+    ...sizes,
+    labels: scope.labelNames.filter((name) => !BUILT_IN_LABELS.includes(name)),
+    rewards: rewardNames.map((name, index) => name || `${index + 1}`),
+    openConstants: scope.openConstants,
+  };
+  terminal.print({ table: asTable, csv: asCsv, jsonl: jsonLine }[flags.format ?? "table"](facts));
+  return EXIT.answered;
+}

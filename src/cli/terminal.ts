@@ -1,0 +1,77 @@
+// What goes to standard error: progress, notices and errors.
+import { InputError, messageOf, SojournError } from "../errors.js";
+import { showCount } from "../report/digits.js";
+import { printable } from "../report/table.js";
+import { describeDuration, type Progress } from "../task.js";
+
+export const EXIT = { answered: 0, fault: 1, badInput: 2, missedTolerance: 3, interrupted: 130 } as const;
+
+const BAR_WIDTH = 24;
+/** Work shorter than this shows no bar, and a bar is redrawn no more often. */
+const REDRAW_MS = 150;
+/** Characters of a long line shown on each side of the place. */
+const CONTEXT = 100;
+
+export function describeError(error: unknown): string {
+  if (!(error instanceof InputError)) return `error: ${messageOf(error)}`;
+  const { location, reason, suggestion } = error;
+  const lines = [`${location ? `${location.file}:${location.line}:${location.column}: ` : ""}error: ${reason}`];
+  if (location) {
+    const { line, column, excerpt } = location;
+    const first = Math.max(0, column - 1 - CONTEXT);
+    const margin = " ".repeat(String(line).length);
+    lines.push(`  ${line} | ${excerpt.slice(first, column + CONTEXT)}`);
+    lines.push(`  ${margin} | ${excerpt.slice(first, column - 1).replace(/[^\t]/g, " ")}^`);
+  }
+  if (suggestion) lines.push(`  ${suggestion}`);
+  return lines.join("\n");
+}
+
+export class Terminal {
+  private drawn = false;
+  private drawnAt = performance.now();
+  private lastNotice = "";
+
+  readonly onProgress = ({ phase, count, fraction, secondsLeft, notice }: Progress): void => {
+    if (notice !== undefined) {
+      if (notice !== this.lastNotice) this.say(notice);
+      this.lastNotice = notice;
+      return;
+    }
+    if (performance.now() - this.drawnAt < REDRAW_MS || !process.stderr.isTTY) return;
+    let text = count > 0 ? `${phase}: ${showCount(count)}` : phase;
+    if (fraction !== undefined) {
+      const bar = "#".repeat(Math.round(BAR_WIDTH * fraction)).padEnd(BAR_WIDTH, "-");
+      text = `${phase} [${bar}] ${Math.floor(100 * fraction)}%, ${describeDuration(secondsLeft ?? 0)} left`;
+    }
+    process.stderr.write(`\r\x1b[K${text.slice(0, (process.stderr.columns || 80) - 1)}`);
+    [this.drawn, this.drawnAt] = [true, performance.now()];
+  };
+
+  /** Removes the bar, before anything else is printed. */
+  clear(): void {
+    if (this.drawn) process.stderr.write("\r\x1b[K");
+    this.drawn = false;
+  }
+
+  say(text: string): void {
+    this.clear();
+    process.stderr.write(`${printable(text)}\n`);
+  }
+
+  print(text: string): void {
+    this.clear();
+    process.stdout.write(text);
+  }
+
+  /** Reports what ended a command, and gives the exit code. */
+  fail(error: unknown): number {
+    const isOurs = error instanceof SojournError;
+    this.say(
+      isOurs
+        ? describeError(error)
+        : `internal error, which is a fault of Sojourn's: ${error instanceof Error ? error.stack : error}`,
+    );
+    return isOurs && error.name !== "SojournError" ? EXIT.badInput : EXIT.fault;
+  }
+}

@@ -1,0 +1,158 @@
+// A model given by a function from a state to its transitions.
+import { setWhere, vectorOf } from "../chain/arrays.js";
+import type { Impulse } from "../chain/chain.js";
+import { InputError } from "../errors.js";
+import { explore } from "../explore/explore.js";
+import { GREATEST_INT, Layout, LEAST_INT, type StateVariable } from "../explore/layout.js";
+import { declareBuiltInLabels, startingIn, type Template } from "../explore/model.js";
+import type { Successors } from "../explore/successors.js";
+import { Scope } from "../expression/scope.js";
+import { suggest } from "../text/suggest.js";
+import { checkedAmount, checkedRate, userFault } from "./inputs.js";
+
+/** Each variable is a 32-bit integer or a boolean. */
+export type State = Record<string, number | boolean>;
+
+/** The type of states like the given one: `{ up: true }` stands for `{ up: boolean }`. */
+type Like<Example> = { [Name in keyof Example]: Widened<Example[Name]> };
+type Widened<Value> = Value extends boolean ? boolean : number;
+
+export interface SuccessorModel<Example extends State = State> {
+  /** The first state. It names the variables and fixes their types. */
+  readonly initial: Example;
+  /** Variables that `to` leaves out keep their values. */
+  successors(state: Like<Example>): Iterable<{ to: Partial<Like<Example>>; rate: number; action?: string }>;
+  readonly labels?: Record<string, (state: Like<Example>) => boolean>;
+  readonly rewards?: Record<
+    string,
+    {
+      /** Earned per unit of time. */
+      readonly rate?: (state: Like<Example>) => number;
+      /** Earned by a transition with that action, perhaps by the state that it leaves. */
+      readonly actions?: Record<string, number | ((state: Like<Example>) => number)>;
+    }
+  >;
+}
+
+class Encoder {
+  readonly layout: Layout;
+  readonly actionNames = [""];
+  private readonly places: Map<string, number>;
+  private readonly actions = new Map([["", 0]]);
+
+  constructor(private readonly model: SuccessorModel) {
+    const variables = Object.entries(model.initial).map(([name, value]): StateVariable => {
+      return typeof value === "boolean"
+        ? { name, type: "bool", low: 0, high: 1 }
+        : { name, type: "int", low: LEAST_INT, high: GREATEST_INT };
+    });
+    this.layout = new Layout(variables);
+    this.places = new Map(variables.map(({ name }, v) => [name, v]));
+  }
+
+  write(state: Partial<State>, keys: Int32Array, at: number, where: () => string): void {
+    for (const name in state) {
+      const [variable, value] = [this.places.get(name), state[name]];
+      if (variable === undefined) {
+        throw new InputError(
+          `"${name}" is not a variable ${where()}`,
+          suggest(name, this.places.keys(), "variables of the initial state"),
+        );
+      }
+      const isBoolean = this.layout.variables[variable].type === "bool";
+      if (isBoolean ? typeof value !== "boolean" : typeof value !== "number" || (value | 0) !== value) {
+        throw new InputError(
+          `"${name}" is ${String(value)} ${where()}`,
+          `It must be ${isBoolean ? "a boolean" : "a 32-bit integer"}.`,
+        );
+      }
+      this.layout.store(keys, at, variable, Number(value));
+    }
+  }
+
+  expand(keys: Int32Array, at: number, out: Successors): void {
+    const { layout, actions } = this;
+    const values = layout.unpack(keys, at);
+    const where = () => `in a transition from state ${layout.describe(values)}`;
+    try {
+      for (const { to, rate, action = "" } of this.model.successors(layout.record(values))) {
+        if (checkedRate(rate, where) === 0) continue;
+        if (typeof to !== "object" || to === null)
+          throw new InputError(`"to" is ${String(to)} ${where()}`, "Give the next state.");
+        if (!actions.has(action)) actions.set(action, this.actionNames.push(action) - 1);
+        const target = out.add(rate, actions.get(action) as number);
+        for (let w = 0; w < layout.width; w++) out.keys[target + w] = keys[at + w];
+        this.write(to, out.keys, target, where);
+      }
+    } catch (error) {
+      throw userFault(error, `successors${layout.describe(values)}`);
+    }
+  }
+}
+
+export function successorTemplate(model: SuccessorModel): Template {
+  const { labels = {}, rewards = {} } = model;
+  const rewardNames = Object.keys(rewards);
+  if (typeof model.initial !== "object" || model.initial === null) {
+    throw new InputError("the model has no initial state", "Give one, as in initial: { queue: 0 }.");
+  }
+  return (constants) => {
+    const encoder = new Encoder(model);
+    const { layout, actionNames } = encoder;
+    const scope = new Scope(constants);
+    for (const [v, { name, type }] of layout.variables.entries()) scope.declareVariable(name, v, type);
+    for (const name of Object.keys(labels)) scope.declareSet(name);
+    declareBuiltInLabels(scope);
+    return {
+      scope,
+      rewardNames,
+      async build(context) {
+        const start = new Int32Array(layout.width);
+        encoder.write(model.initial, start, 0, () => "in the initial state");
+        const { chain, space } = await explore(
+          { layout, start, expander: (out) => (keys, at) => encoder.expand(keys, at, out) },
+          context,
+        );
+        const inState = (what: string, compute: (state: State) => unknown) => (state: number) => {
+          const where = () => `${what} in state ${space.describe(state)}`;
+          try {
+            return checkedAmount(compute(space.record(state)), where);
+          } catch (error) {
+            throw userFault(error, where());
+          }
+        };
+        return {
+          chain,
+          space,
+          actionNames,
+          initial: startingIn(space.indexOf(start), chain.size),
+          label: (name) =>
+            Object.hasOwn(labels, name)
+              ? setWhere(
+                  chain.size,
+                  inState(`the label "${name}"`, (state) => !!labels[name](state)),
+                )
+              : undefined,
+          reward(index) {
+            const { rate, actions = {} } = rewards[rewardNames[index]];
+            const what = `the reward "${rewardNames[index]}"`;
+            const impulses: Impulse[] = [];
+            for (const [action, amount] of Object.entries(actions)) {
+              if (!actionNames.includes(action)) {
+                throw new InputError(
+                  `${what} names the action "${action}", which no transition has`,
+                  suggest(action, actionNames.slice(1), "actions"),
+                );
+              }
+              impulses[actionNames.indexOf(action)] =
+                typeof amount === "function"
+                  ? vectorOf(chain.size, inState(what, amount))
+                  : checkedAmount(amount, () => what);
+            }
+            return { rates: rate ? vectorOf(chain.size, inState(what, rate)) : new Float64Array(chain.size), impulses };
+          },
+        };
+      },
+    };
+  };
+}

@@ -1,0 +1,40 @@
+/** The base of every error that Sojourn raises on purpose. */
+export class SojournError extends Error {
+  override name = "SojournError";
+}
+
+/** Where in a text a mistake is. Lines and columns count from 1. */
+export interface ErrorLocation {
+  readonly file: string;
+  readonly line: number;
+  readonly column: number;
+  /** The line itself. */
+  readonly excerpt: string;
+}
+
+/** A mistake in a model, query or option, or a request that no method serves. */
+export class InputError extends SojournError {
+  override name = "InputError";
+  /** What is wrong, without the place and the suggestion that `message` adds. */
+  readonly reason: string;
+  readonly suggestion?: string;
+  readonly location?: ErrorLocation;
+
+  constructor(reason: string, suggestion?: string, location?: ErrorLocation) {
+    const place = location ? `${location.file}:${location.line}:${location.column}: ` : "";
+    super(`${place}${reason}${suggestion ? `. ${suggestion}` : ""}`);
+    this.reason = reason;
+    this.suggestion = suggestion;
+    this.location = location;
+  }
+}
+
+/** A limit on states, memory or work would be passed. The message names it, and how to raise it. */
+export class LimitError extends SojournError {
+  override name = "LimitError";
+}
+
+/** The message of anything thrown. */
+export function messageOf(thrown: unknown): string {
+  return thrown instanceof Error ? thrown.message : String(thrown);
+}

@@ -1,0 +1,83 @@
+export interface StateVariable {
+  readonly name: string;
+  readonly type: "int" | "bool";
+  readonly low: number;
+  readonly high: number;
+}
+
+export const LEAST_INT = -(2 ** 31);
+export const GREATEST_INT = 2 ** 31 - 1;
+
+interface Field {
+  readonly word: number;
+  readonly shift: number;
+  /** The field's bits, before the shift. */
+  readonly mask: number;
+}
+
+/**
+ * Packs the variables of a state into 32-bit words. The first variable takes the highest bits of the first word, so
+ * the order of packed states, as unsigned words, is the order of their values.
+ */
+export class Layout {
+  /** Words in a state. */
+  readonly width: number;
+  readonly fields: readonly Field[];
+
+  constructor(readonly variables: readonly StateVariable[]) {
+    let [word, free] = [0, 32];
+    this.fields = variables.map(({ low, high }) => {
+      const bits = 32 - Math.clz32(high - low);
+      if (bits > free) [word, free] = [word + 1, 32];
+      free -= bits;
+      return { word, shift: free % 32, mask: (2 ** bits - 1) | 0 };
+    });
+    this.width = word + 1;
+  }
+
+  /** Sets one variable of the state at `keys[at]`. The value must be in its range. */
+  store(keys: Int32Array, at: number, variable: number, value: number): void {
+    const { word, shift, mask } = this.fields[variable];
+    keys[at + word] = (keys[at + word] & ~(mask << shift)) | ((value - this.variables[variable].low) << shift);
+  }
+
+  load(keys: Int32Array, at: number, variable: number): number {
+    const { word, shift, mask } = this.fields[variable];
+    return (((keys[at + word] >>> shift) & mask) + this.variables[variable].low) | 0;
+  }
+
+  pack(values: ArrayLike<number>, keys: Int32Array = new Int32Array(this.width), at = 0): Int32Array {
+    for (let v = 0; v < this.fields.length; v++) this.store(keys, at, v, values[v]);
+    return keys;
+  }
+
+  unpack(keys: Int32Array, at: number, values: Int32Array = new Int32Array(this.fields.length)): Int32Array {
+    for (let v = 0; v < this.fields.length; v++) values[v] = this.load(keys, at, v);
+    return values;
+  }
+
+  /** Code that declares `w<k>` for each word of the state at `keys[at]`, and `v<i>` for each of the given variables. */
+  writeUnpacking(variables: Iterable<number>): string {
+    const words = Array.from({ length: this.width }, (_, k) => `const w${k} = keys[at + ${k}];`);
+    const values = Array.from(variables, (v) => {
+      const { word, shift, mask } = this.fields[v];
+      return `const v${v} = (((w${word} >>> ${shift}) & ${mask}) + (${this.variables[v].low})) | 0;`;
+    });
+    return [...words, ...values].join("\n");
+  }
+
+  /** The state as an object, for users. */
+  record(values: ArrayLike<number>): Record<string, number | boolean> {
+    const record: Record<string, number | boolean> = {};
+    this.variables.forEach(({ name, type }, v) => {
+      record[name] = type === "bool" ? values[v] === 1 : values[v];
+    });
+    return record;
+  }
+
+  /** The state as text, for errors: "(x=1, up=true)". */
+  describe(values: ArrayLike<number>): string {
+    const pairs = Object.entries(this.record(values)).map(([name, value]) => `${name}=${value}`);
+    return `(${pairs.join(", ")})`;
+  }
+}

@@ -1,0 +1,95 @@
+import { sequence } from "../chain/arrays.js";
+
+const SMALL = 24;
+
+/**
+ * Sorts packed states in place, as unsigned words, and gives the former index of each. It is a radix sort from the
+ * highest byte down that permutes within the array (McIlroy, Bostic and McIlroy's American flag sort), because fresh
+ * memory costs more than the swaps do.
+ */
+export function sortStates(keys: Int32Array, count: number, width: number): Int32Array {
+  const former = sequence(count);
+  const next = new Int32Array(257);
+  const end = new Int32Array(256);
+  const pending = [0, count, 0];
+  while (pending.length > 0) {
+    const digit = pending.pop() as number;
+    const to = pending.pop() as number;
+    const from = pending.pop() as number;
+    if (to - from <= SMALL) {
+      insertionSort(keys, former, width, from, to, digit >> 2);
+      continue;
+    }
+    const buckets = distribute(keys, former, width, from, to, digit, next, end);
+    for (let b = 0, start = from; b < buckets; start = end[b++]) {
+      if (end[b] - start > 1 && digit + 1 < 4 * width) pending.push(start, end[b], digit + 1);
+    }
+  }
+  return former;
+}
+
+function swap(keys: Int32Array, former: Int32Array, width: number, i: number, j: number, firstWord: number): void {
+  for (let w = firstWord; w < width; w++) {
+    const word = keys[i * width + w];
+    keys[i * width + w] = keys[j * width + w];
+    keys[j * width + w] = word;
+  }
+  const index = former[i];
+  former[i] = former[j];
+  former[j] = index;
+}
+
+/** Groups the states in [from, to) by one byte. Bucket b then ends at `end[b]`; gives the number of buckets. */
+function distribute(
+  keys: Int32Array,
+  former: Int32Array,
+  width: number,
+  from: number,
+  to: number,
+  digit: number,
+  next: Int32Array,
+  end: Int32Array,
+): number {
+  const word = digit >> 2;
+  const shift = 24 - 8 * (digit & 3);
+  end.fill(0);
+  let buckets = 0;
+  for (let i = from; i < to; i++) {
+    const b = (keys[i * width + word] >>> shift) & 255;
+    end[b]++;
+    buckets |= b;
+  }
+  buckets++;
+  for (let b = 0, start = from; b < buckets; b++) {
+    next[b] = start;
+    start += end[b];
+    end[b] = start;
+  }
+  for (let b = 0; b < buckets; b++) {
+    while (next[b] < end[b]) {
+      // Each swap puts one state in its place, and none waits for the one before.
+      for (let i = next[b], stop = end[b]; i < stop; i++) {
+        swap(keys, former, width, i, next[(keys[i * width + word] >>> shift) & 255]++, word);
+      }
+    }
+  }
+  return buckets;
+}
+
+function insertionSort(
+  keys: Int32Array,
+  former: Int32Array,
+  width: number,
+  from: number,
+  to: number,
+  word: number,
+): void {
+  for (let i = from + 1; i < to; i++) {
+    for (let j = i; j > from; j--) {
+      let w = word;
+      while (w < width - 1 && keys[(j - 1) * width + w] === keys[j * width + w]) w++;
+      if (keys[(j - 1) * width + w] >>> 0 <= keys[j * width + w] >>> 0) break;
+      swap(keys, former, width, j - 1, j, word);
+    }
+  }
+}

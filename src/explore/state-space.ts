@@ -1,0 +1,98 @@
+import { type StateSet, sequence } from "../chain/arrays.js";
+import { generateFunction, writeNumber } from "../expression/generate.js";
+import { type Frame, interpret } from "../expression/interpret.js";
+import { UndefinedValue } from "../expression/operators.js";
+import { forEachLeaf, type Term } from "../expression/term.js";
+import { Layout } from "./layout.js";
+
+/** Below this many states, walking a term is quicker than compiling it. */
+const WORTH_COMPILING = 500;
+
+type Sets = (name: string) => StateSet;
+
+/** States that have only their numbers, as the variable `state`, and perhaps names. */
+export function numberedStates(size: number, names?: readonly string[]): StateSpace {
+  return new StateSpace(
+    new Layout([{ name: "state", type: "int", low: 0, high: 2 ** 32 - 1 }]),
+    sequence(size),
+    size,
+    names,
+  );
+}
+
+/** The values of the variables in each state of a chain. States are in the order of their packed values. */
+export class StateSpace {
+  constructor(
+    readonly layout: Layout,
+    readonly keys: Int32Array,
+    readonly size: number,
+    /** For states that have names in place of variables. */
+    readonly names?: readonly string[],
+  ) {}
+
+  values(state: number): Int32Array {
+    return this.layout.unpack(this.keys, state * this.layout.width);
+  }
+
+  record(state: number): Record<string, number | boolean> {
+    return this.layout.record(this.values(state));
+  }
+
+  describe(state: number): string {
+    if (this.names) return JSON.stringify(this.names[state]);
+    return this.layout.describe(this.values(state));
+  }
+
+  /** The number of a packed state that is known to be present. */
+  indexOf(key: Int32Array, at = 0): number {
+    const { keys, layout } = this;
+    let [low, high] = [0, this.size - 1];
+    while (low < high) {
+      const middle = (low + high) >>> 1;
+      let w = 0;
+      while (w < layout.width - 1 && keys[middle * layout.width + w] === key[at + w]) w++;
+      if (keys[middle * layout.width + w] >>> 0 < key[at + w] >>> 0) low = middle + 1;
+      else high = middle;
+    }
+    return low;
+  }
+
+  frame(state: number, sets?: Sets): Frame {
+    return {
+      values: this.values(state),
+      inSet: (name) => (sets ? sets(name)[state] : 0),
+      where: () => ` in state ${this.describe(state)}`,
+    };
+  }
+
+  /** Writes the value of a term in each state into `out`. */
+  evaluate<Out extends Float64Array | StateSet>(term: Term, out: Out, sets?: Sets): Out {
+    if (term.kind === "constant") return (term.value === 0 ? out : out.fill(term.value)) as Out;
+    try {
+      if (this.size >= WORTH_COMPILING && this.evaluateCompiled(term, out, sets)) return out;
+    } catch (error) {
+      // The interpreter meets the same fault, and knows its place.
+      if (!(error instanceof UndefinedValue)) throw error;
+    }
+    for (let i = 0; i < this.size; i++) out[i] = interpret(term, this.frame(i, sets));
+    return out;
+  }
+
+  private evaluateCompiled(term: Term, out: Float64Array | StateSet, sets?: Sets): boolean {
+    const variables = new Set<number>();
+    const names: string[] = [];
+    forEachLeaf(term, (leaf) => {
+      if (leaf.kind === "variable") variables.add(leaf.index);
+      if (leaf.kind === "set" && !names.includes(leaf.name)) names.push(leaf.name);
+    });
+    const run = generateFunction<(keys: Int32Array, out: unknown, sets: unknown[], size: number) => void>(
+      "keys, out, sets, size",
+      `for (let i = 0, at = 0; i < size; i++, at += ${this.layout.width}) {
+        ${variables.size > 0 ? this.layout.writeUnpacking(variables) : ""}
+        out[i] = ${writeNumber(term, (name) => `sets[${names.indexOf(name)}][i]`)};
+      }`,
+    );
+    run?.(this.keys, out, sets ? names.map(sets) : [], this.size);
+    return run !== undefined;
+  }
+}

@@ -1,0 +1,33 @@
+// The package's public surface. All of it must keep working in every later release, so add to it with care.
+export { createSolver } from "./api/solver.js";
+export type { ModelSource } from "./api/sources.js";
+export type { RewardVariable, TypedQuery } from "./api/typed-queries.js";
+export {
+  accumulated,
+  average,
+  cdf,
+  completion,
+  mean,
+  minimum,
+  moment,
+  pmf,
+  quantile,
+  rate,
+  stddev,
+  tail,
+  time,
+  variance,
+} from "./api/typed-queries.js";
+export {
+  type BuildOptions,
+  type Model,
+  type SolveOptions,
+  type Solver,
+  type StateVector,
+  ToleranceError,
+} from "./api/types.js";
+export type { CsrModel } from "./direct/csr-model.js";
+export type { SuccessorModel } from "./direct/successor-model.js";
+export { InputError, LimitError, SojournError } from "./errors.js";
+export type { Result } from "./query/answer.js";
+export type { Progress } from "./task.js";

@@ -1,0 +1,105 @@
+// All that methods see of the kernels. Everything a backend hands out lives until the `scoped` call around it ends.
+import type { Matrix } from "../chain/matrix.js";
+
+/** One or more layers of `length` numbers, zero at first. They must stay finite. */
+export interface Vector {
+  readonly length: number;
+  readonly layers: number;
+  /** The numbers of one layer. The view is good only until the backend next allocates. */
+  view(layer?: number): Float64Array;
+  /** One layer as a vector, or `count` layers from there on. */
+  layer(layer: number, count?: number): Vector;
+}
+
+/** A matrix plus a diagonal, laid out for products. */
+export interface Operator {
+  readonly size: number;
+}
+
+export interface ProductTerm {
+  readonly operator: Operator;
+  /** The term takes layer j - shift to layer j. The first term of a product has no shift. */
+  readonly shift: number;
+}
+
+/** A dot product with one layer of a product's result, taken while that is still in the cache. */
+export interface Probe {
+  readonly weights: Float64Array;
+  readonly layer: number;
+}
+
+/**
+ * Sets y to the sum of the terms applied to x, and gives the probes' values, in an array that the next call reuses.
+ * Layers outside x count as zero. Now and then, results below `TINY` in size are set to zero.
+ */
+export type Product = (x: Vector, y: Vector) => Float64Array;
+
+export const TINY = 1e-250;
+/** Products between two flushes of tiny values. */
+export const FLUSH_PERIOD = 8;
+
+/**
+ * The matrix A = diag(exit) - rates, where a row's exit rate is the sum of its rates and its leak.
+ * The rates have no diagonal, and every row has an exit rate above zero.
+ */
+export interface System {
+  /** Sets x to the result of one symmetric SOR sweep on A·x = b from zero. Omega = 1 is Gauss-Seidel. */
+  sweep(x: Vector, b: Vector, omega: number): void;
+  /**
+   * Begins an LU factorization in the order of the rows. `blockStart` gives for each row the first row of its block,
+   * and no row may have an entry in a later block: fill then stays within blocks. An entry below `drop` times its
+   * row's total is treated as leak, which makes the factors incomplete.
+   */
+  factorize(blockStart: Int32Array, drop: number): Factors;
+}
+
+/** Each pivot is the sum of what is left of its row, so nothing is ever subtracted. */
+export interface Factors {
+  /** Factorizes some more rows, and gives the number done. Nothing else may be allocated until all are. */
+  advance(): number;
+  /** Entries stored so far. */
+  readonly entries: number;
+  /** Replaces b by the solution of A·x = b. */
+  solve(b: Vector): void;
+  /** Replaces b by the solution of x·A = b. */
+  solveTransposed(b: Vector): void;
+}
+
+export interface Backend {
+  readonly name: "wasm" | "js";
+  readonly threads: number;
+  /** Runs `work`, then frees what it allocated. Scopes nest, and do not overlap otherwise. */
+  scoped<Result>(work: () => Promise<Result>): Promise<Result>;
+  vector(length: number, layers?: number): Vector;
+  operator(matrix: Matrix, diagonal?: Float64Array): Operator;
+  product(terms: readonly ProductTerm[], probes?: readonly Probe[]): Product;
+  /** out = a·x + b·y, on the first layer. `out` may be x or y. */
+  combine(out: Vector, a: number, x: Vector, b: number, y: Vector): void;
+  dot(x: Vector, y: Vector): number;
+  /** out += a·b, for dense matrices stored by rows. The order of b is a multiple of eight, and a has an even number of rows. */
+  multiplyAdd(out: Vector, a: Vector, b: Vector, order: number): void;
+  system(rates: Matrix, leak: Float64Array): System;
+  dispose(): Promise<void>;
+}
+
+/** A new vector with the given numbers. */
+export function vectorFrom(backend: Backend, values: ArrayLike<number>): Vector {
+  const vector = backend.vector(values.length);
+  vector.view().set(values);
+  return vector;
+}
+
+/** For each row of a system: one over its exit rate, and where its entries right of the diagonal start. */
+export function describeRows(rates: Matrix, leak: Float64Array, inverseExit: Float64Array, split: Int32Array): void {
+  const { size, rowStart, columns, codes, table } = rates;
+  for (let i = 0; i < size; i++) {
+    let exit = leak[i];
+    let left = rowStart[i];
+    for (let k = left, end = rowStart[i + 1]; k < end; k++) {
+      exit += table[codes[k]];
+      if (columns[k] < i) left++;
+    }
+    inverseExit[i] = 1 / exit;
+    split[i] = left;
+  }
+}

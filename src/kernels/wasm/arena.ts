@@ -1,0 +1,82 @@
+import type { NumberArray } from "../../chain/arrays.js";
+import { LimitError } from "../../errors.js";
+
+const PAGE = 65536;
+const MAX_PAGES = 65536;
+/** The last bytes stay unused, so that the end of an array is never address zero. */
+const LIMIT = PAGE * MAX_PAGES - 64;
+
+/**
+ * The owner of the Wasm memory. It is a stack: a scope frees all that it allocated, and the next solve reuses it.
+ * Addresses are plain numbers below 2^32. They never meet a bitwise operator, which would turn those past 2 GiB negative.
+ */
+export class Arena {
+  readonly memory: WebAssembly.Memory;
+  /** Everything below this is in use. The first page holds the kernels' arguments. */
+  top = PAGE;
+  /** Everything above this has never been written, so it is zero and costs nothing yet. */
+  private untouched = PAGE;
+  /** The memory's current buffer. Asking the memory for it each time is slow. */
+  buffer: ArrayBufferLike;
+
+  constructor(shared: boolean) {
+    this.memory = new WebAssembly.Memory({ initial: 16, maximum: MAX_PAGES, shared });
+    this.buffer = this.memory.buffer;
+  }
+
+  /** Zeroed memory that starts on a cache line. */
+  allocate(bytes: number): number {
+    const [address, dirty] = [Math.ceil(this.top / 64) * 64, this.untouched];
+    this.extendTo(address + bytes);
+    if (address < dirty) new Uint8Array(this.buffer, address, Math.min(bytes, dirty - address)).fill(0);
+    return address;
+  }
+
+  /** Moves the end of the latest allocation. What that adds is not zeroed. */
+  extendTo(end: number): void {
+    const pages = this.buffer.byteLength / PAGE;
+    const needed = Math.ceil(end / PAGE);
+    if (end > LIMIT) throw tooLarge(end, "the limit of 4 GiB");
+    if (needed > pages) {
+      try {
+        this.memory.grow(Math.min(needed + 256, MAX_PAGES) - pages);
+      } catch {
+        throw tooLarge(end, "what this machine or browser gives");
+      }
+      this.buffer = this.memory.buffer;
+    }
+    this.top = end;
+    this.untouched = Math.max(this.untouched, end);
+  }
+
+  /** Allocates a copy of an array. */
+  store(array: NumberArray | Uint32Array): number {
+    const address = Math.ceil(this.top / 64) * 64;
+    this.extendTo(address + array.byteLength);
+    this.bytes(address, array.byteLength).set(new Uint8Array(array.buffer, array.byteOffset, array.byteLength));
+    return address;
+  }
+
+  /** Allocates a record of addresses and counts. */
+  record(words: readonly number[]): number {
+    return this.store(Uint32Array.from(words));
+  }
+
+  bytes(address: number, length: number): Uint8Array {
+    return new Uint8Array(this.buffer, address, length);
+  }
+
+  words(address: number, length: number): Uint32Array {
+    return new Uint32Array(this.buffer, address, length);
+  }
+
+  reals(address: number, length: number): Float64Array {
+    return new Float64Array(this.buffer, address, length);
+  }
+}
+
+function tooLarge(bytes: number, limit: string): LimitError {
+  return new LimitError(
+    `this needs at least ${(bytes / 2 ** 30).toFixed(1)} GiB of Wasm memory, which passes ${limit}. Make the model smaller, or use --backend js, which has no such limit`,
+  );
+}

@@ -1,0 +1,80 @@
+import { singleModule, threadedModule } from "#embedded";
+import type { Vector } from "../backend.js";
+import { Arena } from "./arena.js";
+import { ARGUMENTS, instantiateKernels, type Kernels } from "./instance.js";
+import { Pool } from "./pool.js";
+
+/** Rows in the unit of work that threads share, as in assembly/arguments.ts. */
+export const BLOCK = 512;
+const MOST_ARGUMENTS = 16;
+
+export const paddedLength = (length: number): number => Math.ceil(length / 8) * 8;
+
+/** Layers lie `stride` bytes apart, with eight zeros on both sides of each: a run may read that far past either end. */
+export class WasmVector implements Vector {
+  constructor(
+    private readonly arena: Arena,
+    readonly address: number,
+    readonly length: number,
+    readonly layers: number,
+    readonly stride: number,
+  ) {}
+
+  static allocate(arena: Arena, length: number, layers: number): WasmVector {
+    let stride = 8 * paddedLength(length) + 64;
+    // Layers a multiple of 4 KiB apart, or nearly, would compete for the same lines of the cache.
+    if (stride > 16384) stride = Math.ceil(stride / 4096) * 4096 + 1344;
+    return new WasmVector(arena, arena.allocate(64 + layers * stride) + 64, length, layers, stride);
+  }
+
+  view(layer = 0): Float64Array {
+    return this.arena.reals(this.address + layer * this.stride, this.length);
+  }
+
+  layer(layer: number, count = 1): WasmVector {
+    return new WasmVector(this.arena, this.address + layer * this.stride, this.length, count, this.stride);
+  }
+}
+
+export const addressOf = (vector: Vector): number => (vector as WasmVector).address;
+
+function decodeBase64(text: string): Uint8Array<ArrayBuffer> {
+  const binary = atob(text);
+  const bytes = new Uint8Array(binary.length);
+  for (let i = 0; i < bytes.length; i++) bytes[i] = binary.charCodeAt(i);
+  return bytes;
+}
+
+/** An instance of the kernels with its memory and threads. */
+export class Machine {
+  private view: DataView;
+  private viewed: ArrayBufferLike;
+
+  private constructor(
+    readonly arena: Arena,
+    readonly kernels: Kernels,
+    readonly pool: Pool,
+  ) {
+    this.viewed = arena.buffer;
+    this.view = new DataView(arena.buffer, ARGUMENTS, 8 * MOST_ARGUMENTS);
+  }
+
+  static async create(threads: number): Promise<Machine> {
+    const module = await WebAssembly.compile(decodeBase64(threads > 1 ? threadedModule : singleModule));
+    const arena = new Arena(threads > 1);
+    const kernels = await instantiateKernels(module, arena.memory);
+    return new Machine(arena, kernels, new Pool(module, arena.memory, kernels, threads));
+  }
+
+  /** Sets the next kernel's arguments, addresses and counts before reals, and gives their address. */
+  pass(words: readonly number[], reals: readonly number[] = []): number {
+    if (this.viewed !== this.arena.buffer) {
+      this.viewed = this.arena.buffer;
+      this.view = new DataView(this.viewed, ARGUMENTS, 8 * MOST_ARGUMENTS);
+    }
+    const { view } = this;
+    for (let i = 0; i < words.length; i++) view.setUint32(8 * i, words[i], true);
+    for (let i = 0; i < reals.length; i++) view.setFloat64(8 * (words.length + i), reals[i], true);
+    return ARGUMENTS;
+  }
+}

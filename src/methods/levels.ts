@@ -1,0 +1,60 @@
+// Statistics of a variable that takes the values of a reward's rates: the rate at a time, and the worst rate.
+import { type Estimate, estimateOf, jointOrigin } from "./estimate.js";
+
+export type LevelStatistic = "cdf" | "tail" | "pmf";
+
+/** Whether two numbers differ by no more than the rounding of a few operations, as 0.1 + 0.2 and 0.3 do. */
+export function isSameLevel(a: number, b: number): boolean {
+  return a === b || Math.abs(a - b) <= 2e-15 * Math.min(Math.abs(a), Math.abs(b));
+}
+
+export function countsTowards(statistic: LevelStatistic, value: number, level: number): boolean {
+  const same = isSameLevel(value, level);
+  return statistic === "pmf" ? same : statistic === "cdf" ? same || value < level : !same && value > level;
+}
+
+/** The distinct values, ascending. */
+export function distinctLevels(values: Float64Array): number[] {
+  const sorted = values.filter((value, i) => value !== values[i - 1]).sort();
+  const levels: number[] = [];
+  for (const value of sorted)
+    if (levels.length === 0 || !isSameLevel(levels[levels.length - 1], value)) levels.push(value);
+  return levels;
+}
+
+/** Whether the cdf has reached p: true, false, or undefined where the interval allows both. Small tails decide for large p. */
+export function hasReached(p: number, probability: Estimate): boolean | undefined {
+  const [sure, possible] =
+    sideFor(p) === "cdf"
+      ? [probability.lower >= p, probability.upper >= p]
+      : [probability.upper <= 1 - p, probability.lower <= 1 - p];
+  return sure === possible ? sure : undefined;
+}
+
+export const sideFor = (p: number): "cdf" | "tail" => (p <= 0.5 ? "cdf" : "tail");
+
+/** The least of the levels whose cdf is at least p, by bisection. A tie that the intervals cannot break widens it. */
+export async function quantileAmong(
+  levels: readonly number[],
+  p: number,
+  probability: (statistic: "cdf" | "tail", level: number) => Promise<Estimate>,
+): Promise<Estimate> {
+  const seen = new Map<number, Estimate>();
+  const firstWhere = async (ifUnsure: boolean): Promise<number> => {
+    let [low, high] = [0, levels.length - 1];
+    while (low < high) {
+      const middle = (low + high) >> 1;
+      const estimate = seen.get(middle) ?? (await probability(sideFor(p), levels[middle]));
+      seen.set(middle, estimate);
+      if (hasReached(p, estimate) ?? ifUnsure) high = middle;
+      else low = middle + 1;
+    }
+    return levels[low];
+  };
+  const interval = { lower: await firstWhere(true), upper: await firstWhere(false) };
+  const used = [...seen.values()];
+  return estimateOf(interval, {
+    ...jointOrigin(used),
+    iterations: Math.max(0, ...used.map(({ iterations }) => iterations)),
+  });
+}

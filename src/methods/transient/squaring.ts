@@ -1,0 +1,192 @@
+// The exponential of a small, stiff chain by repeated squaring of a dense short-step matrix. Its cost grows with the
+// logarithm of the horizon. No entry is negative and nothing is subtracted, so small entries keep their relative
+// accuracy; restoring each row's sum to 1 after every squaring keeps the rounding from doubling with the step.
+import { extent, largestMagnitude, sumOf } from "../../chain/arrays.js";
+import type { Subchain } from "../../chain/subchain.js";
+import type { Backend, Vector } from "../../kernels/backend.js";
+import { type Context, UNIT, type VectorEstimate } from "../estimate.js";
+import { Poisson } from "./poisson.js";
+import { type Direction, uniformizationRate, uniformize } from "./walk.js";
+
+export const MOST_DENSE_STATES = 4000;
+/** Entries below this are dropped, so that no product is subnormal. */
+const SMALLEST = 1e-150;
+/** Times that share one sequence of squarings. */
+const GROUP = 512;
+
+export const denseOrder = (states: number): number => Math.ceil((states + 1) / 8) * 8;
+
+export function squaringSeconds(states: number, mean: number, times = 1): number {
+  if (states > MOST_DENSE_STATES) return Number.POSITIVE_INFINITY;
+  const order = denseOrder(states);
+  const rows = order * Math.ceil(times / GROUP) + 2 * times;
+  return 1e-3 + (Math.log2(2 + mean) * 1.2e-10 * rows + 1e-6) * order * order;
+}
+
+/** A step that is a power of two and holds at most one jump on average, so that times split into steps exactly. */
+export function shortStep(rate: number, horizon: number): { step: number; squarings: number; terms: number } {
+  const step = 2 ** Math.floor(-Math.log2(rate));
+  const squarings = Math.max(0, Math.floor(Math.log2(horizon / step) + 1e-9));
+  const poisson = new Poisson(rate * step, 200);
+  let terms = 1;
+  while (poisson.tail(terms) > 1e-50 * 4 ** -squarings) terms++;
+  return { step, squarings, terms };
+}
+
+/** The allowance for the relative error of an entry of the result. See docs/methods.md. */
+export function squaringRounding(states: number, squarings: number): number {
+  return 16 * UNIT * (squarings + 64) * (states + 16);
+}
+
+/**
+ * exp(Q·step) on the part and a last state that takes in its leak, stored so that a vector times it moves the vector
+ * in the given direction. Also `start` after each number of uniformized steps.
+ */
+function shortStepMatrix(
+  part: Subchain,
+  start: Float64Array,
+  rate: number,
+  horizon: number,
+  direction: Direction,
+  backend: Backend,
+) {
+  const size = part.states.length;
+  const order = denseOrder(size);
+  const { step, terms } = shortStep(rate, horizon);
+  const poisson = new Poisson(rate * step, 200);
+  const matrix = backend.vector(order * order);
+  const walked: Float64Array[] = [];
+  const work = async () => {
+    const product = backend.product([{ operator: uniformize(backend, part, rate, "backward").operator, shift: 0 }]);
+    // Layer j becomes column j. The last layer is the leak, whose integral is the column of the extra state.
+    let [x, y] = [backend.vector(size, size + 1), backend.vector(size, size + 1)];
+    const sum = backend.vector(size, size + 1);
+    for (let j = 0; j < size; j++) x.view(j)[j] = 1;
+    x.view(size).set(part.leak);
+    for (let k = 0; k <= terms; k++, [x, y] = [y, x]) {
+      for (let j = 0; j <= size; j++) {
+        backend.combine(
+          sum.layer(j),
+          1,
+          sum.layer(j),
+          j < size ? poisson.weight(k) : poisson.tail(k) / rate,
+          x.layer(j),
+        );
+      }
+      product(x, y);
+    }
+    const entries = matrix.view();
+    const [down, across] = direction === "forward" ? [order, 1] : [1, order];
+    for (let j = 0; j <= size; j++) {
+      const column = sum.view(j);
+      for (let i = 0; i < size; i++) entries[i * down + j * across] = column[i];
+    }
+    entries[size * order + size] = 1;
+
+    const onward = backend.product([{ operator: uniformize(backend, part, rate, direction).operator, shift: 0 }]);
+    [x, y] = [x.layer(0), y.layer(0)];
+    x.view().set(start);
+    for (let k = 0; k <= terms; k++, [x, y] = [y, x]) {
+      walked.push(x.view().slice());
+      onward(x, y);
+    }
+  };
+  return backend.scoped(work).then(() => ({ matrix, walked }));
+}
+
+/** Scales the transition probabilities out of each state to sum to 1, and drops the tiniest. */
+export function restoreSums(entries: Float64Array, order: number, direction: Direction): void {
+  const sums = new Float64Array(order);
+  const forward = direction === "forward";
+  for (let i = 0; i < order; i++) for (let j = 0; j < order; j++) sums[forward ? i : j] += entries[i * order + j];
+  for (let i = 0; i < order; i++) {
+    for (let j = 0; j < order; j++) {
+      const entry = entries[i * order + j];
+      entries[i * order + j] = entry < SMALLEST ? 0 : entry / sums[forward ? i : j];
+    }
+  }
+}
+
+export interface Moved {
+  /** The start vector moved over the time, and its integral. */
+  readonly final: VectorEstimate;
+  readonly integral: VectorEstimate;
+}
+
+/** Moves a vector with no negative entry over each of the times, and hands the results to `take` one by one. */
+export async function square<Result>(
+  part: Subchain,
+  start: Float64Array,
+  direction: Direction,
+  times: readonly number[],
+  context: Context,
+  take: (moved: Moved, time: number) => Result,
+): Promise<Result[]> {
+  const results: Result[] = [];
+  for (let first = 0; first < times.length; first += GROUP) {
+    const group = times.slice(first, first + GROUP);
+    const moved = await context.backend.scoped(() => squareGroup(part, start, direction, group, context));
+    results.push(...moved.map((each, t) => take(each, group[t])));
+  }
+  return results;
+}
+
+async function squareGroup(
+  part: Subchain,
+  start: Float64Array,
+  direction: Direction,
+  times: readonly number[],
+  { backend, task }: Context,
+): Promise<Moved[]> {
+  const size = part.states.length;
+  const order = denseOrder(size);
+  const horizon = extent(times)[1];
+  const rate = uniformizationRate(part.exits, horizon);
+  const { step, squarings } = shortStep(rate, horizon);
+  task.begin("squaring", squaringSeconds(size, rate * horizon, times.length));
+  const short = await shortStepMatrix(part, start, rate, horizon, direction, backend);
+  let [power, next] = [short.matrix, backend.vector(order * order)];
+
+  // Two rows for each time: the moved vector and its integral. They start with the time's remainder below one step.
+  // The last two are for the current power's own step.
+  const spans = [...times.map((time) => time % step), step];
+  const [rows, advanced] = [backend.vector(2 * spans.length * order), backend.vector(2 * spans.length * order)];
+  const row = (of: Vector, r: number) => of.view().subarray(r * order, r * order + size);
+  spans.forEach((span, t) => {
+    const poisson = new Poisson(rate * span, 200);
+    const [final, integral] = [row(rows, 2 * t), row(rows, 2 * t + 1)];
+    short.walked.forEach((vector, k) => {
+      for (let i = 0; i < size; i++) final[i] += poisson.weight(k) * vector[i];
+      for (let i = 0; i < size; i++) integral[i] += (poisson.tail(k) / rate) * vector[i];
+    });
+  });
+
+  for (let bit = 0; bit <= squarings; bit++) {
+    restoreSums(power.view(), order, direction);
+    advanced.view().fill(0);
+    backend.multiplyAdd(advanced, rows, power, order);
+    const own = row(rows, 2 * times.length + 1);
+    for (let t = 0; t <= times.length; t++) {
+      if (t < times.length && Math.floor(times[t] / step / 2 ** bit) % 2 === 0) continue;
+      // The integral over a + b is that over a, plus that over b moved by a.
+      row(rows, 2 * t).set(row(advanced, 2 * t));
+      row(rows, 2 * t + 1).set(row(advanced, 2 * t + 1).map((value, i) => value + own[i]));
+    }
+    if (bit === squarings) break;
+    next.view().fill(0);
+    backend.multiplyAdd(next, power, power, order);
+    [power, next] = [next, power];
+    if (task.due) await task.pause(bit + 1, squarings);
+  }
+
+  const mass = direction === "forward" ? sumOf(start) : largestMagnitude(start);
+  const estimate = (r: number, span: number): VectorEstimate => ({
+    values: row(rows, r).slice(),
+    relative: squaringRounding(size, squarings),
+    absolute: mass * span * (1e-49 * 2 ** -squarings + SMALLEST * order * 2 ** (squarings + 2)),
+    guarantee: "bounded",
+    method: "squaring",
+    iterations: squarings,
+  });
+  return times.map((time, t) => ({ final: estimate(2 * t, 1), integral: estimate(2 * t + 1, time) }));
+}

@@ -1,0 +1,19 @@
+import { type Estimate, estimateOf, exactly, jointOrigin, leastSize, UNIT, widened } from "./estimate.js";
+
+/** The variance from the first two moments about any point. The tolerance is on the variance, not on its two terms. */
+export function varianceOf(first: Estimate, second: Estimate): Estimate {
+  const origin = { ...jointOrigin([first, second]), iterations: Math.max(first.iterations, second.iterations) };
+  if (second.lower === Number.POSITIVE_INFINITY) return exactly(second.lower, origin);
+  const largest = Math.max(-first.lower, first.upper);
+  const margin = 4 * UNIT * second.upper;
+  const interval = {
+    lower: Math.max(0, second.lower - largest ** 2 - margin),
+    upper: second.upper - leastSize(first) ** 2 + margin,
+  };
+  return estimateOf(interval, origin, second.value - first.value ** 2);
+}
+
+export function standardDeviation(variance: Estimate): Estimate {
+  const interval = widened({ lower: Math.sqrt(variance.lower), upper: Math.sqrt(variance.upper) }, 2 * UNIT);
+  return estimateOf(interval, variance, Math.sqrt(variance.value));
+}

@@ -1,0 +1,153 @@
+// Turns estimates into results, and tries again where one is not yet good enough.
+import {
+  type Context,
+  type Estimate,
+  FLOOR,
+  type Guarantee,
+  isAccurate,
+  leastSize,
+  width,
+} from "../methods/estimate.js";
+import { errorAt } from "../text/source.js";
+import type { Property } from "../text/syntax.js";
+import { Evaluator, Undecided } from "./evaluate.js";
+import { pointOf, type Query } from "./query.js";
+import type { ResolvedQuery } from "./resolve.js";
+import type { Subject } from "./subject.js";
+
+/** No method gets much below this, so tightening stops here. */
+const TIGHTEST = 1e-13;
+
+interface Common {
+  readonly query: string;
+  /** The property's name, where it has one. */
+  readonly name?: string;
+  /** The point, where the query has a range. */
+  readonly at?: number;
+  /** The interval that holds the answer. For a truth value, false is 0 and true is 1. */
+  readonly lower: number;
+  readonly upper: number;
+  readonly guarantee: Guarantee;
+  readonly method: string;
+  readonly iterations: number;
+  /** For the whole query, however many points it has. */
+  readonly seconds: number;
+}
+
+export interface Result<Value extends number | boolean = number | boolean> extends Common {
+  readonly value: Value;
+}
+
+/** An answer that missed the tolerance, or a threshold that is undecided. It has the best interval found, and no value. */
+export interface Shortfall extends Common {
+  readonly error: string;
+}
+
+export type Outcome = Result | Shortfall;
+
+export interface Question {
+  readonly property: Property;
+  readonly resolved: ResolvedQuery;
+}
+
+/** Whether parts of the query are solved apart and then combined, so that tighter parts may give a better whole. */
+function isComposite(query: Query): boolean {
+  if (query.kind === "statistic")
+    return (
+      ["variance", "stddev", "quantile"].includes(query.name) ||
+      (query.variable.until?.kind !== "term" && query.variable.until !== undefined)
+    );
+  if (query.kind === "until") return query.left.kind !== "term" || query.right.kind !== "term";
+  return query.kind === "next" || query.kind === "steady" ? query.operand.kind !== "term" : query.kind !== "term";
+}
+
+/** How many times too wide an estimate is for its own size. */
+function excessOf(estimate: Estimate, tolerance: number, isBoolean: boolean): number {
+  if (isBoolean) return width(estimate) > 0 ? Number.POSITIVE_INFINITY : 0;
+  return width(estimate) / Math.max(tolerance * Math.min(leastSize(estimate), Number.MAX_VALUE), FLOOR) || 0;
+}
+
+async function estimate(root: Query, subject: Subject, initial: Float64Array, context: Context) {
+  let best: Estimate[] = [];
+  let doubt: (point: number) => string | undefined = () => undefined;
+  for (let tolerance = context.tolerance, round = 0; ; round++) {
+    const evaluator = new Evaluator(subject, initial, { ...context, tolerance });
+    let excess = Number.POSITIVE_INFINITY;
+    try {
+      const estimates = await evaluator.atStart(root);
+      best = estimates.map((each, p) => (best[p] && width(best[p]) < width(each) ? best[p] : each));
+      excess = best.reduce(
+        (most, each) =>
+          Math.max(
+            most,
+            each.guarantee === "statistical" ? 0 : excessOf(each, context.tolerance, root.type === "bool"),
+          ),
+        0,
+      );
+      doubt = (point) => evaluator.doubts.get(point);
+    } catch (error) {
+      if (!(error instanceof Undecided)) throw error;
+      doubt = () => error.message;
+    }
+    if (excess <= 1 || !isComposite(root) || round === 2 || tolerance <= TIGHTEST) return { best, doubt };
+    tolerance = Math.max(
+      TIGHTEST,
+      tolerance / Math.min(Math.max(100, 10 * excess), Number.isFinite(excess) ? 1e9 : 1e3),
+    );
+  }
+}
+
+const UNKNOWN: Estimate = {
+  value: 0,
+  lower: Number.NEGATIVE_INFINITY,
+  upper: Number.POSITIVE_INFINITY,
+  scale: 0,
+  guarantee: "bounded",
+  method: "graph",
+  iterations: 0,
+};
+
+function judge(root: Query, found: Estimate | undefined, doubt: string | undefined, tolerance: number) {
+  const { value, lower, upper, guarantee, method, iterations, scale } = found ?? UNKNOWN;
+  const rest = { lower: lower + 0, upper: upper + 0, guarantee, method, iterations };
+  if (lower === upper) return { value: root.type === "bool" ? value === 1 : value + 0, ...rest };
+  if (Number.isNaN(lower) && Number.isNaN(upper))
+    throw errorAt(root.at, "this query has no value", "Look for 0/0 or Infinity - Infinity in it.");
+  if (root.type === "bool" || !found)
+    return { error: `undecided: ${doubt ?? "the intervals allow both true and false"}`, ...rest };
+  if (guarantee === "statistical" || isAccurate({ lower, upper, scale }, tolerance)) return { value, ...rest };
+  return { error: `the tolerance ${tolerance} was not reached: the answer lies in [${lower}, ${upper}]`, ...rest };
+}
+
+/** One outcome for each point. A range filter gives two, its least and its greatest value. */
+export async function answer(
+  { property, resolved }: Question,
+  subject: Subject,
+  initial: Float64Array,
+  context: Context,
+): Promise<Outcome[]> {
+  const start = performance.now();
+  const { points } = resolved;
+  const outcomes: Omit<Outcome, "seconds">[] = [];
+  let point = 0;
+  for (const whole of resolved.roots()) {
+    const isRange = whole.kind === "filter" && whole.operator === "range";
+    const first = point;
+    for (const end of isRange ? ["min", "max"] : [undefined]) {
+      const root = end ? ({ ...whole, operator: end } as Query) : whole;
+      const { best, doubt } = await estimate(root, subject, initial, context);
+      const name = end ? [property.name, end].filter(Boolean).join(" ") : property.name;
+      const count = points && resolved.shared ? points.length : 1;
+      for (point = first; point < first + count; point++) {
+        const heading = {
+          query: property.text,
+          ...(name !== undefined && { name }),
+          ...(points && { at: points[point] }),
+        };
+        outcomes.push({ ...heading, ...judge(root, pointOf(best, point), doubt(point - first), context.tolerance) });
+      }
+    }
+  }
+  const seconds = (performance.now() - start) / 1000;
+  return outcomes.map((outcome) => ({ ...outcome, seconds }) as Outcome);
+}

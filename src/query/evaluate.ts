@@ -1,0 +1,382 @@
+// Evaluates the logic around the methods: arithmetic, thresholds, nesting and filters. A query is evaluated either from
+// the initial distribution, once for each point of its range, or from every state.
+import { complement, membersOf, type StateSet, setWhere, vectorOf } from "../chain/arrays.js";
+import { closedClasses } from "../chain/components.js";
+import { canReach } from "../chain/reachability.js";
+import { SojournError } from "../errors.js";
+import { interpret } from "../expression/interpret.js";
+import { UndefinedValue } from "../expression/operators.js";
+import {
+  averageOver,
+  BY_GRAPH,
+  type Context,
+  type Estimate,
+  estimateOf,
+  exactly,
+  type Interval,
+  jointOrigin,
+  knownExactly,
+  leastSize,
+  midpoint,
+  type Origin,
+  type StateBounds,
+  within,
+} from "../methods/estimate.js";
+import { longRunMean } from "../methods/long-run.js";
+import { nextProbability } from "../methods/next.js";
+import {
+  type Support,
+  type Until,
+  untilAtStart,
+  untilEverywhere,
+  untilSupport,
+  type Window,
+} from "../methods/until.js";
+import { errorAt } from "../text/source.js";
+import { attaining, reduce } from "./filters.js";
+import { applyToIntervals, pointInterval } from "./intervals.js";
+import { statisticAtStart, statisticEverywhere } from "./plan.js";
+import {
+  type FilterQuery,
+  pointOf,
+  type Query,
+  type StatisticQuery,
+  type ThresholdQuery,
+  type UntilQuery,
+} from "./query.js";
+import type { Subject } from "./subject.js";
+
+/** States that `print` lists. */
+const MOST_PRINTED = 1000;
+
+/** A nested condition could not be decided in some state, and what uses it cannot work with that. */
+export class Undecided extends SojournError {}
+
+/** The states where a condition surely holds, and where it may. They are one array if it is decided everywhere. */
+interface Condition extends Origin {
+  readonly sure: StateSet;
+  readonly possible: StateSet;
+}
+
+export class Evaluator {
+  /** The intervals that straddled a threshold at the start, for the message. */
+  readonly doubts = new Map<number, string>();
+  private readonly started = new Map<Query, Estimate[]>();
+  private readonly spread = new Map<Query, StateBounds>();
+
+  constructor(
+    private readonly subject: Subject,
+    private readonly initial: Float64Array,
+    private readonly context: Context,
+  ) {}
+
+  /** One estimate for each point of the range, or one for them all. */
+  async atStart(query: Query): Promise<Estimate[]> {
+    const estimates = this.started.get(query) ?? (await this.computeAtStart(query));
+    this.started.set(query, estimates);
+    return estimates;
+  }
+
+  async everywhere(query: Query): Promise<StateBounds> {
+    const bounds = this.spread.get(query) ?? (await this.computeEverywhere(query));
+    this.spread.set(query, bounds);
+    return bounds;
+  }
+
+  private async computeAtStart(query: Query): Promise<Estimate[]> {
+    const { subject, initial, context } = this;
+    switch (query.kind) {
+      case "term": {
+        const valueIn = (state: number) => interpret(query.term, subject.model.space.frame(state, subject.set));
+        return [this.sharedByStarts(query, (state) => exactly(valueIn(state)))];
+      }
+      case "apply": {
+        const operands: Estimate[][] = [];
+        for (const operand of query.operands) operands.push(await this.atStart(operand));
+        const points = operands.reduce((most, { length }) => Math.max(most, length), 1);
+        return Array.from({ length: points }, (_, p) =>
+          combine(
+            query,
+            operands.map((each) => pointOf(each, p)),
+          ),
+        );
+      }
+      case "threshold":
+        return this.thresholdAtStart(query);
+      case "until": {
+        const windows = windowsOf(query);
+        const run = (until: Until) => untilAtStart(until, windows, initial, context);
+        return this.monotone(query, run, (low, high, origin) =>
+          low.map((each, p) =>
+            high === low
+              ? { ...each, ...jointOrigin([origin, each]) }
+              : estimateOf({ lower: each.lower, upper: high[p].upper }, jointOrigin([origin, each])),
+          ),
+        );
+      }
+      case "next":
+      case "steady":
+        return [within(averageOver(initial, await this.fromCondition(query, initial)), 0, 1)];
+      case "statistic":
+        return statisticAtStart(query, { subject, initial, context, stop: await this.stopOf(query) });
+      case "filter": {
+        if (!/^(arg|print)/.test(query.operator)) return [await this.reduced(query)];
+        const bounds = await this.everywhere(query);
+        if (query.type !== "bool") return [averageOver(initial, bounds)];
+        return [
+          this.sharedByStarts(query, (state) =>
+            estimateOf({ lower: bounds.lower[state], upper: bounds.upper[state] }, bounds),
+          ),
+        ];
+      }
+    }
+  }
+
+  private async computeEverywhere(query: Query): Promise<StateBounds> {
+    const { subject, context } = this;
+    const { size } = subject.chain;
+    switch (query.kind) {
+      case "term":
+        return knownExactly(subject.values(query.term));
+      case "apply": {
+        const operands: StateBounds[] = [];
+        for (const operand of query.operands) operands.push(await this.everywhere(operand));
+        return pointwise(query, query.operator, operands);
+      }
+      case "threshold": {
+        const decided = await this.byGraph(query, 0);
+        if (decided) return knownExactly(vectorOf(size, decided));
+        const bound = knownExactly(new Float64Array(size).fill(query.bound));
+        return pointwise(query, query.comparison, [await this.everywhere(query.operand), bound]);
+      }
+      case "until":
+        return this.monotone(query, (until) => untilEverywhere(until, windowsOf(query)[0], context), between);
+      case "next":
+      case "steady":
+        return this.fromCondition(query, undefined);
+      case "statistic":
+        return statisticEverywhere(query, { subject, context, stop: await this.stopOf(query) });
+      case "filter": {
+        if (!/^(arg|print)/.test(query.operator)) {
+          const value = await this.reduced(query);
+          return {
+            ...jointOrigin([value]),
+            lower: new Float64Array(size).fill(value.lower),
+            upper: new Float64Array(size).fill(value.upper),
+          };
+        }
+        const [bounds, chosen] = [await this.everywhere(query.operand), await this.decided(query.states)];
+        if (query.operator.startsWith("arg"))
+          return attaining(query, bounds, chosen, membersOf(chosen), context.tolerance);
+        this.print(query, bounds, chosen);
+        return bounds;
+      }
+    }
+  }
+
+  /** The value of something that is not a mean, which all initial states must agree on. */
+  private sharedByStarts(query: Query, valueIn: (state: number) => Estimate): Estimate {
+    const starts = membersOf(this.initial);
+    const first = valueIn(starts[0]);
+    if (starts.every((state) => Object.is(valueIn(state).lower, first.lower))) return first;
+    throw errorAt(
+      query.at,
+      "this has different values in the model's initial states",
+      "Ask for its probability, as in P=? [ F<=0 condition ], or use a filter.",
+    );
+  }
+
+  private async condition(query: Query): Promise<Condition> {
+    if (query.kind === "term") {
+      const states = this.subject.states(query.term);
+      return { ...BY_GRAPH, sure: states, possible: states };
+    }
+    const bounds = await this.everywhere(query);
+    const [sure, possible] = [Uint8Array.from(bounds.lower), Uint8Array.from(bounds.upper)];
+    return {
+      ...jointOrigin([bounds]),
+      sure,
+      possible: possible.every((holds, i) => holds === sure[i]) ? sure : possible,
+    };
+  }
+
+  async decided(query: Query): Promise<StateSet> {
+    const { sure, possible } = await this.condition(query);
+    if (sure === possible) return sure;
+    const state = this.subject.model.space.describe(possible.findIndex((holds, i) => holds !== sure[i]));
+    throw new Undecided(`a nested threshold is too close to call in state ${state}`);
+  }
+
+  private async stopOf({ variable }: StatisticQuery): Promise<StateSet | undefined> {
+    return variable.until && this.decided(variable.until);
+  }
+
+  /** An until grows with both its conditions, so undecided states widen it and no more. */
+  private async monotone<Value>(
+    query: UntilQuery,
+    run: (until: Until) => Promise<Value>,
+    join: (low: Value, high: Value, origin: Origin) => Value,
+  ): Promise<Value> {
+    const [left, right] = [await this.condition(query.left), await this.condition(query.right)];
+    const base = { chain: this.subject.chain, negated: query.negated, strict: query.strict };
+    const narrow = await run({ ...base, left: left.sure, right: right.sure });
+    const isDecided = left.sure === left.possible && right.sure === right.possible;
+    const wide = isDecided ? narrow : await run({ ...base, left: left.possible, right: right.possible });
+    const origin = jointOrigin([left, right]);
+    return query.negated ? join(wide, narrow, origin) : join(narrow, wide, origin);
+  }
+
+  private async fromCondition(
+    query: Query & { kind: "next" | "steady" },
+    focus: Float64Array | undefined,
+  ): Promise<StateBounds> {
+    const { chain } = this.subject;
+    const condition = await this.condition(query.operand);
+    const run = async (set: StateSet) =>
+      query.kind === "next"
+        ? nextProbability(chain, set)
+        : longRunMean(chain, new Float64Array(set), focus, this.context);
+    const low = await run(condition.sure);
+    return between(low, condition.sure === condition.possible ? low : await run(condition.possible), condition);
+  }
+
+  private async thresholdAtStart(query: ThresholdQuery): Promise<Estimate[]> {
+    const { operand, comparison, bound } = query;
+    const points = operand.kind === "until" ? windowsOf(operand).length : 1;
+    const decided: Estimate[] = [];
+    for (let point = 0; point < points; point++) {
+      const holds = await this.byGraph(query, point);
+      if (!holds) break;
+      // From a distribution, "above 0" and "below 1" need one start where they hold, and their opposites need all.
+      const starts = membersOf(this.initial);
+      decided.push(exactly(+(comparison.length === 1 ? starts.some(holds) : starts.every(holds))));
+    }
+    if (decided.length > 0) return decided;
+    return (await this.atStart(operand)).map((estimate, point) => {
+      const truth = applyToIntervals(comparison, [estimate, pointInterval(bound)]);
+      if (truth.lower !== truth.upper)
+        this.doubts.set(point, `the interval [${estimate.lower}, ${estimate.upper}] holds the threshold ${bound}`);
+      return estimateOf(truth, estimate);
+    });
+  }
+
+  /** A probability is compared with 0 or 1 by the graph alone: no interval could tell 1 from just below it. */
+  private async byGraph(
+    { operand, comparison, bound }: ThresholdQuery,
+    point: number,
+  ): Promise<((state: number) => number) | undefined> {
+    const support = bound === 0 || bound === 1 ? await this.supportOf(operand, point) : undefined;
+    if (!support) return undefined;
+    const truth = [0, 0.5, 1].map(
+      (value) => applyToIntervals(comparison, [pointInterval(value), pointInterval(bound)]).lower,
+    );
+    return (state) => truth[support.positive[state] + support.certain[state]];
+  }
+
+  private async supportOf(query: Query, point: number): Promise<Support | undefined> {
+    const { chain } = this.subject;
+    if (query.kind === "until") {
+      const run = async (until: Until): Promise<Support | undefined> => untilSupport(until, windowsOf(query)[point]);
+      return this.monotone(query, run, (low, high) => (low === high ? low : undefined));
+    }
+    if (query.kind !== "next" && query.kind !== "steady") return undefined;
+    const { sure, possible } = await this.condition(query.operand);
+    if (sure !== possible) return undefined;
+    const mayEnd = (set: StateSet): StateSet => {
+      if (query.kind === "next") return Uint8Array.from(nextProbability(chain, set).upper, Math.ceil);
+      const { recurrent } = closedClasses(chain);
+      return canReach(
+        chain,
+        setWhere(chain.size, (i) => recurrent[i] && set[i]),
+      );
+    };
+    return { positive: mayEnd(sure), certain: complement(mayEnd(complement(sure))) };
+  }
+
+  private async reduced(query: FilterQuery): Promise<Estimate> {
+    const states = membersOf(await this.decided(query.states));
+    const { operand, operator } = query;
+    // One state needs no pass over all, and can use the methods that start from a distribution.
+    if (states.length === 1 && operator !== "count") {
+      const initial = new Float64Array(this.initial.length);
+      initial[states[0]] = 1;
+      return (await new Evaluator(this.subject, initial, this.context).atStart(operand))[0];
+    }
+    return reduce(query, await this.everywhere(operand), states);
+  }
+
+  private print({ operator, type }: FilterQuery, bounds: StateBounds, chosen: StateSet): void {
+    const states = membersOf(chosen).filter(
+      (state) => operator === "printall" || bounds.upper[state] !== 0 || bounds.lower[state] !== 0,
+    );
+    const lines = Array.from(states.subarray(0, MOST_PRINTED), (state) => {
+      const [lower, upper] = [bounds.lower[state], bounds.upper[state]];
+      const shown =
+        type === "bool"
+          ? ["false", "undecided", "true"][lower + upper]
+          : lower === upper
+            ? lower
+            : `[${lower}, ${upper}]`;
+      return `${this.subject.model.space.describe(state)}: ${shown}`;
+    });
+    if (states.length > lines.length) lines.push(`and ${states.length - lines.length} more states`);
+    this.context.task.announce(lines.join("\n") || "no state has a value other than zero");
+  }
+}
+
+function windowsOf({ from, to }: UntilQuery): Window[] {
+  return (from.length > 1 ? from : to).map((_, p) => ({ from: pointOf(from, p), to: pointOf(to, p) }));
+}
+
+function between(low: StateBounds, high: StateBounds, origin: Origin): StateBounds {
+  return { ...jointOrigin([origin, low]), lower: low.lower, upper: high.upper };
+}
+
+function apply(query: Query, operator: string, operands: readonly Interval[]): Interval {
+  try {
+    return applyToIntervals(operator, operands);
+  } catch (error) {
+    throw error instanceof UndefinedValue
+      ? errorAt(query.at, error.message, "Guard the expression against this case.")
+      : error;
+  }
+}
+
+function combine(query: Query & { kind: "apply" }, operands: readonly Estimate[]): Estimate {
+  const { operator } = query;
+  const interval = apply(query, operator, operands);
+  const isBounded = Number.isFinite(interval.lower) && Number.isFinite(interval.upper);
+  const value = isBounded
+    ? apply(
+        query,
+        operator,
+        operands.map((each) => pointInterval(each.value)),
+      ).lower
+    : midpoint(interval);
+  const scales = operands.map(({ scale }) => scale);
+  const ofTerms =
+    operator === "+"
+      ? scales.reduce((a, b) => a + b)
+      : operator === "negate"
+        ? scales[0]
+        : operator === "*"
+          ? scales.reduce((a, b) => a * b)
+          : operator === "/"
+            ? scales[0] / Math.abs(operands[1].value)
+            : 0;
+  return estimateOf(interval, jointOrigin(operands), value, Math.max(leastSize(interval), ofTerms || 0));
+}
+
+function pointwise(query: Query, operator: string, operands: readonly StateBounds[]): StateBounds {
+  const [lower, upper] = [operands[0].lower.slice(), operands[0].upper.slice()];
+  const cells = operands.map(() => ({ lower: 0, upper: 0 }));
+  for (let i = 0; i < lower.length; i++) {
+    for (let o = 0; o < cells.length; o++) {
+      cells[o].lower = operands[o].lower[i];
+      cells[o].upper = operands[o].upper[i];
+    }
+    const interval = apply(query, operator, cells);
+    [lower[i], upper[i]] = [interval.lower, interval.upper];
+  }
+  return { ...jointOrigin(operands), lower, upper };
+}

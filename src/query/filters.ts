@@ -1,0 +1,67 @@
+// PRISM's filters, on intervals.
+import { extent, gather, type StateSet, sumOf } from "../chain/arrays.js";
+import {
+  allowedWidth,
+  type Estimate,
+  estimateOf,
+  leastSize,
+  originOf,
+  type StateBounds,
+  UNIT,
+  widened,
+} from "../methods/estimate.js";
+import { errorAt } from "../text/source.js";
+import type { FilterQuery } from "./query.js";
+
+/** The value of a filter that gives one value. */
+export function reduce({ operator, at }: FilterQuery, bounds: StateBounds, states: Int32Array): Estimate {
+  const [lower, upper] = [gather(bounds.lower, states), gather(bounds.upper, states)];
+  const by = (pick: (values: Float64Array) => number) => ({ lower: pick(lower), upper: pick(upper) });
+  const scales = bounds.scale && gather(bounds.scale, states);
+  if (operator === "state" && states.length !== 1) {
+    throw errorAt(
+      at,
+      `the filter "state" needs exactly one state, and ${states.length} match`,
+      'Narrow the condition, or use "first", "min" or "max".',
+    );
+  }
+  if (operator === "forall")
+    return estimateOf(
+      by((values) => +!values.includes(0)),
+      bounds,
+    );
+  if (operator === "exists")
+    return estimateOf(
+      by((values) => +values.includes(1)),
+      bounds,
+    );
+  if (operator === "count") return estimateOf(by(sumOf), bounds);
+  if (states.length === 0 && operator !== "sum")
+    throw errorAt(at, "no state matches this filter", "Widen its condition.");
+  if (operator === "sum" || operator === "avg") {
+    const divisor = operator === "avg" ? states.length : 1;
+    const size = sumOf(scales ?? lower.map((value, i) => leastSize({ lower: value, upper: upper[i] }))) / divisor;
+    const total = by((values) => sumOf(values) / divisor);
+    return estimateOf(widened(total, total.lower === total.upper ? 0 : 4 * UNIT), bounds, undefined, size);
+  }
+  const interval = by((values) =>
+    operator === "min" ? extent(values)[0] : operator === "max" ? extent(values)[1] : values[0],
+  );
+  return estimateOf(interval, bounds, undefined, scales ? scales[lower.indexOf(interval.lower)] : undefined);
+}
+
+/** The states that attain the least or greatest value, within the tolerance. */
+export function attaining(
+  query: FilterQuery,
+  bounds: StateBounds,
+  chosen: StateSet,
+  states: Int32Array,
+  tolerance: number,
+): StateBounds {
+  const best = reduce({ ...query, operator: query.operator.slice(3) }, bounds, states);
+  const near = widened(best, 0, best.lower === best.upper ? 0 : allowedWidth(best.scale, tolerance));
+  const values = bounds.lower.map(
+    (lower, i) => +(chosen[i] === 1 && lower <= near.upper && bounds.upper[i] >= near.lower),
+  );
+  return { ...originOf(bounds), lower: values, upper: values };
+}

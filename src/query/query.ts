@@ -1,0 +1,63 @@
+// Checked queries: names resolved, types known, times and levels evaluated.
+import type { Term, Typed } from "../expression/term.js";
+import type { Comparison, RewardVariable, Statistic } from "../text/syntax.js";
+
+/** One number, or the points of the query's range. */
+export type Points = readonly number[];
+
+export interface Variable {
+  readonly name: RewardVariable["name"];
+  /** The reward's place among the model's. `time` has none. */
+  readonly reward?: number;
+  /** The time or the work. With `until`, Infinity. */
+  readonly horizon: Points;
+  readonly until?: Query;
+}
+
+export interface StatisticQuery extends Typed {
+  readonly kind: "statistic";
+  readonly name: Statistic["name"];
+  readonly variable: Variable;
+  /** The order, level or probability. The mean is the moment of order 1. */
+  readonly argument: Points;
+  /** The worst rate on which a mean is conditional. */
+  readonly given?: Points;
+  /** PRISM's `R [ F ]`, which is infinite unless the condition is sure to be met. */
+  readonly mustStop?: boolean;
+}
+
+export interface UntilQuery extends Typed {
+  readonly kind: "until";
+  readonly left: Query;
+  readonly right: Query;
+  readonly from: Points;
+  readonly to: Points;
+  readonly negated: boolean;
+  readonly strict: boolean;
+}
+
+export interface ThresholdQuery extends Typed {
+  readonly kind: "threshold";
+  readonly operand: Query;
+  readonly comparison: Comparison;
+  readonly bound: number;
+}
+
+export interface FilterQuery extends Typed {
+  readonly kind: "filter";
+  readonly operator: string;
+  readonly operand: Query;
+  readonly states: Query;
+}
+
+export type Query =
+  | (Typed & { readonly kind: "term"; readonly term: Term })
+  | (Typed & { readonly kind: "apply"; readonly operator: string; readonly operands: readonly Query[] })
+  | (Typed & { readonly kind: "next" | "steady"; readonly operand: Query })
+  | UntilQuery
+  | StatisticQuery
+  | ThresholdQuery
+  | FilterQuery;
+
+/** The value of a parameter at one point of the range. */
+export const pointOf = <Item>(values: readonly Item[], point: number): Item => values[values.length > 1 ? point : 0];

@@ -1,0 +1,37 @@
+import type { StateSet } from "../chain/arrays.js";
+import type { Chain, Reward } from "../chain/chain.js";
+import { type BuiltModel, labelledStates } from "../explore/model.js";
+import type { Term } from "../expression/term.js";
+
+/** A built model as queries see it. Rewards and labels are computed when first asked for, and kept. */
+export class Subject {
+  readonly chain: Chain;
+  private readonly rewards = new Map<number, Reward>();
+  private readonly sets = new Map<string, StateSet>();
+
+  constructor(readonly model: BuiltModel) {
+    this.chain = model.chain;
+  }
+
+  /** With no index, the reward that counts time. */
+  reward(index: number | undefined): Reward {
+    if (index === undefined) return { rates: new Float64Array(this.chain.size).fill(1), impulses: [] };
+    const reward = this.rewards.get(index) ?? this.model.reward(index);
+    this.rewards.set(index, reward);
+    return reward;
+  }
+
+  readonly set = (name: string): StateSet => {
+    const set = this.sets.get(name) ?? labelledStates(this.model, name);
+    this.sets.set(name, set);
+    return set;
+  };
+
+  values(term: Term): Float64Array {
+    return this.model.space.evaluate(term, new Float64Array(this.chain.size), this.set);
+  }
+
+  states(term: Term): StateSet {
+    return this.model.space.evaluate(term, new Uint8Array(this.chain.size), this.set);
+  }
+}

@@ -1,0 +1,173 @@
+// The syntax trees of models, properties and queries. Nothing in them is checked or evaluated yet.
+import type { Place } from "./source.js";
+
+export type ValueType = "int" | "double" | "bool";
+
+export type Expression =
+  Literal | Name | Quoted | Application | Range | Temporal | PropertyOperator | Filter | Statistic | Unsupported;
+
+interface Node<Kind> {
+  readonly kind: Kind;
+  readonly at: Place;
+}
+
+export interface Literal extends Node<"literal"> {
+  readonly type: ValueType;
+  /** False is 0 and true is 1. */
+  readonly value: number;
+}
+
+export interface Name extends Node<"name"> {
+  readonly name: string;
+}
+
+/** A label, or a named property. */
+export interface Quoted extends Node<"quoted"> {
+  readonly name: string;
+}
+
+/** An operator or function. `+`, `*`, `&` and `|` take any number of operands and fold from the left. */
+export interface Application extends Node<"apply"> {
+  readonly operator: string;
+  readonly operands: Expression[];
+}
+
+export interface Range extends Node<"range"> {
+  readonly from: Expression;
+  readonly step?: Expression;
+  readonly to: Expression;
+}
+
+export interface Temporal extends Node<"temporal"> {
+  readonly operator: "X" | "F" | "G" | "U" | "W" | "R";
+  readonly left?: Expression;
+  readonly right: Expression;
+  /** For `=t`, both bounds are the same node. */
+  readonly from?: Expression;
+  readonly to?: Expression;
+  /** The bound was written with `<` or `>`. */
+  readonly strict?: boolean;
+}
+
+export type Comparison = "<" | "<=" | ">" | ">=";
+
+export type Measure =
+  | { readonly kind: "probability"; readonly path: Expression }
+  | { readonly kind: "steady"; readonly condition: Expression }
+  | { readonly kind: "instant" | "cumulative"; readonly time: Expression }
+  | { readonly kind: "reach"; readonly path: Expression }
+  | { readonly kind: "total" | "average" };
+
+/** `P`, `S` or `R`. */
+export interface PropertyOperator extends Node<"operator"> {
+  readonly reward?: Expression;
+  readonly threshold?: { readonly comparison: Comparison; readonly bound: Expression };
+  readonly measure: Measure;
+}
+
+export interface Filter extends Node<"filter"> {
+  readonly operator: string;
+  readonly operand: Expression;
+  readonly states?: Expression;
+}
+
+export const VARIABLES = ["rate", "accumulated", "time", "average", "minimum", "completion"] as const;
+export const STATISTICS = ["mean", "variance", "stddev", "moment", "cdf", "tail", "pmf", "quantile"] as const;
+
+export interface RewardVariable {
+  readonly at: Place;
+  readonly name: (typeof VARIABLES)[number];
+  readonly reward?: Quoted;
+  /** The time or work; with `until`, the condition. */
+  readonly argument: Expression;
+  readonly until: boolean;
+}
+
+export interface Statistic extends Node<"statistic"> {
+  readonly name: (typeof STATISTICS)[number];
+  readonly variable: RewardVariable;
+  /** The order, level or probability. */
+  readonly argument?: Expression;
+  readonly given?: { readonly variable: RewardVariable; readonly level: Expression };
+}
+
+/** Valid PRISM that we lack. It is refused only when asked for, so that the rest of its file stays usable. */
+export interface Unsupported extends Node<"unsupported"> {
+  readonly what: string;
+}
+
+export interface Definition {
+  readonly at: Place;
+  readonly name: string;
+  readonly value: Expression;
+}
+
+export interface ConstantDeclaration {
+  readonly at?: Place;
+  readonly name: string;
+  /** Without one, the type is that of the value. */
+  readonly type?: ValueType;
+  readonly value?: Expression;
+}
+
+/** What both model files and properties files declare. */
+export interface Declarations {
+  readonly constants: ConstantDeclaration[];
+  readonly formulas: Definition[];
+  readonly labels: Definition[];
+}
+
+export interface VariableDeclaration {
+  readonly at: Place;
+  readonly name: string;
+  readonly type: "int" | "bool";
+  readonly range?: readonly [Expression, Expression];
+  readonly initial?: Expression;
+}
+
+export interface Command {
+  readonly at: Place;
+  /** "" for a command that does not synchronise. */
+  readonly action: string;
+  readonly guard: Expression;
+  readonly branches: { readonly rate: Expression; readonly updates: Definition[] }[];
+}
+
+export interface Module {
+  readonly at: Place;
+  readonly name: string;
+  readonly variables: VariableDeclaration[];
+  readonly commands: Command[];
+}
+
+export interface RenamedModule {
+  readonly at: Place;
+  readonly name: string;
+  readonly base: Name;
+  readonly renaming: ReadonlyMap<string, string>;
+}
+
+export interface RewardItem {
+  readonly at: Place;
+  /** Absent for a state reward. */
+  readonly action?: string;
+  readonly guard: Expression;
+  readonly value: Expression;
+}
+
+export interface ModelFile extends Declarations {
+  readonly globals: VariableDeclaration[];
+  readonly modules: (Module | RenamedModule)[];
+  readonly rewards: { readonly at: Place; readonly name: string; readonly items: RewardItem[] }[];
+  initial?: Expression;
+}
+
+export interface Property {
+  readonly name?: string;
+  readonly text: string;
+  readonly expression: Expression;
+}
+
+export interface PropertiesFile extends Declarations {
+  readonly properties: Property[];
+}
