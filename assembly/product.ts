@@ -2,53 +2,50 @@
 import { BLOCK, real, setF64, u32At, word } from "./arguments";
 import { dotOf, flush, storeSlice } from "./vectors";
 
+function putSlice(y: usize, a: v128, b: v128, c: v128, d: v128, add: bool): void {
+  if (add) {
+    a = f64x2.add(a, v128.load(y));
+    b = f64x2.add(b, v128.load(y, 16));
+    c = f64x2.add(c, v128.load(y, 32));
+    d = f64x2.add(d, v128.load(y, 48));
+  }
+  storeSlice(y, a, b, c, d);
+}
+
 /**
  * Multiplies `count` slices into one, two or three layers at once, which then share each load of a coefficient.
  * The size of `Layers` selects the variant when it is compiled: u8 for one, u16 for two and u32 for three.
  */
 function multiplySlices<Layers>(slices: usize, count: u32, x: usize, y: usize, stride: u32, add: bool): void {
-  for (const last = slices + 4 * count; slices < last; slices += 4, x += 64, y += 64) {
+  for (const last = slices + 8 * count; slices < last; slices += 8, x += 64, y += 64) {
     let entry: usize = load<u32>(slices);
     const runsEnd = entry + 8 + load<u32>(entry);
     const singlesEnd = runsEnd + load<u32>(entry, 4);
     const y1 = y + stride;
     const y2 = y1 + stride;
-    let a0 = f64x2.splat(0);
-    let a1 = a0;
-    let a2 = a0;
-    let a3 = a0;
-    let b0 = a0;
-    let b1 = a0;
-    let b2 = a0;
-    let b3 = a0;
-    let c0 = a0;
-    let c1 = a0;
-    let c2 = a0;
-    let c3 = a0;
-    if (add) {
-      a0 = v128.load(y);
-      a1 = v128.load(y, 16);
-      a2 = v128.load(y, 32);
-      a3 = v128.load(y, 48);
-      if (sizeof<Layers>() > 1) {
-        b0 = v128.load(y1);
-        b1 = v128.load(y1, 16);
-        b2 = v128.load(y1, 32);
-        b3 = v128.load(y1, 48);
-      }
-      if (sizeof<Layers>() > 2) {
-        c0 = v128.load(y2);
-        c1 = v128.load(y2, 16);
-        c2 = v128.load(y2, 32);
-        c3 = v128.load(y2, 48);
-      }
-    }
+    const diagonal: usize = load<u32>(slices, 4);
+    let k = v128.load(diagonal);
+    let a0 = f64x2.mul(k, v128.load(x));
+    let b0 = sizeof<Layers>() > 1 ? f64x2.mul(k, v128.load(x + stride)) : k;
+    let c0 = sizeof<Layers>() > 2 ? f64x2.mul(k, v128.load(x + 2 * stride)) : k;
+    k = v128.load(diagonal, 16);
+    let a1 = f64x2.mul(k, v128.load(x, 16));
+    let b1 = sizeof<Layers>() > 1 ? f64x2.mul(k, v128.load(x + stride, 16)) : k;
+    let c1 = sizeof<Layers>() > 2 ? f64x2.mul(k, v128.load(x + 2 * stride, 16)) : k;
+    k = v128.load(diagonal, 32);
+    let a2 = f64x2.mul(k, v128.load(x, 32));
+    let b2 = sizeof<Layers>() > 1 ? f64x2.mul(k, v128.load(x + stride, 32)) : k;
+    let c2 = sizeof<Layers>() > 2 ? f64x2.mul(k, v128.load(x + 2 * stride, 32)) : k;
+    k = v128.load(diagonal, 48);
+    let a3 = f64x2.mul(k, v128.load(x, 48));
+    let b3 = sizeof<Layers>() > 1 ? f64x2.mul(k, v128.load(x + stride, 48)) : k;
+    let c3 = sizeof<Layers>() > 2 ? f64x2.mul(k, v128.load(x + 2 * stride, 48)) : k;
     for (entry += 8; entry < runsEnd; entry += 8) {
       const xa = x + load<u32>(entry);
       const xb = xa + stride;
       const xc = xb + stride;
       const coefficients: usize = load<u32>(entry, 4);
-      let k = v128.load(coefficients);
+      k = v128.load(coefficients);
       a0 = f64x2.add(a0, f64x2.mul(k, v128.load(xa)));
       if (sizeof<Layers>() > 1) b0 = f64x2.add(b0, f64x2.mul(k, v128.load(xb)));
       if (sizeof<Layers>() > 2) c0 = f64x2.add(c0, f64x2.mul(k, v128.load(xc)));
@@ -65,17 +62,17 @@ function multiplySlices<Layers>(slices: usize, count: u32, x: usize, y: usize, s
       if (sizeof<Layers>() > 1) b3 = f64x2.add(b3, f64x2.mul(k, v128.load(xb, 48)));
       if (sizeof<Layers>() > 2) c3 = f64x2.add(c3, f64x2.mul(k, v128.load(xc, 48)));
     }
-    storeSlice(y, a0, a1, a2, a3);
-    if (sizeof<Layers>() > 1) storeSlice(y1, b0, b1, b2, b3);
-    if (sizeof<Layers>() > 2) storeSlice(y2, c0, c1, c2, c3);
+    putSlice(y, a0, a1, a2, a3, add);
+    if (sizeof<Layers>() > 1) putSlice(y1, b0, b1, b2, b3, add);
+    if (sizeof<Layers>() > 2) putSlice(y2, c0, c1, c2, c3, add);
     for (; entry < singlesEnd; entry += 12) {
       const place = load<u32>(entry);
       const from = x + (place & ~7);
       const lane = (place & 7) << 3;
-      const k = load<f64>(entry, 4);
-      store<f64>(y + lane, load<f64>(y + lane) + k * load<f64>(from));
-      if (sizeof<Layers>() > 1) store<f64>(y1 + lane, load<f64>(y1 + lane) + k * load<f64>(from + stride));
-      if (sizeof<Layers>() > 2) store<f64>(y2 + lane, load<f64>(y2 + lane) + k * load<f64>(from + 2 * stride));
+      const rate = load<f64>(entry, 4);
+      store<f64>(y + lane, load<f64>(y + lane) + rate * load<f64>(from));
+      if (sizeof<Layers>() > 1) store<f64>(y1 + lane, load<f64>(y1 + lane) + rate * load<f64>(from + stride));
+      if (sizeof<Layers>() > 2) store<f64>(y2 + lane, load<f64>(y2 + lane) + rate * load<f64>(from + 2 * stride));
     }
   }
 }
@@ -99,7 +96,7 @@ export function product(args: usize, from: u32, to: u32): void {
     const x = word(args, 1) + 8 * first;
     const y = word(args, 2) + 8 * first;
     for (let term: u32 = 0; term < word(args, 6); term++) {
-      const slices = u32At(terms, 2 * term) + first / 2;
+      const slices = u32At(terms, 2 * term) + first;
       const shift = <i32>u32At(terms, 2 * term + 1);
       const end = min(layers, layers + shift);
       for (let j = max(0, shift); j < end; j += 3) {

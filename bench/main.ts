@@ -1,5 +1,7 @@
 // Runs the suites that are named, or all of them, and prints each as a Markdown table.
+import { spawnSync } from "node:child_process";
 import { cpus } from "node:os";
+import { fileURLToPath } from "node:url";
 import { parseArgs } from "node:util";
 import { generation } from "./generation.js";
 import type { Suite } from "./measure.js";
@@ -17,11 +19,20 @@ if (names.some((name) => !(name in SUITES))) {
   console.error(`The suites are: ${Object.keys(SUITES).join(", ")}`);
   process.exit(2);
 }
+const machine = `${cpus().length} cores of ${cpus()[0].model}, Node ${process.versions.node}`;
 const line = (cells: readonly string[]) => console.log(`| ${cells.join(" | ")} |`);
-console.log(`${cpus().length} cores of ${cpus()[0].model}, Node ${process.versions.node}`);
-for (const name of names) {
+if (names.length > 1) {
+  // Each suite gets a fresh process: one that has grown large is slow to start others, and hands them its peak memory.
+  for (const name of names) {
+    const { status } = spawnSync(process.execPath, [fileURLToPath(import.meta.url), name, `--only=${values.only}`], {
+      stdio: "inherit",
+    });
+    if (status !== 0) process.exitCode = 1;
+  }
+} else {
+  const [name] = names;
   const suite = SUITES[name];
-  console.log(`\n${suite.title} (\`npm run bench -- ${name}\`):\n`);
+  console.log(`\n${suite.title} (\`npm run bench -- ${name}\`; ${machine}):\n`);
   line(suite.columns);
   line(suite.columns.map(() => "---"));
   for await (const row of suite.rows((title) => title.includes(values.only ?? ""))) line(row);

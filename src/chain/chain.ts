@@ -38,29 +38,45 @@ export function meanRates(chain: Chain, reward: Reward): { gains: Float64Array; 
   const { size, rowStart, codes, table, actions } = chain;
   const gains = new Float64Array(size);
   const losses = new Float64Array(size);
-  const add = (state: number, amount: number) => {
-    if (amount > 0) gains[state] += amount;
-    else if (amount < 0) losses[state] -= amount;
-  };
+  const { rates, impulses } = reward;
   for (let i = 0; i < size; i++) {
-    add(i, reward.rates[i]);
-    if (reward.impulses.length === 0) continue;
-    for (let k = rowStart[i]; k < rowStart[i + 1]; k++)
-      add(i, table[codes[k]] * impulseOf(reward, actions[codes[k]], i));
+    let gain = Math.max(rates[i], 0);
+    let loss = gain - rates[i];
+    for (let k = rowStart[i], end = impulses.length > 0 ? rowStart[i + 1] : k; k < end; k++) {
+      const action = actions[codes[k]];
+      if (action >= impulses.length || impulses[action] === undefined) continue;
+      const amount = table[codes[k]] * impulseOf(reward, action, i);
+      if (amount > 0) gain += amount;
+      else loss -= amount;
+    }
+    // Pages that are never written cost nothing.
+    if (gain > 0) gains[i] = gain;
+    if (loss > 0) losses[i] = loss;
   }
   return { gains, losses };
 }
 
-/** The total rate at which each state is left for another. */
-export function exitRates({ size, rowStart, columns, codes, table }: Matrix): Float64Array {
-  const exits = new Float64Array(size);
+const departures = new WeakMap<Matrix, { exits: Float64Array; hasSelfLoops: boolean }>();
+
+/** The total rate at which each state is left for another, and whether any has a self-loop. Found once for a chain. */
+export function departuresOf(chain: Matrix): { exits: Float64Array; hasSelfLoops: boolean } {
+  const known = departures.get(chain);
+  if (known) return known;
+  const { size, rowStart, columns, codes, table } = chain;
+  const found = { exits: new Float64Array(size), hasSelfLoops: false };
   for (let i = 0; i < size; i++) {
     let total = 0;
-    for (let k = rowStart[i], end = rowStart[i + 1]; k < end; k++) if (columns[k] !== i) total += table[codes[k]];
-    exits[i] = total;
+    for (let k = rowStart[i], end = rowStart[i + 1]; k < end; k++) {
+      if (columns[k] === i) found.hasSelfLoops = true;
+      else total += table[codes[k]];
+    }
+    found.exits[i] = total;
   }
-  return exits;
+  departures.set(chain, found);
+  return found;
 }
+
+export const exitRates = (chain: Matrix): Float64Array => departuresOf(chain).exits;
 
 /** The number of pairs of states with a transition between them. */
 export function countTransitions({ size, rowStart, columns }: Matrix): number {

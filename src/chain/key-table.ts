@@ -1,14 +1,21 @@
 import { withRoom } from "./arrays.js";
 
+function scramble(bits: number): number {
+  const mixed = Math.imul(bits ^ (bits >>> 16), 0x7feb352d);
+  const again = Math.imul(mixed ^ (mixed >>> 15), 0x846ca68b);
+  return again ^ (again >>> 16);
+}
+
+/** An odd multiplier for each word of a key. The products do not wait for one another, as a chain of them would. */
+const MULTIPLIERS = Int32Array.from({ length: 256 }, (_, w) => scramble(w + 1) | 1);
+
 export function hashKey(keys: Int32Array, at: number, width: number): number {
   let hash = 0;
   for (let w = 0; w < width; w++) {
-    hash = Math.imul(hash ^ keys[at + w], 0x9e3779b1);
-    hash ^= hash >>> 15;
-    hash = Math.imul(hash, 0x85ebca6b);
-    hash ^= hash >>> 13;
+    const word = keys[at + w];
+    hash = (hash + Math.imul(word ^ (word >>> 15), MULTIPLIERS[w & 255])) | 0;
   }
-  return hash;
+  return scramble(hash);
 }
 
 /**
@@ -19,7 +26,7 @@ export function hashKey(keys: Int32Array, at: number, width: number): number {
 export class KeyTable {
   keys: Int32Array;
   count = 0;
-  private slots = new Int32Array(256);
+  private slots = new Int32Array(512);
 
   constructor(readonly width: number) {
     this.keys = new Int32Array(128 * width);
@@ -61,13 +68,13 @@ export class KeyTable {
     if (this.count * width > this.keys.length) this.keys = withRoom(this.keys, this.count * width);
     for (let w = 0; w < width; w++) this.keys[index * width + w] = source[at + w];
     slots[slot] = (hash & -slots.length) | (index + 1);
-    if (this.count > slots.length * 0.7) this.grow();
+    if (this.count > slots.length * 0.5) this.grow();
     return index;
   }
 
   private grow(): void {
     const { keys, width, count } = this;
-    const slots = new Int32Array(this.slots.length * (this.slots.length < 2 ** 22 ? 4 : 2));
+    const slots = new Int32Array(this.slots.length * (this.slots.length < 2 ** 23 ? 4 : 2));
     const mask = slots.length - 1;
     for (let index = 0; index < count; index++) {
       const hash = hashKey(keys, index * width, width);

@@ -1,3 +1,5 @@
+import { gather } from "./arrays.js";
+import { departuresOf } from "./chain.js";
 import { accumulate, codesFor, type Matrix, sortRow } from "./matrix.js";
 
 /** The part of a chain on some of its states. Row i is the state `states[i]`. */
@@ -18,33 +20,33 @@ export function placesOf(states: Int32Array, size: number, places: Int32Array = 
 }
 
 /**
- * Restricts a chain to the given states, in the given order. To restrict one chain to many small sets, pass `places`
- * that is right for every state that these can reach in one step.
+ * Restricts a chain to the given states, in the given order. To restrict one chain to many small sets, pass `known`
+ * places that are right for every state that these can reach in one step.
  */
-export function restrict(chain: Matrix, states: Int32Array, places = placesOf(states, chain.size)): Subchain {
+export function restrict(chain: Matrix, states: Int32Array, known?: Int32Array): Subchain {
   const { rowStart, columns, codes, table } = chain;
   const size = states.length;
   const leak = new Float64Array(size);
-  const exits = new Float64Array(size);
-  const counts = new Int32Array(size + 1);
+  const { exits: allExits, hasSelfLoops } = departuresOf(chain);
   let ascending = true;
+  for (let i = 1; i < size && ascending; i++) ascending = states[i] > states[i - 1];
+  const isAll = ascending && size === chain.size;
+  const exits = isAll ? allExits : gather(allExits, states);
+  if (isAll && !known && !hasSelfLoops) return { states, rates: chain, leak, exits };
+
+  const places = known ?? placesOf(states, chain.size);
+  const counts = new Int32Array(size + 1);
   for (let i = 0; i < size; i++) {
     const state = states[i];
-    let exit = 0;
     let kept = 0;
     for (let k = rowStart[state], end = rowStart[state + 1]; k < end; k++) {
       if (columns[k] === state) continue;
-      exit += table[codes[k]];
       if (places[columns[k]] > 0) kept++;
       else leak[i] += table[codes[k]];
     }
-    exits[i] = exit;
     counts[i + 1] = kept;
-    if (i > 0 && state < states[i - 1]) ascending = false;
   }
   const entries = accumulate(counts)[size];
-  if (ascending && size === chain.size && entries === rowStart[size]) return { states, rates: chain, leak, exits };
-
   const rates = {
     size,
     rowStart: counts,

@@ -45,7 +45,11 @@ export class ClassSolver {
   private async with<Result>(states: Int32Array, use: (closed: ClosedClass) => Promise<Result>): Promise<Result> {
     const { chain, context } = this;
     if (context.task.due) await context.task.pause();
-    const part = restrict(chain, states, placesOf(states, chain.size, this.places));
+    const part = restrict(
+      chain,
+      states,
+      states.length < chain.size ? placesOf(states, chain.size, this.places) : undefined,
+    );
     return context.backend.scoped(() => use(new ClosedClass(part, context)));
   }
 }

@@ -1,5 +1,5 @@
 // Means of a function of the state at a time, or of its integral up to then.
-import { largestMagnitude } from "../chain/arrays.js";
+import { extent, largestMagnitude } from "../chain/arrays.js";
 import type { Matrix } from "../chain/matrix.js";
 import { averageOver, boundsOf, type Context, difference, type Estimate, type StateBounds } from "./estimate.js";
 import { longRunDifference } from "./long-run.js";
@@ -15,7 +15,7 @@ export interface SignedValues {
 
 export function signedValues(values: Float64Array): SignedValues {
   const losses = new Float64Array(values.length);
-  if (!values.some((value) => value < 0)) return { gains: values, losses };
+  if (extent(values)[0] >= 0) return { gains: values, losses };
   return { gains: values.map((value) => Math.max(value, 0)), losses: values.map((value) => Math.max(-value, 0)) };
 }
 

@@ -27,13 +27,11 @@ export interface RateProcess {
 
 async function meanOf(
   process: RateProcess,
-  of: (rate: number) => number,
+  values: Float64Array,
   times: readonly number[],
   context: Context,
 ): Promise<Estimate[]> {
-  return (await meansAtStart(process, [signedValues(process.rates.map(of))], times, false, context)).map(
-    ([mean]) => mean,
-  );
+  return (await meansAtStart(process, [signedValues(values)], times, false, context)).map(([mean]) => mean);
 }
 
 export function rateMoments(
@@ -42,7 +40,7 @@ export function rateMoments(
   times: readonly number[],
   context: Context,
 ): Promise<Estimate[]> {
-  return meanOf(process, (rate) => rate ** order, times, context);
+  return meanOf(process, order === 1 ? process.rates : process.rates.map((rate) => rate ** order), times, context);
 }
 
 /** Moments are taken about a point near the mean, so that the subtraction loses nothing. */
@@ -77,7 +75,14 @@ export async function rateProbabilities(
 ): Promise<Estimate[]> {
   const counts = (rate: number) => countsTowards(statistic, rate, level);
   if (process.rates.every(counts)) return times.map(() => exactly(1));
-  return (await meanOf(process, (rate) => +counts(rate), times, context)).map((each) => within(each, 0, 1));
+  return (
+    await meanOf(
+      process,
+      process.rates.map((rate) => +counts(rate)),
+      times,
+      context,
+    )
+  ).map((each) => within(each, 0, 1));
 }
 
 /** The distribution of the rate at one time, for many levels or quantiles. */

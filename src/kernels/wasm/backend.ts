@@ -9,9 +9,9 @@ import {
   type System,
   TINY,
   type Vector,
-  vectorFrom,
 } from "../backend.js";
 import { addressOf, BLOCK, Machine, paddedLength, WasmVector } from "./machine.js";
+import { Sharing } from "./sharing.js";
 import { storeSlices } from "./slices.js";
 import { WasmSystem } from "./system.js";
 
@@ -72,6 +72,7 @@ export class WasmBackend implements Backend {
     const entries = terms.reduce((sum, { operator }) => sum + (operator as Sliced).entries, 0);
     const values = new Float64Array(probes.length);
     let [buffer, partsView] = [arena.buffer, arena.reals(parts, blocks * probes.length)];
+    const sharing = new Sharing();
     let calls = 0;
 
     return (x, y) => {
@@ -91,7 +92,7 @@ export class WasmBackend implements Backend {
         ],
         [++calls % FLUSH_PERIOD === 0 ? TINY : 0],
       );
-      pool.run("product", blocks, entries * layers);
+      sharing.run((shared) => pool.run("product", blocks, shared ? entries * layers : 0));
       if (buffer !== arena.buffer) [buffer, partsView] = [arena.buffer, arena.reals(parts, blocks * probes.length)];
       for (let p = 0; p < values.length; p++) values[p] = sumParts(partsView, p, values.length);
       return values;
@@ -101,8 +102,14 @@ export class WasmBackend implements Backend {
   /** Stores a probe's weights, and a flag for each block that has any. */
   private storeWeights(weights: Float64Array): [number, number] {
     const flags = new Uint8Array(blocksOf(weights.length));
-    for (let i = 0; i < weights.length; i++) if (weights[i] !== 0) flags[Math.floor(i / BLOCK)] = 1;
-    return [addressOf(vectorFrom(this, weights)), this.machine.arena.store(flags)];
+    const vector = this.vector(weights.length);
+    const stored = vector.view();
+    for (let i = 0; i < weights.length; i++) {
+      if (weights[i] === 0) continue;
+      stored[i] = weights[i];
+      flags[Math.floor(i / BLOCK)] = 1;
+    }
+    return [addressOf(vector), this.machine.arena.store(flags)];
   }
 
   combine(out: Vector, a: number, x: Vector, b: number, y: Vector): void {

@@ -12,7 +12,7 @@ export const REMAINING = 16;
 const CLAIMS = 32;
 const LINE = 16;
 
-export const CHUNKS_PER_THREAD = 4;
+const CHUNKS_PER_THREAD = 16;
 /** Looks at a word this many times before sleeping on it: steps follow one another faster than a thread wakes. */
 const SPINS = 20_000;
 
@@ -28,31 +28,43 @@ export function createControl(threads: number): Int32Array {
   return new Int32Array(new SharedArrayBuffer(4 * (CLAIMS + LINE * threads)));
 }
 
-const claimOf = (chunk: number): number =>
-  CLAIMS + LINE * Math.floor(chunk / CHUNKS_PER_THREAD) + (chunk % CHUNKS_PER_THREAD);
-
 /** Offers a job. Its arguments must stay as they are until no chunk remains. */
 export function post(control: Int32Array, threads: number, kernel: number, blocks: number): void {
   control[KERNEL] = kernel;
   control[BLOCKS] = blocks;
   Atomics.store(control, REMAINING, threads * CHUNKS_PER_THREAD);
-  for (let chunk = 0; chunk < threads * CHUNKS_PER_THREAD; chunk++) Atomics.store(control, claimOf(chunk), 1);
+  for (let thread = 0; thread < threads; thread++) Atomics.store(control, CLAIMS + LINE * thread, CHUNKS_PER_THREAD);
   Atomics.add(control, GENERATION, 1);
   Atomics.notify(control, GENERATION);
 }
 
-/** Runs every chunk that this thread can claim: its own from the front, then the others' from the back. */
+/** Claims the first or the last open chunk of a thread, or gives -1. Its word is 256 × the first + the end. */
+function claim(control: Int32Array, owner: number, last: boolean): number {
+  for (;;) {
+    const open = Atomics.load(control, CLAIMS + LINE * owner);
+    if (open >> 8 >= (open & 255)) return -1;
+    if (Atomics.compareExchange(control, CLAIMS + LINE * owner, open, last ? open - 1 : open + 256) === open) {
+      return owner * CHUNKS_PER_THREAD + (last ? (open & 255) - 1 : open >> 8);
+    }
+  }
+}
+
+/**
+ * Runs every chunk that this thread can claim. Odd threads go through their own from the back, so that two neighbours
+ * meet in the middle, and rows move from one core's cache to another's only there.
+ */
 export function work(control: Int32Array, threads: number, thread: number, kernels: Kernels): void {
   const chunks = threads * CHUNKS_PER_THREAD;
-  for (let turn = 0; turn < chunks; turn++) {
-    const step = turn < CHUNKS_PER_THREAD ? turn : chunks + CHUNKS_PER_THREAD - 1 - turn;
-    const chunk = (thread * CHUNKS_PER_THREAD + step) % chunks;
-    if (Atomics.compareExchange(control, claimOf(chunk), 1, 0) !== 1) continue;
-    const blocks = control[BLOCKS];
-    const [from, to] = [Math.floor((blocks * chunk) / chunks), Math.floor((blocks * (chunk + 1)) / chunks)];
-    kernels[SHARED_KERNELS[control[KERNEL]]](ARGUMENTS, from, to);
-    if (Atomics.sub(control, REMAINING, 1) === 1) Atomics.notify(control, REMAINING);
+  let done = 0;
+  for (let turn = 0; turn < threads; turn++) {
+    const owner = (thread + turn) % threads;
+    const last = (owner % 2 === 1) === (turn === 0);
+    for (let chunk = claim(control, owner, last); chunk >= 0; chunk = claim(control, owner, last), done++) {
+      const from = Math.floor((control[BLOCKS] * chunk) / chunks);
+      kernels[SHARED_KERNELS[control[KERNEL]]](ARGUMENTS, from, Math.floor((control[BLOCKS] * (chunk + 1)) / chunks));
+    }
   }
+  if (done > 0 && Atomics.sub(control, REMAINING, done) === done) Atomics.notify(control, REMAINING);
 }
 
 /** Waits while a word has the given value, for at most about `milliseconds`. */

@@ -31,8 +31,8 @@ export interface PassPlan {
   readonly times: readonly number[];
   /** Whether these bounds on the series' sums are narrow enough. `share` is the part of the tolerance they may use. */
   settled(time: number, sums: readonly Interval[], share: number): boolean;
-  /** Probability small enough to leave out of a forecast. */
-  readonly negligible: number;
+  /** Probability small enough to leave out of a forecast. Without it, none is made. */
+  readonly negligible?: number;
   /** Called after each step. Returning true abandons the pass. */
   abandon(): boolean;
 }
@@ -77,7 +77,12 @@ export async function runPass(plan: PassPlan, task: Task): Promise<PassPoint[] |
     }
 
     // The latest times end when the forecast is sharp enough to stand in for the steps.
-    if (steps >= forecastAt && first < open.length && steps < poissonLeft(rate * times[open[open.length - 1]])) {
+    if (
+      plan.negligible !== undefined &&
+      steps >= forecastAt &&
+      first < open.length &&
+      steps < poissonLeft(rate * times[open[open.length - 1]])
+    ) {
       forecastAt = nextForecast(steps);
       const { starts, decay, drift } = walk.forecast(plan.negligible);
       for (let last = open.length - 1; last >= first && steps < poissonLeft(rate * times[open[last]]); last--) {

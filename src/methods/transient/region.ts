@@ -1,18 +1,23 @@
 // The states in play. Most of a large chain holds almost no probability within a given horizon. A forward pass runs on
 // a region only, with the uniformization rate of that region, and what leaks out of it goes into the error bound.
 // How the region is chosen affects only the time taken.
-import { extent, membersOf, type StateSet, Sum } from "../../chain/arrays.js";
+import { extent, gather, membersOf, type StateSet, Sum } from "../../chain/arrays.js";
 import { exitRates } from "../../chain/chain.js";
 import { restrict, type Subchain } from "../../chain/subchain.js";
 import { liveStates, type StartedProcess } from "./problem.js";
 
 const FIRST_SIZE = 512;
 const GROWTH = 3;
-/** A region must be this many times cheaper than the whole: its rows are less regular, and it may have to be redone. */
-const ADVANTAGE = 5;
+/** In steps on one state of the whole chain: what it costs to lay a state out, and to find and admit one. */
+const LAYOUT_COST = 60;
+const ADMISSION_COST = 5000;
+/** A step on a region costs this much more a state: its rows are less regular, and it may have to be redone. */
+const IRREGULARITY = 1.5;
+/** The rows that the kernels take together. */
+const SLICE = 8;
 /** Scores are ranked by their logarithm, to this many steps a factor of two. */
 const RANKS_PER_BIT = 2;
-const RANKS = 1100 * RANKS_PER_BIT;
+const RANKS = 1000 * RANKS_PER_BIT;
 
 const rankOf = (score: number): number =>
   Math.min(RANKS - 1, Math.max(0, Math.floor(-RANKS_PER_BIT * Math.log2(score))));
@@ -40,8 +45,8 @@ export class Region {
     const { chain, live } = process;
     this.inside = new Uint8Array(chain.size);
     this.exits = exitRates(chain);
-    const liveExits = live ? this.exits.filter((_, i) => live[i]) : this.exits;
-    this.wholeCost = this.cost(liveExits.length, extent(liveExits)[1]);
+    const liveExits = live ? gather(this.exits, liveStates(process)) : this.exits;
+    this.wholeCost = liveExits.length * (extent(liveExits)[1] * horizon + LAYOUT_COST);
     this.whole = !worthwhile;
     do this.admit(budget);
     while (this.missed > budget / 4);
@@ -61,8 +66,24 @@ export class Region {
     this.restrict();
   }
 
-  private cost(states: number, fastest: number): number {
-    return states * (fastest * this.horizon + 20);
+  private isTooLarge(size: number): boolean {
+    return size * (IRREGULARITY * this.fastest * this.horizon + ADMISSION_COST) > this.wholeCost;
+  }
+
+  /** Whole slices keep the chain's regular layout, so fill them up where that does not raise the rate. */
+  private fillSlices(): void {
+    const { inside, exits, fastest } = this;
+    const { live } = this.process;
+    for (let first = 0; first < inside.length; first += SLICE) {
+      const end = Math.min(first + SLICE, inside.length);
+      let count = 0;
+      for (let i = first; i < end; i++) count += inside[i];
+      for (let i = first; i < end && count >= 3; i++) {
+        if (inside[i] || exits[i] > fastest || (live && !live[i])) continue;
+        inside[i] = 1;
+        this.size++;
+      }
+    }
   }
 
   private restrict(): void {
@@ -85,6 +106,7 @@ export class Region {
   private admit(budget: number, timeSpent?: Float64Array): void {
     const { inside, exits, horizon } = this;
     const { chain, live, initial } = this.process;
+    this.whole ||= this.isTooLarge(2 * this.size);
     const scores = new Float64Array(this.whole ? 0 : chain.size);
     const queues: number[][] = [];
     let best = 0;
@@ -92,7 +114,7 @@ export class Region {
       if (inside[state] || (live && !live[state])) return;
       const before = scores[state];
       // Even a state that seems to get nothing is queued, last, so that the region can always grow.
-      scores[state] += Math.max(score, Number.MIN_VALUE);
+      scores[state] += Math.max(score, 1e-300);
       if (scores[state] < 1.2 * before) return;
       const rank = rankOf(scores[state]);
       queues[rank] ??= [];
@@ -100,7 +122,7 @@ export class Region {
       best = Math.min(best, rank);
     };
     for (let i = 0; i < scores.length; i++) if (initial[i] > 0) offer(i, initial[i]);
-    if (timeSpent) this.forEachEscape((row, target, rate) => offer(target, timeSpent[row] * rate));
+    if (timeSpent && !this.whole) this.forEachEscape((row, target, rate) => offer(target, timeSpent[row] * rate));
 
     const [least, most] = [1.3 * this.size + 16, Math.max(FIRST_SIZE, GROWTH * this.size)];
     const hopeless = rankOf(budget * 1e-12);
@@ -114,12 +136,14 @@ export class Region {
       if (inside[state]) continue;
       inside[state] = 1;
       this.fastest = Math.max(this.fastest, exits[state]);
-      this.whole = ADVANTAGE * this.cost(++this.size, this.fastest) > this.wholeCost;
+      this.whole = this.isTooLarge(++this.size);
       const stay = Math.min(1, scores[state]) / (exits[state] + 1 / horizon);
       for (let k = chain.rowStart[state]; k < chain.rowStart[state + 1]; k++) {
         offer(chain.columns[k], stay * chain.table[chain.codes[k]]);
       }
     }
+
+    if (!this.whole) this.fillSlices();
 
     const missed = new Sum();
     for (let i = 0; i < scores.length && !this.whole; i++) {

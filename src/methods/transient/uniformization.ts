@@ -10,6 +10,11 @@ import { BackwardWalk, ForwardWalk, uniformizationRate, uniformize, type Walk } 
 
 /** Less work than this, in entries times steps, is not worth a search for the states in play. */
 const WORTH_A_REGION = 3e7;
+/**
+ * A pass of fewer steps seldom ends by a forecast. On all states it then runs backward, which needs no transposed
+ * matrix and looks at the initial states only.
+ */
+const SHORT_PASS = 1500;
 /** Steps between samples of where the probability is. */
 const SAMPLE_PERIOD = 16;
 
@@ -26,6 +31,9 @@ const isNarrow = (estimate: Estimate, tolerance: number, share: number): boolean
 export function reachableTolerance(tolerance: number, { rounding }: Walk): number {
   return 4 * rounding > tolerance ? 1000 * rounding : tolerance;
 }
+
+const valuesOn = ({ states }: Subchain, values: Float64Array): Float64Array =>
+  states.length === values.length ? values : gather(values, states);
 
 export function passSeconds({ rates }: Subchain, rate: number, horizon: number): number {
   return rate * horizon * stepSeconds(rates.rowStart[rates.size] + rates.size);
@@ -57,12 +65,8 @@ function attemptForward(
     const [mean, seconds] = [rate * horizon, passSeconds(part, rate, horizon)];
     task.begin("uniformization", Math.min(seconds, mostSeconds));
     const matrix = uniformize(backend, part, rate, "forward");
-    const isAll = part.states.length === initial.length;
-    const weights = [
-      ...parts.map(({ values }) => (isAll ? values : gather(values, part.states))),
-      region.escapeRates(),
-    ];
-    const walk = new ForwardWalk(backend, matrix, isAll ? initial : gather(initial, part.states), weights);
+    const weights = [...parts.map(({ values }) => valuesOn(part, values)), region.escapeRates()];
+    const walk = new ForwardWalk(backend, matrix, valuesOn(part, initial), weights);
     const series = weights.map((each, s) => new Series(parts[s]?.cumulative ?? true, largestMagnitude(each)));
     const escaped = series[parts.length];
     const timeSpent = backend.vector(region.whole ? 0 : part.states.length);
@@ -115,6 +119,9 @@ export async function forwardMeasures(
   let budget = 1e-4 * context.tolerance;
   const region = firstRegion(process, extent(times)[1], budget, work);
   for (;;) {
+    if (region.whole && measures.flat().length === 1 && extent(region.part.exits)[1] * extent(times)[1] < SHORT_PASS) {
+      return backwardMeasures(region.part, process.initial, measures, times, mostSeconds, context);
+    }
     const { points, timeSpent, hopeless } = await attemptForward(
       process,
       region,
@@ -185,22 +192,24 @@ export function backwardMeasures(
     const parts = measures.flat();
     const horizon = extent(times)[1];
     const rate = uniformizationRate(part.exits, horizon);
-    const leak = largestMagnitude(part.leak) > 0 ? part.leak : undefined;
+    const leaks = largestMagnitude(part.leak) > 0;
+    const forecasts = !leaks || rate * horizon > 1.1 * SHORT_PASS;
+    const leak = leaks && forecasts ? part.leak : undefined;
     const seconds = passSeconds(part, rate, horizon) * (parts.length + (leak ? 2 : 0));
     task.begin("uniformization", Math.min(seconds, mostSeconds));
-    const values = parts.map((each) => gather(each.values, part.states));
+    const values = parts.map((each) => valuesOn(part, each.values));
     const walk = new BackwardWalk(
       backend,
       uniformize(backend, part, rate, "backward"),
       values,
       leak,
-      gather(initial, part.states),
+      valuesOn(part, initial),
     );
     const plan = {
       walk,
       series: parts.map(({ cumulative, greatest }) => new Series(cumulative, greatest)),
       times,
-      negligible: 0,
+      negligible: forecasts ? 0 : undefined,
       settled(time: number, sums: readonly Interval[], share: number): boolean {
         const goal = reachableTolerance(tolerance, walk);
         return assemble(measures, sums, time, 0, byUniformization(0)).every((each) => isNarrow(each, goal, share));
