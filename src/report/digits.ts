@@ -21,6 +21,7 @@ export function showValue(value: number | boolean, lower: number, upper: number)
   if (lower === upper) return String(Number(value.toPrecision(15)));
   const digits = supportedDigits(value, lower, upper);
   if (digits >= 1) return withDigits(value, digits);
+  if (lower >= 0 && upper < 1e-29) return `<${outward(upper, 1, 1)}`;
   return lower <= 0 && upper >= 0 ? "~0" : `~${withDigits(value, 1)}`;
 }
 

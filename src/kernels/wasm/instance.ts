@@ -1,5 +1,5 @@
 // The only file that touches @assemblyscript/loader, which its authors have deprecated.
-import { instantiate } from "@assemblyscript/loader";
+import { instantiateSync } from "@assemblyscript/loader";
 
 /** The kernels that threads share. A job names one by its place here. */
 export const SHARED_KERNELS = ["product", "combine", "dot", "multiplyAdd"] as const;
@@ -13,7 +13,8 @@ export type Kernels = Record<SharedKernel, (args: number, from: number, to: numb
 /** The address of the running kernel's arguments, which are eight bytes apart. */
 export const ARGUMENTS = 1024;
 
-export async function instantiateKernels(module: WebAssembly.Module, memory: WebAssembly.Memory): Promise<Kernels> {
-  const { instance } = await instantiate(module, { env: { memory } });
+export function instantiateKernels(module: WebAssembly.Module, memory: WebAssembly.Memory): Kernels {
+  // The asynchronous form makes Node load its whole HTTP client, to see whether the module is a Response.
+  const { instance } = instantiateSync(module, { env: { memory } });
   return instance.exports as unknown as Kernels;
 }

@@ -62,7 +62,7 @@ export class Machine {
   static async create(threads: number): Promise<Machine> {
     const module = await WebAssembly.compile(decodeBase64(threads > 1 ? threadedModule : singleModule));
     const arena = new Arena(threads > 1);
-    const kernels = await instantiateKernels(module, arena.memory);
+    const kernels = instantiateKernels(module, arena.memory);
     return new Machine(arena, kernels, new Pool(module, arena.memory, kernels, threads));
   }
 

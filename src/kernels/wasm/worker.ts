@@ -4,9 +4,9 @@ import { FAILED, GENERATION, REMAINING, STOP, type WorkerSetup, waitWhile, work 
 
 declare const setup: Promise<WorkerSetup>;
 
-async function serve({ module, memory, control, thread, threads }: WorkerSetup): Promise<void> {
+function serve({ module, memory, control, thread, threads }: WorkerSetup): void {
   try {
-    const kernels = await instantiateKernels(module, memory);
+    const kernels = instantiateKernels(module, memory);
     for (;;) {
       const seen = Atomics.load(control, GENERATION);
       if (Atomics.load(control, STOP)) return;

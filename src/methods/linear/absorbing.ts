@@ -3,8 +3,9 @@
 // With A = diag(exit) - rates, the inverse of A has no negative entry. So if the residual b - A·x lies in [lo, hi],
 // the error of x lies between min(lo, 0) and max(hi, 0) times the mean time to leave. That time is bounded likewise:
 // if A·t >= c > 0 everywhere, it is at most t / c.
-import { extent, largestMagnitude, sumOf, weightedSum } from "../../chain/arrays.js";
+import { extent, largestMagnitude, setWhere, sumOf, weightedSum } from "../../chain/arrays.js";
 import { longestRow } from "../../chain/matrix.js";
+import { canReach } from "../../chain/reachability.js";
 import type { Subchain } from "../../chain/subchain.js";
 import {
   allowedWidth,
@@ -165,11 +166,16 @@ export class AbsorbingSystem {
     const [x, lost, lower, upper] = Array.from({ length: 4 }, () => new Float64Array(size));
     const rounding = 4 * sumRounding(longestRow(this.part.rates) + 8);
     const hasTimes = Number.isFinite(times[0]);
+    const earns = canReach(
+      this.part.rates,
+      setWhere(size, (i) => b[i] > 0),
+    );
     let target = (tolerance * sumOf(b)) / (8 * size);
     for (let error = largestMagnitude(b); ; ) {
       const range = residual.range;
       const [below, above] = [Math.min(range.lower, 0), Math.max(range.upper, 0)];
       for (let i = 0; i < size; i++) {
+        if (!earns[i]) continue;
         lower[i] = hasTimes ? Math.max(0, (x[i] + lost[i] + below * times[i]) * (1 - rounding)) : 0;
         upper[i] = hasTimes ? (x[i] + lost[i] + above * times[i]) * (1 + rounding) : Number.POSITIVE_INFINITY;
       }
@@ -178,9 +184,10 @@ export class AbsorbingSystem {
       const limitFor = (values: Float64Array) =>
         focus
           ? bearable(weightedSum(focus, values), weightedSum(focus, times))
-          : extent(values.map((v, i) => bearable(v, times[i])))[0];
+          : extent(values.map((v, i) => bearable(v, times[i]) / earns[i]))[0];
       const accurate = hasTimes && above - below <= 0.99 * limitFor(lower);
-      if (accurate || ladder.exhausted || !hasTimes) return { ...certified(ladder, before), lower, upper, accurate };
+      if (accurate || ladder.exhausted || residual.isSpent || !hasTimes)
+        return { ...certified(ladder, before), lower, upper, accurate };
       if (error < largestMagnitude(b))
         target = Math.max(Math.min(limitFor(x) / 8, error / 8), error * tolerance * 1e-3);
 
@@ -192,7 +199,7 @@ export class AbsorbingSystem {
         x[i] = sum;
       }
       const after = Math.max(-residual.range.lower, residual.range.upper);
-      ladder.report(after / error);
+      ladder.report(residual.isSpent ? 0 : after / error);
       error = after;
     }
   }

@@ -5,11 +5,12 @@ import { scaled, transpose } from "../../chain/matrix.js";
 import type { Subchain } from "../../chain/subchain.js";
 import type { System, Vector } from "../../kernels/backend.js";
 import type { Context } from "../estimate.js";
+import { coarseCorrection } from "./aggregation.js";
 import { BICGSTAB_VECTORS, bicgstab, type Equations } from "./bicgstab.js";
 import { type Effort, factorize } from "./direct.js";
-import { relax } from "./relaxation.js";
+import { DAMPING, relax } from "./relaxation.js";
 
-export const ITERATIVE_METHODS = ["gauss-seidel", "sor", "bicgstab", "bicgstab-ilu"];
+export const ITERATIVE_METHODS = ["gauss-seidel", "sor", "bicgstab", "bicgstab-ilu", "aggregation"];
 
 /** The attempts at elimination that the user's choice of method allows: one before iterating, and one after. */
 export function effortsFor(method = ""): Effort[] {
@@ -20,6 +21,8 @@ export function effortsFor(method = ""): Effort[] {
 const REGULARIZATION = 1e-9;
 /** One round asks for no more than this reduction. The residual that an iteration carries along drifts from the true one. */
 const DEEPEST = 1e-11;
+
+const OCCUPANCY_SWEEPS = 40;
 
 interface Rung {
   readonly name: string;
@@ -35,6 +38,7 @@ const INCOMPLETE: readonly Rung[] = [
   { name: "bicgstab-ilu", patience: 100, drop: [1e-2, 4] },
   { name: "bicgstab-ilu", patience: 200, drop: [1e-4, 16] },
 ];
+const AGGREGATION: Rung = { name: "aggregation", patience: 60, omega: 1 };
 const LAST_RESORT: Rung = { ...KRYLOV, patience: 1500 };
 const GAUSS_SEIDEL: Rung = { name: "gauss-seidel", patience: 20_000, omega: 1 };
 
@@ -45,8 +49,9 @@ function rungsFor(method: string | undefined): [readonly Rung[], readonly Rung[]
   if (method === "sor")
     return [[1.3, 1.1, 1].map((omega) => ({ name: "sor", patience: omega > 1 ? 300 : 20_000, omega })), []];
   if (method === "bicgstab") return [[KRYLOV, LAST_RESORT], []];
+  if (method === "aggregation") return [[AGGREGATION, LAST_RESORT], []];
   if (method === "bicgstab-ilu") return [[...INCOMPLETE, LAST_RESORT], []];
-  return [[KRYLOV, ...INCOMPLETE], [LAST_RESORT]];
+  return [[KRYLOV, AGGREGATION, ...INCOMPLETE], [LAST_RESORT]];
 }
 
 export interface LadderOptions {
@@ -129,7 +134,9 @@ export class Ladder {
     };
     centre(r);
     const equations = { backend, task, multiply, precondition };
-    const outcome = await (isKrylov ? bicgstab(equations, x, r, goal, work) : relax(equations, x, r, goal, work, ones));
+    const outcome = await (isKrylov
+      ? bicgstab(equations, x, r, goal, work)
+      : relax(equations, x, r, goal, work, this.options.closed, ones));
     this.iterations += outcome.iterations;
     this.method = rung.name;
     backend.combine(x, unit, x, 0, x);
@@ -144,7 +151,8 @@ export class Ladder {
     this.stalled = false;
   }
 
-  private async prepare({ omega, drop }: Rung): Promise<boolean> {
+  private async prepare(rung: Rung): Promise<boolean> {
+    const { omega, drop } = rung;
     if (this.precondition) return true;
     const { part, matrix, options, context } = this;
     const { backend } = context;
@@ -169,8 +177,51 @@ export class Ladder {
     }
     const sweeper = this.sweeper ?? backend.system(matrix, options.transposed ? this.transposedLeak() : part.leak);
     this.sweeper = sweeper;
-    this.precondition = (x, b) => sweeper.sweep(x, b, omega ?? 1);
-    return true;
+    this.precondition = rung === AGGREGATION ? await this.twoLevel(sweeper) : (x, b) => sweeper.sweep(x, b, omega ?? 1);
+    return this.precondition !== undefined;
+  }
+
+  /** A sweep, a coarse correction, and another sweep. */
+  private async twoLevel(sweeper: System): Promise<Equations["precondition"] | undefined> {
+    const { part, options, context } = this;
+    const { backend } = context;
+    if (options.transposed) return undefined;
+    const correct = await coarseCorrection(
+      part,
+      () => backend.scoped(() => this.roughOccupancy()),
+      options.closed ? REGULARIZATION : 0,
+      context,
+    );
+    if (!correct) return undefined;
+    const [residual, more] = [backend.vector(part.rates.size), backend.vector(part.rates.size)];
+    return (x, b) => {
+      const update = () => {
+        this.multiply(x, residual);
+        backend.combine(residual, 1, b, -1, residual);
+      };
+      sweeper.sweep(x, b, 1);
+      update();
+      correct(residual.view(), x.view());
+      update();
+      sweeper.sweep(more, residual, 1);
+      backend.combine(x, 1, x, 1, more);
+    };
+  }
+
+  /** What some sweeps on x·A = 0 make of a uniform vector. */
+  private async roughOccupancy(): Promise<Float64Array> {
+    const { backend, task } = this.context;
+    const forward = new Ladder(this.part, { ...this.options, transposed: true }, this.context);
+    await forward.prepare(KRYLOV);
+    const [x, image, step] = forward.work;
+    x.view().fill(1);
+    for (let sweep = 0; sweep < OCCUPANCY_SWEEPS; sweep++) {
+      forward.multiply(x, image);
+      forward.precondition?.(step, image);
+      backend.combine(x, 1, x, -DAMPING, step);
+      if (task.due) await task.pause(sweep, OCCUPANCY_SWEEPS);
+    }
+    return x.view().slice();
   }
 
   /** What makes the rows of the transposed rates add up to the exit rates. It may be negative. */

@@ -3,12 +3,12 @@ import type { Vector } from "../../kernels/backend.js";
 import { Convergence, type Equations, type Goal, type Outcome } from "./bicgstab.js";
 
 /** On a closed class a whole sweep can be periodic. A slightly shorter one cannot. */
-const DAMPING = 0.9;
+export const DAMPING = 0.9;
 
 /**
  * Sets x to an approximate solution of A·x = r, and overwrites r.
  *
- * On a closed class (`ones` given) the equations are A·x = r - g with g unknown. The same sweeps then run on the right
+ * With `ones`, the equations are A·x = r - g with g unknown. The same sweeps then run on the right
  * side 1. Sweeps keep the long-run mean of a residual, so the two residuals become proportional, and their ratio is g.
  */
 export async function relax(
@@ -17,6 +17,7 @@ export async function relax(
   r: Vector,
   goal: Goal,
   work: readonly Vector[],
+  closed: boolean,
   ones?: Vector,
 ): Promise<Outcome> {
   const { backend, task, multiply, precondition } = equations;
@@ -24,8 +25,8 @@ export async function relax(
   const sweep = (solution: Vector, residual: Vector) => {
     precondition(z, residual);
     multiply(z, image);
-    backend.combine(solution, 1, solution, ones ? DAMPING : 1, z);
-    backend.combine(residual, 1, residual, ones ? -DAMPING : -1, image);
+    backend.combine(solution, 1, solution, closed ? DAMPING : 1, z);
+    backend.combine(residual, 1, residual, closed ? -DAMPING : -1, image);
   };
   for (const vector of [x, unitX]) vector.view().fill(0);
   if (ones) unitR.view().fill(1);

@@ -1,4 +1,4 @@
-import { extent } from "../../chain/arrays.js";
+import { extent, largestMagnitude } from "../../chain/arrays.js";
 import { longestRow } from "../../chain/matrix.js";
 import type { Subchain } from "../../chain/subchain.js";
 import { type Interval, UNIT } from "../estimate.js";
@@ -47,6 +47,11 @@ export class Residual {
     const [least, greatest] = extent(this.values);
     const margin = this.slack + 2 * UNIT * Math.max(-least, greatest);
     return { lower: least - margin, upper: greatest + margin };
+  }
+
+  /** Whether the entries are down to their own rounding, so that no correction can help. */
+  get isSpent(): boolean {
+    return largestMagnitude(this.values) <= this.slack;
   }
 
   /** Adds Q·h, as the sum of rate·(h[j] - h[i]). */

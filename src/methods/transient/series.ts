@@ -11,7 +11,7 @@ export interface Decay {
 
 /** The logarithm of E[(1 - decay)^(N - step)], for N Poisson and a step to the left of all its weight. */
 function logSurvival(decay: number, mean: number, step: number): Interval {
-  if (step >= poissonLeft(mean * (1 - decay))) {
+  if (decay >= 1 || step >= poissonLeft(mean * (1 - decay))) {
     return { lower: Number.NEGATIVE_INFINITY, upper: (poissonLeft(mean) - step) * Math.log1p(-Math.min(decay, 1)) };
   }
   const exponent = -mean * decay - step * Math.log1p(-decay);
