@@ -4,6 +4,8 @@
 // blocks, and give the same bits however the blocks are dealt out.
 export { multiplyAdd } from "./dense";
 export { eliminate, substitute, substituteTransposed } from "./elimination";
+export { occupation } from "./occupation";
 export { product } from "./product";
 export { sweep } from "./sweep";
 export { combine, dot } from "./vectors";
+export { weisberg } from "./weisberg";

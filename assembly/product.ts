@@ -81,7 +81,7 @@ function multiplySlices<Layers>(slices: usize, count: u32, x: usize, y: usize, s
  * Layer j of y = the sum over terms of (matrix × layer j - shift of x), and each block's part of the probes.
  * Arguments: rows, x, y, the stride of layers, layers, terms and their count, probes and their count, where to write
  * the parts, and the size below which results are flushed (0 for none).
- * A term is (slices, shift), and the first has no shift. A probe is (weights, a flag for each block with any, layer).
+ * A term is (slices, shift, first layer), and the first has no shift. A probe is (weights, a flag for each block with any, layer).
  */
 export function product(args: usize, from: u32, to: u32): void {
   const stride = word(args, 3);
@@ -96,10 +96,10 @@ export function product(args: usize, from: u32, to: u32): void {
     const x = word(args, 1) + 8 * first;
     const y = word(args, 2) + 8 * first;
     for (let term: u32 = 0; term < word(args, 6); term++) {
-      const slices = u32At(terms, 2 * term) + first;
-      const shift = <i32>u32At(terms, 2 * term + 1);
+      const slices = u32At(terms, 3 * term) + first;
+      const shift = <i32>u32At(terms, 3 * term + 1);
       const end = min(layers, layers + shift);
-      for (let j = max(0, shift); j < end; j += 3) {
+      for (let j = <i32>u32At(terms, 3 * term + 2); j < end; j += 3) {
         const source = x + (j - shift) * stride;
         const target = y + j * stride;
         if (end - j > 2) multiplySlices<u32>(slices, rows / 8, source, target, stride, term > 0);

@@ -8,6 +8,7 @@ await build({
   format: "esm",
   platform: "node",
   target: "node20",
+  mainFields: ["module", "main"],
   external: ["benchmark", "playwright-core"],
   logLevel: "warning",
 });

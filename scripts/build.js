@@ -42,6 +42,7 @@ const forNode = {
   format: "esm",
   platform: "node",
   target: "node20",
+  mainFields: ["module", "main"],
   external: Object.keys(dependencies),
   define: { PACKAGE_VERSION: JSON.stringify(version) },
   logLevel: "warning",

@@ -5,17 +5,20 @@ import { InputError } from "../errors.js";
 import type { BuiltModel, Description } from "../explore/model.js";
 import { allowedWidth, boundsOf, isAccurate, leastSize, midpoint } from "../methods/estimate.js";
 import { stateProbabilities, timeSpent } from "../methods/occupancy.js";
+import { type ReducedModel, reducedModel } from "../methods/total/reduced-model.js";
 import { answer, type Outcome, type Result } from "../query/answer.js";
 import { Evaluator, Undecided } from "../query/evaluate.js";
+import type { StatisticQuery } from "../query/query.js";
 import { Questionnaire, selectProperties } from "../query/questions.js";
-import { initialDistribution } from "../query/start.js";
+import { checkStart } from "../query/start.js";
 import { Subject } from "../query/subject.js";
+import { occupancyOn } from "../query/timed.js";
 import { parseProperties, parseQuery } from "../text/query-parser.js";
 import { sourceOf } from "../text/source.js";
 import type { PropertiesFile, Property } from "../text/syntax.js";
 import type { Engine } from "./engine.js";
 import { type Summary, summarize } from "./summary.js";
-import type { TypedQuery } from "./typed-queries.js";
+import { accumulated, mean, type TypedQuery } from "./typed-queries.js";
 import { type Model, type SolveOptions, type StateVector, ToleranceError } from "./types.js";
 
 function parsed(query: string | TypedQuery): Property {
@@ -30,6 +33,7 @@ export class GeneratedModel implements Model {
   readonly buildSeconds: number;
   readonly labels: readonly string[];
   readonly rewards: readonly string[];
+  readonly stateNames?: readonly string[];
   readonly #subject: Subject;
   readonly #description: Description;
   readonly #engine: Engine;
@@ -40,6 +44,7 @@ export class GeneratedModel implements Model {
     this.buildSeconds = built.seconds;
     this.labels = description.scope.labelNames;
     this.rewards = description.rewardNames;
+    this.stateNames = built.space.names;
     this.#subject = new Subject(built);
     this.#description = description;
     this.#engine = engine;
@@ -75,7 +80,7 @@ export class GeneratedModel implements Model {
     const [root] = resolved.roots();
     return this.#engine.run(options, async (context) => {
       const subject = this.#subject;
-      const { lower, upper, scale, guarantee, method } = await new Evaluator(subject, subject.model.initial, context)
+      const { lower, upper, scale, guarantee, method } = await new Evaluator(subject, subject.model, context)
         .everywhere(root)
         .catch((error) => {
           throw error instanceof Undecided ? new ToleranceError(`undecided: ${error.message}`) : error;
@@ -99,6 +104,23 @@ export class GeneratedModel implements Model {
     return this.#occupancy(timeSpent, time, options);
   }
 
+  async reduce(reward?: string, options: SolveOptions & { until?: string } = {}): Promise<ReducedModel> {
+    const total = accumulated(
+      reward as string,
+      options.until === undefined ? Number.POSITIVE_INFINITY : { until: options.until },
+    );
+    const questionnaire = this.#questionnaire(options);
+    const [root] = questionnaire.check(parsed(mean(total))).resolved.roots();
+    const { variable } = root as StatisticQuery;
+    const findStart = checkStart(options.initial, questionnaire.scope);
+    return this.#engine.run(options, async (context) => {
+      const subject = this.#subject;
+      const start = await findStart(subject, context);
+      const stop = variable.until && (await new Evaluator(subject, start, context).decided(variable.until));
+      return reducedModel(subject.chain, subject.reward(variable.reward), start.initial, context, stop);
+    });
+  }
+
   #questionnaire({ constants = {} }: SolveOptions, file?: PropertiesFile): Questionnaire {
     const fixed = Object.keys(constants).find((name) => this.#description.scope.hasName(name));
     if (fixed) throw new InputError(`"${fixed}" belongs to the model, which is already built`, "Give it to build().");
@@ -108,11 +130,12 @@ export class GeneratedModel implements Model {
   async #answer(properties: readonly Property[], options: SolveOptions, file?: PropertiesFile): Promise<Result[]> {
     const questionnaire = this.#questionnaire(options, file);
     const questions = properties.map((property) => questionnaire.check(property));
-    const initial = initialDistribution(options.initial, this.#subject, questionnaire.scope);
+    const findStart = checkStart(options.initial, questionnaire.scope);
     questionnaire.scope.refuseUnusedGiven();
     const outcomes: Outcome[] = await this.#engine.run(options, async (context) => {
+      const start = await findStart(this.#subject, context);
       const all: Outcome[][] = [];
-      for (const question of questions) all.push(await answer(question, this.#subject, initial, context));
+      for (const question of questions) all.push(await answer(question, this.#subject, start, context));
       return all.flat();
     });
     for (const outcome of outcomes)
@@ -123,9 +146,9 @@ export class GeneratedModel implements Model {
   async #occupancy(method: typeof timeSpent, time: number, options: SolveOptions): Promise<StateVector> {
     if (!(typeof time === "number" && time >= 0))
       throw new InputError(`a time cannot be ${time}`, "It must be zero or more.");
-    const initial = initialDistribution(options.initial, this.#subject, this.#questionnaire(options).scope);
+    const findStart = checkStart(options.initial, this.#questionnaire(options).scope);
     return this.#engine.run(options, async (context) => {
-      const found = await method(this.#subject.chain, initial, time, context);
+      const found = await occupancyOn(this.#subject, method, await findStart(this.#subject, context), time, context);
       const { lower, upper, guarantee } = boundsOf(found);
       const vector = { values: found.values, lower, upper, guarantee, method: found.method };
       const total = sumOf(found.values.filter(Number.isFinite));

@@ -14,11 +14,19 @@ export interface MethodOptions {
   readonly tolerance?: number;
   /** A method to use wherever it applies, in place of the solver's choice. */
   readonly method?: string;
+  /** For simulation: the seed, 1 by default, and the number of paths. */
+  readonly seed?: number;
+  readonly samples?: number;
+  /** Asks for the trajectory graph, and sets the weight below which it discards a path. */
+  readonly discard?: number;
 }
 
 export function checkedSettings({
   tolerance = DEFAULT_TOLERANCE,
   method,
+  seed,
+  samples,
+  discard,
 }: MethodOptions): MethodOptions & { tolerance: number } {
   if (!(tolerance >= LEAST_TOLERANCE && tolerance < 1)) {
     throw new InputError(`the tolerance cannot be ${tolerance}`, `It is relative: from ${LEAST_TOLERANCE} to below 1.`);
@@ -26,7 +34,14 @@ export function checkedSettings({
   if (method !== undefined && method !== "auto" && !METHODS.includes(method)) {
     throw new InputError(`there is no method "${method}"`, suggest(method, METHODS, "methods"));
   }
-  return { tolerance, method: method === "auto" ? undefined : method };
+  if (seed !== undefined && !(Number.isSafeInteger(seed) && seed >= 0))
+    throw new InputError(`the seed cannot be ${seed}`, "Give a whole number, zero or more.");
+  if (samples !== undefined && !(Number.isInteger(samples) && samples >= 100 && samples <= 1e8)) {
+    throw new InputError(`the number of samples cannot be ${samples}`, "Give a whole number from 100 to 1e8.");
+  }
+  if (discard !== undefined && !(discard >= 0 && discard < 1))
+    throw new InputError(`the weight for discarding cannot be ${discard}`, "It is a probability.");
+  return { tolerance, seed, samples, discard, method: method === "auto" ? undefined : method };
 }
 
 /** Turns the engine's failure to allocate an array into an error that a user can act on. */

@@ -1,5 +1,7 @@
 // Queries as typed values. Each is only the text that it stands for, so both forms mean the same by construction.
 
+import type { Distribution } from "../json/types.js";
+
 /** A number, an expression over constants, or a range. */
 export type Quantity = number | string | Range;
 
@@ -22,9 +24,10 @@ export interface TypedQuery {
   readonly query: string;
 }
 
-function write(value: Quantity | Until): string {
+function write(value: Quantity | Until | Distribution): string {
   if (typeof value === "number") return String(value).replace("Infinity", "inf");
   if (typeof value === "string") return value;
+  if ("type" in value) return JSON.stringify(value);
   return "until" in value ? `until ${value.until}` : [value.from, value.step, value.to].map(write).join(":");
 }
 
@@ -34,9 +37,12 @@ interface VariableOf<Argument> {
   (argument: Argument): RewardVariable;
 }
 
-function variable<Argument extends Quantity | Until>(name: string): VariableOf<Argument> {
+function variable<Argument extends Quantity | Until | Distribution>(name: string): VariableOf<Argument> {
   return (first: string | Argument, second?: Argument) => ({
-    variable: second === undefined ? `${name}(${write(first)})` : `${name}(${JSON.stringify(first)}, ${write(second)})`,
+    variable:
+      second === undefined || first === undefined
+        ? `${name}(${write(second ?? first)})`
+        : `${name}(${JSON.stringify(first)}, ${write(second)})`,
   });
 }
 
@@ -48,8 +54,8 @@ export const accumulated: VariableOf<Quantity | Until> = variable("accumulated")
 export const average: VariableOf<Quantity> = variable("average");
 /** The worst reward rate met up to a time. */
 export const minimum: VariableOf<Quantity> = variable("minimum");
-/** The time needed to earn an amount. */
-export const completion: VariableOf<Quantity> = variable("completion");
+/** The time needed to earn an amount, which may be random. */
+export const completion: VariableOf<Quantity | Distribution> = variable("completion");
 
 /** The time until a condition first holds. */
 export function time(condition: Until): RewardVariable {

@@ -3,6 +3,7 @@ import type { State } from "../direct/successor-model.js";
 import { SojournError } from "../errors.js";
 import type { Constants } from "../expression/scope.js";
 import type { Guarantee } from "../methods/estimate.js";
+import type { ReducedModel } from "../methods/total/reduced-model.js";
 import type { Outcome, Result } from "../query/answer.js";
 import type { TaskOptions } from "../task.js";
 import type { MethodOptions } from "./settings.js";
@@ -22,7 +23,7 @@ export interface BuildOptions extends TaskOptions {
 export interface SolveOptions extends TaskOptions, MethodOptions {
   /** Values for constants that only the queries use. */
   readonly constants?: Constants;
-  /** Where to start in place of the model's own start: a probability for each state, or a condition that one state meets. */
+  /** Where to start in place of the model's own start: a probability for each state, a condition that one state meets, or "steady" for the long-run distribution. */
   readonly initial?: string | ArrayLike<number>;
 }
 
@@ -42,6 +43,8 @@ export interface Model {
   readonly buildSeconds: number;
   readonly labels: readonly string[];
   readonly rewards: readonly string[];
+  /** The names of the states, for a model that gives them names. */
+  readonly stateNames?: readonly string[];
   /** The values of the variables in a state. States count from 0. */
   state(index: number): State;
   summary(): Promise<Summary>;
@@ -59,6 +62,8 @@ export interface Model {
   probabilities(time: number, options?: SolveOptions): Promise<StateVector>;
   /** The mean time spent in each state up to a time, which may be Infinity. */
   timeSpent(time: number, options?: SolveOptions): Promise<StateVector>;
+  /** The model without the transient states in which a reward is zero. With `until`, the states that meet it absorb. */
+  reduce(reward?: string, options?: SolveOptions & { readonly until?: string }): Promise<ReducedModel>;
 }
 
 /** It owns the Wasm memory and the threads. Calls may overlap: they run one after another. */

@@ -1,3 +1,4 @@
+import type { Amount, Law } from "../laws/law.js";
 import type { Matrix } from "./matrix.js";
 
 /**
@@ -9,8 +10,8 @@ export interface Chain extends Matrix {
   readonly actions: Int32Array;
 }
 
-/** What one action earns: the same everywhere, or an amount for each state that it leaves. */
-export type Impulse = number | Float64Array;
+/** What one action earns: the same everywhere, an amount for each state that it leaves, or a random amount. */
+export type Impulse = number | Float64Array | Amount;
 
 export interface Reward {
   /** Earned per unit of time in each state. */
@@ -20,14 +21,44 @@ export interface Reward {
 }
 
 /** What a transition with the given action earns when it leaves the given state. */
-export function impulseOf({ impulses }: Reward, action: number, state: number): number {
-  const impulse = impulses[action];
-  return impulse === undefined ? 0 : typeof impulse === "number" ? impulse : impulse[state];
+export function impulseAt({ impulses }: Reward, action: number, state: number): number | Amount {
+  const impulse = action < impulses.length ? impulses[action] : undefined;
+  return impulse instanceof Float64Array ? impulse[state] : (impulse ?? 0);
 }
 
 /** The mean of a power of that impulse. */
 export function impulseMoment(reward: Reward, action: number, state: number, order: number): number {
-  return impulseOf(reward, action, state) ** order;
+  const impulse = impulseAt(reward, action, state);
+  return typeof impulse !== "number" ? impulse.moment(order) : order === 1 ? impulse : impulse ** order;
+}
+
+export const isLaw = (impulse: number | Amount): impulse is Law => typeof impulse === "object" && "sample" in impulse;
+
+/** Calls `visit` for each transition that earns something, from the states outside `stop`. */
+export function forEachImpulse(
+  { size, rowStart, codes, actions }: Chain,
+  reward: Reward,
+  visit: (impulse: number | Amount, state: number, entry: number) => void,
+  stop?: Uint8Array,
+): void {
+  for (let i = 0; i < size && reward.impulses.length > 0; i++) {
+    for (let k = rowStart[i]; k < rowStart[i + 1] && !stop?.[i]; k++) {
+      const impulse = impulseAt(reward, actions[codes[k]], i);
+      if (impulse !== 0) visit(impulse, i, k);
+    }
+  }
+}
+
+/** Whether a rate or an impulse outside `stop` can be below zero. */
+export function canBeNegative(chain: Chain, reward: Reward, stop?: Uint8Array): boolean {
+  let found = reward.rates.some((rate, i) => rate < 0 && !stop?.[i]);
+  forEachImpulse(
+    chain,
+    reward,
+    (impulse) => (found ||= (typeof impulse === "number" ? impulse : impulse.least) < 0),
+    stop,
+  );
+  return found;
 }
 
 /**
@@ -45,9 +76,13 @@ export function meanRates(chain: Chain, reward: Reward): { gains: Float64Array; 
     for (let k = rowStart[i], end = impulses.length > 0 ? rowStart[i + 1] : k; k < end; k++) {
       const action = actions[codes[k]];
       if (action >= impulses.length || impulses[action] === undefined) continue;
-      const amount = table[codes[k]] * impulseOf(reward, action, i);
-      if (amount > 0) gain += amount;
-      else loss -= amount;
+      const impulse = impulseAt(reward, action, i);
+      const mean = typeof impulse === "number" ? impulse : impulse.moment(1);
+      // An impulse of both signs counts on both sides, even if its mean is zero.
+      const isMixed = typeof impulse !== "number" && impulse.least < 0 && impulse.greatest > 0;
+      const size = isMixed ? Math.sqrt(impulse.moment(2)) : Math.abs(mean);
+      gain += (table[codes[k]] * (size + mean)) / 2;
+      loss += (table[codes[k]] * (size - mean)) / 2;
     }
     // Pages that are never written cost nothing.
     if (gain > 0) gains[i] = gain;

@@ -5,7 +5,7 @@ import { InputError, SojournError } from "../errors.js";
 import { createBackend } from "../kernels/create.js";
 import { answer, type Question } from "../query/answer.js";
 import { Questionnaire, selectProperties } from "../query/questions.js";
-import { initialDistribution } from "../query/start.js";
+import { checkStart } from "../query/start.js";
 import { Subject } from "../query/subject.js";
 import { csvFormat } from "../report/csv.js";
 import { showCount, showSeconds } from "../report/digits.js";
@@ -56,7 +56,8 @@ export async function solve(
     );
   const questionnaire = new Questionnaire(description, given, file);
   const questions: Question[] = properties.map((property) => questionnaire.check(property));
-  if (!flags.initial) questionnaire.scope.refuseUnusedGiven();
+  const findStart = checkStart(flags.initial, questionnaire.scope);
+  questionnaire.scope.refuseUnusedGiven();
   const constants = Object.fromEntries(
     Object.keys(given).map((name) => [name, questionnaire.scope.constantValue(name)]),
   );
@@ -70,7 +71,7 @@ export async function solve(
     buildSeconds: model.seconds,
   };
   const subject = new Subject(model);
-  const initial = initialDistribution(flags.initial, subject, questionnaire.scope);
+  const initial = await engine.run(options, (context) => findStart(subject, context));
   const heading: Heading = {
     titles: properties.map(({ name, text }) => name ?? text),
     constants: Object.keys(given),

@@ -1,5 +1,6 @@
 import { type StateSet, setWhere } from "../chain/arrays.js";
 import type { Chain, Reward } from "../chain/chain.js";
+import type { SemiMarkov } from "../chain/semi-markov.js";
 import type { Constants, Scope } from "../expression/scope.js";
 import type { BuildContext } from "./explore.js";
 import type { StateSpace } from "./state-space.js";
@@ -18,6 +19,8 @@ export type Template = (constants: Constants) => Description;
 
 export interface BuiltModel {
   readonly chain: Chain;
+  /** Present where some time is not exponential. */
+  readonly semiMarkov?: SemiMarkov;
   readonly space: StateSpace;
   /** The probability of starting in each state. */
   readonly initial: Float64Array;

@@ -47,6 +47,7 @@ export class Scope {
   private readonly plain: Renaming = { names: new Map(), expanded: new Map() };
   private readonly open = new Set<Binding>();
   private depth = 0;
+  private stateNumbers?: ReadonlyMap<string, number>;
 
   constructor(
     private readonly given: Constants = {},
@@ -105,6 +106,11 @@ export class Scope {
   /** Declares a label that the model supplies as a set of states. */
   declareSet(name: string, at?: Place): void {
     this.bind("labels", name, { kind: "term", term: { kind: "set", name, type: "bool" }, at, scope: this });
+  }
+
+  /** Lets the name of a state serve as a label, where no label has that name. Variable 0 is the state's number. */
+  declareStateNames(numbers: ReadonlyMap<string, number>): void {
+    this.stateNumbers = numbers;
   }
 
   hasName(name: string): boolean {
@@ -180,7 +186,7 @@ export class Scope {
   }
 
   private bind(table: "names" | "labels", name: string, binding: Binding): void {
-    if (this.find(table, name)) {
+    if (this.isTaken(table, name)) {
       throw errorAt(
         binding.at,
         `the ${table === "names" ? "name" : "label"} "${name}" is already in use`,
@@ -190,8 +196,26 @@ export class Scope {
     this[table].set(name, binding);
   }
 
+  private isTaken(table: "names" | "labels", name: string): boolean {
+    return this[table].has(name) || this.parent?.isTaken(table, name) === true;
+  }
+
   private find(table: "names" | "labels", name: string): Binding | undefined {
-    return this[table].get(name) ?? this.parent?.find(table, name);
+    return (
+      this[table].get(name) ??
+      this.parent?.find(table, name) ??
+      (table === "labels" ? this.stateLabel(name) : undefined)
+    );
+  }
+
+  private stateLabel(name: string): Binding | undefined {
+    const number = this.stateNumbers?.get(name);
+    if (number === undefined) return undefined;
+    return {
+      kind: "term",
+      term: applyTerm("=", [{ kind: "variable", index: 0, type: "int" }, constant(number, "int")]),
+      scope: this,
+    };
   }
 
   private all(table: "names" | "labels"): string[] {

@@ -20,6 +20,8 @@ export interface ProductTerm {
   readonly operator: Operator;
   /** The term takes layer j - shift to layer j. The first term of a product has no shift. */
   readonly shift: number;
+  /** Layers of the result below this are left as they are. */
+  readonly first?: number;
 }
 
 /** A dot product with one layer of a product's result, taken while that is still in the cache. */
@@ -65,6 +67,28 @@ export interface Factors {
   solveTransposed(b: Vector): void;
 }
 
+export interface OccupationPlan {
+  /** The uniformized matrix, with its diagonal. */
+  readonly matrix: Matrix;
+  /** The reward levels, ascending, and each row's among them. */
+  readonly levels: Float64Array;
+  readonly levelOf: Int32Array;
+  /** What a path that ends in each row counts for. */
+  readonly survival: Float64Array;
+  /** The last n that will be asked for. */
+  readonly steps: number;
+  readonly isTail: boolean;
+}
+
+/** Sericola's coefficients: in Bernstein form, the cdf or tail of the mean rate over n steps, from each row. */
+export interface Occupation {
+  /** Goes on to the next n. The first call gives n = 0. */
+  step(): void;
+  survival(row: number): number;
+  /** The n + 1 coefficients between two levels. The view is good until the next step. */
+  coefficients(row: number, gap: number): Float64Array;
+}
+
 export interface Backend {
   readonly name: "wasm" | "js";
   readonly threads: number;
@@ -79,6 +103,12 @@ export interface Backend {
   /** out += a·b, for dense matrices stored by rows. The order of b is a multiple of eight, and a has an even number of rows. */
   multiplyAdd(out: Vector, a: Vector, b: Vector, order: number): void;
   system(rates: Matrix, leak: Float64Array): System;
+  occupation(plan: OccupationPlan): Occupation;
+  /**
+   * For each row of counts, P[the sum of level × share of time > x], when a time is cut at random into `intervals` and
+   * that many are at each level. The levels ascend. The relative error is below 1e-12 plus four roundings an interval.
+   */
+  weisberg(levels: Float64Array, counts: Int32Array, xs: Float64Array, intervals: number): Float64Array;
   dispose(): Promise<void>;
 }
 

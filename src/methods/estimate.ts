@@ -13,6 +13,10 @@ export interface Context {
   readonly tolerance: number;
   /** A method that the user chose. It binds the steps that it can serve. */
   readonly method?: string;
+  readonly seed?: number;
+  readonly samples?: number;
+  /** The weight below which the trajectory graph discards a path, if the user set it. */
+  readonly discard?: number;
 }
 
 export const DEFAULT_TOLERANCE = 1e-6;

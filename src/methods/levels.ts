@@ -1,16 +1,26 @@
 // Statistics of a variable that takes the values of a reward's rates: the rate at a time, and the worst rate.
+import { isSameLevel } from "../laws/law.js";
 import { type Estimate, estimateOf, jointOrigin } from "./estimate.js";
 
 export type LevelStatistic = "cdf" | "tail" | "pmf";
 
-/** Whether two numbers differ by no more than the rounding of a few operations, as 0.1 + 0.2 and 0.3 do. */
-export function isSameLevel(a: number, b: number): boolean {
-  return a === b || Math.abs(a - b) <= 2e-15 * Math.min(Math.abs(a), Math.abs(b));
-}
-
 export function countsTowards(statistic: LevelStatistic, value: number, level: number): boolean {
   const same = isSameLevel(value, level);
   return statistic === "pmf" ? same : statistic === "cdf" ? same || value < level : !same && value > level;
+}
+
+/** Answers the items that `directly` can, and the rest in one batch. */
+export async function inBatches<Item>(
+  items: readonly Item[],
+  directly: (item: Item) => Estimate | Promise<Estimate> | undefined,
+  together: (rest: Item[]) => Promise<Estimate[]>,
+): Promise<Estimate[]> {
+  const direct: (Estimate | undefined)[] = [];
+  for (const item of items) direct.push(await directly(item));
+  const rest = items.filter((_, i) => !direct[i]);
+  const found = rest.length > 0 ? await together(rest) : [];
+  let next = 0;
+  return direct.map((estimate) => estimate ?? found[next++]);
 }
 
 /** The distinct values, ascending. */
@@ -20,6 +30,17 @@ export function distinctLevels(values: Float64Array): number[] {
   for (const value of sorted)
     if (levels.length === 0 || !isSameLevel(levels[levels.length - 1], value)) levels.push(value);
   return levels;
+}
+
+/** The place of the first of the ascending levels that a value does not exceed, or else of the last. */
+export function levelIndex(levels: ArrayLike<number>, value: number): number {
+  let [low, high] = [0, levels.length - 1];
+  while (low < high) {
+    const middle = (low + high) >> 1;
+    if (countsTowards("cdf", value, levels[middle])) high = middle;
+    else low = middle + 1;
+  }
+  return low;
 }
 
 /** Whether the cdf has reached p: true, false, or undefined where the interval allows both. Small tails decide for large p. */
@@ -53,8 +74,9 @@ export async function quantileAmong(
   };
   const interval = { lower: await firstWhere(true), upper: await firstWhere(false) };
   const used = [...seen.values()];
-  return estimateOf(interval, {
-    ...jointOrigin(used),
-    iterations: Math.max(0, ...used.map(({ iterations }) => iterations)),
-  });
+  return estimateOf(
+    interval,
+    { ...jointOrigin(used), iterations: Math.max(0, ...used.map(({ iterations }) => iterations)) },
+    interval.lower,
+  );
 }

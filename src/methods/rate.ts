@@ -14,7 +14,7 @@ import {
   widened,
   within,
 } from "./estimate.js";
-import { countsTowards, distinctLevels, type LevelStatistic, quantileAmong } from "./levels.js";
+import { countsTowards, distinctLevels, type LevelStatistic, levelIndex, quantileAmong } from "./levels.js";
 import { meansAtStart, signedValues } from "./means.js";
 import { transientVector } from "./transient/vectors.js";
 import { varianceOf } from "./variance.js";
@@ -23,6 +23,8 @@ export interface RateProcess {
   readonly chain: Matrix;
   readonly initial: Float64Array;
   readonly rates: Float64Array;
+  /** The mean of a function of the state at each time, where the methods for chains do not serve. */
+  meanOf?(values: Float64Array, times: readonly number[], context: Context): Promise<Estimate[]>;
 }
 
 async function meanOf(
@@ -31,6 +33,7 @@ async function meanOf(
   times: readonly number[],
   context: Context,
 ): Promise<Estimate[]> {
+  if (process.meanOf) return process.meanOf(values, times, context);
   return (await meansAtStart(process, [signedValues(values)], times, false, context)).map(([mean]) => mean);
 }
 
@@ -50,10 +53,15 @@ export async function rateVariances(
   context: Context,
 ): Promise<Estimate[]> {
   const about = async (centre: number, when: readonly number[]) => {
-    const powers = [1, 2].map((order) => signedValues(process.rates.map((rate) => (rate - centre) ** order)));
-    return (await meansAtStart(process, powers, when, false, tighter(context, 8))).map(([first, second]) =>
-      varianceOf(first, second),
-    );
+    const moment = (order: number) =>
+      meanOf(
+        process,
+        process.rates.map((rate) => (rate - centre) ** order),
+        when,
+        tighter(context, 8),
+      );
+    const [first, second] = [await moment(1), await moment(2)];
+    return first.map((each, t) => varianceOf(each, second[t]));
   };
   // About the nearest rate, not the mean itself: a rate that is all but certain then leaves only the rare ones.
   const nearest = (mean: number) =>
@@ -99,7 +107,7 @@ export class RateDistribution {
     const reached = time > 0 ? reachableFrom(chain, starts) : starts;
     const lasting = Number.isFinite(time) ? reached : closedClasses(chain).recurrent;
     const levels = distinctLevels(rates.filter((_, i) => reached[i] && lasting[i]));
-    const sum = Number.isFinite(time) ? await sumsAt(process, levels, time, context) : undefined;
+    const sum = Number.isFinite(time) && !process.meanOf ? await sumsAt(process, levels, time, context) : undefined;
     const known = new Map<string, Estimate>();
     return new RateDistribution(levels, async (statistic, level) => {
       const counted = levels.filter((value) => countsTowards(statistic, value, level));
@@ -133,15 +141,7 @@ async function sumsAt(
     context,
   );
   const sums = levels.map(() => new Sum());
-  vector.values.forEach((probability, i) => {
-    let [low, high] = [0, levels.length - 1];
-    while (low < high) {
-      const middle = (low + high) >> 1;
-      if (countsTowards("cdf", rates[i], levels[middle])) high = middle;
-      else low = middle + 1;
-    }
-    sums[low].add(probability);
-  });
+  for (let i = 0; i < rates.length; i++) sums[levelIndex(levels, rates[i])].add(vector.values[i]);
   const masses = vectorOf(levels.length, (l) => sums[l].value);
   return (first: number, count: number): Estimate => {
     const total = masses.subarray(first, first + count).reduce((a, b) => a + b);

@@ -13,6 +13,7 @@ import type { Property } from "../text/syntax.js";
 import { Evaluator, Undecided } from "./evaluate.js";
 import { pointOf, type Query } from "./query.js";
 import type { ResolvedQuery } from "./resolve.js";
+import type { Start } from "./start.js";
 import type { Subject } from "./subject.js";
 
 /** No method gets much below this, so tightening stops here. */
@@ -67,11 +68,14 @@ function excessOf(estimate: Estimate, tolerance: number, isBoolean: boolean): nu
   return width(estimate) / Math.max(tolerance * Math.min(leastSize(estimate), Number.MAX_VALUE), FLOOR) || 0;
 }
 
-async function estimate(root: Query, subject: Subject, initial: Float64Array, context: Context) {
+async function estimate(root: Query, subject: Subject, start: Start, context: Context) {
   let best: Estimate[] = [];
   let doubt: (point: number) => string | undefined = () => undefined;
   for (let tolerance = context.tolerance, round = 0; ; round++) {
-    const evaluator = new Evaluator(subject, initial, { ...context, tolerance });
+    const evaluator = new Evaluator(subject, start, {
+      ...context,
+      tolerance: start.computed ? tolerance / 2 : tolerance,
+    });
     let excess = Number.POSITIVE_INFINITY;
     try {
       const estimates = await evaluator.atStart(root);
@@ -123,10 +127,10 @@ function judge(root: Query, found: Estimate | undefined, doubt: string | undefin
 export async function answer(
   { property, resolved }: Question,
   subject: Subject,
-  initial: Float64Array,
+  start: Start,
   context: Context,
 ): Promise<Outcome[]> {
-  const start = performance.now();
+  const began = performance.now();
   const { points } = resolved;
   const outcomes: Omit<Outcome, "seconds">[] = [];
   let point = 0;
@@ -135,7 +139,7 @@ export async function answer(
     const first = point;
     for (const end of isRange ? ["min", "max"] : [undefined]) {
       const root = end ? ({ ...whole, operator: end } as Query) : whole;
-      const { best, doubt } = await estimate(root, subject, initial, context);
+      const { best, doubt } = await estimate(root, subject, start, context);
       const name = end ? [property.name, end].filter(Boolean).join(" ") : property.name;
       const count = points && resolved.shared ? points.length : 1;
       for (point = first; point < first + count; point++) {
@@ -148,6 +152,6 @@ export async function answer(
       }
     }
   }
-  const seconds = (performance.now() - start) / 1000;
+  const seconds = (performance.now() - began) / 1000;
   return outcomes.map((outcome) => ({ ...outcome, seconds }) as Outcome);
 }

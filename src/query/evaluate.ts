@@ -20,18 +20,12 @@ import {
   midpoint,
   type Origin,
   type StateBounds,
+  widened,
   within,
 } from "../methods/estimate.js";
 import { longRunMean } from "../methods/long-run.js";
 import { nextProbability } from "../methods/next.js";
-import {
-  type Support,
-  type Until,
-  untilAtStart,
-  untilEverywhere,
-  untilSupport,
-  type Window,
-} from "../methods/until.js";
+import { type Support, type Until, untilSupport, type Window } from "../methods/until.js";
 import { errorAt } from "../text/source.js";
 import { attaining, reduce } from "./filters.js";
 import { applyToIntervals, pointInterval } from "./intervals.js";
@@ -44,8 +38,13 @@ import {
   type ThresholdQuery,
   type UntilQuery,
 } from "./query.js";
+import { allowForStart, type Start } from "./start.js";
+import type { Setting } from "./statistics/setting.js";
 import type { Subject } from "./subject.js";
+import { dependsOnTime, untilFromEach, untilOn } from "./timed.js";
 
+/** The kinds of query that a method answers, as a mean over where the chain starts. */
+const MEANS: readonly Query["kind"][] = ["until", "next", "steady", "statistic"];
 /** States that `print` lists. */
 const MOST_PRINTED = 1000;
 
@@ -66,19 +65,44 @@ export class Evaluator {
 
   constructor(
     private readonly subject: Subject,
-    private readonly initial: Float64Array,
+    private readonly start: Start,
     private readonly context: Context,
   ) {}
 
+  private get initial(): Float64Array {
+    return this.start.initial;
+  }
+
   /** One estimate for each point of the range, or one for them all. */
   async atStart(query: Query): Promise<Estimate[]> {
-    const estimates = this.started.get(query) ?? (await this.computeAtStart(query));
+    let estimates = this.started.get(query);
+    if (estimates) return estimates;
+    estimates = await this.computeAtStart(query);
+    if (MEANS.includes(query.kind))
+      estimates = allowForStart(
+        this.start,
+        query,
+        this.subject,
+        estimates.map((each) => this.allowForRaces(each)),
+      );
     this.started.set(query, estimates);
     return estimates;
   }
 
   async everywhere(query: Query): Promise<StateBounds> {
-    const bounds = this.spread.get(query) ?? (await this.computeEverywhere(query));
+    let bounds = this.spread.get(query);
+    if (bounds) return bounds;
+    bounds = await this.computeEverywhere(query);
+    if (MEANS.includes(query.kind) && this.raceError > 0) {
+      const end = (values: Float64Array, side: "lower" | "upper") =>
+        values.map((value) => widened(pointInterval(value), this.raceError)[side]);
+      bounds = {
+        ...bounds,
+        guarantee: "estimated",
+        lower: end(bounds.lower, "lower"),
+        upper: end(bounds.upper, "upper"),
+      };
+    }
     this.spread.set(query, bounds);
     return bounds;
   }
@@ -105,7 +129,7 @@ export class Evaluator {
         return this.thresholdAtStart(query);
       case "until": {
         const windows = windowsOf(query);
-        const run = (until: Until) => untilAtStart(until, windows, initial, context);
+        const run = (until: Until) => untilOn(subject, until, windows, initial, context, query.at);
         return this.monotone(query, run, (low, high, origin) =>
           low.map((each, p) =>
             high === low
@@ -118,7 +142,7 @@ export class Evaluator {
       case "steady":
         return [within(averageOver(initial, await this.fromCondition(query, initial)), 0, 1)];
       case "statistic":
-        return statisticAtStart(query, { subject, initial, context, stop: await this.stopOf(query) });
+        return statisticAtStart(await this.settingOf(query));
       case "filter": {
         if (!/^(arg|print)/.test(query.operator)) return [await this.reduced(query)];
         const bounds = await this.everywhere(query);
@@ -150,12 +174,16 @@ export class Evaluator {
         return pointwise(query, query.comparison, [await this.everywhere(query.operand), bound]);
       }
       case "until":
-        return this.monotone(query, (until) => untilEverywhere(until, windowsOf(query)[0], context), between);
+        return this.monotone(
+          query,
+          (until) => untilFromEach(subject, until, windowsOf(query)[0], context, query.at),
+          between,
+        );
       case "next":
       case "steady":
         return this.fromCondition(query, undefined);
       case "statistic":
-        return statisticEverywhere(query, { subject, context, stop: await this.stopOf(query) });
+        return statisticEverywhere(await this.settingOf(query));
       case "filter": {
         if (!/^(arg|print)/.test(query.operator)) {
           const value = await this.reduced(query);
@@ -207,8 +235,29 @@ export class Evaluator {
     throw new Undecided(`a nested threshold is too close to call in state ${state}`);
   }
 
-  private async stopOf({ variable }: StatisticQuery): Promise<StateSet | undefined> {
-    return variable.until && this.decided(variable.until);
+  private async settingOf(query: StatisticQuery): Promise<Setting> {
+    const { subject, initial, context } = this;
+    const { reward, until } = query.variable;
+    return {
+      query,
+      subject,
+      initial,
+      context,
+      chain: subject.chain,
+      reward: subject.reward(reward),
+      stop: until && (await this.decided(until)),
+    };
+  }
+
+  /** Where races were integrated numerically, the error that the chain's own rates may pass on. */
+  private get raceError(): number {
+    return 4 * (this.subject.model.semiMarkov?.error ?? 0) * this.subject.chain.size;
+  }
+
+  private allowForRaces(estimate: Estimate): Estimate {
+    if (this.raceError === 0 || estimate.guarantee === "statistical" || estimate.method === BY_GRAPH.method)
+      return estimate;
+    return { ...estimate, ...widened(estimate, this.raceError), guarantee: "estimated" };
   }
 
   /** An until grows with both its conditions, so undecided states widen it and no more. */
@@ -276,6 +325,8 @@ export class Evaluator {
   private async supportOf(query: Query, point: number): Promise<Support | undefined> {
     const { chain } = this.subject;
     if (query.kind === "until") {
+      // A delay that is not of phase type may be unable to end early, or late.
+      if (this.subject.model.semiMarkov && !this.subject.expansion && dependsOnTime(windowsOf(query))) return undefined;
       const run = async (until: Until): Promise<Support | undefined> => untilSupport(until, windowsOf(query)[point]);
       return this.monotone(query, run, (low, high) => (low === high ? low : undefined));
     }
@@ -300,7 +351,7 @@ export class Evaluator {
     if (states.length === 1 && operator !== "count") {
       const initial = new Float64Array(this.initial.length);
       initial[states[0]] = 1;
-      return (await new Evaluator(this.subject, initial, this.context).atStart(operand))[0];
+      return (await new Evaluator(this.subject, { initial }, this.context).atStart(operand))[0];
     }
     return reduce(query, await this.everywhere(operand), states);
   }

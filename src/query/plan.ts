@@ -1,181 +1,273 @@
 // The one place that maps a statistic, a variable and a model to a method.
-import { complement, type StateSet, setWhere } from "../chain/arrays.js";
-import { meanRates } from "../chain/chain.js";
-import { canReach } from "../chain/reachability.js";
-import {
-  averageOver,
-  type Context,
-  type Estimate,
-  estimateOf,
-  exactly,
-  knownExactly,
-  linear,
-  type StateBounds,
-  tighter,
-} from "../methods/estimate.js";
-import { countsTowards } from "../methods/levels.js";
+import { canBeNegative, forEachImpulse, isLaw } from "../chain/chain.js";
+import { LimitError } from "../errors.js";
+import { type Estimate, estimateOf, linear, type StateBounds, tighter, UNIT } from "../methods/estimate.js";
+import { HORIZON_METHODS, NoExactMethod } from "../methods/horizon/distribution.js";
 import { ITERATIVE_METHODS } from "../methods/linear/ladder.js";
-import { meansAtStart, meansEverywhere, signedValues } from "../methods/means.js";
-import { RateDistribution, rateMoments, rateProbabilities, rateVariances } from "../methods/rate.js";
-import { totalMoments } from "../methods/total-moments.js";
+import { hasPhaseTypeImpulses } from "../methods/total/pace.js";
 import { standardDeviation, varianceOf } from "../methods/variance.js";
 import { errorAt } from "../text/source.js";
 import { pointOf, type StatisticQuery } from "./query.js";
-import type { Subject } from "./subject.js";
+import {
+  completionDistribution,
+  completionEver,
+  completionMoment,
+  completionMomentEverywhere,
+} from "./statistics/completion.js";
+import {
+  horizonDistribution,
+  horizonFromMoments,
+  horizonMoment,
+  horizonMomentEverywhere,
+} from "./statistics/horizon.js";
+import { meanGivenWorst, worstRate } from "./statistics/minimum.js";
+import {
+  meanAccumulated,
+  meanAccumulatedEverywhere,
+  meanByInversion,
+  rateByInversion,
+  rateEverywhere,
+  rateStatistic,
+} from "./statistics/rate.js";
+import type { AtStart, Everywhere, Setting } from "./statistics/setting.js";
+import { simulated } from "./statistics/simulated.js";
+import { totalByExpansion, totalByInversion, totalMoment, totalMomentEverywhere } from "./statistics/total.js";
+import { onEntering } from "./timed.js";
 
 /** What --method may name. */
-export const METHODS: readonly string[] = ["uniformization", "squaring", "lu", ...ITERATIVE_METHODS];
+export const METHODS: readonly string[] = [
+  "uniformization",
+  "squaring",
+  "lu",
+  ...ITERATIVE_METHODS,
+  "inversion",
+  ...HORIZON_METHODS,
+  "moment-bounds",
+  "simulate",
+];
 
-export interface Setting {
-  readonly subject: Subject;
-  readonly context: Context;
-  /** The states of the variable's `until`. */
-  readonly stop?: StateSet;
+interface Method {
+  readonly atStart: AtStart;
+  readonly everywhere?: Everywhere;
+  /** It works on a Markov chain: the model's own, or the expansion of its phase-type delays. */
+  readonly needsMarkov?: boolean;
 }
 
-export interface StartedSetting extends Setting {
-  readonly initial: Float64Array;
+const isMoment = ({ name }: StatisticQuery): boolean => name === "mean" || name === "moment" || name === "variance";
+
+function refuse({ query }: Setting, reason: string, instead: string): never {
+  throw errorAt(query.at, reason, instead);
 }
 
-function noMethod({ name, variable, at }: StatisticQuery, where: string, instead: string): Error {
-  return errorAt(at, `there is no method for the ${name} of ${variable.name}(...)${where}`, instead);
+function everyImpulse(
+  { chain, reward, stop }: Setting,
+  holds: (impulse: Parameters<typeof isLaw>[0]) => boolean,
+): boolean {
+  let all = true;
+  forEachImpulse(chain, reward, (impulse) => (all &&= holds(impulse)), stop);
+  return all;
 }
 
-async function inTurn<Item>(
-  items: readonly Item[],
-  solve: (item: Item) => Promise<Estimate | Estimate[]>,
-): Promise<Estimate[]> {
-  const estimates: (Estimate | Estimate[])[] = [];
-  for (const item of items) estimates.push(await solve(item));
-  return estimates.flat();
-}
-
-/** One estimate for each point of the query's range. */
-export async function statisticAtStart(query: StatisticQuery, setting: StartedSetting): Promise<Estimate[]> {
-  const { name, variable } = query;
-  if (name === "stddev")
-    return (await statisticAtStart({ ...query, name: "variance" }, setting)).map(standardDeviation);
-  if (variable.name === "rate") return rateStatistic(query, setting);
-  if (isTotal(query) && isMomentLike(query)) return totalStatistic(query, setting);
-  if (name === "mean" && !query.given && (variable.name === "accumulated" || variable.name === "average"))
-    return meanStatistic(query, setting);
-  throw noMethod(query, "", "Its mean, and all statistics of rate(...), would work.");
-}
-
-const isMomentLike = ({ name }: StatisticQuery): boolean => name === "mean" || name === "moment" || name === "variance";
-
-const isTotal = ({ variable: { name, horizon } }: StatisticQuery): boolean =>
-  name === "time" || (name === "accumulated" && !Number.isFinite(horizon[0]));
-
-async function rateStatistic(
-  { name, variable, argument }: StatisticQuery,
-  { subject, initial, context }: StartedSetting,
-): Promise<Estimate[]> {
-  const process = { chain: subject.chain, initial, rates: subject.reward(variable.reward).rates };
-  const times = variable.horizon;
-  if (name === "mean" || name === "moment")
-    return inTurn(argument, (order) => rateMoments(process, order, times, context));
-  if (name === "variance" || name === "stddev") return rateVariances(process, times, context);
-  if (name !== "quantile" && argument.length === 1)
-    return rateProbabilities(process, name, argument[0], times, context);
-  return inTurn(times, async (time) => {
-    const distribution = await RateDistribution.at(process, time, context);
-    return inTurn(argument, (value) =>
-      name === "quantile" ? distribution.quantile(value) : distribution.probability(name, value),
-    );
-  });
-}
-
-async function meanStatistic(
-  { variable }: StatisticQuery,
-  { subject, initial, context }: StartedSetting,
-): Promise<Estimate[]> {
-  const { chain } = subject;
-  const times = variable.horizon;
-  const means = await meansAtStart(
-    { chain, initial },
-    [meanRates(chain, subject.reward(variable.reward))],
-    times,
-    true,
-    tighter(context, 1.01),
-  );
-  return means.map(([mean], t) =>
-    variable.name === "average" && Number.isFinite(times[t]) ? linear([[1 / times[t], mean]]) : mean,
-  );
-}
-
-/** Moments 0 to `order` of a total reward. */
-async function momentsOfTotal(
-  query: StatisticQuery,
-  order: number,
-  focus: Float64Array | undefined,
-  { subject, stop, context }: Setting,
-): Promise<StateBounds[]> {
-  const { chain } = subject;
-  const ones = knownExactly(new Float64Array(chain.size).fill(1));
-  const mayNotStop =
-    query.mustStop && stop ? canReach(chain, complement(canReach(chain, stop)), complement(stop)) : undefined;
-  const earning = {
-    chain,
-    reward: subject.reward(query.variable.reward),
-    stop: mayNotStop && stop ? setWhere(chain.size, (i) => stop[i] || mayNotStop[i]) : stop,
+/** Simulation, where it is not the user's choice: the user is told why. */
+function simulatedBecause(reason: string): Method {
+  return {
+    atStart(setting) {
+      setting.context.task.announce(`${reason}, so this is simulated`);
+      return simulated(setting);
+    },
   };
-  const moments = order > 0 ? await totalMoments(earning, order, focus, context) : [];
-  for (const { lower, upper } of moments) {
-    mayNotStop?.forEach((may, i) => {
-      if (may) lower[i] = upper[i] = Number.POSITIVE_INFINITY;
-    });
-  }
-  return [ones, ...moments];
 }
 
-async function totalStatistic(query: StatisticQuery, setting: StartedSetting): Promise<Estimate[]> {
-  const isVariance = query.name === "variance";
-  const context = tighter(setting.context, isVariance ? 16 : 1);
-  const bounds = await momentsOfTotal(query, Math.max(...query.argument), setting.initial, { ...setting, context });
-  const moments = bounds.map((each, order) => (order === 0 ? exactly(1) : averageOver(setting.initial, each)));
-  const estimates = isVariance ? [varianceOf(moments[1], moments[2])] : query.argument.map((order) => moments[order]);
-  if (!estimates.some(({ lower }) => Number.isNaN(lower))) return estimates;
-  throw errorAt(
-    query.at,
-    "this total has no mean: it gains and loses without end",
-    "Ask for mean(average(inf)), or for a finite time.",
+/** An exact method with simulation behind it. Bounds from moments are tried between the two, where they apply. */
+function orSimulated(exact: AtStart, fromMoments?: AtStart): AtStart {
+  return async (setting) => {
+    try {
+      return await exact(setting);
+    } catch (error) {
+      if (!(error instanceof NoExactMethod) || HORIZON_METHODS.includes(setting.context.method ?? "")) throw error;
+      const sampled = await simulatedBecause(error.reason).atStart(setting);
+      const proved = await fromMoments?.(setting).catch((failure) => {
+        if (failure instanceof LimitError) return undefined;
+        throw failure;
+      });
+      return sampled.map((each, p) => {
+        const bound = proved?.[p];
+        if (!bound) return each;
+        const [lower, upper] = [Math.max(each.lower, bound.lower), Math.min(each.upper, bound.upper)];
+        if (bound.upper - bound.lower <= setting.context.tolerance * bound.lower || lower > upper) return bound;
+        return estimateOf({ lower, upper }, { ...each, method: "simulate + moment-bounds" }, each.value);
+      });
+    }
+  };
+}
+
+function forTotal(setting: Setting, isMarkov: boolean): Method {
+  const { query, chain, reward, stop, context } = setting;
+  if (isMoment(query)) return { atStart: totalMoment, everywhere: totalMomentEverywhere };
+  if (canBeNegative(chain, reward, stop)) {
+    refuse(
+      setting,
+      "there is no method for the distribution of a total with negative rewards",
+      "Its moments work, and so does --method simulate.",
+    );
+  }
+  const canExpand = isMarkov && hasPhaseTypeImpulses(chain, reward, stop ?? new Uint8Array(chain.size));
+  return canExpand && context.method !== "inversion"
+    ? { atStart: totalByExpansion, needsMarkov: true }
+    : { atStart: totalByInversion };
+}
+
+function forCompletion(setting: Setting, isMarkov: boolean): Method {
+  const { query, chain, reward } = setting;
+  if (canBeNegative(chain, reward))
+    refuse(
+      setting,
+      "there is no numerical method for a completion time with negative rewards",
+      "Use --method simulate.",
+    );
+  if (!isMoment(query) && query.variable.work) return simulatedBecause("the work is random");
+  if (query.name !== "quantile" && query.argument.every((level) => level === Number.POSITIVE_INFINITY))
+    return { atStart: completionEver, needsMarkov: isMarkov };
+  if (!isMarkov) return simulatedBecause("the delays are not of phase type");
+  if (!isMoment(query)) {
+    if (!everyImpulse(setting, (impulse) => typeof impulse === "number"))
+      return simulatedBecause("the impulses are random");
+    return { atStart: orSimulated(completionDistribution), needsMarkov: true };
+  }
+  if (!hasPhaseTypeImpulses(chain, reward, new Uint8Array(chain.size))) {
+    const what = everyImpulse(setting, isLaw) ? "one of these impulses" : "a constant impulse";
+    const ways =
+      "These work: cdf, tail and quantile of the completion time; an Erlang impulse of many stages in its place; --method simulate.";
+    refuse(
+      setting,
+      `the moments of a completion time need phase-type impulses, and ${what} has no exact phase-type form`,
+      ways,
+    );
+  }
+  return {
+    atStart: completionMoment,
+    everywhere: query.variable.work ? undefined : completionMomentEverywhere,
+    needsMarkov: true,
+  };
+}
+
+function forHorizon(setting: Setting, isMarkov: boolean): Method {
+  const { query, context } = setting;
+  const isMean = query.name === "mean" && !query.given;
+  if (isMean && (!isMarkov || context.method === "inversion")) return { atStart: meanByInversion };
+  if (!isMarkov) return simulatedBecause("the delays are not of phase type");
+  if (isMean) return { atStart: meanAccumulated, everywhere: meanAccumulatedEverywhere, needsMarkov: true };
+  if (query.given) return { atStart: meanGivenWorst, needsMarkov: true };
+  if (isMoment(query)) return { atStart: horizonMoment, everywhere: horizonMomentEverywhere, needsMarkov: true };
+  const fromMoments = query.name === "quantile" ? undefined : horizonFromMoments;
+  if (context.method === "moment-bounds" && fromMoments) return { atStart: fromMoments, needsMarkov: true };
+  if (!everyImpulse(setting, (impulse) => typeof impulse === "number"))
+    return simulatedBecause("the impulses are random");
+  return { atStart: orSimulated(horizonDistribution, fromMoments), needsMarkov: true };
+}
+
+function choose(setting: Setting): Method {
+  const { query, subject, context } = setting;
+  const { name, horizon, until } = query.variable;
+  const isEndless = !Number.isFinite(horizon[0]);
+  const isMarkov = !subject.model.semiMarkov || subject.expansion !== undefined;
+  if (isEndless && name === "average" && (query.name !== "mean" || query.given)) {
+    refuse(
+      setting,
+      `there is no method for this statistic of average(inf)`,
+      "Its mean works, as does every statistic of rate(inf), and of the average at a finite time.",
+    );
+  }
+  if (isEndless && query.given)
+    refuse(setting, "there is no method for a mean given the worst rate of all time", "Use a finite time.");
+  if (context.method === "simulate" && !query.mustStop) return { atStart: simulated };
+  if (until || (isEndless && name === "accumulated")) return forTotal(setting, isMarkov);
+  if (name === "completion") return forCompletion(setting, isMarkov);
+  if (name === "minimum")
+    return isEndless || isMarkov
+      ? { atStart: worstRate, needsMarkov: !isEndless }
+      : simulatedBecause("the delays are not of phase type");
+  if (name === "rate") {
+    if (!isEndless && (!isMarkov || context.method === "inversion")) return { atStart: rateByInversion };
+    return {
+      atStart: rateStatistic,
+      everywhere: query.name === "quantile" ? undefined : rateEverywhere,
+      needsMarkov: !isEndless,
+    };
+  }
+  return isEndless
+    ? { atStart: meanAccumulated, everywhere: meanAccumulatedEverywhere }
+    : forHorizon(setting, isMarkov);
+}
+
+function onMarkovChain(setting: Setting, { needsMarkov }: Method): Setting {
+  const { subject, reward, initial, stop } = setting;
+  const expansion = needsMarkov ? subject.expansion : undefined;
+  if (!expansion) return setting;
+  return {
+    ...setting,
+    chain: expansion.chain,
+    reward: expansion.reward(reward),
+    initial: expansion.entered(initial),
+    stop: stop && expansion.set(stop),
+  };
+}
+
+/** The methods work on the accumulated reward. This is what turns their answer into one about the average. */
+function perTime({ name, variable, argument }: StatisticQuery, point: number): number {
+  const time = pointOf(variable.horizon, point);
+  if (variable.name !== "average" || !Number.isFinite(time) || name === "cdf" || name === "tail" || name === "pmf")
+    return 1;
+  return time ** -(name === "quantile" ? 1 : pointOf(argument, point));
+}
+
+export async function statisticAtStart(setting: Setting): Promise<Estimate[]> {
+  const { query } = setting;
+  if (query.name === "stddev")
+    return (await statisticAtStart({ ...setting, query: { ...query, name: "variance" } })).map(standardDeviation);
+  const method = choose(setting);
+  const estimates = await method.atStart({
+    ...onMarkovChain(setting, method),
+    context: tighter(setting.context, 1.01),
+  });
+  return estimates.map((each, point) =>
+    perTime(query, point) === 1 ? each : linear([[perTime(query, point), each]], each),
   );
 }
 
-/** The statistic from each state. */
-export async function statisticEverywhere(query: StatisticQuery, setting: Setting): Promise<StateBounds> {
-  const { name, variable } = query;
-  const { subject, context } = setting;
-  const { chain } = subject;
-  const [time, argument] = [pointOf(variable.horizon, 0), pointOf(query.argument, 0)];
-  const reward = subject.reward(variable.reward);
-  if (name === "variance" || name === "stddev") {
+export async function statisticEverywhere(setting: Setting): Promise<StateBounds> {
+  const { query, subject } = setting;
+  if (query.name === "variance" || query.name === "stddev") {
     const moment = (order: number) =>
-      statisticEverywhere(
-        { ...query, name: "moment", argument: [order] },
-        { ...setting, context: tighter(context, 100) },
-      );
-    return variances(await moment(1), await moment(2), name === "stddev");
+      statisticEverywhere({
+        ...setting,
+        query: { ...query, name: "moment", argument: [order] },
+        context: tighter(setting.context, 100),
+      });
+    return variances(await moment(1), await moment(2), query.name === "stddev");
   }
-  if (variable.name === "rate" && name !== "quantile") {
-    const of = (rate: number) =>
-      name === "mean" || name === "moment" ? rate ** argument : +countsTowards(name, rate, argument);
-    return meansEverywhere(chain, signedValues(reward.rates.map(of)), time, false, context);
+  const method = choose(setting);
+  if (!method.everywhere) {
+    refuse(
+      setting,
+      `there is no method for this ${query.name} from every state at once`,
+      "Ask for one state at a time, with filter(state, ..., condition).",
+    );
   }
-  if (isTotal(query) && isMomentLike(query))
-    return (await momentsOfTotal(query, argument, undefined, setting))[argument];
-  if (name === "mean" && !query.given && (variable.name === "accumulated" || variable.name === "average")) {
-    const { gains, losses } = meanRates(chain, reward);
-    const perTime = (values: Float64Array) =>
-      variable.name === "average" && Number.isFinite(time) ? values.map((value) => value / time) : values;
-    return meansEverywhere(chain, { gains: perTime(gains), losses: perTime(losses) }, time, true, context);
-  }
-  throw noMethod(
-    query,
-    " from every state at once",
-    "Ask for one state at a time, with filter(state, ..., condition).",
-  );
+  const found = await method.everywhere(onMarkovChain(setting, method));
+  const bounds =
+    method.needsMarkov && subject.expansion ? onEntering(subject.expansion, found, subject.chain.size) : found;
+  const factor = perTime(query, 0);
+  const scaled = (values: Float64Array, side: number) =>
+    values.map((value) => factor * (value + side * 4 * UNIT * Math.abs(value)));
+  return factor === 1
+    ? bounds
+    : {
+        ...bounds,
+        lower: scaled(bounds.lower, -1),
+        upper: scaled(bounds.upper, 1),
+        scale: bounds.scale && scaled(bounds.scale, 0),
+      };
 }
 
 function variances(first: StateBounds, second: StateBounds, rooted: boolean): StateBounds {

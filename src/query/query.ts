@@ -1,5 +1,6 @@
 // Checked queries: names resolved, types known, times and levels evaluated.
 import type { Term, Typed } from "../expression/term.js";
+import type { Law } from "../laws/law.js";
 import type { Comparison, RewardVariable, Statistic } from "../text/syntax.js";
 
 /** One number, or the points of the query's range. */
@@ -12,6 +13,8 @@ export interface Variable {
   /** The time or the work. With `until`, Infinity. */
   readonly horizon: Points;
   readonly until?: Query;
+  /** A random amount of work, whose mean is then the horizon. */
+  readonly work?: Law;
 }
 
 export interface StatisticQuery extends Typed {

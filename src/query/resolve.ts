@@ -1,6 +1,8 @@
 // Checks a parsed query against a model's description. It needs no states, so mistakes show before the long part.
 import type { Scope } from "../expression/scope.js";
 import { applyTerm, constant, requireType, type Term, typeApplication } from "../expression/term.js";
+import { readDistribution } from "../json/distribution.js";
+import { JsonNode } from "../json/node.js";
 import { MAX_NESTING, tooDeep } from "../text/expression-parser.js";
 import { errorAt, type Place } from "../text/source.js";
 import { listOf, suggest } from "../text/suggest.js";
@@ -297,6 +299,14 @@ class Resolver {
 
   private variable({ name, reward, argument, until, at }: RewardVariable): Variable {
     const index = name === "time" ? undefined : this.reward(reward, at, false);
+    if (argument.kind === "json") {
+      const work = readDistribution(
+        JsonNode.parse(argument.at.source, argument.at.offset, argument.end),
+        this.vocabulary.scope,
+        "time",
+      );
+      return { name, reward: index, horizon: [work.moment(1)], work };
+    }
     if (until)
       return {
         name,

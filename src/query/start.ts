@@ -1,22 +1,111 @@
-// Where the chain starts, when that is not where its model says.
-import { membersOf } from "../chain/arrays.js";
+// Where the chain starts, and what it costs an answer when that is itself computed.
+import { largestMagnitude, membersOf } from "../chain/arrays.js";
 import { checkedDistribution } from "../direct/inputs.js";
+import { InputError } from "../errors.js";
 import { startingIn } from "../explore/model.js";
 import type { Scope } from "../expression/scope.js";
+import {
+  type Context,
+  type Estimate,
+  estimateOf,
+  jointOrigin,
+  type VectorEstimate,
+  widened,
+  within,
+} from "../methods/estimate.js";
+import { longRunDistribution } from "../methods/long-run.js";
+import { momentCeilings, strengthsOf } from "../methods/moments/recurrence.js";
 import { parseQuery } from "../text/query-parser.js";
 import { errorAt, sourceOf } from "../text/source.js";
+import { pointOf, type Query } from "./query.js";
+import { accumulationOf } from "./statistics/horizon.js";
 import type { Subject } from "./subject.js";
 
-export function initialDistribution(
+export interface Start {
+  readonly initial: Float64Array;
+  /** Present where `initial` is the long-run distribution, and so has an error of its own. */
+  readonly computed?: VectorEstimate;
+}
+
+/** An absolute error this small cannot show above the floor. */
+const NEGLIGIBLE = 1e-60;
+
+/** Checks a choice of start, and gives a function that works it out. */
+export function checkStart(
   wanted: string | ArrayLike<number> | undefined,
-  subject: Subject,
   scope: Scope,
-): Float64Array {
-  const { size } = subject.chain;
-  if (wanted === undefined) return subject.model.initial;
-  if (typeof wanted !== "string") return checkedDistribution(wanted, size, "the initial distribution");
-  const { expression } = parseQuery(sourceOf(wanted, "initial"));
-  const states = membersOf(subject.states(scope.check(expression, "bool", "the initial condition")));
-  if (states.length === 1) return startingIn(states[0], size);
-  throw errorAt(expression.at, `${states.length} states meet the initial condition`, "It must pick exactly one.");
+): (subject: Subject, context: Context) => Promise<Start> {
+  if (wanted === undefined) return async ({ model }) => model;
+  if (typeof wanted !== "string")
+    return async ({ chain }) => ({ initial: checkedDistribution(wanted, chain.size, "the initial distribution") });
+  if (wanted === "steady" && !scope.hasName(wanted)) return steadyStart;
+  const { expression } = parseQuery(
+    sourceOf(scope.hasLabel(wanted) && !scope.hasName(wanted) ? JSON.stringify(wanted) : wanted, "initial"),
+  );
+  const condition = scope.check(expression, "bool", "the initial condition");
+  return async (subject) => {
+    const states = membersOf(subject.states(condition));
+    if (states.length === 1) return { initial: startingIn(states[0], subject.chain.size) };
+    throw errorAt(expression.at, `${states.length} states meet the initial condition`, "It must pick exactly one.");
+  };
+}
+
+const steadyStarts = new WeakMap<Subject, { tolerance: number; start: Start }>();
+
+async function steadyStart(subject: Subject, context: Context): Promise<Start> {
+  if (subject.model.semiMarkov) {
+    throw new InputError(
+      "a semi-Markov model cannot start in steady state, because its clocks would be part-way through",
+      "Give its phases states of their own.",
+    );
+  }
+  const known = steadyStarts.get(subject);
+  if (known && known.tolerance <= context.tolerance) return known.start;
+  const computed = await longRunDistribution(subject.chain, subject.model.initial, {
+    ...context,
+    tolerance: Math.max(1e-4 * context.tolerance, 1e-12),
+  });
+  const start = { initial: computed.values, computed };
+  steadyStarts.set(subject, { tolerance: context.tolerance, start });
+  return start;
+}
+
+/** The most that an answer can be from any one state, where that is easy to bound. */
+function ceilingOf(query: Query, subject: Subject, point: number): number | undefined {
+  if (query.kind !== "statistic" || query.name === "cdf" || query.name === "tail" || query.name === "pmf") return 1;
+  const { name, variable, given } = query;
+  const [time, order, reward] = [
+    pointOf(variable.horizon, point),
+    pointOf(query.argument, point),
+    subject.reward(variable.reward),
+  ];
+  if (name === "quantile" || name === "stddev" || given || variable.name === "completion") return undefined;
+  if (variable.name === "rate" || variable.name === "minimum") return (2 * largestMagnitude(reward.rates)) ** order;
+  const { strengths } = strengthsOf(accumulationOf({ chain: subject.chain, reward }), order);
+  if (!Number.isFinite(time)) return variable.name === "average" ? strengths[1] : undefined;
+  return (2 / (variable.name === "average" ? time : 1)) ** order * momentCeilings(strengths, time)[order];
+}
+
+/** Widens the answers of a method by the error of the start that it was given. */
+export function allowForStart({ computed }: Start, query: Query, subject: Subject, estimates: Estimate[]): Estimate[] {
+  if (!computed) return estimates;
+  const { relative, absolute } = computed;
+  return estimates.map((each, point) => {
+    if (!Number.isFinite(each.value)) return each;
+    const ceiling = absolute > NEGLIGIBLE ? ceilingOf(query, subject, point) : 0;
+    const isQuantile = query.kind === "statistic" && query.name === "quantile";
+    const origin = jointOrigin([
+      computed,
+      ceiling === undefined || isQuantile
+        ? { ...each, guarantee: each.guarantee === "bounded" ? "estimated" : each.guarantee }
+        : each,
+    ]);
+    const wider = estimateOf(
+      widened(each, 0, relative * each.scale + absolute * (ceiling ?? 100 * each.scale)),
+      origin,
+      each.value,
+      each.scale,
+    );
+    return ceiling === 1 ? within(wider, 0, 1) : wider;
+  });
 }

@@ -1,7 +1,9 @@
 import type { StateSet } from "../chain/arrays.js";
 import type { Chain, Reward } from "../chain/chain.js";
+import { Expansion } from "../chain/semi-markov.js";
 import { type BuiltModel, labelledStates } from "../explore/model.js";
 import type { Term } from "../expression/term.js";
+import { once } from "../laws/law.js";
 
 /** A built model as queries see it. Rewards and labels are computed when first asked for, and kept. */
 export class Subject {
@@ -9,8 +11,15 @@ export class Subject {
   private readonly rewards = new Map<number, Reward>();
   private readonly sets = new Map<string, StateSet>();
 
+  private readonly expand = once(() => this.model.semiMarkov && Expansion.of(this.model.semiMarkov));
+
   constructor(readonly model: BuiltModel) {
     this.chain = model.chain;
+  }
+
+  /** For a semi-Markov model whose delays are all of phase type, the Markov chain of its phases. */
+  get expansion(): Expansion | undefined {
+    return this.expand();
   }
 
   /** With no index, the reward that counts time. */

@@ -46,8 +46,8 @@ export class ExpressionParser {
   protected inTimeBound = false;
   private depth = 0;
 
-  constructor(source: Source) {
-    this.tokens = new Tokens(source);
+  constructor(source: Source, from?: number, to?: number) {
+    this.tokens = new Tokens(source, from, to);
   }
 
   /** Parses a text that is one expression. */

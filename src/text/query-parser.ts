@@ -3,6 +3,7 @@ import { errorAt, type Place, type Source } from "./source.js";
 import { suggest } from "./suggest.js";
 import {
   type Comparison,
+  type Embedded,
   type Expression,
   type Measure,
   type PropertiesFile,
@@ -93,8 +94,13 @@ class QueryParser extends ExpressionParser {
   }
 
   private skip(what: string, open: string, close: string, at: Place): Expression {
+    this.tokens.next();
+    this.skipBrackets(open, close);
+    return { kind: "unsupported", what, at };
+  }
+
+  private skipBrackets(open: string, close: string): void {
     const { tokens } = this;
-    tokens.next();
     let depth = 0;
     do {
       if (tokens.atEnd) tokens.expect(close);
@@ -102,7 +108,6 @@ class QueryParser extends ExpressionParser {
       if (tokens.word() === close) depth--;
       tokens.next();
     } while (depth > 0);
-    return { kind: "unsupported", what, at };
   }
 
   /** A number, or a range `from:step:to` or `from:to`. */
@@ -242,6 +247,12 @@ class QueryParser extends ExpressionParser {
     return { kind: "statistic", at, name, variable, argument, given };
   }
 
+  private embedded(): Embedded {
+    const at = this.tokens.place;
+    this.skipBrackets("{", "}");
+    return { kind: "json", at, end: this.tokens.position };
+  }
+
   private variable(): RewardVariable {
     const { tokens } = this;
     const at = tokens.place;
@@ -257,7 +268,8 @@ class QueryParser extends ExpressionParser {
       throw errorAt(tokens.place, `${name} takes no condition`, 'Only accumulated and time take "until".');
     }
     const until = name === "time" || tokens.accept("until");
-    const argument = until ? this.expression() : this.points();
+    const isRandom = name === "completion" && tokens.word() === "{";
+    const argument = isRandom ? this.embedded() : until ? this.expression() : this.points();
     tokens.expect(")", tokens.word() === "," ? "The reward's name goes first, in double quotes." : undefined);
     return { at, name, reward, argument, until };
   }

@@ -13,7 +13,9 @@ export interface Place {
 
 /** Makes a source of a string or of a file's bytes, with every line ending turned into "\n". */
 export function sourceOf(content: string | Uint8Array, file: string): Source {
-  const text = typeof content === "string" ? content : decode(content);
+  const whole = typeof content === "string" ? content : decode(content);
+  // DOS editors end a file with Ctrl-Z.
+  const text = whole.trimEnd().endsWith("\x1a") ? whole.trimEnd().slice(0, -1) : whole;
   return { file, text: text.replace(/^\uFEFF+/, "").replace(/\r\n?/g, "\n") };
 }
 

@@ -74,12 +74,17 @@ export interface Filter extends Node<"filter"> {
 export const VARIABLES = ["rate", "accumulated", "time", "average", "minimum", "completion"] as const;
 export const STATISTICS = ["mean", "variance", "stddev", "moment", "cdf", "tail", "pmf", "quantile"] as const;
 
+/** A stretch of JSON in a query: a distribution, as a model file has it. */
+export interface Embedded extends Node<"json"> {
+  readonly end: number;
+}
+
 export interface RewardVariable {
   readonly at: Place;
   readonly name: (typeof VARIABLES)[number];
   readonly reward?: Quoted;
   /** The time or work; with `until`, the condition. */
-  readonly argument: Expression;
+  readonly argument: Expression | Embedded;
   readonly until: boolean;
 }
 

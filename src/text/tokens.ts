@@ -50,14 +50,11 @@ function strayCharacter(source: Source, offset: number): InputError {
   return errorAt({ source, offset }, `unexpected character ${code < 32 ? name : `${character} (${name})`}`, suggestion);
 }
 
-function readToken(source: Source, from: number): Token {
+function readToken(source: Source, from: number, to: number): Token {
   const { text } = source;
   let offset = from;
   for (let blank = matchAt(BLANK, text, offset); blank; blank = matchAt(BLANK, text, offset)) offset += blank.length;
-  // DOS editors end a file with Ctrl-Z.
-  if (offset >= text.length || text.slice(offset, offset + 2) === "\x1a") {
-    return { kind: "end", text: "", offset: from, end: from };
-  }
+  if (offset >= to) return { kind: "end", text: "", offset: from, end: from };
   if (text[offset] === '"') return readString(source, offset);
   for (const [kind, pattern] of PATTERNS) {
     const match = matchAt(pattern, text, offset);
@@ -70,12 +67,19 @@ function readToken(source: Source, from: number): Token {
 export class Tokens {
   private readonly ahead: Token[] = [];
   /** Where the last token taken ends. */
-  position = 0;
+  position: number;
 
-  constructor(readonly source: Source) {}
+  constructor(
+    readonly source: Source,
+    from = 0,
+    private readonly to = source.text.length,
+  ) {
+    this.position = from;
+  }
 
   peek(skip = 0): Token {
-    while (this.ahead.length <= skip) this.ahead.push(readToken(this.source, this.ahead.at(-1)?.end ?? this.position));
+    while (this.ahead.length <= skip)
+      this.ahead.push(readToken(this.source, this.ahead.at(-1)?.end ?? this.position, this.to));
     return this.ahead[skip];
   }
 

@@ -11,7 +11,9 @@ import {
   TINY,
   type Vector,
 } from "../backend.js";
+import { jsOccupation } from "./occupation.js";
 import { JsSystem } from "./system.js";
+import { weisberg } from "./weisberg.js";
 
 class JsVector implements Vector {
   constructor(
@@ -90,8 +92,9 @@ export class JsBackend implements Backend {
     return (x, y) => {
       const flushing = ++calls % FLUSH_PERIOD === 0;
       for (let j = 0; j < y.layers; j++) {
-        terms.forEach(({ operator, shift }, term) => {
-          if (j >= shift && j - shift < y.layers) multiply(operator as Csr, x.view(j - shift), y.view(j), term > 0);
+        terms.forEach(({ operator, shift, first = 0 }, term) => {
+          if (j >= Math.max(shift, first) && j - shift < y.layers)
+            multiply(operator as Csr, x.view(j - shift), y.view(j), term > 0);
         });
         if (flushing) flush(y.view(j));
       }
@@ -125,6 +128,9 @@ export class JsBackend implements Backend {
   system(rates: Matrix, leak: Float64Array): System {
     return new JsSystem(rates, leak);
   }
+
+  readonly occupation = jsOccupation;
+  readonly weisberg = weisberg;
 
   async dispose(): Promise<void> {}
 }

@@ -2,6 +2,8 @@ import type { Matrix } from "../../chain/matrix.js";
 import {
   type Backend,
   FLUSH_PERIOD,
+  type Occupation,
+  type OccupationPlan,
   type Operator,
   type Probe,
   type Product,
@@ -11,6 +13,7 @@ import {
   type Vector,
 } from "../backend.js";
 import { addressOf, BLOCK, Machine, paddedLength, WasmVector } from "./machine.js";
+import { wasmOccupation } from "./occupation.js";
 import { Sharing } from "./sharing.js";
 import { storeSlices } from "./slices.js";
 import { WasmSystem } from "./system.js";
@@ -63,7 +66,9 @@ export class WasmBackend implements Backend {
     const { arena, pool } = machine;
     const { size } = terms[0].operator;
     const blocks = blocksOf(size);
-    const termRecords = arena.record(terms.flatMap(({ operator, shift }) => [(operator as Sliced).slices, shift]));
+    const termRecords = arena.record(
+      terms.flatMap(({ operator, shift, first = 0 }) => [(operator as Sliced).slices, shift, Math.max(shift, first)]),
+    );
     const stored = new Map(
       Array.from(new Set(probes.map(({ weights }) => weights)), (each) => [each, this.storeWeights(each)]),
     );
@@ -136,6 +141,28 @@ export class WasmBackend implements Backend {
 
   system(rates: Matrix, leak: Float64Array): System {
     return new WasmSystem(this.machine, rates, leak);
+  }
+
+  occupation(plan: OccupationPlan): Occupation {
+    return wasmOccupation(this.machine, plan);
+  }
+
+  weisberg(levels: Float64Array, counts: Int32Array, xs: Float64Array, intervals: number): Float64Array {
+    const { arena, kernels } = this.machine;
+    const { top } = arena;
+    const values = arena.store(xs);
+    kernels.weisberg(
+      this.machine.pass([
+        arena.store(levels),
+        levels.length,
+        arena.store(counts),
+        values,
+        xs.length,
+        arena.allocate(32 * intervals),
+      ]),
+    );
+    arena.top = top;
+    return arena.reals(values, xs.length).slice();
   }
 
   dispose(): Promise<void> {

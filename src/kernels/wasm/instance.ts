@@ -2,10 +2,10 @@
 import { instantiateSync } from "@assemblyscript/loader";
 
 /** The kernels that threads share. A job names one by its place here. */
-export const SHARED_KERNELS = ["product", "combine", "dot", "multiplyAdd"] as const;
+export const SHARED_KERNELS = ["product", "combine", "dot", "multiplyAdd", "occupation"] as const;
 
 export type SharedKernel = (typeof SHARED_KERNELS)[number];
-export type SerialKernel = "sweep" | "eliminate" | "substitute" | "substituteTransposed";
+export type SerialKernel = "sweep" | "eliminate" | "substitute" | "substituteTransposed" | "weisberg";
 
 export type Kernels = Record<SharedKernel, (args: number, from: number, to: number) => void> &
   Record<SerialKernel, (args: number) => number>;

@@ -74,6 +74,11 @@ export class Elimination {
     return new Elimination(factors, order, backend.vector(order.length), rounding, exits);
   }
 
+  /** The size of the factors. */
+  get entries(): number {
+    return this.factors.entries + this.order.length;
+  }
+
   /** Solves A·x = b, or x·A = b. */
   solve(b: Float64Array, transposed = false, x: Float64Array = new Float64Array(b.length)): Float64Array {
     const { order } = this;

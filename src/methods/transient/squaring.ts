@@ -3,7 +3,7 @@
 // accuracy; restoring each row's sum to 1 after every squaring keeps the rounding from doubling with the step.
 import { extent, largestMagnitude, sumOf } from "../../chain/arrays.js";
 import type { Subchain } from "../../chain/subchain.js";
-import type { Backend, Vector } from "../../kernels/backend.js";
+import { type Backend, type ProductTerm, type Vector, vectorFrom } from "../../kernels/backend.js";
 import { type Context, UNIT, type VectorEstimate } from "../estimate.js";
 import { Poisson } from "./poisson.js";
 import { type Direction, uniformizationRate, uniformize } from "./walk.js";
@@ -38,60 +38,80 @@ export function squaringRounding(states: number, squarings: number): number {
   return 16 * UNIT * (squarings + 64) * (states + 16);
 }
 
+export interface ShortStep {
+  readonly rate: number;
+  readonly step: number;
+  /** Steps of uniformization that it takes in. */
+  readonly terms: number;
+}
+
 /**
- * exp(Q·step) on the part and a last state that takes in its leak, stored so that a vector times it moves the vector
- * in the given direction. Also `start` after each number of uniformized steps.
+ * exp(Q·step) on the part and a last state that takes in its leak, stored so that a vector times it moves the vector in
+ * the given direction. With several `blocks` of layers and a `recurrence` between them, one matrix for each block.
  */
-function shortStepMatrix(
+export async function shortStepMatrices(
   part: Subchain,
-  start: Float64Array,
-  rate: number,
-  horizon: number,
+  { rate, step, terms }: ShortStep,
   direction: Direction,
   backend: Backend,
-) {
+  blocks = 1,
+  recurrence?: readonly ProductTerm[],
+): Promise<Vector[]> {
   const size = part.states.length;
   const order = denseOrder(size);
-  const { step, terms } = shortStep(rate, horizon);
-  const poisson = new Poisson(rate * step, 200);
-  const matrix = backend.vector(order * order);
-  const walked: Float64Array[] = [];
-  const work = async () => {
-    const product = backend.product([{ operator: uniformize(backend, part, rate, "backward").operator, shift: 0 }]);
-    // Layer j becomes column j. The last layer is the leak, whose integral is the column of the extra state.
-    let [x, y] = [backend.vector(size, size + 1), backend.vector(size, size + 1)];
-    const sum = backend.vector(size, size + 1);
+  const poisson = new Poisson(rate * step, 400);
+  const matrices = Array.from({ length: blocks }, () => backend.vector(order * order));
+  await backend.scoped(async () => {
+    const product = backend.product(
+      recurrence ?? [{ operator: uniformize(backend, part, rate, "backward").operator, shift: 0 }],
+    );
+    // Layer j of a block becomes column j. One more layer is the leak, whose integral is the column of the extra state.
+    const layers = blocks * (size + 1);
+    let [x, y] = [backend.vector(size, layers), backend.vector(size, layers)];
+    const sum = backend.vector(size, layers);
     for (let j = 0; j < size; j++) x.view(j)[j] = 1;
     x.view(size).set(part.leak);
     for (let k = 0; k <= terms; k++, [x, y] = [y, x]) {
-      for (let j = 0; j <= size; j++) {
+      for (let j = 0; j < layers; j++) {
         backend.combine(
           sum.layer(j),
           1,
           sum.layer(j),
-          j < size ? poisson.weight(k) : poisson.tail(k) / rate,
+          j === size ? poisson.tail(k) / rate : poisson.weight(k),
           x.layer(j),
         );
       }
       product(x, y);
     }
-    const entries = matrix.view();
     const [down, across] = direction === "forward" ? [order, 1] : [1, order];
-    for (let j = 0; j <= size; j++) {
-      const column = sum.view(j);
-      for (let i = 0; i < size; i++) entries[i * down + j * across] = column[i];
-    }
-    entries[size * order + size] = 1;
+    matrices.forEach((matrix, block) => {
+      const entries = matrix.view();
+      for (let j = 0; j < size + Number(block === 0); j++) {
+        const column = sum.view(block * (size + 1) + j);
+        for (let i = 0; i < size; i++) entries[i * down + j * across] = column[i];
+      }
+    });
+    matrices[0].view()[size * order + size] = 1;
+  });
+  return matrices;
+}
 
-    const onward = backend.product([{ operator: uniformize(backend, part, rate, direction).operator, shift: 0 }]);
-    [x, y] = [x.layer(0), y.layer(0)];
-    x.view().set(start);
-    for (let k = 0; k <= terms; k++, [x, y] = [y, x]) {
-      walked.push(x.view().slice());
-      onward(x, y);
-    }
-  };
-  return backend.scoped(work).then(() => ({ matrix, walked }));
+/** `start` after each number of uniformized steps. */
+function walked(
+  part: Subchain,
+  start: Float64Array,
+  { rate, terms }: ShortStep,
+  direction: Direction,
+  backend: Backend,
+): Promise<Float64Array[]> {
+  return backend.scoped(async () => {
+    const product = backend.product([{ operator: uniformize(backend, part, rate, direction).operator, shift: 0 }]);
+    const vectors = [vectorFrom(backend, start), backend.vector(start.length)];
+    return Array.from({ length: terms + 1 }, (_, k) => {
+      product(vectors[k % 2], vectors[1 - (k % 2)]);
+      return vectors[k % 2].view().slice();
+    });
+  });
 }
 
 /** Scales the transition probabilities out of each state to sum to 1, and drops the tiniest. */
@@ -142,10 +162,11 @@ async function squareGroup(
   const order = denseOrder(size);
   const horizon = extent(times)[1];
   const rate = uniformizationRate(part.exits, horizon);
-  const { step, squarings } = shortStep(rate, horizon);
+  const { step, squarings, terms } = shortStep(rate, horizon);
   task.begin("squaring", squaringSeconds(size, rate * horizon, times.length));
-  const short = await shortStepMatrix(part, start, rate, horizon, direction, backend);
-  let [power, next] = [short.matrix, backend.vector(order * order)];
+  const early = await walked(part, start, { rate, step, terms }, direction, backend);
+  let [power] = await shortStepMatrices(part, { rate, step, terms }, direction, backend);
+  let next = backend.vector(order * order);
 
   // Two rows for each time: the moved vector and its integral. They start with the time's remainder below one step.
   // The last two are for the current power's own step.
@@ -155,7 +176,7 @@ async function squareGroup(
   spans.forEach((span, t) => {
     const poisson = new Poisson(rate * span, 200);
     const [final, integral] = [row(rows, 2 * t), row(rows, 2 * t + 1)];
-    short.walked.forEach((vector, k) => {
+    early.forEach((vector, k) => {
       for (let i = 0; i < size; i++) final[i] += poisson.weight(k) * vector[i];
       for (let i = 0; i < size; i++) integral[i] += (poisson.tail(k) / rate) * vector[i];
     });

@@ -105,12 +105,20 @@ function ratiosOf(x: Float64Array, y: Float64Array, negligible: number): Interva
 export class ForwardWalk extends Walk {
   protected readonly product: Product;
 
-  constructor(backend: Backend, matrix: Uniformized, initial: Float64Array, weights: readonly Float64Array[]) {
+  constructor(
+    backend: Backend,
+    matrix: Uniformized,
+    initial: Float64Array,
+    weights: readonly Float64Array[],
+    ownStep?: Product,
+  ) {
     super(backend, matrix, 1);
-    this.product = backend.product(
-      [{ operator: matrix.operator, shift: 0 }],
-      weights.map((each) => ({ weights: each, layer: 0 })),
-    );
+    this.product =
+      ownStep ??
+      backend.product(
+        [{ operator: matrix.operator, shift: 0 }],
+        weights.map((each) => ({ weights: each, layer: 0 })),
+      );
     this.current.view().set(initial);
     this.terms = weights.map((each) => weightedSum(initial, each));
   }

@@ -1,11 +1,12 @@
 // Moments of the reward earned until absorption. With A = diag(exit) - rates on the states that can still earn, moment
 // k solves A·m(k) = k·r·m(k-1) + the sum over transitions, and over l from 1 to k, of rate·C(k,l)·E[impulse^l]·m(k-l).
 // Gains and losses are carried apart, so that every system has a right side with no negative entry.
-import { gather, largestMagnitude, setWhere } from "../chain/arrays.js";
-import { impulseMoment } from "../chain/chain.js";
-import { longestRow } from "../chain/matrix.js";
-import { placesOf, restrict, spread } from "../chain/subchain.js";
-import { statesToSolve } from "./absorption.js";
+import { gather, largestMagnitude, setWhere } from "../../chain/arrays.js";
+import { impulseMoment } from "../../chain/chain.js";
+import { longestRow } from "../../chain/matrix.js";
+import { placesOf, restrict, spread } from "../../chain/subchain.js";
+import { binomials } from "../../laws/special.js";
+import { statesToSolve } from "../absorption.js";
 import {
   type Context,
   difference,
@@ -14,18 +15,12 @@ import {
   type StateBounds,
   sumRounding,
   tighter,
-} from "./estimate.js";
-import { type Earning, endlessMeans, lifetimeOf } from "./lifetime.js";
-import { AbsorbingSystem } from "./linear/absorbing.js";
+} from "../estimate.js";
+import { type Earning, endlessMeans, lifetimeOf } from "../lifetime.js";
+import { AbsorbingSystem } from "../linear/absorbing.js";
 
 /** A moment as its gains and its losses. */
 type Signed = readonly [StateBounds, StateBounds];
-
-export function binomials(n: number): number[] {
-  const row = [1];
-  for (let k = 1; k <= n; k++) row.push((row[k - 1] * (n - k + 1)) / k);
-  return row;
-}
 
 /** One end of the right side for the next moment, as gains and losses. */
 function rightSide(
@@ -58,7 +53,7 @@ function rightSide(
 }
 
 /** Solves for a right side known between two ends. Close ends need one solve, since the solution is linear in them. */
-export async function solveBetween(
+async function solveBetween(
   system: AbsorbingSystem,
   low: Float64Array,
   high: Float64Array,

@@ -1,0 +1,85 @@
+// One step of Sericola's recursion. `Occupation` in the backend has the contract.
+//
+// A row holds a state's coefficients side by side: a slice for its survival, then a segment for each gap between two
+// reward levels. The product with P therefore runs on whole vectors, however irregular the chain is.
+import { f64At, setF64, u32At, word } from "./arguments";
+import { storeSlice } from "./vectors";
+
+/** Rows in one block of work. */
+const ROWS: u32 = 4;
+/** Added to every coefficient, so that none becomes subnormal. */
+const FLOOR: f64 = 1e-250;
+
+/** Sets `count` numbers at y, rounded up to eight, to a row's combination of the rows of x. */
+function combineRows(entry: usize, end: usize, x: usize, y: usize, count: u32): void {
+  for (const last = y + 8 * count; y < last; x += 64, y += 64) {
+    let a = f64x2.splat(0);
+    let b = a;
+    let c = a;
+    let d = a;
+    for (let at = entry; at < end; at += 16) {
+      const from = x + load<u32>(at, 8);
+      const probability = v128.load64_splat(at);
+      a = f64x2.add(a, f64x2.mul(probability, v128.load(from)));
+      b = f64x2.add(b, f64x2.mul(probability, v128.load(from, 16)));
+      c = f64x2.add(c, f64x2.mul(probability, v128.load(from, 32)));
+      d = f64x2.add(d, f64x2.mul(probability, v128.load(from, 48)));
+    }
+    storeSlice(y, a, b, c, d);
+  }
+}
+
+/** The coefficients of a gap below the state's level, from the first on. Gives the last. */
+function scanUp(y: usize, n: u32, first: f64, keep: f64, share: f64): f64 {
+  let current = first;
+  for (let k: u32 = 0; k < n; k++) {
+    const moved = share * f64At(y, k) + FLOOR;
+    setF64(y, k, current);
+    current = keep * current + moved;
+  }
+  setF64(y, n, current);
+  return current;
+}
+
+/** The coefficients of a gap above it, from the last back. Gives the first. */
+function scanDown(y: usize, n: u32, last: f64, keep: f64, share: f64): f64 {
+  let current = last;
+  setF64(y, n, current);
+  for (let k = n; k-- > 0; ) {
+    current = keep * current + (share * f64At(y, k) + FLOOR);
+    setF64(y, k, current);
+  }
+  return current;
+}
+
+/**
+ * Arguments: rows, where each row's entries start, each row's level, the levels, the number of gaps, x, y, the bytes of
+ * a row and of a segment, the step n, and whether the coefficients are those of the tail.
+ * An entry is a probability and the byte offset of a row, in sixteen bytes. At step 0 the survival is already in y.
+ */
+export function occupation(args: usize, from: u32, to: u32): void {
+  const levels = word(args, 3);
+  const gaps = word(args, 4);
+  const x = word(args, 5);
+  const segment = word(args, 8);
+  const n = word(args, 9);
+  for (let row = from * ROWS; row < min(to * ROWS, word(args, 0)); row++) {
+    const entry = u32At(word(args, 1), row);
+    const end = u32At(word(args, 1), row + 1);
+    const y = word(args, 6) + row * word(args, 7);
+    if (n > 0) combineRows(entry, end, x, y, 1);
+    const level = u32At(word(args, 2), row);
+    const rate = f64At(levels, level);
+    let below = word(args, 10) !== 0 ? load<f64>(y) : 0;
+    let above = word(args, 10) !== 0 ? 0 : load<f64>(y);
+    for (let turn: u32 = 0; turn < gaps; turn++) {
+      const gap = turn < level ? turn : gaps - 1 - (turn - level);
+      const low = f64At(levels, gap);
+      const high = f64At(levels, gap + 1);
+      const at: u32 = 64 + gap * segment;
+      combineRows(entry, end, x + at, y + at, n);
+      if (gap < level) below = scanUp(y + at, n, below, (rate - high) / (rate - low), (high - low) / (rate - low));
+      else above = scanDown(y + at, n, above, (low - rate) / (high - rate), (high - low) / (high - rate));
+    }
+  }
+}

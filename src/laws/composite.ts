@@ -1,0 +1,132 @@
+// Laws made of others.
+import { scale } from "./complex.js";
+import { aroundMean, inSeries, type Law, type Measure, mergedCorners, mixed, once } from "./law.js";
+import { MOST_PHASES, type PhaseType, phasesInSeries, phasesSideBySide } from "./phase-type.js";
+import { binomials } from "./special.js";
+import { integral, Table } from "./table.js";
+
+function phasesOf(laws: readonly Law[]): PhaseType[] | undefined {
+  const forms = laws.map((law) => law.phases());
+  if (!forms.every((form) => form !== undefined)) return undefined;
+  return forms.reduce((sum, { exits }) => sum + exits.length, 0) <= MOST_PHASES ? forms : undefined;
+}
+
+/** The weights are above zero and sum to 1. */
+export function mixtureLaw(parts: readonly (readonly [number, Law])[]): Law {
+  const mean = (of: (law: Law) => number) => parts.reduce((sum, [weight, law]) => sum + weight * of(law), 0);
+  const laws = parts.map(([, law]) => law);
+  const weights = parts.map(([weight]) => weight);
+  return {
+    least: laws.reduce((least, law) => Math.min(least, law.least), Number.POSITIVE_INFINITY),
+    greatest: laws.reduce((greatest, law) => Math.max(greatest, law.greatest), Number.NEGATIVE_INFINITY),
+    isDiscrete: laws.every((law) => law.isDiscrete),
+    corners: once(() =>
+      mergedCorners(
+        parts.flatMap(([weight, law]) =>
+          law.corners().map(({ at, mass, jump }) => ({ at, mass: weight * mass, jump: weight * jump })),
+        ),
+      ),
+    ),
+    moment: (order) => mean((law) => law.moment(order)),
+    transform: (s) => mixed(parts.map(([weight, law]) => [weight, law.transform(s)])),
+    survival: (x) => mean((law) => law.survival(x)),
+    density: (x) => mean((law) => law.density(x)),
+    landmarks: () => laws.flatMap((law) => law.landmarks()),
+    sample: (random) => laws[random.pick(weights)].sample(random),
+    phases: once(() => {
+      const forms = phasesOf(laws);
+      return forms && phasesSideBySide(forms.map((form, p) => [weights[p], form]));
+    }),
+  };
+}
+
+/** The sum of two independent variables. */
+export function sumMeasure(a: Measure, b: Measure): Measure {
+  const moments: number[] = [];
+  return {
+    least: a.least + b.least,
+    greatest: a.greatest + b.greatest,
+    isDiscrete: a.isDiscrete && b.isDiscrete,
+    corners: once(() =>
+      mergedCorners(
+        a
+          .corners()
+          .flatMap((p) =>
+            b
+              .corners()
+              .map((q) => ({ at: p.at + q.at, mass: p.mass * q.mass, jump: p.mass * q.jump + p.jump * q.mass })),
+          ),
+      ),
+    ),
+    moment(order) {
+      moments[order] ??= binomials(order).reduce((sum, ways, k) => sum + ways * a.moment(k) * b.moment(order - k), 0);
+      return moments[order];
+    },
+    transform: (s) => inSeries(a.transform(s), b.transform(s)),
+  };
+}
+
+/** The variable times a factor. With a negative one, only its range and moments are right. */
+export function scaledMeasure(measure: Measure, factor: number): Measure {
+  return {
+    least: (factor > 0 ? measure.least : measure.greatest) * factor,
+    greatest: (factor > 0 ? measure.greatest : measure.least) * factor,
+    isDiscrete: measure.isDiscrete,
+    corners: once(() =>
+      measure.corners().map(({ at, mass, jump }) => ({ at: at * factor, mass, jump: jump / factor })),
+    ),
+    moment: (order) => measure.moment(order) * factor ** order,
+    transform: (s) => measure.transform(scale(s, factor)),
+  };
+}
+
+/** The convolution of two densities. Between their panels' edges both are polynomials, which one Gauss rule integrates. */
+function convolution(a: Table, b: Table): (x: number) => number {
+  const [first, second] = [a.edges, b.edges];
+  // Each half is integrated from its own end, so that a singular start keeps its resolution.
+  const half = (near: Table, nearEdges: number[], far: Table, farEdges: number[], x: number) => {
+    const cuts = [...nearEdges, ...farEdges.map((edge) => x - edge), x / 2]
+      .filter((u) => u >= nearEdges[0] && u <= x / 2)
+      .sort((p, q) => p - q);
+    return cuts
+      .slice(1)
+      .reduce((sum, to, i) => sum + integral(cuts[i], to, (u) => near.density(u) * far.density(x - u)), 0);
+  };
+  return (x) => half(a, first, b, second, x) + half(b, second, a, first, x);
+}
+
+export function sumLaw(a: Law, b: Law): Law {
+  const measure = sumMeasure(a, b);
+  const atomsOf = (law: Law) => law.corners().filter(({ mass }) => mass > 0);
+  const landmarks = once(() => {
+    const [mean, edges] = [measure.moment(1), (law: Law) => [law.least, ...law.corners().map(({ at }) => at)]];
+    const shifted = (law: Law, by: Law) =>
+      edges(by).flatMap((at) => [...edges(law), ...law.landmarks()].map((x) => x + at));
+    return [
+      ...aroundMean(mean, Math.sqrt(Math.max(0, measure.moment(2) - mean ** 2))),
+      ...shifted(a, b),
+      ...shifted(b, a),
+    ];
+  });
+  // The part where neither variable is at an atom. It is needed only in a race, or as an amount of work.
+  const smooth = once(() => {
+    if (a.isDiscrete || b.isDiscrete) return undefined;
+    const survival = (x: number) => a.survival(x / 2) + b.survival(x / 2);
+    return new Table({ ...measure, landmarks, survival, density: convolution(new Table(a), new Table(b)) });
+  });
+  const fromAtoms = (law: Law, of: (rest: number) => number, x: number) =>
+    atomsOf(law).reduce((sum, { at, mass }) => sum + mass * of(x - at), 0);
+  const atomsBeyond = (law: Law, x: number) =>
+    atomsOf(law).reduce((sum, { at, mass }) => (at > x ? sum + mass : sum), 0);
+  return {
+    ...measure,
+    landmarks,
+    survival: (x) =>
+      fromAtoms(a, b.survival, x) +
+      fromAtoms(b, (rest) => a.survival(rest) - atomsBeyond(a, rest), x) +
+      (smooth()?.survival(x) ?? 0),
+    density: (x) => fromAtoms(a, b.density, x) + fromAtoms(b, a.density, x) + (smooth()?.density(x) ?? 0),
+    sample: (random) => a.sample(random) + b.sample(random),
+    phases: once(() => phasesOf([a, b])?.reduce(phasesInSeries)),
+  };
+}

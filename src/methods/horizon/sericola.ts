@@ -1,0 +1,153 @@
+// Sericola's recursion ("Occupation times in Markov processes", 2000; Nabli and Sericola, 1996).
+//
+// Given n steps, the distribution of the rate reward is a polynomial in Bernstein form between each two levels, and its
+// coefficients follow from those for n - 1 by convex combinations alone. With impulses on a lattice there is a row for
+// each state and each total still to be earned.
+import { extent, membersOf } from "../../chain/arrays.js";
+import { ChainBuilder } from "../../chain/builder.js";
+import { longestRow } from "../../chain/matrix.js";
+import { type Context, sumRounding, widened } from "../estimate.js";
+import { levelIndex } from "../levels.js";
+import type { LatticePlan } from "./lattice.js";
+import { type Candidate, isNearZero, PoissonSpan } from "./level-model.js";
+
+/** For one total: after each kept step the probability of that total, and its coefficients gap by gap. */
+interface Observed {
+  readonly survival: number[];
+  readonly coefficients: Float64Array[];
+}
+
+export function sericola(plan: LatticePlan, context: Context): Candidate {
+  const { model, request, steps, likelyLayers } = plan;
+  const gaps = model.levels.length - 1;
+  const cells = (likelyLayers * gaps * (steps + 8) * (steps + 8)) / 2;
+  const sums = request.points.length * likelyLayers * Math.min(steps * steps, 100 * steps) * 2e-9;
+  return {
+    method: "sericola",
+    seconds: cells * (1.5e-10 * model.entries + 1e-9 * model.size + 2e-9) + sums + 1e-7 * model.entries * likelyLayers,
+    bytes:
+      16 * model.size * likelyLayers * gaps * (steps + 16) +
+      8 * cells * (request.points.length > 1 ? 1 : Math.min(1, 30 / Math.sqrt(steps))),
+    run: () => context.backend.scoped(() => run(plan, context)),
+  };
+}
+
+async function run(plan: LatticePlan, context: Context) {
+  const { model, lattice, request } = plan;
+  const { levels } = model;
+  const totals = lattice.multiples.length > 1 ? await plan.totals(context) : undefined;
+  const [least, layers] = totals ? [totals.least, totals.greatest - totals.least + 1] : [0, 1];
+  const rate = model.rate();
+  const allowed = request.allowed / 16;
+  const [earliest, latest] = extent(request.points.map(({ time }) => time));
+  const [first, last] = [new PoissonSpan(rate * earliest, allowed).first, new PoissonSpan(rate * latest, allowed).last];
+  const { observed, rounding } = await observe(plan, least, layers, first, last, context);
+
+  const bounds = [];
+  for (const [p, { time, level: amount }] of request.points.entries()) {
+    const span = new PoissonSpan(rate * time, allowed);
+    let [sum, missing] = [0, totals ? totals.outside[p].upper - totals.outside[p].lower + span.outside : span.outside];
+    observed.forEach((each, layer) => {
+      const total = (least + layer) * lattice.unit;
+      const place = placeAmong(levels, time, amount - total, Math.abs(amount) + Math.abs(total));
+      if (typeof place === "string") {
+        if ((place === "below") !== (request.statistic === "tail")) return;
+        for (let n = span.first; n <= span.last; n++) sum += span.poisson.weight(n) * each.survival[n - first];
+        return;
+      }
+      // A Poisson number of steps, split binomially, is two independent Poisson numbers.
+      const [a, b] = place.shares.map((share) => new PoissonSpan(rate * time * share, allowed / layers));
+      missing += a.outside + b.outside;
+      for (let n = Math.max(span.first, a.first + b.first); n <= Math.min(span.last, a.last + b.last); n++) {
+        const [coefficients, at] = [each.coefficients[n - first], place.gap * (n + 1)];
+        for (let k = Math.max(a.first, n - b.last); k <= Math.min(a.last, n - b.first); k++) {
+          sum += a.poisson.weight(k) * b.poisson.weight(n - k) * coefficients[at + k];
+        }
+      }
+    });
+    sum += totals?.outside[p].lower ?? 0;
+    bounds.push(
+      widened(
+        { lower: Math.max(0, sum - 1e-200), upper: sum + missing },
+        rounding + (totals?.rounding ?? 0) + 4 * span.poisson.rounding,
+      ),
+    );
+    if (context.task.due) await context.task.pause(p, request.points.length);
+  }
+  return { bounds, iterations: last };
+}
+
+/** Where an amount lies among level × time: its gap, with the shares of the gap below and above it. */
+function placeAmong(
+  levels: Float64Array,
+  time: number,
+  amount: number,
+  size: number,
+): "below" | "above" | { gap: number; shares: number[] } {
+  let next = levelIndex(levels, amount / time);
+  if (next > 0 && isNearZero(amount - levels[next - 1] * time, size)) next--;
+  const isAtLevel = isNearZero(amount - levels[next] * time, size);
+  if (next === levels.length - 1 && (isAtLevel || amount > levels[next] * time)) return "above";
+  if (isAtLevel) return { gap: next, shares: [0, 1] };
+  if (next === 0) return "below";
+  const [low, high] = [levels[next - 1] * time, levels[next] * time];
+  return { gap: next - 1, shares: [(amount - low) / (high - low), (high - amount) / (high - low)] };
+}
+
+async function observe(
+  { model, lattice, request }: LatticePlan,
+  least: number,
+  layers: number,
+  first: number,
+  last: number,
+  { backend, task }: Context,
+) {
+  const { levels, size } = model;
+  const rate = model.rate();
+  // Row (state, layer) is about the paths from that state that have `least + layer` units still to earn.
+  const builder = new ChainBuilder();
+  model.forEachStep(
+    () => rate,
+    (from, to, probability, impulse) => {
+      const gain = lattice.multiples[impulse];
+      for (let layer = Math.max(0, gain); layer < Math.min(layers, layers + gain); layer++)
+        builder.add(from * layers + layer, to * layers + layer - gain, probability);
+    },
+  );
+  const matrix = builder.finish(size * layers);
+  const rows = Int32Array.from({ length: size * layers }, (_, row) => row);
+  const recursion = backend.occupation({
+    matrix,
+    levels,
+    levelOf: rows.map((row) => model.levelOf[Math.floor(row / layers)]),
+    survival: Float64Array.from(rows, (row) => Number(row % layers === -least)),
+    steps: last,
+    isTail: request.statistic === "tail",
+  });
+  const starts = membersOf(model.initial);
+  const observed = Array.from({ length: layers }, (): Observed => ({ survival: [], coefficients: [] }));
+  for (let n = 0; n <= last; n++) {
+    recursion.step();
+    for (let layer = 0; layer < layers && n >= first; layer++) {
+      const sums = new Float64Array((levels.length - 1) * (n + 1));
+      let survival = 0;
+      for (const state of starts) {
+        survival += model.initial[state] * recursion.survival(state * layers + layer);
+        for (let gap = 0; gap < levels.length - 1; gap++) {
+          const own = recursion.coefficients(state * layers + layer, gap);
+          for (let k = 0; k <= n; k++) sums[gap * (n + 1) + k] += model.initial[state] * own[k];
+        }
+      }
+      observed[layer].survival.push(survival);
+      observed[layer].coefficients.push(sums);
+    }
+    if (task.due) await task.pause(n * n, last * last);
+  }
+  // A scan passes a rounding on for as long as it keeps most of its last value.
+  const narrowest = extent(levels.subarray(1).map((level, gap) => level - levels[gap]))[0];
+  const scan = Math.min(levels.length * last, (levels[levels.length - 1] - levels[0]) / narrowest);
+  return {
+    observed,
+    rounding: (last + 1) * (2 * sumRounding(longestRow(matrix)) + 2 * sumRounding(scan)) + sumRounding(starts.length),
+  };
+}

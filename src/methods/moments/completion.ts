@@ -1,0 +1,183 @@
+// Moments of the time needed to earn an amount of work (Racz and Telek). It is the reward accumulated by the dual chain,
+// in which time and reward have changed places. There a stay among zero-rate states is a random impulse of time, whose
+// moments come from the factors of those states: the case that their section 4.2 leaves open.
+import { complement, extent, gather, type StateSet, setWhere, weightedSum } from "../../chain/arrays.js";
+import { type Chain, exitRates, type Reward } from "../../chain/chain.js";
+import { longestRow } from "../../chain/matrix.js";
+import { canReach } from "../../chain/reachability.js";
+import type { Law } from "../../laws/law.js";
+import { binomials, factorial } from "../../laws/special.js";
+import { forEachNode, TABLE_ERROR, Table } from "../../laws/table.js";
+import {
+  type Context,
+  type Estimate,
+  estimateOf,
+  exactly,
+  linear,
+  type StateBounds,
+  sumRounding,
+  widened,
+} from "../estimate.js";
+import { lifetimeOf } from "../lifetime.js";
+import { perturbation } from "../total/by-expansion.js";
+import { changePace, type Paced, padded } from "../total/pace.js";
+import { eliminateVanishing, type Reduced, tooMuchFill } from "../total/vanishing.js";
+import { accumulatedMoments, accumulatedVariances, momentsEverywhere, type Starts } from "./accumulated.js";
+import type { Accumulation } from "./recurrence.js";
+
+/** No reward may be negative, and every impulse must be of phase type. */
+export class Completion {
+  /** The states from which the work may never be finished, however little of it there is. */
+  private readonly mayStall: StateSet;
+  private readonly paced: Paced;
+  /** Time per unit of work: 1 / rate, and none during an impulse. */
+  private readonly slowness: Float64Array;
+
+  constructor(chain: Chain, reward: Reward) {
+    this.mayStall = canReach(chain, complement(lifetimeOf({ chain, reward }).earning));
+    this.paced = changePace(chain, reward, this.mayStall);
+    this.slowness = padded(
+      reward.rates.map((rate) => (rate > 0 ? 1 / rate : 0)),
+      this.paced.chain.size,
+    );
+  }
+
+  /** For each amount of work, the raw moments of orders 0 to `order`. */
+  async moments(
+    initial: Float64Array,
+    order: number,
+    amounts: readonly number[],
+    context: Context,
+  ): Promise<Estimate[][]> {
+    const finite = this.stalls(initial)
+      ? undefined
+      : await this.solve(initial, order, amounts, context, (dual, starts) =>
+          accumulatedMoments(dual, starts, order, amounts, context),
+        );
+    return amounts.map((work, w) =>
+      Array.from({ length: order + 1 }, (_, j) =>
+        j === 0 ? exactly(1) : work === 0 ? exactly(0) : (finite?.[w][j] ?? exactly(Number.POSITIVE_INFINITY)),
+      ),
+    );
+  }
+
+  async variances(initial: Float64Array, amounts: readonly number[], context: Context): Promise<Estimate[]> {
+    const run = async (dual: Accumulation, starts: Starts) =>
+      (await accumulatedVariances(dual, starts, amounts, context)).map((each) => [each]);
+    const finite = this.stalls(initial) ? undefined : await this.solve(initial, 2, amounts, context, run);
+    return amounts.map((work, w) => (work === 0 ? exactly(0) : (finite?.[w][0] ?? exactly(Number.POSITIVE_INFINITY))));
+  }
+
+  /** The moments for a random amount of work, by Gauss rules over its law (equation 8). Two rules give the error. */
+  async momentsForRandomWork(initial: Float64Array, order: number, work: Law, context: Context): Promise<Estimate[]> {
+    const rules = [1, 2].map((pieces) => quadrature(work, order, pieces));
+    const moments = await this.moments(
+      initial,
+      order,
+      rules.flat().map(([amount]) => amount),
+      { ...context, tolerance: context.tolerance / 4 },
+    );
+    return moments[0].map((_, j) => {
+      const [coarse, fine] = rules.map((rule, r) =>
+        linear(
+          rule.map(([, weight], n) => [weight, moments[n + r * rules[0].length][j]]),
+          moments[moments.length - 1][j],
+        ),
+      );
+      if (j === 0 || work.isDiscrete || !Number.isFinite(fine.value)) return j === 0 ? exactly(1) : fine;
+      return estimateOf(
+        widened(fine, 2 * TABLE_ERROR, 2 * Math.abs(fine.value - coarse.value)),
+        { ...fine, guarantee: "estimated" },
+        fine.value,
+      );
+    });
+  }
+
+  /** One moment from each state of the model. */
+  async everywhere(order: number, work: number, context: Context): Promise<StateBounds> {
+    const { size } = this.paced.chain;
+    const { dual, reduced, rounding } = await this.dual(new Uint8Array(size).fill(1), order, context);
+    const moments = await momentsEverywhere(dual, order, work, context);
+    const ways = binomials(order);
+    const slack = perturbation(rounding, dual.chain, extent(exitRates(dual.chain))[1], work) * order;
+    const end = (side: "lower" | "upper") =>
+      Float64Array.from(this.mayStall, (stalls, state) => {
+        if (order === 0 || work === 0 || stalls) return order === 0 ? 1 : work === 0 ? 0 : Number.POSITIVE_INFINITY;
+        let sum = reduced ? 0 : moments[order][side][state];
+        reduced?.forEachExit(state, (row, series) => {
+          for (let l = 0; l <= order; l++) sum += ways[l] * factorial(l) * series[l] * moments[order - l][side][row];
+        });
+        return sum * (side === "lower" ? 1 - slack : 1 + slack);
+      });
+    return { ...moments[order], lower: end("lower"), upper: end("upper"), scale: undefined };
+  }
+
+  private stalls(initial: Float64Array): boolean {
+    return weightedSum(initial, this.mayStall) > 0;
+  }
+
+  private async solve(
+    initial: Float64Array,
+    order: number,
+    amounts: readonly number[],
+    context: Context,
+    run: (dual: Accumulation, starts: Starts) => Promise<Estimate[][]>,
+  ): Promise<Estimate[][]> {
+    const start = padded(initial, this.paced.chain.size);
+    const { dual, reduced, rounding } = await this.dual(
+      setWhere(start.length, (i) => start[i] > 0),
+      order,
+      context,
+    );
+    const fastest = extent(exitRates(dual.chain))[1];
+    const results = await run(dual, reduced ? reduced.enter(start) : [start]);
+    return results.map((row, w) =>
+      row.map((each) =>
+        estimateOf(widened(each, order * perturbation(rounding, dual.chain, fastest, amounts[w])), each, each.value),
+      ),
+    );
+  }
+
+  private async dual(
+    starts: StateSet,
+    order: number,
+    context: Context,
+  ): Promise<{ dual: Accumulation; reduced?: Reduced; rounding: number }> {
+    const { chain, vanishing } = this.paced;
+    if (!vanishing.includes(1)) return { dual: { chain, rates: this.slowness }, rounding: 0 };
+    const reduced = await eliminateVanishing({ chain, vanishing, starts, sum: { order, perTime: 1 } }, context);
+    if (!reduced) throw tooMuchFill();
+    const { series, terms } = reduced;
+    // Past the orders that were computed nothing is known, which rules out bounds that would need them.
+    const impulse = (k: number, _: number, l: number) =>
+      l < terms ? (factorial(l) * series[k * terms + l]) / series[k * terms] || 0 : Number.POSITIVE_INFINITY;
+    return {
+      dual: { chain: reduced.chain, rates: gather(this.slowness, reduced.states), impulse },
+      reduced,
+      rounding: reduced.rounding + sumRounding(longestRow(chain)),
+    };
+  }
+}
+
+/** Amounts of work with their weights, out to where they no longer add to a moment of this order. */
+function quadrature(work: Law, order: number, pieces: number): [number, number][] {
+  const rule = work.corners().flatMap(({ at, mass }): [number, number][] => (mass > 0 ? [[at, mass]] : []));
+  if (work.isDiscrete) return rule;
+  const table = new Table(work);
+  const [mean, highest] = [work.moment(1), work.moment(order)];
+  // The moments bend near zero, on the scale of the chain's first jump.
+  const cuts = [...table.edges, ...Array.from({ length: 24 }, (_, k) => mean / 2 ** k)].sort((a, b) => a - b);
+  const edges = cuts.filter(
+    (edge) => edge >= work.least && edge <= work.greatest && 1 - table.survival(edge) / table.survival() > 1e-15,
+  );
+  for (
+    let [from, e] = [work.least, 0];
+    e < edges.length && table.survival(from) * (from ** order + highest) > 1e-17 * highest;
+    from = edges[e++]
+  ) {
+    const edge = (k: number) => from + ((edges[e] - from) * k) / pieces;
+    for (let k = 0; k < pieces && edges[e] > from; k++)
+      forEachNode(edge(k), edge(k + 1), (amount, weight) => rule.push([amount, weight * table.density(amount)]));
+  }
+  return rule.filter(([, weight]) => weight > 0);
+}

@@ -1,0 +1,107 @@
+// 99% confidence intervals from samples.
+import { extent, sumOf } from "../../chain/arrays.js";
+import { type Estimate, estimateOf, type Interval, type Origin } from "../estimate.js";
+import type { LevelStatistic } from "../levels.js";
+
+/** The normal quantile for two sides of 0.5%. */
+export const Z = 2.5758293035489;
+/** An event that n samples never showed has probability below this over n, at the same confidence. */
+const UNSEEN = -Math.log(0.005);
+
+export const bySimulation = (iterations: number): Origin => ({
+  guarantee: "statistical",
+  method: "simulate",
+  iterations,
+});
+
+/** Wilson's interval with the correction for continuity, which keeps its coverage for rare events. */
+export function proportion(hits: number, count: number, z = Z): Estimate {
+  const end = (side: number) => {
+    const share = Math.min(1, Math.max(0, (hits + side / 2) / count));
+    const reach = z * Math.sqrt((share * (1 - share)) / count + (z / count) ** 2 / 4);
+    return (share + (z * z) / (2 * count) + side * reach) / (1 + (z * z) / count);
+  };
+  return estimateOf(
+    { lower: hits === 0 ? 0 : end(-1), upper: hits === count ? 1 : end(1) },
+    bySimulation(count),
+    hits / count,
+  );
+}
+
+/**
+ * By the central limit theorem. Samples can miss a rare value altogether, so the interval also allows for one as far
+ * away as `reach` permits or, where that is unbounded, as far again as those seen.
+ */
+export function sampleMean(values: Float64Array, reach: Interval): Estimate {
+  const origin = bySimulation(values.length);
+  const mean = sumOf(values) / values.length;
+  if (!Number.isFinite(mean)) return estimateOf({ lower: mean, upper: mean }, origin);
+  const deviation = Math.sqrt(sumOf(values.map((value) => (value - mean) ** 2)) / (values.length - 1));
+  const [least, greatest] = extent(values);
+  const seen = Math.max(greatest - least, least === greatest ? Math.abs(mean) : 0);
+  const margin = (far: number) =>
+    (Z * deviation) / Math.sqrt(values.length) + (UNSEEN * (Number.isFinite(far) ? far : seen)) / values.length;
+  return estimateOf(
+    {
+      lower: Math.max(reach.lower, mean - margin(mean - reach.lower)),
+      upper: Math.min(reach.upper, mean + margin(reach.upper - mean)),
+    },
+    origin,
+    mean,
+  );
+}
+
+/** The range of a power over an interval. */
+function powerRange({ lower, upper }: Interval, order: number): Interval {
+  const ends = [lower ** order, upper ** order, ...(lower < 0 && upper > 0 ? [0 ** order] : [])];
+  return { lower: Math.min(...ends), upper: Math.max(...ends) };
+}
+
+export function sampleMoment(values: Float64Array, reach: Interval, order: number, centre = 0): Estimate {
+  return sampleMean(
+    values.map((value) => (value - centre) ** order),
+    powerRange({ lower: reach.lower - centre, upper: reach.upper - centre }, order),
+  );
+}
+
+export function sampleVariance(values: Float64Array, reach: Interval): Estimate {
+  const mean = sumOf(values) / values.length;
+  const { value, lower, upper } = sampleMoment(values, reach, 2, Number.isFinite(mean) ? mean : 0);
+  const unbiased = values.length / (values.length - 1);
+  return estimateOf(
+    { lower, upper: upper * (1 + (Z * Z) / values.length) },
+    bySimulation(values.length),
+    value * unbiased,
+  );
+}
+
+/** The number of sorted values below a level. */
+function countBelow(sorted: Float64Array, level: number): number {
+  let [low, high] = [0, sorted.length];
+  while (low < high) {
+    const middle = (low + high) >> 1;
+    if (sorted[middle] < level) low = middle + 1;
+    else high = middle;
+  }
+  return low;
+}
+
+/** A simulated sum has its own rounding, so values this near a level are taken to be at it. */
+export function sampleProbability(sorted: Float64Array, statistic: LevelStatistic, level: number): Estimate {
+  const slack = Number.isFinite(level) ? 1e-11 * Math.abs(level) + Number.MIN_VALUE : 0;
+  const [below, atMost] = [countBelow(sorted, level - slack), countBelow(sorted, level + slack)];
+  const above = sorted.length - atMost;
+  return proportion(
+    statistic === "cdf" ? atMost : statistic === "tail" || level === Number.POSITIVE_INFINITY ? above : atMost - below,
+    sorted.length,
+  );
+}
+
+/** Between two order statistics. */
+export function sampleQuantile(sorted: Float64Array, p: number, reach: Interval): Estimate {
+  const count = sorted.length;
+  const spread = Z * Math.sqrt(count * p * (1 - p)) + 2;
+  const lower = sorted[Math.floor(count * p - spread) - 1] ?? reach.lower;
+  const upper = sorted[Math.ceil(count * p + spread) - 1] ?? reach.upper;
+  return estimateOf({ lower, upper }, bySimulation(count), sorted[Math.max(0, Math.ceil(count * p) - 1)]);
+}

@@ -1,0 +1,115 @@
+// The long run by regenerative simulation: cycles between visits to one state are independent.
+import { extent } from "../../chain/arrays.js";
+import { closedClasses } from "../../chain/components.js";
+import { LimitError } from "../../errors.js";
+import { type Context, type Estimate, estimateOf, exactly } from "../estimate.js";
+import { bySimulation, proportion, Z } from "./intervals.js";
+import { DEFAULT_SAMPLES, JUMP_BUDGET } from "./samples.js";
+import { type Simulated, Walker } from "./walker.js";
+
+const FEWEST_CYCLES = 100;
+const PILOT_JUMPS = 10_000;
+/** With several closed classes, several intervals must hold at once. */
+const JOINT_Z = 3.5;
+
+function tooSlow(): LimitError {
+  return new LimitError(
+    `within the limit of ${JUMP_BUDGET} jumps the simulation does not reach the long run. Use a numerical method`,
+  );
+}
+
+/** The ratio of reward to time over cycles from the state that a pilot run visits most. */
+async function classAverage(
+  walker: Walker,
+  rates: Float64Array,
+  states: Int32Array,
+  z: number,
+  budget: number,
+  context: Context,
+): Promise<Estimate> {
+  walker.draw(states[0]);
+  if (!Number.isFinite(walker.duration)) return exactly(rates[states[0]]);
+  const visits = new Map<number, number>();
+  for (let k = 0; k < PILOT_JUMPS; k++, walker.draw(walker.target))
+    visits.set(walker.target, (visits.get(walker.target) ?? 0) + 1);
+  const [home] = [...visits].reduce((best, each) => (each[1] > best[1] ? each : best));
+  const [rewards, lengths]: number[][] = [[], []];
+  const limit = walker.jumps + budget;
+  for (
+    let [state, earned, time] = [home, 0, 0];
+    rewards.length < (context.samples ?? DEFAULT_SAMPLES) && walker.jumps < limit;
+  ) {
+    walker.draw(state);
+    [state, earned, time] = [
+      walker.target,
+      earned + rates[state] * walker.duration + walker.impulse,
+      time + walker.duration,
+    ];
+    if (state === home) {
+      rewards.push(earned);
+      lengths.push(time);
+      earned = time = 0;
+    }
+    if (walker.jumps % 65536 === 0 && context.task.due) await context.task.pause(rewards.length);
+  }
+  if (rewards.length < Math.min(FEWEST_CYCLES, context.samples ?? FEWEST_CYCLES)) throw tooSlow();
+  const total = lengths.reduce((a, b) => a + b);
+  const mean = rewards.reduce((a, b) => a + b) / total;
+  const deviation = Math.sqrt(rewards.reduce((sum, earned, c) => sum + (earned - mean * lengths[c]) ** 2, 0)) / total;
+  // States that no cycle met may still hold a few cycles' worth of the time.
+  const [least, greatest] = extent(Float64Array.from(states, (state) => rates[state]));
+  const margin =
+    z * deviation + (z * z * Math.max(greatest - least, deviation === 0 ? Math.abs(mean - least) : 0)) / rewards.length;
+  return estimateOf({ lower: mean - margin, upper: mean + margin }, bySimulation(rewards.length), mean);
+}
+
+/** The long-run reward per unit of time. */
+export async function simulateLongRun(model: Simulated, context: Context): Promise<Estimate> {
+  const walker = new Walker(model, context.seed);
+  const { recurrent } = closedClasses(model.chain);
+  const classes = [...closedClasses(model.chain)];
+  const { rates } = model.reward;
+  context.task.begin("simulation");
+  if (classes.length === 1)
+    return {
+      ...(await classAverage(walker, rates, classes[0], Z, JUMP_BUDGET, context)),
+      guarantee: "statistical",
+      method: "simulate",
+    };
+
+  const classOf = new Int32Array(recurrent.length);
+  for (const [c, states] of classes.entries()) for (const state of states) classOf[state] = c;
+  const hits = new Map<number, number>();
+  let paths = 0;
+  for (
+    ;
+    paths < (context.samples ?? DEFAULT_SAMPLES) && (paths < FEWEST_CYCLES || walker.jumps < JUMP_BUDGET / 2);
+    paths++
+  ) {
+    let state = walker.start();
+    for (; !recurrent[state]; state = walker.target) {
+      walker.draw(state);
+      if (walker.jumps > JUMP_BUDGET) throw tooSlow();
+      if (walker.jumps % 65536 === 0 && context.task.due) await context.task.pause(paths);
+    }
+    hits.set(classOf[state], (hits.get(classOf[state]) ?? 0) + 1);
+  }
+  const averages: [number, Estimate][] = [];
+  for (const [c, count] of hits)
+    averages.push([
+      count / paths,
+      await classAverage(walker, rates, classes[c], JOINT_Z, JUMP_BUDGET / hits.size, context),
+    ]);
+  const mean = (of: (average: Estimate) => number) =>
+    averages.reduce((sum, [share, average]) => sum + share * of(average), 0);
+  const value = mean((average) => average.value);
+  const [least, greatest] = extent([...rates, ...averages.map(([, average]) => average.value)]);
+  const margin =
+    JOINT_Z * Math.sqrt(mean((average) => (average.value - value) ** 2) / paths) +
+    proportion(0, paths, JOINT_Z).upper * (greatest - least);
+  return estimateOf(
+    { lower: mean(({ lower }) => lower) - margin, upper: mean(({ upper }) => upper) + margin },
+    bySimulation(paths),
+    value,
+  );
+}

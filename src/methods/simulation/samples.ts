@@ -1,0 +1,118 @@
+// Samples of a reward variable. One path gives its value at every horizon.
+import { setWhere } from "../../chain/arrays.js";
+import { closedClasses } from "../../chain/components.js";
+import { LimitError } from "../../errors.js";
+import type { Context } from "../estimate.js";
+import { endlessMeans, lifetimeOf } from "../lifetime.js";
+import { type Simulated, Walker } from "./walker.js";
+
+/** By default: this many paths, or fewer but not too few where they take more than so many jumps in all. */
+export const DEFAULT_SAMPLES = 200_000;
+export const JUMP_BUDGET = 1e8;
+const FEWEST_SAMPLES = 200;
+const MOST_JUMPS_ON_A_PATH = 1e8;
+
+export type Sampled = "rate" | "accumulated" | "minimum" | "completion";
+
+export interface Samples {
+  /** For each horizon, a value for each path. */
+  readonly values: Float64Array[];
+  /** The worst rate on each of those, where it was asked for. */
+  readonly worst?: Float64Array[];
+}
+
+export interface SamplePlan {
+  readonly variable: Sampled;
+  /** Ascending. Infinity stands alone. */
+  readonly horizons: readonly number[];
+  readonly stop?: Uint8Array;
+  readonly withWorst?: boolean;
+  /** Draws the one amount of work anew for each path. */
+  readonly drawWork?: () => number;
+}
+
+/** For an endless horizon: the states where a path can stop, and what the rest of it would add. */
+async function endings(
+  { chain, reward }: Simulated,
+  { variable, stop }: SamplePlan,
+  context: Context,
+): Promise<{ over: Uint8Array; rest: Float64Array }> {
+  if (variable === "minimum") {
+    const [classes, rest] = [closedClasses(chain), new Float64Array(chain.size)];
+    for (const states of classes) {
+      const least = states.reduce((worst, state) => Math.min(worst, reward.rates[state]), Number.POSITIVE_INFINITY);
+      for (const state of states) rest[state] = least;
+    }
+    return { over: classes.recurrent, rest };
+  }
+  const lifetime = lifetimeOf({ chain, reward, stop });
+  const isCompletion = variable === "completion";
+  const rest =
+    !isCompletion && lifetime.trapped.includes(1)
+      ? await endlessMeans(chain, lifetime, context)
+      : new Float64Array(chain.size);
+  return { over: setWhere(chain.size, (i) => !lifetime.earning[i] || (lifetime.trapped[i] && !isCompletion)), rest };
+}
+
+export async function drawSamples(model: Simulated, plan: SamplePlan, context: Context): Promise<Samples> {
+  const { variable, drawWork } = plan;
+  const horizons = [...plan.horizons];
+  const { rates } = model.reward;
+  const wanted = context.samples ?? DEFAULT_SAMPLES;
+  const walker = new Walker(model, context.seed);
+  const isCompletion = variable === "completion";
+  const ends = isCompletion || !Number.isFinite(horizons[0]) ? await endings(model, plan, context) : undefined;
+  const values = horizons.map(() => new Float64Array(wanted));
+  const worst = plan.withWorst ? horizons.map(() => new Float64Array(wanted)) : undefined;
+  context.task.begin("simulation");
+
+  let count = 0;
+  for (
+    ;
+    count < wanted && (context.samples !== undefined || count < FEWEST_SAMPLES || walker.jumps < JUMP_BUDGET);
+    count++
+  ) {
+    if (drawWork) horizons[0] = drawWork();
+    const limit = walker.jumps + MOST_JUMPS_ON_A_PATH;
+    let [state, time, earned, least, h] = [walker.start(), 0, 0, Number.POSITIVE_INFINITY, 0];
+    while (h < horizons.length) {
+      const rate = rates[state];
+      least = Math.min(least, rate);
+      if (isCompletion) for (; h < horizons.length && earned >= horizons[h] * (1 - 1e-14); h++) values[h][count] = time;
+      if (ends?.over[state]) {
+        const last = isCompletion
+          ? Number.POSITIVE_INFINITY
+          : variable === "minimum"
+            ? Math.min(least, ends.rest[state])
+            : earned + ends.rest[state];
+        for (; h < horizons.length; h++) values[h][count] = last;
+        break;
+      }
+      walker.draw(state);
+      const { duration } = walker;
+      if (isCompletion) {
+        for (; rate > 0 && h < horizons.length && earned + rate * duration >= horizons[h]; h++)
+          values[h][count] = time + (horizons[h] - earned) / rate;
+        if (duration === Number.POSITIVE_INFINITY) for (; h < horizons.length; h++) values[h][count] = duration;
+      }
+      for (; !isCompletion && h < horizons.length && horizons[h] < (time + duration) * (1 - 1e-14); h++) {
+        values[h][count] =
+          variable === "rate" ? rate : variable === "minimum" ? least : earned + rate * (horizons[h] - time);
+        if (worst) worst[h][count] = least;
+      }
+      time += duration;
+      earned += rate * duration + walker.impulse;
+      state = walker.target;
+      if (walker.jumps > limit)
+        throw new LimitError(
+          `one simulated path passes the limit of ${MOST_JUMPS_ON_A_PATH} jumps. Shorten the horizon, or use a numerical method`,
+        );
+      if (walker.jumps % 65536 === 0 && context.task.due)
+        await context.task.pause(count, context.samples ?? Math.min(wanted, (count * JUMP_BUDGET) / walker.jumps));
+    }
+  }
+  return {
+    values: values.map((each) => each.subarray(0, count)),
+    worst: worst?.map((each) => each.subarray(0, count)),
+  };
+}

@@ -1,0 +1,108 @@
+// The distribution of a total reward on a Markov chain, as a time to absorption (Ciardo et al., Theorem 1).
+import { complement, extent, gather, type StateSet, setWhere } from "../../chain/arrays.js";
+import { exitRates } from "../../chain/chain.js";
+import { longestRow, type Matrix } from "../../chain/matrix.js";
+import {
+  type Context,
+  type Estimate,
+  estimateOf,
+  jointOrigin,
+  sumRounding,
+  tighter,
+  widened,
+  within,
+} from "../estimate.js";
+import type { Earning, Lifetime } from "../lifetime.js";
+import { BY_ELIMINATION } from "../linear/direct.js";
+import { untilAtStart } from "../until.js";
+import { occupancyThroughFactors } from "./implicit.js";
+import { changePace, padded } from "./pace.js";
+import { eliminateVanishing } from "./vanishing.js";
+
+/** The reduced matrix may have this many times the entries of the chain before the factors are kept in its place. */
+const FILL = 12;
+
+/** Gives cdf or tail at finite levels that are not negative. */
+export type Evaluate = (statistic: "cdf" | "tail", levels: readonly number[]) => Promise<Estimate[]>;
+
+/**
+ * The allowance for rates that are each off by `rounding` of themselves. That counts once for each jump, but the sum
+ * stops growing when the chain has mixed. See docs/methods.md.
+ */
+export function perturbation(rounding: number, chain: Matrix, fastest: number, time: number): number {
+  return 4 * rounding * (1 + Math.min(fastest * time, 2 * chain.size + 70));
+}
+
+function absorptionTime(
+  chain: Matrix,
+  done: StateSet,
+  initial: Float64Array,
+  rounding: number,
+  context: Context,
+): Evaluate {
+  const left = new Uint8Array(chain.size).fill(1);
+  const fastest = extent(exitRates(chain))[1];
+  return async (statistic, levels) => {
+    const until = { chain, left, right: done, negated: statistic === "tail", strict: false };
+    const estimates = await untilAtStart(
+      until,
+      levels.map((to) => ({ from: 0, to })),
+      initial,
+      tighter(context, 1.5),
+    );
+    return estimates.map((each, l) =>
+      within(estimateOf(widened(each, perturbation(rounding, chain, fastest, levels[l])), each, each.value), 0, 1),
+    );
+  };
+}
+
+/** No reward may be negative, and every impulse must be of phase type. */
+export async function totalByExpansion(
+  { chain, reward }: Earning,
+  { earning, trapped }: Lifetime,
+  initial: Float64Array,
+  context: Context,
+): Promise<Evaluate> {
+  const done = complement(earning);
+  const [least, greatest] = extent(reward.rates.filter((_, i) => earning[i]));
+  if (reward.impulses.length === 0 && !(least < greatest)) {
+    const evaluate = absorptionTime(chain, done, initial, 0, context);
+    return (statistic, levels) =>
+      evaluate(
+        statistic,
+        levels.map((level) => (least <= greatest ? level / greatest : 0)),
+      );
+  }
+
+  const paced = changePace(
+    chain,
+    reward,
+    setWhere(chain.size, (i) => done[i] || trapped[i]),
+  );
+  const { size, rowStart } = paced.chain;
+  const [goal, start, rounding] = [padded(done, size), padded(initial, size), sumRounding(longestRow(chain))];
+  if (!paced.vanishing.includes(1)) return absorptionTime(paced.chain, goal, start, rounding, context);
+  const starts = setWhere(size, (i) => start[i] > 0);
+  const reduced = await eliminateVanishing({ ...paced, starts, mostEntries: 1e6 + FILL * rowStart[size] }, context);
+  if (!reduced)
+    return (statistic, levels) =>
+      occupancyThroughFactors(
+        paced.chain,
+        paced.vanishing,
+        start,
+        statistic === "cdf" ? goal : complement(goal),
+        levels,
+        context,
+      );
+
+  const [entered] = reduced.enter(start);
+  const evaluate = absorptionTime(
+    reduced.chain,
+    Uint8Array.from(gather(goal, reduced.states)),
+    entered,
+    rounding + reduced.rounding,
+    context,
+  );
+  return async (statistic, levels) =>
+    (await evaluate(statistic, levels)).map((each) => ({ ...each, ...jointOrigin([BY_ELIMINATION, each]) }));
+}

@@ -1,0 +1,127 @@
+// completion(w). With no negative reward, P[completion(w) <= t] = P[accumulated(t) >= w], which is the cdf of the
+// negated reward at -w.
+import { type StateSet, weightedSum } from "../../chain/arrays.js";
+import { meanRates, type Reward } from "../../chain/chain.js";
+import { type Estimate, exactly, linear, within } from "../../methods/estimate.js";
+import { HorizonDistribution } from "../../methods/horizon/distribution.js";
+import { inBatches, type LevelStatistic } from "../../methods/levels.js";
+import { Completion } from "../../methods/moments/completion.js";
+import type { Distribution } from "../../methods/quantile.js";
+import { expandedTotal, invertedTotal } from "../../methods/total/distribution.js";
+import { hasPhaseTypeImpulses } from "../../methods/total/pace.js";
+import { varianceOf } from "../../methods/variance.js";
+import { type AtStart, type Everywhere, highest, inTurn, pointsOf, type Setting } from "./setting.js";
+import { contextFor, fromDistribution } from "./total.js";
+
+const duals = new WeakMap<Reward, Completion>();
+
+/** The dual chain is built once for a reward. */
+function completionOf({ chain, reward }: Setting): Completion {
+  const completion = duals.get(reward) ?? new Completion(chain, reward);
+  duals.set(reward, completion);
+  return completion;
+}
+
+export const completionMoment: AtStart = async (setting) => {
+  const { query, initial, context } = setting;
+  const { horizon: amounts, work } = query.variable;
+  const [completion, order] = [completionOf(setting), Math.max(1, highest(query.argument))];
+  if (query.name === "variance" && !work) return completion.variances(initial, amounts, context);
+  const moments = work
+    ? [await completion.momentsForRandomWork(initial, order, work, context)]
+    : await completion.moments(initial, order, amounts, context);
+  return moments.flatMap((row) =>
+    query.name === "variance" ? varianceOf(row[1], row[2]) : query.argument.map((j) => row[j]),
+  );
+};
+
+export const completionMomentEverywhere: Everywhere = (setting) =>
+  completionOf(setting).everywhere(setting.query.argument[0], setting.query.variable.horizon[0], setting.context);
+
+/** The chance that the work is ever finished, or with `never` that it is not. */
+async function finishing(setting: Setting, work: number, never: boolean): Promise<Estimate> {
+  const { chain, reward, initial, context, subject } = setting;
+  const none: StateSet = new Uint8Array(chain.size);
+  if (chain !== subject.chain || !subject.model.semiMarkov) {
+    if (hasPhaseTypeImpulses(chain, reward, none))
+      return (await (await expandedTotal(setting, initial, context)).probabilities(never ? "cdf" : "tail", [work]))[0];
+  }
+  const total = invertedTotal(chain === subject.chain ? subject.model : { chain }, setting, initial, context);
+  const [[beyond], [exact]] = [
+    await total.probabilities(never ? "cdf" : "tail", [work]),
+    await total.probabilities("pmf", [work]),
+  ];
+  return within(
+    linear([
+      [1, beyond],
+      [never ? -1 : 1, exact],
+    ]),
+    0,
+    1,
+  );
+}
+
+/** For the level Infinity alone, which needs no distribution over time. */
+export const completionEver: AtStart = (setting) =>
+  inTurn(setting.query.variable.horizon, async (work) =>
+    work > 0 ? finishing(setting, work, setting.query.name !== "cdf") : exactly(Number(setting.query.name === "cdf")),
+  );
+
+export const completionDistribution: AtStart = (setting) => {
+  const { query, chain, reward, initial } = setting;
+  const impulses = reward.impulses.map((impulse) =>
+    typeof impulse === "number" ? -impulse : (impulse as Float64Array | undefined)?.map((amount) => -amount),
+  );
+  const negated = new HorizonDistribution(
+    chain,
+    { rates: reward.rates.map((rate) => 0 - rate), impulses },
+    initial,
+    contextFor(setting),
+  );
+  const probabilities = (statistic: LevelStatistic, pairs: readonly { work: number; time: number }[]) =>
+    inBatches(
+      pairs,
+      ({ work, time }) => {
+        if (time < 0 || work === 0)
+          return exactly(Number(statistic === "pmf" ? time === 0 && work === 0 : (statistic === "cdf") === time >= 0));
+        return Number.isFinite(time)
+          ? undefined
+          : finishing({ ...setting, context: contextFor(setting) }, work, statistic !== "cdf");
+      },
+      // The work ends at an exact time only on a path that is still earning then.
+      (rest) =>
+        negated.probabilities(
+          statistic,
+          rest.map(({ work, time }) => ({ time, level: -work })),
+          (rate) => rate < 0,
+        ),
+    );
+  if (query.name !== "quantile")
+    return probabilities(
+      query.name as LevelStatistic,
+      pointsOf(query).map(({ time, level }) => ({ work: time, time: level })),
+    );
+
+  const { rates, impulses: jumps } = negated.limits;
+  const { gains } = meanRates(chain, reward);
+  const speeds = [...new Set(reward.rates.filter((rate, i) => initial[i] > 0 && rate > 0))];
+  return inTurn(query.variable.horizon, (work) => {
+    const distribution: Distribution = {
+      least: jumps.lower < 0 || work === 0 ? 0 : work / Math.abs(rates.lower),
+      greatest: work === 0 ? 0 : work / Math.abs(rates.upper),
+      isTight: jumps.lower === 0,
+      probabilities: (statistic, times) =>
+        probabilities(
+          statistic,
+          times.map((time) => ({ work, time })),
+        ),
+      typical: async () => work / (weightedSum(initial, gains) || gains.reduce((a, b) => Math.max(a, b)) || 1),
+      atoms: (from, to) =>
+        speeds
+          .map((speed) => work / speed)
+          .filter((time) => time >= from && time <= to * (1 + 1e-12))
+          .slice(0, 8),
+    };
+    return fromDistribution(distribution, setting);
+  });
+};

@@ -1,0 +1,85 @@
+// accumulated(inf), accumulated(until ...) and time(until ...).
+import { complement, setWhere } from "../../chain/arrays.js";
+import { canReach } from "../../chain/reachability.js";
+import {
+  averageOver,
+  type Context,
+  type Estimate,
+  exactly,
+  knownExactly,
+  type StateBounds,
+  tighter,
+} from "../../methods/estimate.js";
+import { asImpulses } from "../../methods/inversion/semi-markov.js";
+import type { LevelStatistic } from "../../methods/levels.js";
+import { type Distribution, quantiles } from "../../methods/quantile.js";
+import { expandedTotal, invertedTotal } from "../../methods/total/distribution.js";
+import { totalMoments } from "../../methods/total/moments.js";
+import { varianceOf } from "../../methods/variance.js";
+import { errorAt } from "../../text/source.js";
+import { type AtStart, type Everywhere, highest, type Setting } from "./setting.js";
+
+/** Moments 0 to `order` from each state. */
+async function momentsOf(
+  { query, subject, chain, reward, stop }: Setting,
+  order: number,
+  focus: Float64Array | undefined,
+  context: Context,
+): Promise<StateBounds[]> {
+  const mayNotStop =
+    query.mustStop && stop ? canReach(chain, complement(canReach(chain, stop)), complement(stop)) : undefined;
+  const earning = { reward, stop: mayNotStop && stop ? setWhere(chain.size, (i) => stop[i] || mayNotStop[i]) : stop };
+  const { semiMarkov } = subject.model;
+  const moments =
+    order > 0
+      ? await totalMoments(
+          semiMarkov && order > 1 ? asImpulses({ chain, semiMarkov }, earning) : { chain, ...earning },
+          order,
+          focus,
+          context,
+        )
+      : [];
+  for (const { lower, upper } of moments) {
+    for (let i = 0; mayNotStop && i < chain.size; i++)
+      if (mayNotStop[i]) lower[i] = upper[i] = Number.POSITIVE_INFINITY;
+  }
+  return [knownExactly(new Float64Array(chain.size).fill(1)), ...moments];
+}
+
+export const totalMoment: AtStart = async (setting) => {
+  const { query, initial, context } = setting;
+  const isVariance = query.name === "variance";
+  const bounds = await momentsOf(setting, highest(query.argument), initial, tighter(context, isVariance ? 16 : 1));
+  const moments = bounds.map((each, order) => (order === 0 ? exactly(1) : averageOver(initial, each)));
+  const estimates = isVariance ? [varianceOf(moments[1], moments[2])] : query.argument.map((order) => moments[order]);
+  if (!estimates.some(({ lower }) => Number.isNaN(lower))) return estimates;
+  throw errorAt(
+    query.at,
+    "this total has no mean: it gains and loses without end",
+    "Ask for mean(average(inf)), or for a finite time.",
+  );
+};
+
+export const totalMomentEverywhere: Everywhere = async (setting) => {
+  const [order] = setting.query.argument;
+  return (await momentsOf(setting, order, undefined, setting.context))[order];
+};
+
+/** A quantile needs probabilities that are sharper than itself. */
+export const contextFor = ({ query, context }: Setting): Context =>
+  query.name === "quantile" ? { ...context, tolerance: Math.max(context.tolerance / 50, 1e-11) } : context;
+
+export function fromDistribution(
+  distribution: Distribution,
+  { query, context }: Setting,
+  values = query.argument,
+): Promise<Estimate[]> {
+  if (query.name === "quantile") return quantiles(distribution, values, context.tolerance);
+  return distribution.probabilities(query.name as LevelStatistic, values);
+}
+
+export const totalByExpansion: AtStart = async (setting) =>
+  fromDistribution(await expandedTotal(setting, setting.initial, contextFor(setting)), setting);
+
+export const totalByInversion: AtStart = (setting) =>
+  fromDistribution(invertedTotal(setting.subject.model, setting, setting.initial, contextFor(setting)), setting);

@@ -1,0 +1,122 @@
+// Questions about time on a semi-Markov model, which its own chain cannot answer.
+import { vectorOf } from "../chain/arrays.js";
+import type { Expansion } from "../chain/semi-markov.js";
+import {
+  type Context,
+  type Estimate,
+  type StateBounds,
+  UNIT,
+  type VectorEstimate,
+  within,
+} from "../methods/estimate.js";
+import { renewalOf } from "../methods/inversion/renewal.js";
+import { timeBefore } from "../methods/inversion/semi-markov.js";
+import { Inversion } from "../methods/inversion/tally.js";
+import { timeSpent } from "../methods/occupancy.js";
+import { type Until, untilAtStart, untilEverywhere, type Window } from "../methods/until.js";
+import { errorAt, type Place } from "../text/source.js";
+import type { Start } from "./start.js";
+import type { Subject } from "./subject.js";
+
+/** Bounds from each phase, as bounds from the moment that each state is entered. */
+export function onEntering(expansion: Expansion, bounds: StateBounds, size: number): StateBounds {
+  const weights = expansion.entered(new Float64Array(size).fill(1));
+  const end = (values: Float64Array, side: number) =>
+    expansion
+      .collect(values, weights)
+      .map((value) => (Number.isFinite(value) ? value + side * 16 * UNIT * Math.abs(value) : value));
+  return {
+    ...bounds,
+    lower: end(bounds.lower, -1),
+    upper: end(bounds.upper, 1),
+    scale: bounds.scale && expansion.collect(bounds.scale, weights),
+  };
+}
+
+export const dependsOnTime = (windows: readonly Window[]): boolean =>
+  windows.some(({ from, to }) => from > 0 || Number.isFinite(to));
+
+const expanded = (expansion: Expansion, until: Until): Until => ({
+  ...until,
+  chain: expansion.chain,
+  left: expansion.set(until.left),
+  right: expansion.set(until.right),
+});
+
+function noWindowMethod(at: Place | undefined): Error {
+  return errorAt(
+    at,
+    "there is no method for this time bound where delays are not of phase type",
+    "A bound <=t or =t from the initial state works, and so do Erlang delays.",
+  );
+}
+
+export async function untilOn(
+  subject: Subject,
+  until: Until,
+  windows: readonly Window[],
+  initial: Float64Array,
+  context: Context,
+  at?: Place,
+): Promise<Estimate[]> {
+  const { model, expansion } = subject;
+  if (!model.semiMarkov || !dependsOnTime(windows)) return untilAtStart(until, windows, initial, context);
+  if (expansion) return untilAtStart(expanded(expansion, until), windows, expansion.entered(initial), context);
+  const isInstant = windows.every(({ from, to }) => from === to);
+  if (until.strict || !(isInstant || windows.every(({ from }) => from === 0))) throw noWindowMethod(at);
+  const { left, right, negated } = until;
+  const frozen = left.map((holds, i) => Number(!holds || (!isInstant && right[i] === 1)));
+  const renewal = renewalOf(model.chain, initial, frozen, (entry, _, total) => timeBefore(model, entry, total));
+  const { states, jumps } = renewal;
+  const staying = vectorOf(
+    states.length,
+    (row) => (isInstant ? right[states[row]] & left[states[row]] : right[states[row]]) ^ Number(negated),
+  );
+  const estimates = await new Inversion(renewal, { staying, amounts: jumps.table.map(() => 0) }, {}, context).values(
+    windows.map(({ to }) => to),
+  );
+  return estimates.map((each) => within(each, 0, 1));
+}
+
+export async function untilFromEach(
+  subject: Subject,
+  until: Until,
+  window: Window,
+  context: Context,
+  at?: Place,
+): Promise<StateBounds> {
+  const { model, expansion } = subject;
+  if (!model.semiMarkov || !dependsOnTime([window])) return untilEverywhere(until, window, context);
+  if (!expansion) throw noWindowMethod(at);
+  return onEntering(expansion, await untilEverywhere(expanded(expansion, until), window, context), model.chain.size);
+}
+
+/** State probabilities or times spent, by one of the two methods for chains. */
+export async function occupancyOn(
+  subject: Subject,
+  method: typeof timeSpent,
+  { initial, computed }: Start,
+  time: number,
+  context: Context,
+): Promise<VectorEstimate> {
+  const { model, expansion } = subject;
+  if (model.semiMarkov && Number.isFinite(time)) {
+    if (!expansion)
+      throw errorAt(
+        undefined,
+        "there is no method for a transient vector where delays are not of phase type",
+        "Ask for one probability at a time, as in P=? [ F=t condition ].",
+      );
+    const found = await method(expansion.chain, expansion.entered(initial), time, context);
+    return { ...found, values: expansion.collect(found.values) };
+  }
+  const found = await method(model.chain, initial, time, context);
+  const race = 4 * (model.semiMarkov?.error ?? 0) * model.chain.size;
+  const carried = (computed?.absolute ?? 0) * (method === timeSpent && Number.isFinite(time) ? time : 1);
+  return {
+    ...found,
+    guarantee: race > 0 ? "estimated" : found.guarantee,
+    relative: found.relative + race + (computed?.relative ?? 0),
+    absolute: found.absolute + carried,
+  };
+}
