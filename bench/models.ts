@@ -1,8 +1,9 @@
-import { existsSync, readFileSync } from "node:fs";
-import { templateOf } from "../src/api/sources.js";
-import { DEFAULT_MAX_STATES } from "../src/explore/explore.js";
+import { existsSync } from "node:fs";
+import { buildModel } from "../src/api/building.js";
+import { Engine } from "../src/api/engine.js";
+import { loadTemplate } from "../src/cli/files.js";
 import type { BuiltModel } from "../src/explore/model.js";
-import { Task } from "../src/task.js";
+import { createBackend } from "../src/kernels/create.js";
 
 export interface Instance {
   readonly title: string;
@@ -38,6 +39,6 @@ export const LARGE_MODELS: readonly Instance[] = [
   qvbs("kanban", { t: 5 }),
 ].filter(isPresent);
 
-export function generate({ path, constants }: Instance): Promise<BuiltModel> {
-  return templateOf(readFileSync(path), path)(constants).build({ task: new Task(), maxStates: DEFAULT_MAX_STATES });
+export async function generate({ path, constants }: Instance): Promise<BuiltModel> {
+  return buildModel(await (await loadTemplate(path))(constants), new Engine(await createBackend()), {});
 }

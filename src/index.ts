@@ -30,6 +30,8 @@ export type { CsrModel } from "./direct/csr-model.js";
 export type { SuccessorModel } from "./direct/successor-model.js";
 export { InputError, LimitError, SojournError } from "./errors.js";
 export { type Distribution, defineModel, type JsonModel } from "./json/types.js";
+export type { PartitionCheck } from "./methods/lumping/check.js";
 export type { ReducedModel } from "./methods/total/reduced-model.js";
+export { defineNet, join, type Marking, type Net } from "./net/net.js";
 export type { Result } from "./query/answer.js";
 export type { Progress } from "./task.js";

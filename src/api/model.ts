@@ -2,8 +2,10 @@ import { sumOf } from "../chain/arrays.js";
 import { countTransitions } from "../chain/chain.js";
 import type { State } from "../direct/successor-model.js";
 import { InputError } from "../errors.js";
-import type { BuiltModel, Description } from "../explore/model.js";
+import { BUILT_IN_LABELS, type BuiltModel, type Description } from "../explore/model.js";
 import { allowedWidth, boundsOf, isAccurate, leastSize, midpoint } from "../methods/estimate.js";
+import { checkPartition, type PartitionCheck } from "../methods/lumping/check.js";
+import { Lumping } from "../methods/lumping/lump.js";
 import { stateProbabilities, timeSpent } from "../methods/occupancy.js";
 import { type ReducedModel, reducedModel } from "../methods/total/reduced-model.js";
 import { answer, type Outcome, type Result } from "../query/answer.js";
@@ -15,6 +17,7 @@ import { Subject } from "../query/subject.js";
 import { occupancyOn } from "../query/timed.js";
 import { parseProperties, parseQuery } from "../text/query-parser.js";
 import { sourceOf } from "../text/source.js";
+import { suggest } from "../text/suggest.js";
 import type { PropertiesFile, Property } from "../text/syntax.js";
 import type { Engine } from "./engine.js";
 import { type Summary, summarize } from "./summary.js";
@@ -119,6 +122,44 @@ export class GeneratedModel implements Model {
       const stop = variable.until && (await new Evaluator(subject, start, context).decided(variable.until));
       return reducedModel(subject.chain, subject.reward(variable.reward), start.initial, context, stop);
     });
+  }
+
+  async lump({
+    rewards = this.rewards,
+    labels = this.labels.filter((name) => !BUILT_IN_LABELS.includes(name)),
+    ...watch
+  }: Parameters<Model["lump"]>[0] = {}) {
+    const subject = this.#markovSubject();
+    const { scope } = this.#description;
+    const rewardOf = (name: string) => {
+      if (this.rewards.includes(name)) return subject.reward(this.rewards.indexOf(name));
+      throw new InputError(`there is no reward "${name}"`, suggest(name, this.rewards, "rewards"));
+    };
+    const sets = labels.map((name) => subject.states(scope.term(parsed(JSON.stringify(name)).expression)));
+    const { partition } = await Lumping.of(
+      subject.chain,
+      { rewards: rewards.map(rewardOf), sets },
+      this.#engine.task(watch),
+    );
+    return { blocks: partition.count, blockOf: partition.of };
+  }
+
+  async checkPartition(blocks: string | ArrayLike<number>): Promise<PartitionCheck> {
+    const subject = this.#markovSubject();
+    const of =
+      typeof blocks === "string" ? subject.values(this.#description.scope.term(parsed(blocks).expression)) : blocks;
+    if (of.length !== this.states)
+      throw new InputError(
+        `the partition has ${of.length} entries, not ${this.states}`,
+        "Give a block for each state.",
+      );
+    return checkPartition(subject.chain, of, (state) => subject.model.space.describe(state));
+  }
+
+  #markovSubject(): Subject {
+    if (this.#subject.model.semiMarkov)
+      throw new InputError("only a Markov chain can be lumped, and this model has delays that are not exponential");
+    return this.#subject;
   }
 
   #questionnaire({ constants = {} }: SolveOptions, file?: PropertiesFile): Questionnaire {

@@ -1,10 +1,7 @@
 // Checks the options that the library and the command share.
 import { InputError, LimitError } from "../errors.js";
-import { DEFAULT_MAX_STATES } from "../explore/explore.js";
-import type { BuiltModel, Description } from "../explore/model.js";
 import { DEFAULT_TOLERANCE } from "../methods/estimate.js";
 import { METHODS } from "../query/plan.js";
-import type { Task } from "../task.js";
 import { suggest } from "../text/suggest.js";
 
 const LEAST_TOLERANCE = 1e-15;
@@ -52,17 +49,4 @@ export async function withinMemory<Value>(work: () => Promise<Value>): Promise<V
     if (!(error instanceof RangeError && /alloc|array (buffer )?length|memory/i.test(error.message))) throw error;
     throw new LimitError("there is not enough memory for this. Make the model smaller, or run it on a larger machine");
   }
-}
-
-export async function buildModel(
-  description: Description,
-  task: Task,
-  maxStates = DEFAULT_MAX_STATES,
-): Promise<BuiltModel & { seconds: number }> {
-  if (!(Number.isInteger(maxStates) && maxStates >= 1 && maxStates <= 5e8)) {
-    throw new InputError(`the limit on states cannot be ${maxStates}`, "Give a whole number from 1 to 5e8.");
-  }
-  const start = performance.now();
-  const model = await withinMemory(() => description.build({ task, maxStates }));
-  return { ...model, seconds: (performance.now() - start) / 1000 };
 }

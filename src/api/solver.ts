@@ -1,8 +1,8 @@
 import { type BackendOptions, createBackend } from "../kernels/create.js";
 import { Questionnaire } from "../query/questions.js";
+import { buildModel } from "./building.js";
 import { Engine } from "./engine.js";
 import { GeneratedModel } from "./model.js";
-import { buildModel } from "./settings.js";
 import { type ModelSource, templateOf } from "./sources.js";
 import type { Solver } from "./types.js";
 
@@ -14,9 +14,9 @@ export async function createSolver(options: BackendOptions = {}): Promise<Solver
     backend: backend.name,
     threads: backend.threads,
     async build(source, { constants = {}, maxStates, file = "model", ...watch } = {}) {
-      const description = templateOf(source as ModelSource, file)(constants);
+      const description = await templateOf(source as ModelSource, file)(constants);
       new Questionnaire(description, constants).scope.refuseUnusedGiven();
-      return new GeneratedModel(description, await buildModel(description, engine.task(watch), maxStates), engine);
+      return new GeneratedModel(description, await buildModel(description, engine, { ...watch, maxStates }), engine);
     },
     dispose: () => engine.dispose(),
   };

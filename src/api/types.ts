@@ -3,6 +3,7 @@ import type { State } from "../direct/successor-model.js";
 import { SojournError } from "../errors.js";
 import type { Constants } from "../expression/scope.js";
 import type { Guarantee } from "../methods/estimate.js";
+import type { PartitionCheck } from "../methods/lumping/check.js";
 import type { ReducedModel } from "../methods/total/reduced-model.js";
 import type { Outcome, Result } from "../query/answer.js";
 import type { TaskOptions } from "../task.js";
@@ -62,6 +63,12 @@ export interface Model {
   probabilities(time: number, options?: SolveOptions): Promise<StateVector>;
   /** The mean time spent in each state up to a time, which may be Infinity. */
   timeSpent(time: number, options?: SolveOptions): Promise<StateVector>;
+  /** The coarsest partition that passes the lumping test and respects the given rewards and labels; by default, all. */
+  lump(
+    options?: TaskOptions & { readonly rewards?: readonly string[]; readonly labels?: readonly string[] },
+  ): Promise<{ blocks: number; blockOf: Int32Array }>;
+  /** Tests a partition, given as a number for each state or as an expression over the variables. */
+  checkPartition(blocks: string | ArrayLike<number>): Promise<PartitionCheck>;
   /** The model without the transient states in which a reward is zero. With `until`, the states that meet it absorb. */
   reduce(reward?: string, options?: SolveOptions & { readonly until?: string }): Promise<ReducedModel>;
 }

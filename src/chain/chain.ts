@@ -13,7 +13,14 @@ export interface Chain extends Matrix {
 /** What one action earns: the same everywhere, an amount for each state that it leaves, or a random amount. */
 export type Impulse = number | Float64Array | Amount;
 
+/** How far off rates may be that are the solutions of other models. */
+export interface Uncertainty {
+  readonly relative: number;
+  readonly isProved: boolean;
+}
+
 export interface Reward {
+  readonly uncertainty?: Uncertainty;
   /** Earned per unit of time in each state. */
   readonly rates: Float64Array;
   /** By action. Empty when there are none; an action that earns nothing may be missing. */

@@ -9,6 +9,7 @@ export class ImpulseTuples {
   readonly next: Float64Array;
   private readonly bits: Int32Array;
   private readonly known: KeyTable;
+  private amounts: Float64Array = new Float64Array(0);
 
   constructor(rewards: number) {
     this.next = new Float64Array(Math.max(rewards, 1));
@@ -21,13 +22,18 @@ export class ImpulseTuples {
     return this.known.intern(this.bits, 0);
   }
 
+  get count(): number {
+    return this.known.count;
+  }
+
+  amount(action: number, reward: number): number {
+    if (this.amounts.buffer !== this.known.keys.buffer) this.amounts = new Float64Array(this.known.keys.buffer);
+    return this.amounts[action * this.next.length + reward];
+  }
+
   /** The impulses of one reward, by action. */
   impulses(reward: number): number[] {
-    const amounts = new Float64Array(this.known.keys.buffer);
-    const impulses = Array.from(
-      { length: this.known.count },
-      (_, action) => amounts[action * this.next.length + reward],
-    );
+    const impulses = Array.from({ length: this.count }, (_, action) => this.amount(action, reward));
     return impulses.some((amount) => amount !== 0) ? impulses : [];
   }
 }

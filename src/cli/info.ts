@@ -1,12 +1,13 @@
-import { buildModel } from "../api/settings.js";
+import { buildModel } from "../api/building.js";
+import { Engine } from "../api/engine.js";
 import { summarize } from "../api/summary.js";
 import { countTransitions } from "../chain/chain.js";
 import { BUILT_IN_LABELS } from "../explore/model.js";
 import { isMissingValue } from "../expression/scope.js";
+import { createBackend } from "../kernels/create.js";
 import { csvLine } from "../report/csv.js";
 import { jsonLine } from "../report/jsonl.js";
 import { printable } from "../report/table.js";
-import { Task } from "../task.js";
 import { parseConstants } from "./constants.js";
 import { loadTemplate } from "./files.js";
 import type { SolveFlags } from "./solve.js";
@@ -39,17 +40,17 @@ export async function info(
   signal: AbortSignal,
 ): Promise<number> {
   const given = parseConstants(flags.const ?? []);
-  const description = (await loadTemplate(modelPath))(given);
+  const description = await (await loadTemplate(modelPath))(given);
   const { scope, rewardNames } = description;
   const unknown = Object.keys(given).filter((name) => !scope.constantNames.includes(name));
   if (unknown.length > 0) terminal.say(`warning: the model has no constant ${unknown.join(", ")}`);
   let sizes: Facts = {};
   try {
-    const model = await buildModel(
-      description,
-      new Task({ onProgress: terminal.onProgress }, [signal]),
-      flags.maxStates,
-    );
+    const model = await buildModel(description, new Engine(await createBackend()), {
+      onProgress: terminal.onProgress,
+      signal,
+      maxStates: flags.maxStates,
+    });
     sizes = {
       states: model.chain.size,
       transitions: countTransitions(model.chain),

@@ -1,5 +1,6 @@
+import { buildModel } from "../api/building.js";
 import { Engine } from "../api/engine.js";
-import { buildModel, checkedSettings } from "../api/settings.js";
+import { checkedSettings } from "../api/settings.js";
 import { countTransitions } from "../chain/chain.js";
 import { InputError, SojournError } from "../errors.js";
 import { createBackend } from "../kernels/create.js";
@@ -42,7 +43,7 @@ export async function solve(
 ): Promise<number> {
   const options = { ...checkedSettings(flags), signal, onProgress: terminal.onProgress };
   const given = parseConstants(flags.const ?? []);
-  const description = (await loadTemplate(modelPath))(given);
+  const description = await (await loadTemplate(modelPath))(given);
   const file =
     propertiesPath === undefined ? undefined : parseProperties(sourceOf(readBytes(propertiesPath), propertiesPath));
   if (flags.property && !file) throw new InputError("--property needs a properties file", "Name it after the model.");
@@ -56,14 +57,14 @@ export async function solve(
     );
   const questionnaire = new Questionnaire(description, given, file);
   const questions: Question[] = properties.map((property) => questionnaire.check(property));
-  const findStart = checkStart(flags.initial, questionnaire.scope);
+  const findStart = checkStart(flags.initial ?? description.initial, questionnaire.scope);
   questionnaire.scope.refuseUnusedGiven();
   const constants = Object.fromEntries(
     Object.keys(given).map((name) => [name, questionnaire.scope.constantValue(name)]),
   );
 
   const engine = new Engine(await createBackend(flags));
-  const model = await buildModel(description, engine.task(options), flags.maxStates);
+  const model = await buildModel(description, engine, { ...options, maxStates: flags.maxStates });
   const sizes = {
     constants,
     states: model.chain.size,

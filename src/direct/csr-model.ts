@@ -7,7 +7,7 @@ import { tooManyStates } from "../explore/explore.js";
 import { declareBuiltInLabels, startingIn, type Template } from "../explore/model.js";
 import { numberedStates } from "../explore/state-space.js";
 import { Scope } from "../expression/scope.js";
-import { checkedAmount, checkedDistribution, checkedRate } from "./inputs.js";
+import { checkedAmount, checkedDistribution, checkedRate, refuseUnknownKeys } from "./inputs.js";
 
 /** States count from 0, and a query can name one as `state=3`. The arrays are copied. */
 export interface CsrModel {
@@ -34,6 +34,8 @@ function requireLength(array: ArrayLike<number> | undefined, length: number, wha
 }
 
 function checkShape({ rowStart, columns, rates, rewards = {} }: CsrModel): void {
+  for (const [name, reward] of Object.entries(rewards))
+    refuseUnknownKeys(reward, ["rates", "impulses"], `the reward "${name}"`);
   const size = rowStart.length - 1;
   if (!(size >= 1) || rowStart[0] !== 0)
     throw new InputError("rowStart must start with 0, and have one more entry than there are states");
@@ -55,8 +57,8 @@ export function csrTemplate(model: CsrModel): Template {
   const { rowStart, columns, rates, initial = 0, labels = {} } = model;
   const rewards = Object.entries(model.rewards ?? {});
   const size = rowStart.length - 1;
-  return (constants) => {
-    const scope = new Scope(constants);
+  return (constants, outer) => {
+    const scope = new Scope(constants, outer);
     scope.declareVariable("state", 0, "int");
     for (const name of Object.keys(labels)) scope.declareSet(name);
     declareBuiltInLabels(scope);

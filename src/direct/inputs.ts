@@ -1,6 +1,7 @@
 // Checks on what a program hands over as a model.
 import { sumOf } from "../chain/arrays.js";
 import { InputError, messageOf, SojournError } from "../errors.js";
+import { suggest } from "../text/suggest.js";
 
 /** How far from 1 probabilities may sum. They are then scaled to sum to 1. */
 export const SUM_TOLERANCE = 1e-9;
@@ -36,4 +37,11 @@ export function userFault(error: unknown, where: string): SojournError {
   const fault = new InputError(`${where} threw: ${messageOf(error)}`);
   fault.cause = error;
   return fault;
+}
+
+/** A key that would be ignored is a mistake that would give a wrong answer. */
+export function refuseUnknownKeys(given: object, known: readonly string[], where: string): void {
+  const unknown = Object.keys(given).find((key) => !known.includes(key));
+  if (unknown !== undefined)
+    throw new InputError(`${where} has the unknown key "${unknown}"`, suggest(unknown, known, "keys"));
 }

@@ -7,8 +7,12 @@ import { GREATEST_INT, Layout, LEAST_INT, type StateVariable } from "../explore/
 import { declareBuiltInLabels, startingIn, type Template } from "../explore/model.js";
 import type { Successors } from "../explore/successors.js";
 import { Scope } from "../expression/scope.js";
+import { readImpulse } from "../json/distribution.js";
+import { JsonNode } from "../json/node.js";
+import type { Distribution } from "../json/types.js";
 import { suggest } from "../text/suggest.js";
-import { checkedAmount, checkedRate, userFault } from "./inputs.js";
+import { checkedAmount, checkedRate, refuseUnknownKeys, userFault } from "./inputs.js";
+import { isSubmodel, type Submodel, SubmodelRates } from "./submodel.js";
 
 /** Each variable is a 32-bit integer or a boolean. */
 export type State = Record<string, number | boolean>;
@@ -27,9 +31,9 @@ export interface SuccessorModel<Example extends State = State> {
     string,
     {
       /** Earned per unit of time. */
-      readonly rate?: (state: Like<Example>) => number;
+      readonly rate?: ((state: Like<Example>) => number) | Submodel<Like<Example>>;
       /** Earned by a transition with that action, perhaps by the state that it leaves. */
-      readonly actions?: Record<string, number | ((state: Like<Example>) => number)>;
+      readonly actions?: Record<string, number | Distribution | ((state: Like<Example>) => number)>;
     }
   >;
 }
@@ -93,13 +97,15 @@ class Encoder {
 export function successorTemplate(model: SuccessorModel): Template {
   const { labels = {}, rewards = {} } = model;
   const rewardNames = Object.keys(rewards);
+  refuseUnknownKeys(model, ["initial", "successors", "labels", "rewards"], "the model");
+  for (const name of rewardNames) refuseUnknownKeys(rewards[name], ["rate", "actions"], `the reward "${name}"`);
   if (typeof model.initial !== "object" || model.initial === null) {
     throw new InputError("the model has no initial state", "Give one, as in initial: { queue: 0 }.");
   }
-  return (constants) => {
+  return (constants, outer) => {
     const encoder = new Encoder(model);
     const { layout, actionNames } = encoder;
-    const scope = new Scope(constants);
+    const scope = new Scope(constants, outer);
     for (const [v, { name, type }] of layout.variables.entries()) scope.declareVariable(name, v, type);
     for (const name of Object.keys(labels)) scope.declareSet(name);
     declareBuiltInLabels(scope);
@@ -121,6 +127,20 @@ export function successorTemplate(model: SuccessorModel): Template {
             throw userFault(error, where());
           }
         };
+        const submodels = new SubmodelRates();
+        const ratesOf = (name: string): Float64Array => {
+          const { rate } = rewards[name];
+          if (!rate) return new Float64Array(chain.size);
+          return vectorOf(
+            chain.size,
+            inState(
+              `the reward "${name}"`,
+              isSubmodel<State>(rate) ? (state) => submodels.valueFor(rate, state) : rate,
+            ),
+          );
+        };
+        for (const name of rewardNames) if (isSubmodel(rewards[name].rate)) ratesOf(name);
+        const solved = await submodels.solveAll(context);
         return {
           chain,
           space,
@@ -147,9 +167,11 @@ export function successorTemplate(model: SuccessorModel): Template {
               impulses[actionNames.indexOf(action)] =
                 typeof amount === "function"
                   ? vectorOf(chain.size, inState(what, amount))
-                  : checkedAmount(amount, () => what);
+                  : typeof amount === "object"
+                    ? readImpulse(JsonNode.of(amount, what), scope)
+                    : checkedAmount(amount, () => what);
             }
-            return { rates: rate ? vectorOf(chain.size, inState(what, rate)) : new Float64Array(chain.size), impulses };
+            return { rates: ratesOf(rewardNames[index]), impulses, uncertainty: isSubmodel(rate) ? solved : undefined };
           },
         };
       },

@@ -1,8 +1,10 @@
 // Breadth-first generation of a state space, for every front end that describes one by its successors.
 import type { Chain } from "../chain/chain.js";
+import type { Exits, PathSum } from "../chain/exits.js";
 import { KeyTable } from "../chain/key-table.js";
-import { accumulate, type Codes, codesFor, sortRow } from "../chain/matrix.js";
+import { accumulate, type Codes, codesFor, type Matrix, sortRow } from "../chain/matrix.js";
 import { LimitError } from "../errors.js";
+import type { Constants } from "../expression/scope.js";
 import type { Task } from "../task.js";
 import type { Layout } from "./layout.js";
 import { sortStates } from "./sort-states.js";
@@ -14,19 +16,32 @@ export const DEFAULT_MAX_STATES = 20_000_000;
 const BATCH = 1024;
 const LARGEST_PAGE = 2 ** 18;
 
+interface Growth {
+  readonly noun: string;
+  readonly names: readonly string[];
+  values(keys: Int32Array, at: number): ArrayLike<number>;
+}
+
 export interface Exploration {
   readonly layout: Layout;
   /** The packed states to start from, one after another. */
   readonly start: Int32Array;
   /** Makes the function that adds a state's transitions to `out`. */
   expander(out: Successors): Expand;
-  /** What to call the variables in the error for too many states. */
-  readonly variableNoun?: string;
+  /** What the error for too many states speaks of, where that is not the layout's variables. */
+  readonly growth?: Growth;
 }
 
 export interface BuildContext {
   readonly task: Task;
   readonly maxStates: number;
+  /** Where a chain comes out of its vanishing states. */
+  exitRows(chain: Matrix, vanishing: Uint8Array, wanted: Uint8Array, sum: PathSum): Promise<Exits>;
+  solveSubmodel(
+    source: unknown,
+    constants: Constants,
+    query: string,
+  ): Promise<{ value: number; lower: number; upper: number; isProved: boolean }>;
 }
 
 export function tooManyStates(maxStates: number, detail = ""): LimitError {
@@ -58,7 +73,7 @@ class Page {
 
 /** Generates the reachable states, numbered in the order of their packed values, and the chain between them. */
 export async function explore(
-  { layout, start, expander, variableNoun = "variables" }: Exploration,
+  { layout, start, expander, growth }: Exploration,
   { task, maxStates }: BuildContext,
 ): Promise<{ chain: Chain; space: StateSpace }> {
   task.begin("generating states");
@@ -80,7 +95,7 @@ export async function explore(
     }
     record(page, states, out, lengths, rows);
     done += rows;
-    if (states.count > maxStates) throw tooManyStates(maxStates, growing(layout, states, variableNoun));
+    if (states.count > maxStates) throw tooManyStates(maxStates, growing(states, growth ?? variablesOf(layout)));
     work += rows + out.count;
     if (work >= BATCH) {
       work = 0;
@@ -161,18 +176,26 @@ function placeRows(
   }
 }
 
-/** Names the variables that reached new values in the later half of the search. */
-function growing(layout: Layout, { keys, count, width }: KeyTable, noun: string): string {
+function variablesOf(layout: Layout): Growth {
+  return {
+    noun: "variables",
+    names: layout.variables.map(({ name }) => name),
+    values: (keys, at) => layout.unpack(keys, at),
+  };
+}
+
+/** Names the variables that went furthest from their start in the later half of the search. */
+function growing({ keys, count, width }: KeyTable, { noun, names, values }: Growth): string {
   const stride = Math.ceil(count / 200_000);
-  const grown = layout.variables.flatMap(({ name, low }, v) => {
-    const farthest = [0, 0];
-    let reached = 0;
-    for (let i = (count - 1) % stride; i < count; i += stride) {
-      const value = layout.load(keys, i * width, v);
-      const [half, distance] = [2 * i < count ? 0 : 1, Math.abs(value - Math.max(low, 0))];
-      if (distance > farthest[half]) [farthest[half], reached] = [distance, value];
-    }
-    return farthest[1] > farthest[0] ? [`${name} (at ${reached})`] : [];
-  });
+  const start = values(keys, 0);
+  const farthest = names.map(() => ({ early: 0, late: 0, value: 0 }));
+  for (let i = (count - 1) % stride; i < count; i += stride) {
+    const half = 2 * i < count ? "early" : "late";
+    Array.from(values(keys, i * width)).forEach((value, v) => {
+      if (Math.abs(value - start[v]) > farthest[v][half])
+        farthest[v] = { ...farthest[v], [half]: Math.abs(value - start[v]), value };
+    });
+  }
+  const grown = farthest.flatMap(({ early, late, value }, v) => (late > early ? [`${names[v]} (at ${value})`] : []));
   return grown.length > 0 ? `; these ${noun} were still growing: ${grown.join(", ")}` : "";
 }

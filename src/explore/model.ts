@@ -11,11 +11,13 @@ export interface Description {
   readonly scope: Scope;
   /** "" for a reward with no name. */
   readonly rewardNames: readonly string[];
+  /** Where queries start unless they are told otherwise, as the option `initial` has it. */
+  readonly initial?: string;
   build(context: BuildContext): Promise<BuiltModel>;
 }
 
-/** A model that has been read, and may be described for any values of its constants. */
-export type Template = (constants: Constants) => Description;
+/** A model that has been read, and may be described for any values of its constants. `outer` has those of a program around it. */
+export type Template = (constants: Constants, outer?: Scope) => Description | Promise<Description>;
 
 export interface BuiltModel {
   readonly chain: Chain;

@@ -65,7 +65,7 @@ export class Scope {
   /** Declares the given constants that no text declares, so that queries can use them. */
   declareGiven(): void {
     const names = Object.keys(this.given).filter((name) => !this.find("names", name));
-    const other = Object.keys(this.given).find((name) => (this.find("names", name)?.kind ?? "constant") !== "constant");
+    const other = Object.keys(this.given).find((name) => !names.includes(name) && !this.ownerOf(name));
     if (other)
       throw new InputError(
         `"${other}" is not a constant, so it cannot be given a value`,
@@ -94,7 +94,8 @@ export class Scope {
 
   /** The value of a constant. */
   constantValue(name: string): number | boolean {
-    const term = this.resolve({ kind: "name", name }, this.plain);
+    const owner = this.ownerOf(name) ?? this;
+    const term = owner.resolve({ kind: "name", name }, owner.plain);
     const value = constantValue(term, name);
     return term.type === "bool" ? value === 1 : value;
   }
@@ -127,7 +128,7 @@ export class Scope {
 
   /** The constants of this scope and those around it. */
   get constantNames(): string[] {
-    return this.all("names").filter((name) => this.find("names", name)?.kind === "constant");
+    return [...new Set(this.all("names"))].filter((name) => this.ownerOf(name));
   }
 
   /** The constants of this scope that have no value. */
@@ -186,7 +187,8 @@ export class Scope {
   }
 
   private bind(table: "names" | "labels", name: string, binding: Binding): void {
-    if (this.isTaken(table, name)) {
+    // A variable may hide a constant of the program around its model.
+    if (binding.kind === "term" ? this[table].has(name) : this.isTaken(table, name)) {
       throw errorAt(
         binding.at,
         `the ${table === "names" ? "name" : "label"} "${name}" is already in use`,
@@ -194,6 +196,10 @@ export class Scope {
       );
     }
     this[table].set(name, binding);
+  }
+
+  private ownerOf(constant: string): Scope | undefined {
+    return this.names.get(constant)?.kind === "constant" ? this : this.parent?.ownerOf(constant);
   }
 
   private isTaken(table: "names" | "labels", name: string): boolean {

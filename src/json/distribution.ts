@@ -92,6 +92,13 @@ export function readDistribution(node: JsonNode, scope: Scope, use: Use, extraKe
   }
 }
 
+/** A number or a distribution. One that has a single value is that number. */
+export function readImpulse(node: JsonNode, scope: Scope): number | Law {
+  if (node.type !== "object") return readNumber(node, scope);
+  const law = readDistribution(node, scope, "amount");
+  return law.least === law.greatest ? law.least : law;
+}
+
 function partsOf(list: JsonNode): JsonNode[] {
   const parts = list.items();
   if (parts.length === 0) throw list.error("this list is empty", "Give at least one distribution.");

@@ -49,6 +49,13 @@ export class JsonNode {
     );
   }
 
+  /** The node of a value that a program gave. `file` is the name that errors show. */
+  static of(value: unknown, file: string): JsonNode {
+    const keepNumbers = (_: string, item: unknown) =>
+      typeof item === "number" && !Number.isFinite(item) ? `${Math.sign(item) || 0} / 0` : item;
+    return JsonNode.parse({ file, text: JSON.stringify(value, keepNumbers, 1) });
+  }
+
   get at(): Place {
     return { source: this.source, offset: this.base + this.node.offset };
   }

@@ -8,10 +8,9 @@ import { numberedStates } from "../explore/state-space.js";
 import { Scope } from "../expression/scope.js";
 import { gammaLaw } from "../laws/basic.js";
 import { exponentialRate, findTie, type Race, runRace } from "../laws/race.js";
-import type { Source } from "../text/source.js";
 import { suggest } from "../text/suggest.js";
-import { readDistribution } from "./distribution.js";
-import { JsonNode } from "./node.js";
+import { readDistribution, readImpulse } from "./distribution.js";
+import type { JsonNode } from "./node.js";
 import { readNumber, readProbabilities } from "./numbers.js";
 
 export const MODEL_FORMAT = "sojourn-model/1";
@@ -155,15 +154,11 @@ function readReward(node: JsonNode, names: Names, actions: Names, scope: Scope):
   const rates = new Float64Array(names.numbers.size);
   const impulses: Impulse[] = [];
   for (const [name, value] of fields.states?.entries() ?? []) rates[names.find(name)] = readNumber(value, scope);
-  for (const [name, value] of fields.actions?.entries() ?? []) {
-    const law = value.type === "object" ? readDistribution(value, scope, "amount") : undefined;
-    impulses[actions.find(name)] = !law ? readNumber(value, scope) : law.least === law.greatest ? law.least : law;
-  }
+  for (const [name, value] of fields.actions?.entries() ?? []) impulses[actions.find(name)] = readImpulse(value, scope);
   return { rates, impulses };
 }
 
-function readFile(source: Source) {
-  const root = JsonNode.parse(source);
+function readFile(root: JsonNode) {
   // The format comes first: another version may have other keys.
   const format = root.entries().find(([key]) => key.text() === "format")?.[1];
   if (format && format.text() !== MODEL_FORMAT) {
@@ -178,8 +173,8 @@ function readFile(source: Source) {
   );
 }
 
-export function jsonTemplate(source: Source): Template {
-  const file = readFile(source);
+export function jsonTemplate(root: JsonNode): Template {
+  const file = readFile(root);
   const [names, actions] = [new Names("state"), new Names("action")];
   actions.add("");
   for (const [index, node] of file.states.items().entries()) {
@@ -201,8 +196,8 @@ export function jsonTemplate(source: Source): Template {
     return { name: key.text(), at: key.at, value: value.type === "null" ? undefined : value.expression() };
   });
 
-  return (constants) => {
-    const scope = new Scope(constants);
+  return (constants, outer) => {
+    const scope = new Scope(constants, outer);
     scope.declare({ constants: declarations });
     if (!scope.hasName("state")) scope.declareVariable("state", 0, "int");
     for (const name of labels.keys()) scope.declareSet(name);

@@ -21,6 +21,8 @@ export interface Corner {
 export interface Amount {
   readonly least: number;
   readonly greatest: number;
+  /** Present where only so many are known, and nothing else is. Those beyond are given as Infinity. */
+  readonly highestOrder?: number;
   moment(order: number): number;
 }
 

@@ -15,8 +15,8 @@ export function prismTemplate(source: Source): Template {
   if (repeated)
     throw errorAt(repeated.at, `there are two rewards called "${repeated.name}"`, "Merge them, or rename one.");
 
-  return (constants) => {
-    const scope = new Scope(constants);
+  return (constants, outer) => {
+    const scope = new Scope(constants, outer);
     declareBuiltInLabels(scope);
     scope.declare(file);
     const structure = declareModules(file, scope);

@@ -1,12 +1,13 @@
 // The one place that maps a statistic, a variable and a model to a method.
 import { canBeNegative, forEachImpulse, isLaw } from "../chain/chain.js";
 import { LimitError } from "../errors.js";
-import { type Estimate, estimateOf, linear, type StateBounds, tighter, UNIT } from "../methods/estimate.js";
+import { type Estimate, estimateOf, linear, type StateBounds, tighter, UNIT, widened } from "../methods/estimate.js";
 import { HORIZON_METHODS, NoExactMethod } from "../methods/horizon/distribution.js";
 import { ITERATIVE_METHODS } from "../methods/linear/ladder.js";
 import { hasPhaseTypeImpulses } from "../methods/total/pace.js";
 import { standardDeviation, varianceOf } from "../methods/variance.js";
 import { errorAt } from "../text/source.js";
+import { isLongPass, onLumped } from "./lumped.js";
 import { pointOf, type StatisticQuery } from "./query.js";
 import {
   completionDistribution,
@@ -29,7 +30,7 @@ import {
   rateEverywhere,
   rateStatistic,
 } from "./statistics/rate.js";
-import type { AtStart, Everywhere, Setting } from "./statistics/setting.js";
+import { type AtStart, type Everywhere, highest, type Setting } from "./statistics/setting.js";
 import { simulated } from "./statistics/simulated.js";
 import { totalByExpansion, totalByInversion, totalMoment, totalMomentEverywhere } from "./statistics/total.js";
 import { onEntering } from "./timed.js";
@@ -46,11 +47,16 @@ export const METHODS: readonly string[] = [
   "simulate",
 ];
 
+/** A rate known this well is as good as one that was typed in. */
+const AS_GOOD_AS_EXACT = 1e-12;
+
 interface Method {
   readonly atStart: AtStart;
   readonly everywhere?: Everywhere;
   /** It works on a Markov chain: the model's own, or the expansion of its phase-type delays. */
   readonly needsMarkov?: boolean;
+  /** Its cost grows so fast with the states that lumping always comes first. */
+  readonly lumps?: boolean;
 }
 
 const isMoment = ({ name }: StatisticQuery): boolean => name === "mean" || name === "moment" || name === "variance";
@@ -113,7 +119,7 @@ function forTotal(setting: Setting, isMarkov: boolean): Method {
   }
   const canExpand = isMarkov && hasPhaseTypeImpulses(chain, reward, stop ?? new Uint8Array(chain.size));
   return canExpand && context.method !== "inversion"
-    ? { atStart: totalByExpansion, needsMarkov: true }
+    ? { atStart: totalByExpansion, needsMarkov: true, lumps: true }
     : { atStart: totalByInversion };
 }
 
@@ -132,7 +138,7 @@ function forCompletion(setting: Setting, isMarkov: boolean): Method {
   if (!isMoment(query)) {
     if (!everyImpulse(setting, (impulse) => typeof impulse === "number"))
       return simulatedBecause("the impulses are random");
-    return { atStart: orSimulated(completionDistribution), needsMarkov: true };
+    return { atStart: orSimulated(completionDistribution), needsMarkov: true, lumps: true };
   }
   if (!hasPhaseTypeImpulses(chain, reward, new Uint8Array(chain.size))) {
     const what = everyImpulse(setting, isLaw) ? "one of these impulses" : "a constant impulse";
@@ -163,7 +169,28 @@ function forHorizon(setting: Setting, isMarkov: boolean): Method {
   if (context.method === "moment-bounds" && fromMoments) return { atStart: fromMoments, needsMarkov: true };
   if (!everyImpulse(setting, (impulse) => typeof impulse === "number"))
     return simulatedBecause("the impulses are random");
-  return { atStart: orSimulated(horizonDistribution, fromMoments), needsMarkov: true };
+  return { atStart: orSimulated(horizonDistribution, fromMoments), needsMarkov: true, lumps: true };
+}
+
+/** An impulse that is earned in a loop of instantaneous activities is known only by some of its moments. */
+function refuseUnknownImpulses(setting: Setting): void {
+  const { query, reward, context } = setting;
+  const known = reward.impulses.reduce<number>(
+    (least, impulse) =>
+      Math.min(least, (typeof impulse === "object" && "moment" in impulse && impulse.highestOrder) || least),
+    Number.POSITIVE_INFINITY,
+  );
+  const { name } = query.variable;
+  if (!Number.isFinite(known) || name === "rate" || name === "minimum") return;
+  if (isMoment(query) && name !== "completion" && context.method !== "simulate" && highest(query.argument) <= known)
+    return;
+  const reason =
+    "this reward has an impulse that is earned in a loop of instantaneous activities, whose distribution cannot be represented";
+  refuse(
+    setting,
+    reason,
+    `The moments of the accumulated reward work, up to order ${known}. For more, make one activity of the loop timed.`,
+  );
 }
 
 function choose(setting: Setting): Method {
@@ -180,6 +207,7 @@ function choose(setting: Setting): Method {
   }
   if (isEndless && query.given)
     refuse(setting, "there is no method for a mean given the worst rate of all time", "Use a finite time.");
+  refuseUnknownImpulses(setting);
   if (context.method === "simulate" && !query.mustStop) return { atStart: simulated };
   if (until || (isEndless && name === "accumulated")) return forTotal(setting, isMarkov);
   if (name === "completion") return forCompletion(setting, isMarkov);
@@ -226,13 +254,39 @@ export async function statisticAtStart(setting: Setting): Promise<Estimate[]> {
   if (query.name === "stddev")
     return (await statisticAtStart({ ...setting, query: { ...query, name: "variance" } })).map(standardDeviation);
   const method = choose(setting);
-  const estimates = await method.atStart({
-    ...onMarkovChain(setting, method),
-    context: tighter(setting.context, 1.01),
-  });
+  const markov = { ...onMarkovChain(setting, method), context: tighter(setting.context, 1.05) };
+  const { chain, initial, reward, stop } = markov;
+  const lumps =
+    method.lumps ||
+    (method.needsMarkov && query.variable.name !== "completion" && isLongPass(chain, highest(query.variable.horizon)));
+  const estimates = await (lumps
+    ? onLumped({ chain, initial, rewards: [reward], sets: stop ? [stop] : [] }, setting.context, (small) =>
+        method.atStart({
+          ...markov,
+          chain: small.chain,
+          initial: small.initial,
+          reward: small.rewards[0],
+          stop: small.sets[0],
+        }),
+      )
+    : method.atStart(markov));
   return estimates.map((each, point) =>
-    perTime(query, point) === 1 ? each : linear([[perTime(query, point), each]], each),
+    allowForSubmodels(
+      setting,
+      perTime(query, point) === 1 ? each : linear([[perTime(query, point), each]], each),
+      point,
+    ),
   );
+}
+
+/** Rates that are off by a share move a moment by that share for each order. For other statistics that is an estimate. */
+function allowForSubmodels({ query, reward: { uncertainty } }: Setting, estimate: Estimate, point: number): Estimate {
+  if (!uncertainty || !Number.isFinite(estimate.scale)) return estimate;
+  const isLinear = (query.name === "mean" || query.name === "moment") && !query.given;
+  const isProved = uncertainty.isProved && (isLinear || uncertainty.relative <= AS_GOOD_AS_EXACT);
+  const margin = uncertainty.relative * (isLinear ? pointOf(query.argument, point) : 4) * estimate.scale;
+  const guarantee = estimate.guarantee === "bounded" && !isProved ? "estimated" : estimate.guarantee;
+  return { ...estimate, ...widened(estimate, 0, margin), guarantee };
 }
 
 export async function statisticEverywhere(setting: Setting): Promise<StateBounds> {

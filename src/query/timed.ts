@@ -1,10 +1,12 @@
 // Questions about time on a semi-Markov model, which its own chain cannot answer.
 import { vectorOf } from "../chain/arrays.js";
+import type { Chain } from "../chain/chain.js";
 import type { Expansion } from "../chain/semi-markov.js";
 import {
   type Context,
   type Estimate,
   type StateBounds,
+  tighter,
   UNIT,
   type VectorEstimate,
   within,
@@ -15,6 +17,7 @@ import { Inversion } from "../methods/inversion/tally.js";
 import { timeSpent } from "../methods/occupancy.js";
 import { type Until, untilAtStart, untilEverywhere, type Window } from "../methods/until.js";
 import { errorAt, type Place } from "../text/source.js";
+import { isLongPass, onLumped } from "./lumped.js";
 import type { Start } from "./start.js";
 import type { Subject } from "./subject.js";
 
@@ -43,6 +46,23 @@ const expanded = (expansion: Expansion, until: Until): Until => ({
   right: expansion.set(until.right),
 });
 
+function untilOnChain(
+  until: Until,
+  chain: Chain,
+  windows: readonly Window[],
+  initial: Float64Array,
+  context: Context,
+): Promise<Estimate[]> {
+  const horizon = windows.reduce((most, { from, to }) => Math.max(most, Number.isFinite(to) ? to : from), 0);
+  if (!isLongPass(chain, horizon)) return untilAtStart(until, windows, initial, context);
+  return onLumped(
+    { chain, initial, rewards: [], sets: [until.left, until.right] },
+    context,
+    ({ chain: small, initial: start, sets: [left, right] }) =>
+      untilAtStart({ ...until, chain: small, left, right }, windows, start, tighter(context, 1.05)),
+  );
+}
+
 function noWindowMethod(at: Place | undefined): Error {
   return errorAt(
     at,
@@ -60,8 +80,9 @@ export async function untilOn(
   at?: Place,
 ): Promise<Estimate[]> {
   const { model, expansion } = subject;
-  if (!model.semiMarkov || !dependsOnTime(windows)) return untilAtStart(until, windows, initial, context);
-  if (expansion) return untilAtStart(expanded(expansion, until), windows, expansion.entered(initial), context);
+  if (!model.semiMarkov || !dependsOnTime(windows)) return untilOnChain(until, model.chain, windows, initial, context);
+  if (expansion)
+    return untilOnChain(expanded(expansion, until), expansion.chain, windows, expansion.entered(initial), context);
   const isInstant = windows.every(({ from, to }) => from === to);
   if (until.strict || !(isInstant || windows.every(({ from }) => from === 0))) throw noWindowMethod(at);
   const { left, right, negated } = until;

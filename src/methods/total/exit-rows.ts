@@ -4,22 +4,11 @@
 // Components do not touch each other there, so one solve gives every component its n-th exit at once.
 import { membersOf, type StateSet, withRoom } from "../../chain/arrays.js";
 import { components, groupByComponent } from "../../chain/components.js";
+import type { Exits, PathSum } from "../../chain/exits.js";
 import { accumulate, codesFor, type Matrix } from "../../chain/matrix.js";
 import { placesOf, restrict, type Subchain } from "../../chain/subchain.js";
 import type { Context } from "../estimate.js";
 import { Elimination, findOrder } from "../linear/direct.js";
-
-/**
- * Something that adds up along a path through vanishing states. Each probability then comes with the terms
- * E[sum^l; that exit] / l!, for l up to `order`.
- */
-export interface PathSum {
-  readonly order: number;
-  /** What a unit of time in a vanishing state adds. */
-  readonly perTime?: number;
-  /** E[amount^l] / l! for an entry of the chain. */
-  onEntry?(entry: number, state: number, l: number): number;
-}
 
 /** Sums rows whose entries are power series. */
 export class RowAccumulator {
@@ -70,7 +59,7 @@ export class RowAccumulator {
   }
 }
 
-export class ExitRows {
+export class ExitRows implements Exits {
   readonly rows: RowAccumulator;
   /** The allowance for the relative error of an entry. */
   rounding = 0;

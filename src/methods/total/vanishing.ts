@@ -1,10 +1,11 @@
 // The chain without its vanishing states: P11 + P10·M, and the initial vector likewise (Ciardo et al., equations 1, 2).
 import { complement, membersOf, type StateSet, sequence, setWhere } from "../../chain/arrays.js";
+import type { PathSum } from "../../chain/exits.js";
 import type { Matrix } from "../../chain/matrix.js";
 import { placesOf } from "../../chain/subchain.js";
 import { LimitError } from "../../errors.js";
 import type { Context } from "../estimate.js";
-import { type ExitRows, exitRows, type PathSum, RowAccumulator } from "./exit-rows.js";
+import { type ExitRows, exitRows, RowAccumulator } from "./exit-rows.js";
 
 /** The most entries that an explicit reduced matrix may have. */
 export const MOST_REDUCED = 6e7;

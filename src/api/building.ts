@@ -1,0 +1,81 @@
+// Builds a model, with what a front end may need of the methods: elimination, and the solution of submodels.
+import { InputError } from "../errors.js";
+import { type BuildContext, DEFAULT_MAX_STATES } from "../explore/explore.js";
+import type { BuiltModel, Description } from "../explore/model.js";
+import { exitRows } from "../methods/total/exit-rows.js";
+import { MOST_REDUCED, tooMuchFill } from "../methods/total/vanishing.js";
+import { answer } from "../query/answer.js";
+import { Questionnaire } from "../query/questions.js";
+import { checkStart } from "../query/start.js";
+import { Subject } from "../query/subject.js";
+import type { TaskOptions } from "../task.js";
+import { parseQuery } from "../text/query-parser.js";
+import { sourceOf } from "../text/source.js";
+import type { Engine } from "./engine.js";
+import { withinMemory } from "./settings.js";
+import { type ModelSource, templateOf } from "./sources.js";
+
+/** A submodel is solved as sharply as is usually possible. What error is left goes into the answers that rest on it. */
+const SUBMODEL_TOLERANCE = 1e-11;
+
+export interface BuildSettings extends TaskOptions {
+  readonly maxStates?: number;
+}
+
+export function checkedMaxStates(maxStates = DEFAULT_MAX_STATES): number {
+  if (Number.isInteger(maxStates) && maxStates >= 1 && maxStates <= 5e8) return maxStates;
+  throw new InputError(`the limit on states cannot be ${maxStates}`, "Give a whole number from 1 to 5e8.");
+}
+
+export function buildContext(engine: Engine, settings: BuildSettings): BuildContext {
+  const { signal, onProgress } = settings;
+  return {
+    task: engine.task(settings),
+    maxStates: checkedMaxStates(settings.maxStates),
+    exitRows: (chain, vanishing, wanted, sum) =>
+      engine.run({ signal, onProgress }, async (context) => {
+        const rows = await exitRows(chain, vanishing, wanted, sum, MOST_REDUCED, context);
+        if (rows) return rows;
+        throw tooMuchFill();
+      }),
+    async solveSubmodel(source, constants, query) {
+      try {
+        const description = await templateOf(source as ModelSource, "submodel")(constants);
+        const questionnaire = new Questionnaire(description, constants);
+        const question = questionnaire.check(parseQuery(sourceOf(query, "query")));
+        questionnaire.scope.refuseUnusedGiven();
+        const subject = new Subject(await buildModel(description, engine, settings));
+        const findStart = checkStart(description.initial, questionnaire.scope);
+        const outcomes = await engine.run({ signal, tolerance: SUBMODEL_TOLERANCE }, async (context) =>
+          answer(question, subject, await findStart(subject, context), context),
+        );
+        const [{ lower, upper, guarantee, ...rest }] = outcomes;
+        if (outcomes.length > 1 || !Number.isFinite(upper - lower))
+          throw new InputError("its query must have one finite answer");
+        return {
+          lower,
+          upper,
+          value: "value" in rest ? Number(rest.value) : lower / 2 + upper / 2,
+          isProved: guarantee === "bounded",
+        };
+      } catch (error) {
+        if (!(error instanceof InputError)) throw error;
+        throw new InputError(
+          `in the submodel with ${JSON.stringify(constants)}: ${error.reason}`,
+          error.suggestion,
+          error.location,
+        );
+      }
+    },
+  };
+}
+
+export async function buildModel(
+  description: Description,
+  engine: Engine,
+  settings: BuildSettings,
+): Promise<BuiltModel & { seconds: number }> {
+  const start = performance.now();
+  const model = await withinMemory(() => description.build(buildContext(engine, settings)));
+  return { ...model, seconds: (performance.now() - start) / 1000 };
+}

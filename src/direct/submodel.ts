@@ -1,0 +1,47 @@
+// Hierarchical models (survey, section 1): a reward rate that is the solution of another model.
+import type { Uncertainty } from "../chain/chain.js";
+import type { BuildContext } from "../explore/explore.js";
+import type { Constants } from "../expression/scope.js";
+
+/** It is solved once for each distinct set of constants. */
+export interface Submodel<State> {
+  /** The constants for a state, or undefined where the rate is zero. */
+  constants(state: State): Constants | undefined;
+  /** A model that takes those constants, or a function that makes one of them. */
+  // biome-ignore lint/suspicious/noExplicitAny: the function's own annotation says which constants it takes
+  readonly model: string | object | ((constants: any) => string | object);
+  readonly query: string | { readonly query: string };
+}
+
+export const isSubmodel = <State>(rate: unknown): rate is Submodel<State> => typeof rate === "object" && rate !== null;
+
+/** The rates are asked for twice: first to learn the sets of constants, and again once those are solved. */
+export class SubmodelRates {
+  private readonly wanted = new Map<Submodel<never>, Map<string, { constants: Constants; value: number }>>();
+
+  valueFor<State>(submodel: Submodel<State>, state: State): number {
+    const constants = submodel.constants(state);
+    if (constants === undefined) return 0;
+    const cases = this.wanted.get(submodel) ?? new Map();
+    const key = JSON.stringify(Object.entries(constants).sort());
+    if (!cases.has(key)) this.wanted.set(submodel, cases.set(key, { constants: { ...constants }, value: 0 }));
+    return cases.get(key).value;
+  }
+
+  async solveAll(context: BuildContext): Promise<Uncertainty> {
+    let [relative, isProved] = [0, true];
+    for (const [{ model, query }, cases] of this.wanted) {
+      for (const each of cases.values()) {
+        const text = typeof query === "string" ? query : query.query;
+        const found =
+          typeof model === "function"
+            ? await context.solveSubmodel(model(each.constants), {}, text)
+            : await context.solveSubmodel(model, each.constants, text);
+        each.value = found.value;
+        relative = Math.max(relative, (found.upper - found.lower) / Math.max(Math.abs(found.value), 1e-18));
+        isProved &&= found.isProved;
+      }
+    }
+    return { relative, isProved };
+  }
+}
