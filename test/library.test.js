@@ -9,7 +9,9 @@ const solver = await createSolver();
 test("the exports are those that we promise", () => {
   const errors = "InputError LimitError SojournError ToleranceError";
   const queries = "accumulated average cdf completion mean minimum moment pmf quantile rate stddev tail time variance";
-  expect(Object.keys(library).sort()).toEqual(`${errors} ${queries} createSolver`.split(" ").sort());
+  expect(Object.keys(library).sort()).toEqual(
+    `${errors} ${queries} createSolver defineModel defineNet join`.split(" ").sort(),
+  );
 });
 
 describe("a model from a successor function", () => {

@@ -115,7 +115,7 @@ export class GeneratedModel implements Model {
     const questionnaire = this.#questionnaire(options);
     const [root] = questionnaire.check(parsed(mean(total))).resolved.roots();
     const { variable } = root as StatisticQuery;
-    const findStart = checkStart(options.initial, questionnaire.scope);
+    const findStart = checkStart(options.initial ?? this.#description.initial, questionnaire.scope);
     return this.#engine.run(options, async (context) => {
       const subject = this.#subject;
       const start = await findStart(subject, context);
@@ -171,7 +171,7 @@ export class GeneratedModel implements Model {
   async #answer(properties: readonly Property[], options: SolveOptions, file?: PropertiesFile): Promise<Result[]> {
     const questionnaire = this.#questionnaire(options, file);
     const questions = properties.map((property) => questionnaire.check(property));
-    const findStart = checkStart(options.initial, questionnaire.scope);
+    const findStart = checkStart(options.initial ?? this.#description.initial, questionnaire.scope);
     questionnaire.scope.refuseUnusedGiven();
     const outcomes: Outcome[] = await this.#engine.run(options, async (context) => {
       const start = await findStart(this.#subject, context);
@@ -187,7 +187,7 @@ export class GeneratedModel implements Model {
   async #occupancy(method: typeof timeSpent, time: number, options: SolveOptions): Promise<StateVector> {
     if (!(typeof time === "number" && time >= 0))
       throw new InputError(`a time cannot be ${time}`, "It must be zero or more.");
-    const findStart = checkStart(options.initial, this.#questionnaire(options).scope);
+    const findStart = checkStart(options.initial ?? this.#description.initial, this.#questionnaire(options).scope);
     return this.#engine.run(options, async (context) => {
       const found = await occupancyOn(this.#subject, method, await findStart(this.#subject, context), time, context);
       const { lower, upper, guarantee } = boundsOf(found);

@@ -1,5 +1,6 @@
 // Semi-Markov models. Such a model's chain is the Markov chain with the same jump probabilities and mean holding times.
 // That chain has the model's graph, absorption probabilities, long run and mean totals. For all else the laws count.
+import { gammaLaw } from "../laws/basic.js";
 import type { Law, Measure } from "../laws/law.js";
 import { entrances, type PhaseRace } from "../laws/phase-type.js";
 import { type Race, racePhases } from "../laws/race.js";
@@ -109,6 +110,24 @@ export class Expansion {
       forms.push(form);
     }
     return new Expansion(stays, forms);
+  }
+
+  /** For the total of a reward, to which it does not matter how long a stay takes that earns nothing. */
+  static forTotal(chain: Chain, semiMarkov: SemiMarkov, { rates }: Reward): Expansion | undefined {
+    const { rowStart, columns, codes, table, actions } = chain;
+    const stays = semiMarkov.stays.map((stay, i): Stay => {
+      const entries = Array.from({ length: rowStart[i + 1] - rowStart[i] }, (_, k) => rowStart[i] + k);
+      if (rates[i] !== 0 || entries.length === 0) return stay;
+      const exit = entries.reduce((sum, k) => sum + table[codes[k]], 0);
+      const ways = entries.map((k) => ({
+        to: columns[k],
+        action: actions[codes[k]],
+        clock: 0,
+        probability: table[codes[k]] / exit,
+      }));
+      return { clocks: [gammaLaw(1, exit)], ways };
+    });
+    return Expansion.of({ ...semiMarkov, stays });
   }
 
   set(states: Uint8Array): Uint8Array {

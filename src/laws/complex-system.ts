@@ -35,11 +35,15 @@ export class ComplexSystem {
   /**
    * The x with (leak[i] + the sum of row i's entries)·x[i] = b[i] + the sum of entry·x[column]. For real values it
    * gives undefined if a pivot is not positive, which means that the series behind the solution diverges.
+   *
+   * Where each row is known to add up to `total`, a row with entries far above that has a sum that cancels. Its pivot is
+   * then the total less what returns to it.
    */
   solve(
     entry: (k: number) => Complex,
     leak: (row: number) => Complex,
     b: (row: number) => Complex,
+    total = Number.POSITIVE_INFINITY,
   ): Complex[] | undefined {
     const { order, place, left, right, starts, blockStart } = this;
     const { size, rowStart, columns } = this.pattern;
@@ -48,6 +52,7 @@ export class ComplexSystem {
     const upper = new Float64Array(2 * starts[size]);
     const leaks = new Float64Array(2 * size);
     const x = new Float64Array(2 * size);
+    const cancels = new Uint8Array(size);
     const addProduct = (into: Float64Array, at: number, re: number, im: number, from: Float64Array, k: number) => {
       into[2 * at] += re * from[2 * k] - im * from[2 * k + 1];
       into[2 * at + 1] += re * from[2 * k + 1] + im * from[2 * k];
@@ -63,16 +68,19 @@ export class ComplexSystem {
       for (let k = rowStart[order[p]]; k < rowStart[order[p] + 1]; k++) {
         const [j, value] = [place[columns[k]], entry(k)];
         add(j < blockStart[p] ? size : j, value);
+        if (Math.abs(value.re) + Math.abs(value.im) > 4 * total) cancels[p] = 1;
         if (j < blockStart[p]) addProduct(work, size + 1, value.re, value.im, x, j);
       }
       for (const k of left[p]) {
         const [re, im] = [work[2 * k], work[2 * k + 1]];
         for (let at = 0; at < right[k].length; at++) addProduct(work, right[k][at], re, im, upper, starts[k] + at);
         addProduct(work, size, re, im, leaks, k);
+        cancels[p] |= cancels[k];
         addProduct(work, size + 1, re, im, x, k);
       }
       let [re, im] = [work[2 * size], work[2 * size + 1]];
       for (const j of right[p]) [re, im] = [re + work[2 * j], im + work[2 * j + 1]];
+      if (cancels[p]) [re, im] = [total - work[2 * p], -work[2 * p + 1]];
       if (im === 0 ? !(re > 0) : Number.isNaN(im)) return undefined;
       const length = Math.hypot(re, im);
       [re, im] = [re / length / length, -im / length / length];

@@ -36,8 +36,8 @@ function gaussRule(): NonNullable<typeof rule> {
 
 /** Calls `visit` with each node and weight of the Gauss rule on an interval. */
 export function forEachNode(from: number, to: number, visit: (x: number, weight: number) => void): void {
-  const half = (to - from) / 2;
-  for (const { x, weight } of gaussRule()) visit(from + half * (x + 1), half * weight);
+  const [half, nodes] = [(to - from) / 2, gaussRule()];
+  for (let n = 0; n < ORDER; n++) visit(from + half * (nodes[n].x + 1), half * nodes[n].weight);
 }
 
 export function integral(from: number, to: number, f: (x: number) => number): number {
@@ -58,7 +58,9 @@ const massOf = ({ from, to, coefficients }: Panel): number => coefficients[0] * 
 
 function valueIn({ from, to, coefficients }: Panel, at: number): number {
   const x = (2 * (at - from)) / (to - from) - 1;
-  let [sum, before, current] = [coefficients[0], 1, x];
+  let sum = coefficients[0];
+  let before = 1;
+  let current = x;
   for (let n = 1; n < ORDER; n++) {
     sum += coefficients[n] * current;
     const next = ((2 * n + 1) * x * current - n * before) / (n + 1);
@@ -79,7 +81,7 @@ export interface Tabulated {
 
 export class Table {
   private readonly panels: Panel[] = [];
-  private nodes?: { key: string; at: number[]; weights: number[]; rest: number };
+  private nodes?: { key: string; at: number[]; damped: number[]; rest: number };
 
   constructor({ least, greatest, density, survival, landmarks }: Tabulated) {
     const inside = landmarks().filter((x) => x > least && x < greatest);
@@ -139,16 +141,17 @@ export class Table {
 
   /** The integrals of exp(-s·x) and of 1 - exp(-s·x) against the density. */
   transform(s: Complex): Transform {
-    const { at, weights, rest } = this.nodesFor(s);
-    let [keptRe, keptIm, lostRe] = [0, 0, rest];
+    const { at, damped, rest } = this.nodesFor(s);
+    let keptRe = 0;
+    let keptIm = 0;
+    let lostRe = rest;
     for (let n = 0; n < at.length; n++) {
       const sine = Math.sin((s.im * at[n]) / 2);
       const cosine = Math.cos((s.im * at[n]) / 2);
-      const damped = weights[n] * Math.exp(-s.re * at[n]);
       const drop = 2 * sine * sine;
-      keptRe += damped * (1 - drop);
-      keptIm -= damped * 2 * sine * cosine;
-      lostRe += damped * drop - weights[n] * Math.expm1(-s.re * at[n]);
+      keptRe += damped[n] * (1 - drop);
+      keptIm -= damped[n] * 2 * sine * cosine;
+      lostRe += damped[n] * drop;
     }
     return { kept: complex(keptRe, keptIm), lost: complex(lostRe, -keptIm) };
   }
@@ -173,7 +176,7 @@ export class Table {
       (panel) => Math.log(Math.abs(massOf(panel))) - s.re * (s.re > 0 ? panel.from : panel.to),
     );
     const least = logSizes.reduce((a, b) => Math.max(a, b), Number.NEGATIVE_INFINITY) - 60;
-    const nodes = { key, at: [] as number[], weights: [] as number[], rest: 0 };
+    const nodes = { key, at: [] as number[], damped: [] as number[], rest: 0 };
     this.panels.forEach((panel, p) => {
       const end = logSizes[p] < least ? panel.from : s.re > 0 ? Math.min(panel.to, panel.from + 100 / s.re) : panel.to;
       const pieces = Math.min(Math.ceil(((end - panel.from) * speed) / MOST_PHASE), 1e5);
@@ -181,10 +184,13 @@ export class Table {
         const edge = (k: number) => panel.from + ((end - panel.from) * k) / pieces;
         forEachNode(edge(piece), edge(piece + 1), (x, weight) => {
           nodes.at.push(x);
-          nodes.weights.push(weight * valueIn(panel, x));
+          const mass = weight * valueIn(panel, x);
+          nodes.damped.push(mass * Math.exp(-s.re * x));
+          nodes.rest -= mass * Math.expm1(-s.re * x);
         });
       }
-      nodes.rest += integral(end, panel.to, (x) => -valueIn(panel, x) * Math.expm1(-Math.max(s.re, 0) * x));
+      if (end < panel.to)
+        nodes.rest += integral(end, panel.to, (x) => -valueIn(panel, x) * Math.expm1(-Math.max(s.re, 0) * x));
     });
     this.nodes = nodes;
     return nodes;

@@ -64,6 +64,19 @@ class Search {
     if (reached === true && level <= this.upper) [this.upper, this.values[1]] = [level, probability.value];
   }
 
+  /** Where the variable keeps near one end of a wide range, levels far from that end cost most: they are tried last. */
+  outwards(round: number): number[] {
+    const { least, greatest } = this.distribution;
+    const isLow = this.typical - least < greatest - this.typical;
+    if (least < 0 || !Number.isFinite(greatest) || !Number.isNaN(this.values[isLow ? 1 : 0])) return [];
+    const [end, side] = isLow ? [least, 1] : [greatest, -1];
+    const unit = Math.max(Math.abs(this.typical - end), 1e-9 * (greatest - least)) * 16 ** round;
+    if (32 * unit > greatest - least) return [];
+    return [1, 2, 4, 8]
+      .map((factor) => end + side * factor * unit)
+      .filter((level) => level > this.from && level < this.to);
+  }
+
   /** The levels to try next, or none if the bracket is narrow enough. */
   candidates(round: number): number[] {
     const { from, to, typical } = this;
@@ -76,6 +89,7 @@ class Search {
         (level) => level >= from && level <= to,
       );
     }
+    if (this.outwards(round).length > 0) return this.outwards(round);
     const offsets = OFFSETS.map((share) => Math.max(step, share * (to - from)));
     const nearAtoms = this.atoms.flatMap((atom) => [
       atom,
@@ -123,7 +137,9 @@ export async function quantiles(
     else if (search.upper > least) search.lower = greatest;
   }
   for (let round = 0; round < MOST_ROUNDS && searches.some(({ isOver }) => !isOver); round++) {
-    const before = searches.map(({ from, to }) => to - from);
+    const before = searches.map((search) =>
+      search.outwards(round).length > 0 ? Number.POSITIVE_INFINITY : search.to - search.from,
+    );
     for (const search of searches.filter(({ from, to, isOver }) => !isOver && Number.isFinite(to - from))) {
       search.atoms = (await distribution.atoms?.(search.from, search.to)) ?? [];
     }

@@ -1,5 +1,6 @@
 // The one place that maps a statistic, a variable and a model to a method.
 import { canBeNegative, forEachImpulse, isLaw } from "../chain/chain.js";
+import { Expansion } from "../chain/semi-markov.js";
 import { LimitError } from "../errors.js";
 import { type Estimate, estimateOf, linear, type StateBounds, tighter, UNIT, widened } from "../methods/estimate.js";
 import { HORIZON_METHODS, NoExactMethod } from "../methods/horizon/distribution.js";
@@ -55,6 +56,8 @@ interface Method {
   readonly everywhere?: Everywhere;
   /** It works on a Markov chain: the model's own, or the expansion of its phase-type delays. */
   readonly needsMarkov?: boolean;
+  /** An expansion to use in place of the model's own. */
+  readonly expansion?: Expansion;
   /** Its cost grows so fast with the states that lumping always comes first. */
   readonly lumps?: boolean;
 }
@@ -107,8 +110,8 @@ function orSimulated(exact: AtStart, fromMoments?: AtStart): AtStart {
   };
 }
 
-function forTotal(setting: Setting, isMarkov: boolean): Method {
-  const { query, chain, reward, stop, context } = setting;
+function forTotal(setting: Setting): Method {
+  const { query, subject, chain, reward, stop, context } = setting;
   if (isMoment(query)) return { atStart: totalMoment, everywhere: totalMomentEverywhere };
   if (canBeNegative(chain, reward, stop)) {
     refuse(
@@ -117,9 +120,12 @@ function forTotal(setting: Setting, isMarkov: boolean): Method {
       "Its moments work, and so does --method simulate.",
     );
   }
-  const canExpand = isMarkov && hasPhaseTypeImpulses(chain, reward, stop ?? new Uint8Array(chain.size));
+  const { semiMarkov } = subject.model;
+  const expansion = semiMarkov && Expansion.forTotal(chain, semiMarkov, reward);
+  const canExpand =
+    (!semiMarkov || expansion) && hasPhaseTypeImpulses(chain, reward, stop ?? new Uint8Array(chain.size));
   return canExpand && context.method !== "inversion"
-    ? { atStart: totalByExpansion, needsMarkov: true, lumps: true }
+    ? { atStart: totalByExpansion, needsMarkov: true, expansion, lumps: true }
     : { atStart: totalByInversion };
 }
 
@@ -209,7 +215,7 @@ function choose(setting: Setting): Method {
     refuse(setting, "there is no method for a mean given the worst rate of all time", "Use a finite time.");
   refuseUnknownImpulses(setting);
   if (context.method === "simulate" && !query.mustStop) return { atStart: simulated };
-  if (until || (isEndless && name === "accumulated")) return forTotal(setting, isMarkov);
+  if (until || (isEndless && name === "accumulated")) return forTotal(setting);
   if (name === "completion") return forCompletion(setting, isMarkov);
   if (name === "minimum")
     return isEndless || isMarkov
@@ -228,9 +234,9 @@ function choose(setting: Setting): Method {
     : forHorizon(setting, isMarkov);
 }
 
-function onMarkovChain(setting: Setting, { needsMarkov }: Method): Setting {
+function onMarkovChain(setting: Setting, method: Method): Setting {
   const { subject, reward, initial, stop } = setting;
-  const expansion = needsMarkov ? subject.expansion : undefined;
+  const expansion = method.needsMarkov ? (method.expansion ?? subject.expansion) : undefined;
   if (!expansion) return setting;
   return {
     ...setting,

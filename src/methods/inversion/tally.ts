@@ -194,6 +194,7 @@ export class Inversion {
         (k) => scale(each[k].kept, jumps.table[k]),
         (i) => leaks[i],
         gains,
+        1,
       );
       const mean = x?.reduce(
         (sum, value, i) => (initial[i] > 0 ? plus(sum, scale(value, initial[i])) : sum),

@@ -54,7 +54,10 @@ function renumbered(of: Int32Array, size: number): Partition & { representatives
   const [numbers, representatives] = [new Int32Array(of.length), new Int32Array(size)];
   let count = 0;
   const blocks = of.subarray(0, size).map((block, state) => {
-    if (numbers[block] === 0) [representatives[count], numbers[block]] = [state, ++count];
+    if (numbers[block] === 0) {
+      representatives[count++] = state;
+      numbers[block] = count;
+    }
     return numbers[block] - 1;
   });
   return { count, of: blocks, representatives: representatives.subarray(0, count) };

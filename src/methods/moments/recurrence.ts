@@ -95,17 +95,21 @@ export class Recurrence {
     const size = Math.max(...strengths.map((strength, l) => (l > 0 ? (strength * horizon) ** (1 / l) : 0))) || 1;
     this.unit = 2 ** Math.round(Math.log2(Math.max(order, 1) / size) + Math.min(200 / order, 10));
     this.uniformized = uniformize(backend, part, rate, "backward");
-    const factors = strengths.map((_, l) => this.unit ** l / factorial(l) / rate);
-    this.rowSums = strengths.map((strength, l) => (strength > 0 ? strength * factors[l] : 0));
+    // A whole power of the unit may pass the range of a double where the scaled moment does not.
+    const scalers = strengths.map((_, l) => {
+      const [first, second] = [this.unit ** Math.floor(l / 2), this.unit ** Math.ceil(l / 2) / factorial(l) / rate];
+      return (moment: number) => moment * first * second;
+    });
+    this.rowSums = strengths.map((strength, l) => (strength > 0 ? scalers[l](strength) : 0));
     let terms = 0;
     const places = accumulation.impulse && placesOf(part.states, accumulation.chain.size);
     for (let l = 1; l <= order; l++) {
       if (strengths[l] === 0) continue;
       const matrix = places
-        ? impulseMatrix(accumulation, part.states, places, l, factors[l])
+        ? impulseMatrix(accumulation, part.states, places, l, scalers[l])
         : emptyMatrix(part.states.length);
       const diagonal =
-        l === 1 ? Float64Array.from(part.states, (state) => accumulation.rates[state] * factors[1]) : undefined;
+        l === 1 ? Float64Array.from(part.states, (state) => scalers[1](accumulation.rates[state])) : undefined;
       this.operators.push({
         operator: backend.operator(matrix, diagonal && largestMagnitude(diagonal) > 0 ? diagonal : undefined),
         shift: l,
@@ -134,13 +138,13 @@ function impulseMatrix(
   states: Int32Array,
   places: Int32Array,
   l: number,
-  factor: number,
+  scaled: (moment: number) => number,
 ): Matrix {
   const builder = new ChainBuilder();
   for (let row = 0; row < states.length && impulse; row++) {
     for (let k = chain.rowStart[states[row]]; k < chain.rowStart[states[row] + 1]; k++) {
       const place = places[chain.columns[k]];
-      if (place > 0) builder.add(row, place - 1, chain.table[chain.codes[k]] * impulse(k, states[row], l) * factor);
+      if (place > 0) builder.add(row, place - 1, chain.table[chain.codes[k]] * scaled(impulse(k, states[row], l)));
     }
   }
   return builder.finish(states.length);
