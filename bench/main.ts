@@ -3,16 +3,19 @@ import { spawnSync } from "node:child_process";
 import { cpus } from "node:os";
 import { fileURLToPath } from "node:url";
 import { parseArgs } from "node:util";
+import { createSolver } from "../src/index.js";
+import { CASES, methods } from "./cases.js";
 import { generation } from "./generation.js";
+import { kernels } from "./kernels.js";
 import type { Suite } from "./measure.js";
 import { processes } from "./processes.js";
 import { step } from "./step.js";
 
-const SUITES: Readonly<Record<string, Suite>> = { generation, step, processes };
+const SUITES: Readonly<Record<string, Suite>> = { generation, step, kernels, methods, processes };
 
 const { values, positionals } = parseArgs({
   allowPositionals: true,
-  options: { only: { type: "string", default: "" } },
+  options: { only: { type: "string", default: "" }, case: { type: "string" } },
 });
 const names = positionals.length > 0 ? positionals : Object.keys(SUITES);
 if (names.some((name) => !(name in SUITES))) {
@@ -21,7 +24,11 @@ if (names.some((name) => !(name in SUITES))) {
 }
 const machine = `${cpus().length} cores of ${cpus()[0].model}, Node ${process.versions.node}`;
 const line = (cells: readonly string[]) => console.log(`| ${cells.join(" | ")} |`);
-if (names.length > 1) {
+if (values.case) {
+  const solver = await createSolver();
+  console.log(JSON.stringify(await CASES.find(({ title }) => title === values.case)?.run(solver)));
+  await solver.dispose();
+} else if (names.length > 1) {
   // Each suite gets a fresh process: one that has grown large is slow to start others, and hands them its peak memory.
   for (const name of names) {
     const { status } = spawnSync(process.execPath, [fileURLToPath(import.meta.url), name, `--only=${values.only}`], {

@@ -58,7 +58,7 @@ test.each(casesOf("error-recovery"))("error-recovery at $parameters", async ({ p
   const model = await solver.build(readProject(examplePath("error-recovery")), { constants: parameters });
   const [mean, ...levels] = expected;
   expect((await one(model, mean.query)).value / mean.value).toBeCloseTo(1, 9);
-  await checkRows(model, levels, { tolerance: 1e-6, guarantee: "estimated" });
+  await checkRows(model, levels, { tolerance: 1e-6, guarantee: parameters.alpha === 0 ? "bounded" : "estimated" });
 });
 
 /** Runs a model file that is a program through the command, and checks each row. */

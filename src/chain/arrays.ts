@@ -46,7 +46,7 @@ export function vectorOf(size: number, valueAt: (index: number) => number): Floa
 }
 
 /** The items at the given indices. */
-export function gather(values: NumberArray, indices: Int32Array): Float64Array {
+export function gather(values: NumberArray, indices: ArrayLike<number>): Float64Array {
   const picked = new Float64Array(indices.length);
   for (let i = 0; i < indices.length; i++) picked[i] = values[indices[i]];
   return picked;

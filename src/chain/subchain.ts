@@ -73,7 +73,7 @@ function copyRows(chain: Matrix, states: Int32Array, places: Int32Array, into: M
 
 /** A small part of a chain with many distinct rates should not carry them all along. */
 function withOwnTable(matrix: Matrix): Matrix {
-  const table = Float64Array.from(matrix.codes, (code) => matrix.table[code]);
+  const table = gather(matrix.table, matrix.codes);
   return { ...matrix, table, codes: Int32Array.from(table.keys()) };
 }
 

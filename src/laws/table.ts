@@ -153,6 +153,8 @@ export class Table {
       keptIm -= damped[n] * 2 * sine * cosine;
       lostRe += damped[n] * drop;
     }
+    // Where exp(-s·x) grows, the terms of that sum are far larger than the mass, and cancel.
+    if (-rest > this.survival()) lostRe = this.survival() - keptRe;
     return { kept: complex(keptRe, keptIm), lost: complex(lostRe, -keptIm) };
   }
 

@@ -29,6 +29,7 @@ class Search {
   upper = Number.POSITIVE_INFINITY;
   atoms: readonly number[] = [];
   isOver = false;
+  private hasTriedLeast = false;
   private values = [Number.NaN, Number.NaN];
 
   constructor(
@@ -52,6 +53,11 @@ class Search {
     return Math.max(this.distribution.least < 0 ? this.typical : 0, Math.min(Math.abs(this.from), Math.abs(this.to)));
   }
 
+  /** The least value may be a point mass that is the answer. */
+  get owesLeast(): boolean {
+    return !this.hasTriedLeast && this.lower < this.distribution.least;
+  }
+
   get guess(): number {
     const [low, high] = this.values;
     const share = (sideFor(this.p) === "cdf" ? this.p - low : 1 - this.p - low) / (high - low);
@@ -59,6 +65,7 @@ class Search {
   }
 
   learn(level: number, probability: Estimate): void {
+    this.hasTriedLeast ||= level === this.distribution.least;
     const reached = hasReached(this.p, probability);
     if (reached === false && level >= this.lower) [this.lower, this.values[0]] = [level, probability.value];
     if (reached === true && level <= this.upper) [this.upper, this.values[1]] = [level, probability.value];
@@ -81,7 +88,10 @@ class Search {
   candidates(round: number): number[] {
     const { from, to, typical } = this;
     const step = 0.4 * allowedWidth(this.scale, this.tolerance);
-    if (from >= to || to - from <= 2.5 * step) return [];
+    if (from >= to) return [];
+    if (this.outwards(round).length > 0) return this.outwards(round);
+    if (this.owesLeast) return [from];
+    if (to - from <= 2.5 * step) return [];
     if (!Number.isFinite(to - from)) {
       const steps = [0.25, 0.5, 1, 2].map((factor) => typical * factor * 16 ** round);
       const anchor = Number.isFinite(from) ? from : Number.isFinite(to) ? to : 0;
@@ -89,7 +99,6 @@ class Search {
         (level) => level >= from && level <= to,
       );
     }
-    if (this.outwards(round).length > 0) return this.outwards(round);
     const offsets = OFFSETS.map((share) => Math.max(step, share * (to - from)));
     const nearAtoms = this.atoms.flatMap((atom) => [
       atom,
@@ -127,18 +136,14 @@ export async function quantiles(
     }
   };
 
-  await evaluate(() =>
-    [least, Number.POSITIVE_INFINITY].filter((level) =>
-      level === least ? Number.isFinite(level) : greatest === level,
-    ),
-  );
+  await evaluate(() => (Number.isFinite(greatest) ? [] : [greatest]));
   for (const search of searches.filter(({ p }) => isTight && (p === 0 || p === 1))) {
     if (search.p === 0) search.upper = least;
     else if (search.upper > least) search.lower = greatest;
   }
   for (let round = 0; round < MOST_ROUNDS && searches.some(({ isOver }) => !isOver); round++) {
     const before = searches.map((search) =>
-      search.outwards(round).length > 0 ? Number.POSITIVE_INFINITY : search.to - search.from,
+      search.owesLeast || search.outwards(round).length > 0 ? Number.POSITIVE_INFINITY : search.to - search.from,
     );
     for (const search of searches.filter(({ from, to, isOver }) => !isOver && Number.isFinite(to - from))) {
       search.atoms = (await distribution.atoms?.(search.from, search.to)) ?? [];

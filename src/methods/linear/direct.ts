@@ -1,6 +1,6 @@
 // Sparse elimination without subtraction (Grassmann, Taksar and Heyman). Every entry of a solution keeps its relative
 // accuracy however stiff the chain is, so the only error is a small allowance for rounding.
-import { largestMagnitude } from "../../chain/arrays.js";
+import { gather, largestMagnitude } from "../../chain/arrays.js";
 import { restrict, type Subchain } from "../../chain/subchain.js";
 import type { Factors, System, Vector } from "../../kernels/backend.js";
 import { type Context, type Origin, UNIT } from "../estimate.js";
@@ -65,10 +65,7 @@ export class Elimination {
     const { backend, task } = context;
     const { order, blockStart } = plan;
     task.begin("elimination", plan.work * SECONDS_PER_MULTIPLICATION);
-    const system = backend.system(
-      restrict(rates, order).rates,
-      Float64Array.from(order, (state) => leak[state]),
-    );
+    const system = backend.system(restrict(rates, order).rates, gather(leak, order));
     const factors = (await factorize(system, blockStart, 0, context)) as Factors;
     const rounding = 8 * UNIT * (longestDependency(rates, plan) + 8);
     return new Elimination(factors, order, backend.vector(order.length), rounding, exits);

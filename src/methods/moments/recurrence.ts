@@ -2,7 +2,7 @@
 //
 // With u(j) the j-th moment over j!, one step is u(j) <- P·u(j) + the sum over l of W(l)·u(j - l), where W(l) holds
 // rate·E[impulse^l] / (l!·q), and W(1) also the reward rates over q. All orders go through the matrix in one pass.
-import { largestMagnitude, type StateSet } from "../../chain/arrays.js";
+import { gather, largestMagnitude, type StateSet } from "../../chain/arrays.js";
 import { ChainBuilder } from "../../chain/builder.js";
 import { emptyMatrix, longestRow, type Matrix } from "../../chain/matrix.js";
 import { placesOf, type Subchain } from "../../chain/subchain.js";
@@ -108,8 +108,7 @@ export class Recurrence {
       const matrix = places
         ? impulseMatrix(accumulation, part.states, places, l, scalers[l])
         : emptyMatrix(part.states.length);
-      const diagonal =
-        l === 1 ? Float64Array.from(part.states, (state) => scalers[1](accumulation.rates[state])) : undefined;
+      const diagonal = l === 1 ? gather(accumulation.rates, part.states).map(scalers[1]) : undefined;
       this.operators.push({
         operator: backend.operator(matrix, diagonal && largestMagnitude(diagonal) > 0 ? diagonal : undefined),
         shift: l,
