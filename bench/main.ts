@@ -10,8 +10,9 @@ import { kernels } from "./kernels.js";
 import type { Suite } from "./measure.js";
 import { processes } from "./processes.js";
 import { step } from "./step.js";
+import { sweeps } from "./sweeps.js";
 
-const SUITES: Readonly<Record<string, Suite>> = { generation, step, kernels, methods, processes };
+const SUITES: Readonly<Record<string, Suite>> = { generation, step, kernels, methods, sweeps, processes };
 
 const { values, positionals } = parseArgs({
   allowPositionals: true,

@@ -1,7 +1,7 @@
 import { existsSync } from "node:fs";
 import { buildModel } from "../src/api/building.js";
 import { Engine } from "../src/api/engine.js";
-import { loadTemplate } from "../src/cli/files.js";
+import { loadTemplate } from "../src/batch/load.js";
 import type { BuiltModel } from "../src/explore/model.js";
 import { createBackend } from "../src/kernels/create.js";
 

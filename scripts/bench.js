@@ -9,7 +9,7 @@ await build({
   platform: "node",
   target: "node20",
   mainFields: ["module", "main"],
-  external: ["benchmark", "playwright-core", "sucrase"],
+  external: ["benchmark", "playwright-core", "sucrase", "modern-tar"],
   logLevel: "warning",
 });
 await import("../build/bench.js");

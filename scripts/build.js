@@ -36,18 +36,19 @@ const declarations = Object.entries(embedded).map(
 );
 writeFileSync("build/embedded.js", declarations.join(""));
 
-const { version, dependencies = {} } = JSON.parse(readFileSync("package.json", "utf8"));
+const { version, dependencies, peerDependencies } = JSON.parse(readFileSync("package.json", "utf8"));
 const forNode = {
   bundle: true,
   format: "esm",
   platform: "node",
   target: "node20",
   mainFields: ["module", "main"],
-  external: Object.keys(dependencies),
+  external: Object.keys({ ...dependencies, ...peerDependencies }),
   define: { PACKAGE_VERSION: JSON.stringify(version) },
   logLevel: "warning",
 };
-await build({ ...forNode, entryPoints: { index: "src/index.ts", cli: "src/cli/main.ts" }, outdir: "dist" });
+const entryPoints = { index: "src/index.ts", cli: "src/cli/main.ts", job: "src/batch/job.ts" };
+await build({ ...forNode, entryPoints, splitting: true, outdir: "dist" });
 chmodSync("dist/cli.js", 0o755);
 await build({ ...forNode, entryPoints: ["test/support/internals.js"], outfile: "build/internals.js" });
 

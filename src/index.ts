@@ -1,6 +1,7 @@
 // The package's public surface. All of it must keep working in every later release, so add to it with care.
 export { createSolver } from "./api/solver.js";
 export type { ModelSource } from "./api/sources.js";
+export type { SweepResult } from "./api/study.js";
 export type { RewardVariable, TypedQuery } from "./api/typed-queries.js";
 export {
   accumulated,
@@ -24,6 +25,7 @@ export {
   type SolveOptions,
   type Solver,
   type StateVector,
+  type SweepOptions,
   ToleranceError,
 } from "./api/types.js";
 export type { CsrModel } from "./direct/csr-model.js";

@@ -1,6 +1,6 @@
 // Builds a model, with what a front end may need of the methods: elimination, and the solution of submodels.
 import { InputError } from "../errors.js";
-import { type BuildContext, DEFAULT_MAX_STATES } from "../explore/explore.js";
+import { type BuildContext, DEFAULT_MAX_STATES, type Memo } from "../explore/explore.js";
 import type { BuiltModel, Description } from "../explore/model.js";
 import { exitRows } from "../methods/total/exit-rows.js";
 import { MOST_REDUCED, tooMuchFill } from "../methods/total/vanishing.js";
@@ -20,6 +20,7 @@ const SUBMODEL_TOLERANCE = 1e-11;
 
 export interface BuildSettings extends TaskOptions {
   readonly maxStates?: number;
+  readonly memo?: Memo;
 }
 
 export function checkedMaxStates(maxStates = DEFAULT_MAX_STATES): number {
@@ -32,6 +33,7 @@ export function buildContext(engine: Engine, settings: BuildSettings): BuildCont
   return {
     task: engine.task(settings),
     maxStates: checkedMaxStates(settings.maxStates),
+    memo: settings.memo,
     exitRows: (chain, vanishing, wanted, sum) =>
       engine.run({ signal, onProgress }, async (context) => {
         const rows = await exitRows(chain, vanishing, wanted, sum, MOST_REDUCED, context);
@@ -44,7 +46,7 @@ export function buildContext(engine: Engine, settings: BuildSettings): BuildCont
         const questionnaire = new Questionnaire(description, constants);
         const question = questionnaire.check(parseQuery(sourceOf(query, "query")));
         questionnaire.scope.refuseUnusedGiven();
-        const subject = new Subject(await buildModel(description, engine, settings));
+        const subject = new Subject(await buildModel(description, engine, { ...settings, memo: undefined }));
         const findStart = checkStart(description.initial, questionnaire.scope);
         const outcomes = await engine.run({ signal, tolerance: SUBMODEL_TOLERANCE }, async (context) =>
           answer(question, subject, await findStart(subject, context), context),

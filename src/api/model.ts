@@ -24,7 +24,7 @@ import { type Summary, summarize } from "./summary.js";
 import { accumulated, mean, type TypedQuery } from "./typed-queries.js";
 import { type Model, type SolveOptions, type StateVector, ToleranceError } from "./types.js";
 
-function parsed(query: string | TypedQuery): Property {
+export function parsed(query: string | TypedQuery): Property {
   const text = typeof query === "string" ? query : query?.query;
   if (typeof text === "string") return parseQuery(sourceOf(text, "query"));
   throw new InputError("this is not a query", "Give its text, or a statistic of a variable such as mean(rate(10)).");

@@ -2,8 +2,11 @@ import { type BackendOptions, createBackend } from "../kernels/create.js";
 import { Questionnaire } from "../query/questions.js";
 import { buildModel } from "./building.js";
 import { Engine } from "./engine.js";
-import { GeneratedModel } from "./model.js";
+import { GeneratedModel, parsed } from "./model.js";
+import { Points } from "./points.js";
+import { checkedSettings } from "./settings.js";
 import { type ModelSource, templateOf } from "./sources.js";
+import { Study } from "./study.js";
 import type { Solver } from "./types.js";
 
 /** Creates a solver. One is enough for a program, however many models it has. */
@@ -17,6 +20,17 @@ export async function createSolver(options: BackendOptions = {}): Promise<Solver
       const description = await templateOf(source as ModelSource, file)(constants);
       new Questionnaire(description, constants).scope.refuseUnusedGiven();
       return new GeneratedModel(description, await buildModel(description, engine, { ...watch, maxStates }), engine);
+    },
+    async *sweep(source, { queries, constants = {}, points: rows, file = "model", ...settings }) {
+      const points = new Points(constants, rows);
+      const properties = queries.map(parsed);
+      const study = new Study(templateOf(source as ModelSource, file), { properties }, engine, {
+        ...settings,
+        ...checkedSettings(settings),
+      });
+      if (points.count === 0) return;
+      for (const group of points.groups(await study.findFree(points.at(0))))
+        for (const point of group) for await (const { rows } of study.run(points.at(point))) yield* rows;
     },
     dispose: () => engine.dispose(),
   };

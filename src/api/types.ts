@@ -7,8 +7,10 @@ import type { PartitionCheck } from "../methods/lumping/check.js";
 import type { ReducedModel } from "../methods/total/reduced-model.js";
 import type { Outcome, Result } from "../query/answer.js";
 import type { TaskOptions } from "../task.js";
+import type { Grid } from "./points.js";
 import type { MethodOptions } from "./settings.js";
 import type { ModelSource } from "./sources.js";
+import type { SweepResult } from "./study.js";
 import type { Summary } from "./summary.js";
 import type { TypedQuery } from "./typed-queries.js";
 
@@ -26,6 +28,14 @@ export interface SolveOptions extends TaskOptions, MethodOptions {
   readonly constants?: Constants;
   /** Where to start in place of the model's own start: a probability for each state, a condition that one state meets, or "steady" for the long-run distribution. */
   readonly initial?: string | ArrayLike<number>;
+}
+
+export interface SweepOptions extends Omit<BuildOptions & SolveOptions, "constants"> {
+  readonly queries: readonly (string | TypedQuery)[];
+  /** For each constant a value, a list or a range. Every combination is a point. */
+  readonly constants?: Grid;
+  /** Points given one by one. Each is combined with all those of `constants`. */
+  readonly points?: readonly Constants[];
 }
 
 /** A number for each state, with its interval. */
@@ -78,6 +88,8 @@ export interface Solver {
   readonly backend: "wasm" | "js";
   readonly threads: number;
   build<Example extends State>(source: ModelSource<Example>, options?: BuildOptions): Promise<Model>;
+  /** Answers the queries at each point. Points that share a chain come together. A failure has `error`, and stops nothing. */
+  sweep<Example extends State>(source: ModelSource<Example>, options: SweepOptions): AsyncIterable<SweepResult>;
   /** Stops work in progress, and frees the memory and the threads. */
   dispose(): Promise<void>;
 }

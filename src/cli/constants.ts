@@ -1,4 +1,6 @@
+import type { Grid } from "../api/points.js";
 import { InputError } from "../errors.js";
+import { Scope } from "../expression/scope.js";
 
 /** Splits at the commas that are outside brackets. */
 function splitList(text: string): string[] {
@@ -26,4 +28,24 @@ export function parseConstants(lists: readonly string[]): Record<string, string>
     constants[name] = value;
   }
   return constants;
+}
+
+function numberOf(name: string, text: string): number {
+  const scope = new Scope({ [name]: text });
+  scope.declareGiven();
+  const value = scope.constantValue(name);
+  if (typeof value === "number") return value;
+  throw new InputError(`the range of "${name}" has ${value} in it`, "A range is from:step:to, with numbers.");
+}
+
+/** The same, where a value may be a range: from:step:to, or from:to with steps of 1. */
+export function parseGrid(lists: readonly string[]): Grid {
+  const entries = Object.entries(parseConstants(lists)).map(([name, text]) => {
+    if (!text.includes(":") || text.includes("?")) return [name, text];
+    const parts = text.split(":").map((part) => numberOf(name, part));
+    if (parts.length > 3)
+      throw new InputError(`--const cannot read the range of "${name}"`, "A range is from:step:to.");
+    return [name, { from: parts[0], step: parts.length === 3 ? parts[1] : 1, to: parts[parts.length - 1] }];
+  });
+  return Object.fromEntries(entries);
 }

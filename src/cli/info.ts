@@ -1,6 +1,7 @@
 import { buildModel } from "../api/building.js";
 import { Engine } from "../api/engine.js";
 import { summarize } from "../api/summary.js";
+import { loadTemplate } from "../batch/load.js";
 import { countTransitions } from "../chain/chain.js";
 import { BUILT_IN_LABELS } from "../explore/model.js";
 import { isMissingValue } from "../expression/scope.js";
@@ -9,7 +10,6 @@ import { csvLine } from "../report/csv.js";
 import { jsonLine } from "../report/jsonl.js";
 import { printable } from "../report/table.js";
 import { parseConstants } from "./constants.js";
-import { loadTemplate } from "./files.js";
 import type { SolveFlags } from "./solve.js";
 import { EXIT, type Terminal } from "./terminal.js";
 
@@ -40,7 +40,9 @@ export async function info(
   signal: AbortSignal,
 ): Promise<number> {
   const given = parseConstants(flags.const ?? []);
-  const description = await (await loadTemplate(modelPath))(given);
+  const description = await (
+    await loadTemplate(modelPath, { signal, onProgress: terminal.onProgress, maxStates: flags.maxStates })
+  )(given);
   const { scope, rewardNames } = description;
   const unknown = Object.keys(given).filter((name) => !scope.constantNames.includes(name));
   if (unknown.length > 0) terminal.say(`warning: the model has no constant ${unknown.join(", ")}`);

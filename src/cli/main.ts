@@ -1,7 +1,6 @@
 #!/usr/bin/env node
 import { Command, CommanderError, InvalidArgumentError, Option } from "commander";
 import { METHODS } from "../query/plan.js";
-import { info } from "./info.js";
 import { solve } from "./solve.js";
 import { EXIT, Terminal } from "./terminal.js";
 
@@ -13,6 +12,11 @@ const { signal } = interruption;
 
 function number(text: string): number {
   if (text.trim() === "" || !Number.isFinite(Number(text))) throw new InvalidArgumentError("It must be a number.");
+  return Number(text);
+}
+
+function count(text: string): number {
+  if (!/^[1-9]\d{0,2}$/.test(text)) throw new InvalidArgumentError("It must be a whole number from 1 to 999.");
   return Number(text);
 }
 
@@ -28,7 +32,7 @@ function modelCommand(name: string, description: string): Command {
     .command(name)
     .description(description)
     .argument("<model>", "a model file")
-    .option("--const <list>", "values for constants, as in N=16,T=10", another)
+    .option("--const <list>", "values for constants, as in N=16,T=10; for solve, also ranges, as in T=1:1:10", another)
     .option("--max-states <n>", "stop if the model has more states (default: 2e7)", number);
 }
 
@@ -48,6 +52,13 @@ modelCommand("solve", "answer queries about a model")
   .addOption(new Option("--backend <name>", "the kernels (default: wasm)").choices(["wasm", "js"]))
   .option("--threads <n>", "threads for one solve (default: one for each core)", number)
   .addOption(formatOption())
+  .option("--sweep <file>", "a CSV file with a column for each constant and a row for each point")
+  .option("--output <file>", "write the results to a file, as jsonl or, if it ends in .csv, as csv")
+  .option("--resume", "do only what the output file lacks")
+  .option("--overwrite", "replace the output file")
+  .option("--plot <file>", "draw the results over a range or a sweep, as SVG")
+  .option("--jobs <n>", "points of a sweep to solve at once (default: as cores and memory allow)", count)
+  .option("--queue <url>", "have workers solve the points, through redis://HOST:PORT")
   .action(async (model, properties, flags) => {
     process.exitCode = await solve(model, properties, flags, terminal, signal);
   });
@@ -55,7 +66,26 @@ modelCommand("solve", "answer queries about a model")
 modelCommand("info", "show a model's sizes, closed classes, stiffness, labels, rewards and open constants")
   .addOption(formatOption())
   .action(async (model, flags) => {
-    process.exitCode = await info(model, flags, terminal, signal);
+    process.exitCode = await (await import("./info.js")).info(model, flags, terminal, signal);
+  });
+
+modelCommand("export", "write the generated chain")
+  .argument("<out>", "a file that ends in .umb, .tra, .mtx or .dot")
+  .option("--overwrite", "replace files that exist")
+  .action(async (model, out, flags) => {
+    process.exitCode = await (await import("./export.js")).exportModel(model, out, flags, terminal, signal);
+  });
+
+program
+  .command("worker")
+  .description("solve the points that `solve --queue` puts on a queue")
+  .requiredOption("--queue <url>", "the Redis server, as redis://HOST:PORT")
+  .option("--jobs <n>", "jobs to solve at once (default: 1)", count)
+  .option("--threads <n>", "threads for one job (default: its share of the cores)", count)
+  .option("--lease <seconds>", "silence after which a job goes to another worker (default: 20)", count)
+  .option("--allow-programs", "run JavaScript and TypeScript models, with this user's rights")
+  .action(async (flags) => {
+    await (await import("../batch/worker.js")).work(flags, (text) => terminal.say(text), signal);
   });
 
 process.on("SIGINT", () => (signal.aborted ? process.exit(EXIT.interrupted) : interruption.abort()));
@@ -72,5 +102,6 @@ try {
 }
 if (signal.aborted) {
   terminal.say("interrupted");
-  process.exitCode = EXIT.interrupted;
+  // Connections that wait for a server would keep the process alive.
+  process.stdout.write("", () => process.exit(EXIT.interrupted));
 }

@@ -1,38 +1,54 @@
-import { buildModel } from "../api/building.js";
-import { Engine } from "../api/engine.js";
-import { checkedSettings } from "../api/settings.js";
-import { countTransitions } from "../chain/chain.js";
-import { InputError, SojournError } from "../errors.js";
-import { createBackend } from "../kernels/create.js";
-import { answer, type Question } from "../query/answer.js";
-import { Questionnaire, selectProperties } from "../query/questions.js";
-import { checkStart } from "../query/start.js";
-import { Subject } from "../query/subject.js";
-import { csvFormat } from "../report/csv.js";
-import { showCount, showSeconds } from "../report/digits.js";
-import { JSONL } from "../report/jsonl.js";
-import type { Heading } from "../report/row.js";
-import { tableFormat } from "../report/table.js";
-import { parseProperties, parseQuery } from "../text/query-parser.js";
+import { Points } from "../api/points.js";
+import { checkedSettings, type MethodOptions } from "../api/settings.js";
+import type { Study } from "../api/study.js";
+import { FileSystem } from "../batch/disk.js";
+import { openStudy, type Plan, runUnits, type Watch } from "../batch/plan.js";
+import type { Work } from "../batch/pool.js";
+import { InputError, messageOf, type SojournError } from "../errors.js";
 import { sourceOf } from "../text/source.js";
-import { parseConstants } from "./constants.js";
-import { loadTemplate, readBytes } from "./files.js";
-import { describeError, EXIT, type Terminal } from "./terminal.js";
+import { parseGrid } from "./constants.js";
+import { type OutputFlags, Reporter } from "./reporter.js";
+import type { Terminal } from "./terminal.js";
 
-export interface SolveFlags {
+export interface SolveFlags extends MethodOptions, OutputFlags {
   readonly query?: string[];
   readonly property?: string[];
   readonly const?: string[];
+  readonly sweep?: string;
   readonly initial?: string;
-  readonly tolerance?: number;
-  readonly method?: string;
   readonly backend?: "wasm" | "js";
   readonly threads?: number;
   readonly maxStates?: number;
-  readonly format?: "table" | "jsonl" | "csv";
+  readonly jobs?: number;
+  readonly queue?: string;
 }
 
-const FORMATS = { table: tableFormat, csv: csvFormat, jsonl: () => JSONL };
+const readText = (path: string) => sourceOf(new FileSystem().read(path), path);
+
+async function pointsOf(flags: SolveFlags): Promise<Points> {
+  const rows =
+    flags.sweep === undefined ? undefined : (await import("../batch/points-file.js")).readPoints(readText(flags.sweep));
+  return new Points(parseGrid(flags.const ?? []), rows);
+}
+
+/**
+ * Whether any query has a range. With `isStrict`, it throws a mistake that leaves nothing to answer at the first, middle
+ * and last points alike: that is the run's and not a point's, and should stop the run before anything is written.
+ */
+async function survey(study: Study, points: Points, isStrict: boolean): Promise<boolean> {
+  const faults: unknown[] = [];
+  for (const index of new Set([0, points.count >> 1, points.count - 1])) {
+    const questions = await study.prepare(points.at(index)).then(
+      ({ questions }) => questions,
+      (error) => [error as SojournError],
+    );
+    const sound = questions.flatMap((question) => ("resolved" in question ? [question] : []));
+    if (sound.length > 0) return sound.some(({ resolved }) => resolved.points);
+    faults.push(questions[0]);
+  }
+  if (isStrict && faults.every((fault) => messageOf(fault) === messageOf(faults[0]))) throw faults[0];
+  return false;
+}
 
 export async function solve(
   modelPath: string,
@@ -41,63 +57,41 @@ export async function solve(
   terminal: Terminal,
   signal: AbortSignal,
 ): Promise<number> {
-  const options = { ...checkedSettings(flags), signal, onProgress: terminal.onProgress };
-  const given = parseConstants(flags.const ?? []);
-  const description = await (await loadTemplate(modelPath))(given);
-  const file =
-    propertiesPath === undefined ? undefined : parseProperties(sourceOf(readBytes(propertiesPath), propertiesPath));
-  if (flags.property && !file) throw new InputError("--property needs a properties file", "Name it after the model.");
-  const chosen =
-    flags.property && file ? selectProperties(file, flags.property) : flags.query ? [] : (file?.properties ?? []);
-  const properties = [...chosen, ...(flags.query ?? []).map((text) => parseQuery(sourceOf(text, "query")))];
-  if (properties.length === 0)
-    throw new InputError(
-      "there is nothing to answer",
-      "Give a query, as in -q 'mean(rate(10))', or a properties file.",
-    );
-  const questionnaire = new Questionnaire(description, given, file);
-  const questions: Question[] = properties.map((property) => questionnaire.check(property));
-  const findStart = checkStart(flags.initial ?? description.initial, questionnaire.scope);
-  questionnaire.scope.refuseUnusedGiven();
-  const constants = Object.fromEntries(
-    Object.keys(given).map((name) => [name, questionnaire.scope.constantValue(name)]),
-  );
+  const { initial, maxStates, backend, queue } = flags;
+  if (queue !== undefined && flags.jobs !== undefined)
+    throw new InputError("--jobs has no meaning beside --queue", "Give it to the workers.");
+  const points = await pointsOf(flags);
+  const plan: Plan = {
+    model: modelPath,
+    properties: propertiesPath === undefined ? undefined : readText(propertiesPath),
+    chosen: flags.property,
+    queries: flags.query ?? [],
+    settings: { ...checkedSettings(flags), initial, maxStates, backend },
+  };
+  const isSweep = points.count > 1;
+  const watching = { signal, onProgress: isSweep ? terminal.onNotice : terminal.onProgress };
+  const disk = new FileSystem();
+  const { study } = await openStudy(plan, flags.threads, watching, disk);
+  const hasRange = await survey(study, points, isSweep || flags.output !== undefined || flags.plot !== undefined);
+  const reporter = new Reporter(study.questions, points, hasRange, flags, terminal);
+  await reporter.open(async (format) => (await import("../batch/identity.js")).identityOf(plan, disk, points, format));
 
-  const engine = new Engine(await createBackend(flags));
-  const model = await buildModel(description, engine, { ...options, maxStates: flags.maxStates });
-  const sizes = {
-    constants,
-    states: model.chain.size,
-    transitions: countTransitions(model.chain),
-    buildSeconds: model.seconds,
+  const groups = points.groups(isSweep ? await study.findFree(points.at(0)) : []);
+  const work: Work = {
+    groups: groups
+      .map((group) => group.filter((point) => reporter.missingAt(point).length > 0))
+      .filter(({ length }) => length > 0),
+    unitsOf: (group) =>
+      group.map((point) => ({ point, constants: points.at(point), queries: reporter.missingAt(point) })),
   };
-  const subject = new Subject(model);
-  const initial = await engine.run(options, (context) => findStart(subject, context));
-  const heading: Heading = {
-    titles: properties.map(({ name, text }) => name ?? text),
-    constants: Object.keys(given),
-    swept: [],
-    hasRange: questions.some(({ resolved }) => resolved.points),
-  };
-  const format = FORMATS[flags.format ?? "table"](heading);
-  if ((flags.format ?? "table") === "table")
-    terminal.print(
-      `${showCount(sizes.states)} states, ${showCount(sizes.transitions)} transitions, built in ${showSeconds(model.seconds)}\n`,
+  const watch: Watch = { ...watching, onAnswer: (answer) => reporter.take(answer) };
+  if (queue !== undefined) {
+    const files = Object.fromEntries(
+      [...disk.opened].map((path) => [path, Buffer.from(disk.read(path)).toString("base64")]),
     );
-  terminal.print(format.header);
-  let code: number = EXIT.answered;
-  for (const question of questions) {
-    try {
-      for (const outcome of await engine.run(options, (context) => answer(question, subject, initial, context))) {
-        terminal.print(format.line({ ...outcome, ...sizes }));
-        if ("error" in outcome) code ||= EXIT.missedTolerance;
-      }
-    } catch (error) {
-      if (!(error instanceof SojournError)) throw error;
-      terminal.say(describeError(error));
-      terminal.print(format.line({ query: question.property.text, error: error.message, ...sizes }));
-      code = EXIT.badInput;
-    }
-  }
-  return code;
+    await (await import("../batch/queue.js")).runOnQueue(queue, { ...plan, files }, work, watch);
+  } else if (isSweep) await (await import("../batch/pool.js")).runLocally(plan, study, work, flags, watch);
+  else await runUnits(study, work.unitsOf(work.groups.flat()), watch.onAnswer);
+  signal.throwIfAborted();
+  return reporter.finish();
 }

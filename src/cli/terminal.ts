@@ -48,6 +48,11 @@ export class Terminal {
     [this.drawn, this.drawnAt] = [true, performance.now()];
   };
 
+  /** For work that has a bar of its own. */
+  readonly onNotice = (progress: Progress): void => {
+    if (progress.notice !== undefined) this.onProgress(progress);
+  };
+
   /** Removes the bar, before anything else is printed. */
   clear(): void {
     if (this.drawn) process.stderr.write("\r\x1b[K");

@@ -7,6 +7,7 @@ import { LimitError } from "../errors.js";
 import type { Constants } from "../expression/scope.js";
 import type { Task } from "../task.js";
 import type { Layout } from "./layout.js";
+import { type Explored, rerate } from "./rerate.js";
 import { sortStates } from "./sort-states.js";
 import { StateSpace } from "./state-space.js";
 import { type Expand, Successors } from "./successors.js";
@@ -30,11 +31,19 @@ export interface Exploration {
   expander(out: Successors): Expand;
   /** What the error for too many states speaks of, where that is not the layout's variables. */
   readonly growth?: Growth;
+  /** Whether a packed state means something only in this exploration, so that no other can reuse the chain. */
+  readonly hasPrivateKeys?: boolean;
+}
+
+/** Keeps the last chain of a sweep, whose structure the next point may share. */
+export interface Memo {
+  last?: { readonly key: string; readonly explored: Explored };
 }
 
 export interface BuildContext {
   readonly task: Task;
   readonly maxStates: number;
+  readonly memo?: Memo;
   /** Where a chain comes out of its vanishing states. */
   exitRows(chain: Matrix, vanishing: Uint8Array, wanted: Uint8Array, sum: PathSum): Promise<Exits>;
   solveSubmodel(
@@ -72,10 +81,23 @@ class Page {
 }
 
 /** Generates the reachable states, numbered in the order of their packed values, and the chain between them. */
-export async function explore(
+export async function explore(exploration: Exploration, context: BuildContext): Promise<Explored> {
+  const { layout, start, expander, hasPrivateKeys } = exploration;
+  const { memo, task } = context;
+  if (!memo || hasPrivateKeys) return generate(exploration, context);
+  const key = JSON.stringify([layout.variables, [...start]]);
+  const out = new Successors(layout.width);
+  let explored = memo.last?.key === key ? await rerate(memo.last.explored, out, expander(out), task) : undefined;
+  memo.last = undefined;
+  explored ??= await generate(exploration, context);
+  memo.last = { key, explored };
+  return explored;
+}
+
+async function generate(
   { layout, start, expander, growth }: Exploration,
   { task, maxStates }: BuildContext,
-): Promise<{ chain: Chain; space: StateSpace }> {
+): Promise<Explored> {
   task.begin("generating states");
   const { width } = layout;
   const states = new KeyTable(width);

@@ -13,6 +13,8 @@ export interface Description {
   readonly rewardNames: readonly string[];
   /** Where queries start unless they are told otherwise, as the option `initial` has it. */
   readonly initial?: string;
+  /** The constants that the chain and the rewards depend on, if asked before any query is checked; by default, all. */
+  readonly constantsRead?: () => readonly string[];
   build(context: BuildContext): Promise<BuiltModel>;
 }
 

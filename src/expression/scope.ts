@@ -41,7 +41,7 @@ function givenExpression(name: string, value: number | boolean | string): Expres
  */
 export class Scope {
   /** The constants that this scope's expressions have used, with their values. */
-  readonly used = new Map<string, number | boolean>();
+  private readonly used = new Map<string, number | boolean>();
   private readonly names = new Map<string, Binding>();
   private readonly labels = new Map<string, Binding>();
   private readonly plain: Renaming = { names: new Map(), expanded: new Map() };
@@ -129,6 +129,11 @@ export class Scope {
   /** The constants of this scope and those around it. */
   get constantNames(): string[] {
     return [...new Set(this.all("names"))].filter((name) => this.ownerOf(name));
+  }
+
+  /** The constants that have been used, in this scope and those around it. */
+  get usedNames(): string[] {
+    return [...(this.parent?.usedNames ?? []), ...this.used.keys()];
   }
 
   /** The constants of this scope that have no value. */

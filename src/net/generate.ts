@@ -119,7 +119,13 @@ export async function generateMarkings(
     );
     const start = layout.pack(slots.map((slot) => first[slot]));
     const found = await explore(
-      { layout, start, expander, growth: { noun: "places", ...visibleNames(board, put) } },
+      {
+        layout,
+        start,
+        expander,
+        hasPrivateKeys: board.structure.root.replicates.length > 0,
+        growth: { noun: "places", ...visibleNames(board, put) },
+      },
       context,
     ).catch((error) => {
       if (error instanceof Outgrown) return undefined;

@@ -20,13 +20,20 @@ export function prismTemplate(source: Source): Template {
     declareBuiltInLabels(scope);
     scope.declare(file);
     const structure = declareModules(file, scope);
+    const check = () => {
+      const system = elaborate(file, structure, scope);
+      return { system, rewards: file.rewards.map(({ items }) => checkReward(items, system.actionNames, scope)) };
+    };
     return {
       scope,
       rewardNames,
+      constantsRead() {
+        check();
+        return scope.usedNames;
+      },
       async build(context) {
-        const system = elaborate(file, structure, scope);
+        const { system, rewards } = check();
         const { layout, initial: start, actionNames } = system;
-        const rewards = file.rewards.map(({ items }) => checkReward(items, actionNames, scope));
         scope.checkDefinitions();
         const { chain, space } = await explore(
           { layout, start, expander: (out) => compiledSuccessors(system, out) },

@@ -27,14 +27,12 @@ export function csvLine(values: readonly (string | number | boolean | undefined)
 }
 
 /** Each given constant has a column. One that has the name of another column is called `constants.NAME`. */
+export const constantColumn = (name: string): string =>
+  [...BEFORE, ...AFTER].some((key) => key === name) ? `constants.${name}` : name;
+
 export function csvFormat({ constants }: Pick<Heading, "constants">): Format {
-  const fixed: readonly string[] = [...BEFORE, ...AFTER];
   return {
-    header: csvLine([
-      ...BEFORE,
-      ...constants.map((name) => (fixed.includes(name) ? `constants.${name}` : name)),
-      ...AFTER,
-    ]),
+    header: csvLine([...BEFORE, ...constants.map(constantColumn), ...AFTER]),
     line: (row) =>
       csvLine([
         ...BEFORE.map((key) => row[key]),

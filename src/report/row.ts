@@ -1,17 +1,10 @@
-import type { Outcome } from "../query/answer.js";
+import type { Constants } from "../expression/scope.js";
+import type { Result } from "../query/answer.js";
 
-/** One line of output: a result or a failure, with the run that it belongs to. */
-export type Row = (Outcome | { readonly query: string; readonly name?: string; readonly error: string }) & {
-  readonly constants: Readonly<Record<string, number | boolean>>;
-  /** These three are absent where the model could not be built. */
-  readonly states?: number;
-  readonly transitions?: number;
-  readonly buildSeconds?: number;
-};
-
-/** A row with every field optional, for code that lays rows out. */
-export type Fields = Pick<Row, "query" | "constants" | "states" | "transitions" | "buildSeconds"> &
-  Partial<Omit<Extract<Outcome, { value: unknown }>, "query"> & { error: string }>;
+/** One line of output, a result or a failure, with every field optional that either may lack. */
+export type Fields = { readonly query: string; readonly constants: Constants } & Partial<
+  Result & { error: string; states: number; transitions: number; buildSeconds: number }
+>;
 
 /** What is known of the rows before they come. */
 export interface Heading {

@@ -1,9 +1,13 @@
 // What the tests and benchmarks reach for beyond the public surface. The build bundles it into build/internals.js.
 
+export { buildModel } from "../../src/api/building.js";
+export { Engine } from "../../src/api/engine.js";
+export { carriedFiles } from "../../src/batch/disk.js";
+export { loadTemplate } from "../../src/batch/load.js";
+export { readPoints } from "../../src/batch/points-file.js";
 export { ChainBuilder } from "../../src/chain/builder.js";
 export { components } from "../../src/chain/components.js";
 export { restrict } from "../../src/chain/subchain.js";
-export { loadTemplate } from "../../src/cli/files.js";
 export { Scope } from "../../src/expression/scope.js";
 export * from "../../src/index.js";
 export { readDistribution } from "../../src/json/distribution.js";
@@ -14,3 +18,4 @@ export { eliminationOrder } from "../../src/methods/linear/ordering.js";
 export { Poisson } from "../../src/methods/transient/poisson.js";
 export { showInterval, showValue } from "../../src/report/digits.js";
 export { Task } from "../../src/task.js";
+export { sourceOf } from "../../src/text/source.js";

@@ -1,9 +1,9 @@
-import { spawnSync } from "node:child_process";
+import { spawn, spawnSync } from "node:child_process";
 import { mkdtempSync, readFileSync, rmSync, writeFileSync } from "node:fs";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
 import { fileURLToPath } from "node:url";
-import { afterAll, expect } from "vitest";
+import { afterAll, expect, onTestFinished, vi } from "vitest";
 import { createSolver } from "../../build/internals.js";
 
 export const inProject = (path) => fileURLToPath(new URL(`../../${path}`, import.meta.url));
@@ -85,3 +85,16 @@ export function failure(promise) {
     (error) => error,
   );
 }
+
+/** Starts the command and leaves it running. It is ended with the test, if not before. */
+export function startSojourn(args) {
+  const child = spawn(process.execPath, [CLI, ...args], { cwd: inProject("") });
+  const run = { child, out: "", err: "", rows: () => run.out.trim().split("\n").map(JSON.parse) };
+  child.stdout.on("data", (data) => (run.out += data));
+  child.stderr.on("data", (data) => (run.err += data));
+  run.ended = new Promise((resolve) => child.on("close", (code, signal) => resolve(code ?? signal)));
+  onTestFinished(() => child.kill("SIGKILL"));
+  return run;
+}
+
+export const until = (holds) => vi.waitUntil(holds, { timeout: 60_000, interval: 10 });

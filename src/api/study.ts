@@ -1,0 +1,151 @@
+// The same queries, put to one model at any number of points. A failure is an answer like any other.
+import { countTransitions } from "../chain/chain.js";
+import { InputError, SojournError } from "../errors.js";
+import type { Memo } from "../explore/explore.js";
+import type { Template } from "../explore/model.js";
+import type { Constants, Scope } from "../expression/scope.js";
+import { answer, type Outcome } from "../query/answer.js";
+import { Questionnaire } from "../query/questions.js";
+import { checkStart } from "../query/start.js";
+import { Subject } from "../query/subject.js";
+import type { PropertiesFile, Property } from "../text/syntax.js";
+import { type BuildSettings, buildModel } from "./building.js";
+import type { Engine } from "./engine.js";
+import { keyOf } from "./points.js";
+import type { MethodOptions } from "./settings.js";
+
+/** A result or a failure, with the point that it belongs to. */
+export type SweepResult = (Outcome | { readonly query: string; readonly name?: string; readonly error: string }) & {
+  readonly constants: Constants;
+  /** These three are absent where the model was not built. The time is 0 where the chain of an earlier point served. */
+  readonly states?: number;
+  readonly transitions?: number;
+  readonly buildSeconds?: number;
+};
+
+/** All the results of one query at one point. */
+export interface Answer {
+  readonly query: number;
+  readonly rows: readonly SweepResult[];
+  readonly fault?: Pick<InputError, "reason" | "suggestion" | "location">;
+}
+
+export interface Questions {
+  readonly file?: PropertiesFile;
+  readonly properties: readonly Property[];
+}
+
+export interface StudySettings extends BuildSettings, MethodOptions {
+  readonly initial?: string | ArrayLike<number>;
+}
+
+/** The value of the work, or the error of Sojourn's own that it ended in. */
+async function attempt<Value>(work: () => Value | Promise<Value>): Promise<Value | SojournError> {
+  try {
+    return await work();
+  } catch (error) {
+    if (error instanceof SojournError) return error;
+    throw error;
+  }
+}
+
+export function failedAnswer(
+  { properties }: Questions,
+  query: number,
+  error: Error,
+  where: Omit<SweepResult, "query">,
+): Answer {
+  const { text, name } = properties[query];
+  const { reason, suggestion, location } = error instanceof InputError ? error : new InputError(error.message);
+  return {
+    query,
+    rows: [{ query: text, ...(name !== undefined && { name }), error: error.message, ...where }],
+    fault: { reason, suggestion, location },
+  };
+}
+
+export class Study {
+  private free?: readonly string[];
+  private built?: { key: string; subject: Subject | SojournError };
+  private readonly memo: Memo = {};
+
+  constructor(
+    private readonly template: Template,
+    readonly questions: Questions,
+    private readonly engine: Engine,
+    private readonly settings: StudySettings,
+  ) {}
+
+  /** Finds the constants that only the queries use, so that points which differ only in them share a chain. */
+  async findFree(sample: Constants): Promise<readonly string[]> {
+    const needed = await attempt(async () => {
+      const { scope, constantsRead } = await this.template(sample);
+      return constantsRead?.() ?? scope.constantNames;
+    });
+    this.free = needed instanceof SojournError ? [] : Object.keys(sample).filter((name) => !needed.includes(name));
+    return this.free;
+  }
+
+  /** Checks the queries, which needs no states. One that is wrong is given as its error. */
+  async prepare(point: Constants) {
+    const description = await this.template(point);
+    const questionnaire = new Questionnaire(description, point, this.questions.file);
+    const { scope } = questionnaire;
+    const questions = await Promise.all(
+      this.questions.properties.map((property) => attempt(() => questionnaire.check(property))),
+    );
+    const findStart = checkStart(this.settings.initial ?? description.initial, scope);
+    if (!questions.some((question) => question instanceof SojournError)) scope.refuseUnusedGiven();
+    return { description, questions, findStart, constants: valuesOf(point, scope) };
+  }
+
+  /** Answers the queries with the given numbers; by default, all. */
+  async *run(point: Constants, wanted = this.questions.properties.map((_, query) => query)): AsyncGenerator<Answer> {
+    const { engine, settings } = this;
+    const open = new Set(wanted);
+    let where: Omit<SweepResult, "query"> = { constants: point };
+    const failed = (query: number, error: SojournError): Answer => {
+      engine.task(settings).begin("reporting");
+      open.delete(query);
+      return failedAnswer(this.questions, query, error, where);
+    };
+    try {
+      const { description, questions, findStart, constants } = await this.prepare(point);
+      where = { constants };
+      for (const query of wanted) if (questions[query] instanceof SojournError) yield failed(query, questions[query]);
+      if (open.size === 0) return;
+
+      const key = keyOf(point, this.free ?? []);
+      let buildSeconds = 0;
+      if (this.built?.key !== key) {
+        this.built = undefined;
+        const model = await attempt(() =>
+          buildModel(description, engine, { ...settings, memo: this.free && this.memo }),
+        );
+        this.built = { key, subject: model instanceof SojournError ? model : new Subject(model) };
+        if ("seconds" in model) buildSeconds = model.seconds;
+      }
+      const { subject } = this.built;
+      if (subject instanceof SojournError) throw subject;
+      where = { constants, states: subject.chain.size, transitions: countTransitions(subject.chain), buildSeconds };
+      const start = await engine.run(settings, (context) => findStart(subject, context));
+      for (const query of open) {
+        const question = questions[query];
+        const outcomes =
+          question instanceof SojournError
+            ? question
+            : await attempt(() => engine.run(settings, (context) => answer(question, subject, start, context)));
+        open.delete(query);
+        yield outcomes instanceof SojournError
+          ? failed(query, outcomes)
+          : { query, rows: outcomes.map((outcome) => ({ ...outcome, ...where })) };
+      }
+    } catch (error) {
+      if (!(error instanceof SojournError)) throw error;
+      for (const query of open) yield failed(query, error);
+    }
+  }
+}
+
+const valuesOf = (point: Constants, scope: Scope): Constants =>
+  Object.fromEntries(Object.keys(point).map((name) => [name, scope.constantValue(name)]));

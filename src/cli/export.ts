@@ -1,0 +1,106 @@
+import { createWriteStream, existsSync, renameSync, rmSync } from "node:fs";
+import { extname } from "node:path";
+import { pipeline } from "node:stream/promises";
+import { buildModel } from "../api/building.js";
+import { Engine } from "../api/engine.js";
+import { fileError } from "../batch/disk.js";
+import { loadTemplate } from "../batch/load.js";
+import { InputError, SojournError } from "../errors.js";
+import { rewardEndings } from "../formats/explicit-reader.js";
+import { writeExplicit } from "../formats/explicit-writer.js";
+import { type Exported, type OutputFile, startsOf } from "../formats/exported.js";
+import { writeGraphviz } from "../formats/graphviz.js";
+import { writeMatrixMarket } from "../formats/matrix-market.js";
+import { writeUmb } from "../formats/umb-writer.js";
+import { createBackend } from "../kernels/create.js";
+import { Questionnaire } from "../query/questions.js";
+import { Subject } from "../query/subject.js";
+import { parseConstants } from "./constants.js";
+import type { SolveFlags } from "./solve.js";
+import { EXIT, type Terminal } from "./terminal.js";
+
+const WRITERS = new Map<string, (exported: Exported) => OutputFile[]>([
+  [".umb", writeUmb],
+  [".tra", writeExplicit],
+  [".mtx", writeMatrixMarket],
+  [".dot", writeGraphviz],
+  [".gv", writeGraphviz],
+]);
+
+/** No file is replaced until all are written. */
+async function writeAll(files: readonly OutputFile[], signal: AbortSignal): Promise<void> {
+  const temporary = (path: string) => `${path}.${process.pid}.part`;
+  let current = "";
+  try {
+    for (const [path, content] of files) {
+      current = path;
+      await pipeline(content as AsyncIterable<Uint8Array>, createWriteStream(temporary(path)), { signal });
+    }
+    for (const [path] of files) renameSync(temporary(path), path);
+  } catch (error) {
+    for (const [path] of files) if (existsSync(temporary(path))) rmSync(temporary(path));
+    throw error instanceof SojournError ? error : fileError("write", current, error);
+  }
+}
+
+/** Files of an earlier export that would be read as parts of this one. */
+function leftovers(base: string, written: readonly string[]): string[] {
+  const numbers = rewardEndings((ending) => existsSync(base + ending) || written.includes(base + ending));
+  const endings = [".sta", ...numbers.flatMap((number) => [`${number}.srew`, `${number}.trew`])];
+  return endings.map((ending) => base + ending).filter((path) => existsSync(path) && !written.includes(path));
+}
+
+export async function exportModel(
+  modelPath: string,
+  out: string,
+  flags: SolveFlags,
+  terminal: Terminal,
+  signal: AbortSignal,
+): Promise<number> {
+  const extension = extname(out).toLowerCase();
+  const write = WRITERS.get(extension);
+  if (!write)
+    throw new InputError(
+      `the name ${out} does not say what to write`,
+      `End it in one of ${[...WRITERS.keys()].join(", ")}.`,
+    );
+  const refuseExisting = (paths: readonly string[]) => {
+    const taken = paths.find((path) => existsSync(path));
+    if (taken && !flags.overwrite) throw new InputError(`${taken} already exists`, "Add --overwrite to replace it.");
+  };
+  refuseExisting([out]);
+  const settings = { signal, onProgress: terminal.onProgress, maxStates: flags.maxStates };
+  const given = parseConstants(flags.const ?? []);
+  const description = await (await loadTemplate(modelPath, settings))(given);
+  const { scope, rewardNames } = description;
+  new Questionnaire(description, given).scope.refuseUnusedGiven();
+  const subject = new Subject(await buildModel(description, new Engine(await createBackend()), settings));
+  const { model } = subject;
+  const at = { source: { file: modelPath, text: "" }, offset: 0 };
+  const base = out.slice(0, -extension.length);
+  const files = write({
+    model,
+    labels: ["deadlock", ...scope.labelNames.filter((name) => name !== "init" && name !== "deadlock")].map((name) => [
+      name,
+      subject.states(scope.term({ kind: "quoted", name, at })),
+    ]),
+    rewards: rewardNames.map((name, index) => [name, subject.reward(index)]),
+  }).map(([ending, content], f): OutputFile => [f === 0 ? out : base + ending, content]);
+  const paths = files.map(([path]) => path);
+  refuseExisting(paths);
+  const stale = extension === ".tra" ? leftovers(base, paths) : [];
+  if (stale.length > 0)
+    throw new InputError(
+      `${stale.join(", ")} would be read as part of this model`,
+      "Remove them, or choose another name.",
+    );
+  await writeAll(files, signal);
+  terminal.say(`wrote ${paths.join(", ")}`);
+  if (extension === ".mtx")
+    terminal.say(
+      `A matrix has no labels, rewards or start. To start as the model does, add --initial state=${startsOf(model)[0]}`,
+    );
+  else if (description.initial !== undefined)
+    terminal.say(`To start as the model does, add --initial ${description.initial}`);
+  return EXIT.answered;
+}

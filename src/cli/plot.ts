@@ -1,0 +1,31 @@
+// Writes --plot, from the rows of this run or of a results file.
+import { readFileSync, writeFileSync } from "node:fs";
+import { parse } from "csv-parse/sync";
+import { parseHTML } from "linkedom";
+import { onFile } from "../batch/disk.js";
+import { revived } from "../batch/redis.js";
+import { constantColumn } from "../report/csv.js";
+import { plotOf } from "../report/plot.js";
+import type { Fields } from "../report/row.js";
+
+export function readRows(path: string, format: string, constants: readonly string[]): Fields[] {
+  const text = onFile("read", path, () => readFileSync(path, "utf8"));
+  if (format === "jsonl") return text.split("\n").flatMap((line) => (line === "" ? [] : [JSON.parse(line, revived)]));
+  const typed = (cell: string) =>
+    cell === "" ? undefined : cell === "true" || cell === "false" ? cell === "true" : Number(cell);
+  const plain = (cell: string) => cell.replace(/^'/, "");
+  return parse<Record<string, string>>(text, { columns: true }).map((row) => ({
+    query: plain(row.query),
+    name: plain(row.name) || undefined,
+    guarantee: row.guarantee,
+    ...Object.fromEntries(["at", "value", "lower", "upper"].map((key) => [key, typed(row[key])])),
+    constants: Object.fromEntries(constants.map((name) => [name, typed(row[constantColumn(name)])])),
+  })) as Fields[];
+}
+
+export function writePlot(path: string, rows: readonly Fields[], swept: readonly string[]): void {
+  const picture = plotOf(rows, swept, { document: parseHTML("<html></html>").document });
+  // The picture's own ARIA labels repeat users' text in attributes, which this serialiser does not escape for XML.
+  for (const element of picture.querySelectorAll("[aria-label]")) element.removeAttribute("aria-label");
+  onFile("write", path, () => writeFileSync(path, `${picture.outerHTML.replaceAll("&nbsp;", "&#160;")}\n`));
+}

@@ -1,0 +1,124 @@
+// Takes answers as they come, and sends their rows to the terminal or a results file, and to the plot.
+import { existsSync } from "node:fs";
+import { dirname } from "node:path";
+import type { Points } from "../api/points.js";
+import type { Questions } from "../api/study.js";
+import type { PointAnswer } from "../batch/plan.js";
+import type { Identity, ResultsFile } from "../batch/results-file.js";
+import { InputError } from "../errors.js";
+import { csvFormat } from "../report/csv.js";
+import { showCount, showSeconds } from "../report/digits.js";
+import { JSONL } from "../report/jsonl.js";
+import type { Fields, Format } from "../report/row.js";
+import { tableFormat } from "../report/table.js";
+import { describeError, EXIT, type Terminal } from "./terminal.js";
+
+const FORMATS = { table: tableFormat, csv: csvFormat, jsonl: () => JSONL };
+
+export interface OutputFlags {
+  readonly format?: keyof typeof FORMATS;
+  readonly output?: string;
+  readonly resume?: boolean;
+  readonly overwrite?: boolean;
+  readonly plot?: string;
+}
+
+export class Reporter {
+  private readonly kind: keyof typeof FORMATS;
+  private readonly format: Format;
+  private readonly codes = new Set<number>();
+  private readonly plotted: Fields[] = [];
+  private readonly began = performance.now();
+  private file?: ResultsFile;
+  private hasHeader = false;
+  private lastFault = "";
+  private taken = 0;
+  private due = 0;
+
+  constructor(
+    private readonly questions: Questions,
+    private readonly points: Points,
+    hasRange: boolean,
+    private readonly flags: OutputFlags,
+    private readonly terminal: Terminal,
+  ) {
+    const { output, resume, overwrite, plot } = flags;
+    this.kind = flags.format ?? (output === undefined ? "table" : /\.csv$/i.test(output) ? "csv" : "jsonl");
+    const titles = questions.properties.map(({ name, text }) => name ?? text);
+    this.format = FORMATS[this.kind]({ titles, constants: points.names, swept: points.swept, hasRange });
+    if (resume && (output === undefined || overwrite))
+      throw new InputError("--resume needs --output, and cannot go with --overwrite");
+    if (plot === undefined) return;
+    if (!/\.svg$/i.test(plot) || plot === output)
+      throw new InputError(`--plot writes SVG, so it cannot write ${plot}`, "End its name in .svg.");
+    if (!existsSync(dirname(plot))) throw new InputError(`cannot write ${plot}: there is no such folder`);
+    if (!hasRange && points.swept.length === 0)
+      throw new InputError("--plot needs a range", "Put from:step:to in a query, or in --const.");
+    if (resume && this.kind === "table")
+      throw new InputError("a table cannot be read back for --plot", "Use --format jsonl or csv.");
+  }
+
+  async open(identify: (format: string) => Promise<Identity>): Promise<void> {
+    const { output } = this.flags;
+    if (output !== undefined) {
+      const run = {
+        identity: await identify(this.kind),
+        points: this.points.count,
+        queries: this.questions.properties.length,
+        header: this.format.header,
+      };
+      this.file = new (await import("../batch/results-file.js")).ResultsFile(output, run, this.flags);
+      for (const code of this.file.codes) this.codes.add(code);
+    }
+    for (let point = 0; point < this.points.count; point++) this.due += this.missingAt(point).length;
+  }
+
+  /** The queries that no earlier run has answered at a point. */
+  missingAt(point: number): number[] {
+    return this.questions.properties.flatMap((_, query) => (this.file?.has(point, query) ? [] : [query]));
+  }
+
+  take({ point, query, rows, fault }: PointAnswer): void {
+    const { terminal, points, format, file } = this;
+    const code = fault ? EXIT.badInput : rows.some((row) => "error" in row) ? EXIT.missedTolerance : EXIT.answered;
+    this.codes.add(code);
+    if (fault) {
+      const where = points.swept.map((name) => `${name}=${rows[0].constants[name]}`).join(",");
+      const text = `${where && `at ${where}: `}${describeError(new InputError(fault.reason, fault.suggestion, fault.location))}`;
+      if (text !== this.lastFault) terminal.say(text);
+      this.lastFault = text;
+    }
+    const text = rows.map((row) => format.line(row)).join("");
+    if (file) file.append(point, query, code, text);
+    else if (!(fault && this.kind === "table" && points.count === 1)) terminal.print(this.headerBefore(rows[0]) + text);
+    if (this.flags.plot !== undefined) for (const row of rows) this.plotted.push(row);
+    const fraction = ++this.taken / this.due;
+    const secondsLeft = ((performance.now() - this.began) / 1000) * (1 / fraction - 1);
+    if (points.count > 1) terminal.onProgress({ phase: "sweep", count: this.taken, fraction, secondsLeft });
+  }
+
+  /** Draws the plot, and gives the exit code. */
+  async finish(): Promise<number> {
+    const { file, points, flags, codes } = this;
+    file?.close();
+    this.terminal.clear();
+    if (flags.plot !== undefined) {
+      const { readRows, writePlot } = await import("./plot.js");
+      writePlot(
+        flags.plot,
+        file && flags.resume ? readRows(file.path, this.kind, points.names) : this.plotted,
+        points.swept,
+      );
+    }
+    if (file && codes.has(EXIT.missedTolerance))
+      this.terminal.say(`some answers in ${file.path} missed their tolerance: they have "error" in place of "value"`);
+    return [EXIT.badInput, EXIT.missedTolerance].find((code) => codes.has(code)) ?? EXIT.answered;
+  }
+
+  private headerBefore({ states, transitions = 0, buildSeconds = 0 }: Fields): string {
+    if (this.hasHeader) return "";
+    this.hasHeader = true;
+    if (this.kind !== "table" || this.points.count > 1 || states === undefined) return this.format.header;
+    return `${showCount(states)} states, ${showCount(transitions)} transitions, built in ${showSeconds(buildSeconds)}\n${this.format.header}`;
+  }
+}

@@ -1,0 +1,238 @@
+// Results over a range or a sweep as one SVG picture: a panel for each query, with the intervals as bands.
+import * as Plot from "@observablehq/plot";
+import { InputError } from "../errors.js";
+import type { Fields } from "./row.js";
+import { printable } from "./table.js";
+
+const SVG = "http://www.w3.org/2000/svg";
+const COLOURS = [
+  "#2b62c9",
+  "#d9730d",
+  "#1f9461",
+  "#d23c4b",
+  "#8a56c2",
+  "#1596ad",
+  "#8c6239",
+  "#c94fa0",
+  "#7a7f0e",
+  "#6b7280",
+];
+const [WIDTH, HEIGHT, LEFT, RIGHT, LINE] = [720, 340, 72, 24, 20];
+const MOST_DOTS = 40;
+const MOST_KEYS = 24;
+
+export interface Look {
+  readonly document: Document;
+  /** For a page: its colours are the page's, and values show under the pointer. */
+  readonly isLive?: boolean;
+}
+
+interface Sample {
+  readonly x: number;
+  readonly line: string;
+  readonly value: number;
+  readonly lower: number;
+  readonly upper: number;
+}
+
+/** What runs along the x axis: the query's own range or, failing that, the first swept constant that is a number. */
+function axisOf(rows: readonly Fields[], swept: readonly string[]): { label: string; constant?: string } | undefined {
+  const [{ query, at, constants }] = rows;
+  if (at === undefined) {
+    const constant = swept.find((name) => typeof constants[name] === "number");
+    return constant === undefined ? undefined : { label: constant, constant };
+  }
+  const statistic = /^\s*(cdf|tail|pmf|quantile|moment)\s*\(.*\)\s*,[^()]*:[^()]*\)\s*$/s.exec(query)?.[1];
+  if (statistic === "quantile" || statistic === "moment")
+    return { label: statistic === "moment" ? "order" : "probability" };
+  const variable = /\(\s*(\w+)\s*\(/.exec(query)?.[1] ?? "";
+  if (statistic)
+    return {
+      label: ["time", "completion"].includes(variable)
+        ? "time"
+        : variable === "accumulated"
+          ? "accumulated reward"
+          : "reward rate",
+    };
+  return { label: variable === "completion" ? "work" : "time" };
+}
+
+function valueLabel(query: string): string {
+  const name = /^\s*(\w+)/.exec(query)?.[1] ?? "";
+  const labels: Record<string, string> = {
+    cdf: "probability of at most this",
+    tail: "probability of more than this",
+    pmf: "probability",
+    P: "probability",
+    S: "long-run probability",
+    R: "mean reward",
+    stddev: "standard deviation",
+  };
+  return Object.hasOwn(labels, name)
+    ? labels[name]
+    : ["mean", "variance", "moment", "quantile"].includes(name)
+      ? name
+      : "value";
+}
+
+/** Tails and other small probabilities get a log scale, and so do moments, once they span enough decades. */
+function wantsLog(query: string, samples: readonly Sample[]): boolean {
+  const positive = samples.filter(({ lower }) => lower > 0).map(({ value }) => value);
+  const [least, most] = [
+    positive.reduce((a, b) => Math.min(a, b), Number.POSITIVE_INFINITY),
+    positive.reduce((a, b) => Math.max(a, b), 0),
+  ];
+  if (samples.some(({ upper }) => upper < 0)) return false;
+  return /^\s*tail\b/.test(query)
+    ? most > 10 * least
+    : most > 1000 * least && (most < 0.01 || /^\s*moment\b/.test(query));
+}
+
+const short = (value: number): string => {
+  const size = Math.abs(value);
+  return size !== 0 && (size < 1e-4 || size >= 1e6)
+    ? Number(value.toPrecision(8)).toExponential().replace("e+", "e")
+    : String(Number(value.toPrecision(10)));
+};
+
+function chartOf(
+  all: readonly Sample[],
+  colourOf: (line: string) => string,
+  labels: { x: string; y: string },
+  isLog: boolean,
+  { document, isLive }: Look,
+): Element {
+  const samples = isLog ? all.filter(({ lower }) => lower > 0) : all;
+  const colour = ({ line }: Sample) => colourOf(line);
+  const hasFewPoints = samples.length <= MOST_DOTS * new Set(samples.map(({ line }) => line)).size;
+  const title = ({ x, line, value, lower, upper }: Sample) =>
+    `${line ? `${line}\n` : ""}${labels.x}: ${x}\n${short(value)}\nin [${short(lower)}, ${short(upper)}]`;
+  const values = samples.map(({ value }) => value);
+  const [least, most] = [
+    values.reduce((a, b) => Math.min(a, b), Number.POSITIVE_INFINITY),
+    values.reduce((a, b) => Math.max(a, b), 0),
+  ];
+  const isRound = (value: number) =>
+    /^[125]e/.test(value.toExponential()) && (most < 1000 * least || value.toExponential().startsWith("1"));
+  return Plot.plot({
+    document,
+    width: WIDTH,
+    height: HEIGHT,
+    marginLeft: LEFT,
+    marginRight: RIGHT,
+    marginBottom: 44,
+    marginTop: 30,
+    style: { fontSize: "12px" },
+    color: { type: "identity" },
+    x: { label: labels.x, labelAnchor: "center", labelArrow: false, tickFormat: short, grid: true, ticks: 8 },
+    y: {
+      label: `${labels.y}${isLog ? " (log scale)" : ""}`,
+      labelArrow: false,
+      type: isLog ? "log" : "linear",
+      nice: true,
+      grid: true,
+      tickFormat: (value: number) => (!isLog || isRound(value) ? short(value) : ""),
+    },
+    marks: [
+      Plot.areaY(samples, { x: "x", y1: "lower", y2: "upper", z: "line", fill: colour, fillOpacity: 0.25 }),
+      Plot.line(samples, { x: "x", y: "value", z: "line", stroke: colour, strokeWidth: 1.75 }),
+      hasFewPoints ? Plot.dot(samples, { x: "x", y: "value", fill: colour, r: 2.5 }) : null,
+      isLive ? Plot.tip(samples, Plot.pointer({ x: "x", y: "value", title })) : null,
+    ],
+  });
+}
+
+/** The groups of rows that can be drawn, by query. */
+export function curvesOf(rows: readonly Fields[], swept: readonly string[]): Fields[][] {
+  const byQuery = new Map<string, Fields[]>();
+  for (const row of rows.filter(({ lower, upper }) => Number.isFinite(lower) && Number.isFinite(upper))) {
+    const key = `${row.name} ${row.query}`;
+    byQuery.get(key)?.push(row) ?? byQuery.set(key, [row]);
+  }
+  return [...byQuery.values()].filter((group) => axisOf(group, swept));
+}
+
+export function plotOf(rows: readonly Fields[], swept: readonly string[], look: Look): Element {
+  const add = (parent: Element, tag: string, attributes: Record<string, string | number>, text?: string): Element => {
+    const element = look.document.createElementNS(SVG, tag);
+    for (const [name, value] of Object.entries(attributes)) element.setAttribute(name, String(value));
+    if (text !== undefined) element.textContent = printable(text);
+    return parent.appendChild(element);
+  };
+  const curves = curvesOf(rows, swept);
+  if (curves.length === 0) throw new InputError("there is no finite result to plot");
+  const root = look.document.createElementNS(SVG, "svg");
+  add(root, "title", {}, curves.map(([{ name, query }]) => name ?? query).join("; "));
+  if (!look.isLive) add(root, "rect", { width: "100%", height: "100%", fill: "white" });
+  let top = 0;
+  for (const group of curves) {
+    const [{ name, query, guarantee }] = group;
+    const axis = axisOf(group, swept) as { label: string; constant?: string };
+    const others = swept.filter((other) => other !== axis.constant);
+    const order = (a: Fields, b: Fields) =>
+      others.reduce((sign, other) => sign || Number(a.constants[other]) - Number(b.constants[other]), 0);
+    const samples = [...group].sort(order).map(
+      ({ at, constants, value, lower = 0, upper = 0 }): Sample => ({
+        x: Number(axis.constant === undefined ? at : constants[axis.constant]),
+        line: others.map((other) => `${other} = ${constants[other]}`).join(", "),
+        value: value === undefined ? lower / 2 + upper / 2 : Number(value),
+        lower,
+        upper,
+      }),
+    );
+    const lines = [...new Set(samples.map(({ line }) => line))];
+    const colours = new Map(
+      lines.map((line, l) => [
+        line,
+        lines.length <= COLOURS.length ? COLOURS[l] : `hsl(${Math.round(250 - (230 * l) / lines.length)}, 65%, 45%)`,
+      ]),
+    );
+    const heading = name === undefined ? query : `${name}: ${query}`;
+    top += 28;
+    add(
+      root,
+      "text",
+      { x: 12, y: top, "font-size": 14, "font-weight": 600 },
+      heading.length > 90 ? `${heading.slice(0, 89)}…` : heading,
+    );
+
+    const keys = lines
+      .filter((_, l) => l % Math.ceil(lines.length / MOST_KEYS) === 0)
+      .map((line) => ({ text: line || "value", fill: colours.get(line) as string, height: 3, opacity: 1 }));
+    const band = {
+      text: guarantee === "statistical" ? "99% confidence interval" : `${guarantee} interval`,
+      fill: lines.length > 1 ? "gray" : COLOURS[0],
+      height: 10,
+      opacity: 0.25,
+    };
+    let left = WIDTH;
+    for (const { text, fill, height, opacity } of [...keys, band]) {
+      if (left + 24 + 7 * text.length > WIDTH) [left, top] = [12, top + LINE];
+      add(root, "rect", { x: left, y: top - 4 - height / 2, width: 18, height, fill, "fill-opacity": opacity });
+      add(root, "text", { x: left + 24, y: top }, text);
+      left += 40 + 7 * text.length;
+    }
+    const chart = chartOf(
+      samples.sort((a, b) => a.x - b.x),
+      (line) => colours.get(line) as string,
+      { x: axis.label, y: valueLabel(query) },
+      wantsLog(query, samples),
+      look,
+    );
+    add(root, "g", { transform: `translate(0, ${top + 10})` }).appendChild(chart);
+    top += HEIGHT + 18;
+  }
+  const attributes = {
+    xmlns: SVG,
+    width: WIDTH,
+    height: top,
+    viewBox: `0 0 ${WIDTH} ${top}`,
+    role: "img",
+    fill: "currentColor",
+    "font-family": "system-ui, sans-serif",
+    "font-size": 12,
+  };
+  for (const [name, value] of Object.entries(look.isLive ? attributes : { ...attributes, color: "#1f2430" }))
+    root.setAttribute(name, String(value));
+  return root;
+}
