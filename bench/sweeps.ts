@@ -4,9 +4,10 @@ import { once } from "node:events";
 import { readFileSync } from "node:fs";
 import { createInterface } from "node:readline";
 import { figure, requireAgreement, type Suite, times } from "./measure.js";
+import { inTable } from "./processes.js";
 
 const POINTS = 200;
-const QUERY = 'P=? [ F<=720 "degraded" ]';
+const QUERIES = ['variance(accumulated("capacity", 4380))', 'P=? [ F<=720 "degraded" ]'];
 
 /** The resident memory of a process and its children, where the system shows it. */
 function megabytesOf(pid: number): number {
@@ -19,8 +20,8 @@ function megabytesOf(pid: number): number {
   }
 }
 
-async function sweep(jobs: number) {
-  const constants = `servers=49,serverRepair=0.101:0.001:${0.1 + POINTS / 1000}`;
+async function sweep(query: string, jobs: number) {
+  const constants = `servers=49,repair=0.101:0.001:${0.1 + POINTS / 1000}`;
   const start = performance.now();
   const child = spawn(
     process.execPath,
@@ -31,7 +32,7 @@ async function sweep(jobs: number) {
       "--const",
       constants,
       "-q",
-      QUERY,
+      query,
       "--jobs",
       String(jobs),
       "--format",
@@ -54,17 +55,20 @@ async function sweep(jobs: number) {
 
 export const sweeps: Suite = {
   title: `A sweep of ${POINTS} points over a rate, as a whole process`,
-  columns: ["jobs", "states", "seconds", "against one job", "MB at points 10, 100 and 190"],
+  columns: ["query", "jobs", "states", "seconds", "against one job", "MB at points 10, 100 and 190"],
   async *rows() {
-    const runs = [await sweep(1), await sweep(2)];
-    requireAgreement("the sum of the answers", runs[0].sum, runs[1].sum, 1e-12);
-    for (const [r, { states, seconds, memory }] of runs.entries())
-      yield [
-        String(r + 1),
-        String(states),
-        figure(seconds),
-        times(runs[0].seconds / seconds),
-        memory.map(figure).join(", "),
-      ];
+    for (const query of QUERIES) {
+      const runs = [await sweep(query, 1), await sweep(query, 2)];
+      requireAgreement("the sum of the answers", runs[0].sum, runs[1].sum, 1e-12);
+      for (const [r, { states, seconds, memory }] of runs.entries())
+        yield [
+          inTable(query),
+          String(r + 1),
+          String(states),
+          figure(seconds),
+          times(runs[0].seconds / seconds),
+          memory.map(figure).join(", "),
+        ];
+    }
   },
 };
