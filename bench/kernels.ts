@@ -7,16 +7,17 @@ import { figure, requireAgreement, type Suite, secondsPerCall, timed, times } fr
 import { isPresent, qvbs } from "./models.js";
 
 type Name = "js" | "wasm";
-type Run = (backend: Name) => Promise<{ value: number; seconds: number }>;
+type Run = (backend: Name) => Promise<{ value: number; seconds: number; again?: number }>;
 
 const query =
   (source: () => ModelSource, text: string, method?: string): Run =>
   async (backend) => {
     const solver = await createSolver({ backend });
     const model = await solver.build(source());
-    const { value, seconds } = await timed(() => model.solve(text, { method }), backend === "js" ? 1 : 2);
+    const { value, seconds } = await timed(() => model.solve(text, { method }));
+    const again = backend === "wasm" ? (await timed(() => model.solve(text, { method }))).seconds : undefined;
     await solver.dispose();
-    return { value: Number(value.at(-1)?.value), seconds };
+    return { value: Number(value.at(-1)?.value), seconds, again };
   };
 
 const weisberg: Run = async (name) => {
@@ -50,12 +51,18 @@ const RUNS: readonly (readonly [string, Run])[] = [
 
 export const kernels: Suite = {
   title: "Whole solves on each backend",
-  columns: ["work", "JS seconds", "Wasm seconds", "ratio"],
+  columns: ["work", "JS seconds", "Wasm seconds", "ratio", "Wasm seconds when repeated"],
   async *rows(wanted) {
     for (const [title, run] of RUNS.filter(([title]) => wanted(title))) {
       const [js, wasm] = [await run("js"), await run("wasm")];
       requireAgreement(title, js.value, wasm.value, 1e-6);
-      yield [title, figure(js.seconds), figure(wasm.seconds), times(js.seconds / wasm.seconds)];
+      yield [
+        title,
+        figure(js.seconds),
+        figure(wasm.seconds),
+        times(js.seconds / wasm.seconds),
+        figure(wasm.again ?? wasm.seconds),
+      ];
     }
   },
 };

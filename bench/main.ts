@@ -4,6 +4,7 @@ import { cpus } from "node:os";
 import { fileURLToPath } from "node:url";
 import { parseArgs } from "node:util";
 import { createSolver } from "../src/index.js";
+import { browser } from "./browser.js";
 import { CASES, methods } from "./cases.js";
 import { generation } from "./generation.js";
 import { kernels } from "./kernels.js";
@@ -12,7 +13,7 @@ import { processes } from "./processes.js";
 import { step } from "./step.js";
 import { sweeps } from "./sweeps.js";
 
-const SUITES: Readonly<Record<string, Suite>> = { generation, step, kernels, methods, sweeps, processes };
+const SUITES: Readonly<Record<string, Suite>> = { generation, step, kernels, methods, sweeps, browser, processes };
 
 const { values, positionals } = parseArgs({
   allowPositionals: true,

@@ -45,7 +45,14 @@ export const constantList = ({ constants }: Instance): string =>
     .join(",");
 
 export interface Solved extends ProcessRun {
-  readonly result: { value: number; guarantee: string; method: string; buildSeconds: number; transitions: number };
+  readonly result: {
+    value: number;
+    guarantee: string;
+    method: string;
+    seconds: number;
+    buildSeconds: number;
+    transitions: number;
+  };
 }
 
 /** The median run of several, where they are short. */

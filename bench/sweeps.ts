@@ -20,7 +20,7 @@ function megabytesOf(pid: number): number {
   }
 }
 
-async function sweep(query: string, jobs: number) {
+async function sweep(query: string, jobs: number, flags: readonly string[] = []) {
   const constants = `servers=49,repair=0.101:0.001:${0.1 + POINTS / 1000}`;
   const start = performance.now();
   const child = spawn(
@@ -37,6 +37,7 @@ async function sweep(query: string, jobs: number) {
       String(jobs),
       "--format",
       "jsonl",
+      ...flags,
     ],
     { stdio: ["ignore", "pipe", "inherit"] },
   );
@@ -55,20 +56,22 @@ async function sweep(query: string, jobs: number) {
 
 export const sweeps: Suite = {
   title: `A sweep of ${POINTS} points over a rate, as a whole process`,
-  columns: ["query", "jobs", "states", "seconds", "against one job", "MB at points 10, 100 and 190"],
+  columns: ["query", "flags", "states", "seconds", "against the first", "MB at points 10, 100 and 190"],
   async *rows() {
     for (const query of QUERIES) {
-      const runs = [await sweep(query, 1), await sweep(query, 2)];
-      requireAgreement("the sum of the answers", runs[0].sum, runs[1].sum, 1e-12);
-      for (const [r, { states, seconds, memory }] of runs.entries())
+      const runs = [await sweep(query, 1, ["--threads", "1"]), await sweep(query, 1), await sweep(query, 2)];
+      for (const [r, { states, seconds, memory, sum }] of runs.entries()) {
+        requireAgreement("the sum of the answers", runs[0].sum, sum, 1e-12);
+        const flags = ["--jobs 1 --threads 1", "--jobs 1", "--jobs 2"][r];
         yield [
           inTable(query),
-          String(r + 1),
+          inTable(flags),
           String(states),
           figure(seconds),
           times(runs[0].seconds / seconds),
           memory.map(figure).join(", "),
         ];
+      }
     }
   },
 };

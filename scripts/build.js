@@ -1,6 +1,6 @@
-// Compiles the kernels, embeds them, and bundles the library and the command into dist/.
+// Compiles the kernels, embeds them, and bundles the library, the command and the workbench into dist/.
 import { execFileSync } from "node:child_process";
-import { chmodSync, mkdirSync, readFileSync, rmSync, writeFileSync } from "node:fs";
+import { chmodSync, mkdirSync, readdirSync, readFileSync, rmSync, writeFileSync } from "node:fs";
 import { fileURLToPath } from "node:url";
 import asc from "assemblyscript/asc";
 import { build } from "esbuild";
@@ -15,14 +15,16 @@ async function compileKernels(target) {
   return readFileSync(`build/${target}.wasm`).toString("base64");
 }
 
+const forBrowser = {
+  bundle: true,
+  minify: true,
+  target: "es2022",
+  mainFields: ["module", "main"],
+  logLevel: "warning",
+};
+
 async function bundleToText(entry) {
-  const { outputFiles } = await build({
-    entryPoints: [entry],
-    bundle: true,
-    minify: true,
-    format: "iife",
-    write: false,
-  });
+  const { outputFiles } = await build({ ...forBrowser, entryPoints: [entry], format: "iife", write: false });
   return outputFiles[0].text;
 }
 
@@ -51,6 +53,29 @@ const entryPoints = { index: "src/index.ts", cli: "src/cli/main.ts", job: "src/b
 await build({ ...forNode, entryPoints, splitting: true, outdir: "dist" });
 chmodSync("dist/cli.js", 0o755);
 await build({ ...forNode, entryPoints: ["test/support/internals.js"], outfile: "build/internals.js" });
+
+const host = { HOST_SCRIPT: JSON.stringify(await bundleToText("src/browser/host.ts")) };
+await build({
+  ...forBrowser,
+  entryPoints: ["src/browser/index.ts"],
+  format: "esm",
+  define: host,
+  outfile: "dist/browser.js",
+});
+
+const examples = readdirSync("examples").filter((name) => !name.endsWith(".props"));
+await build({
+  ...forBrowser,
+  entryPoints: ["main.ts", "worker.ts", "style.css", "index.html"].map((name) => `src/web/${name}`),
+  format: "iife",
+  loader: { ".html": "copy" },
+  define: {
+    EXAMPLE_FILES: JSON.stringify(
+      Object.fromEntries(examples.map((name) => [name, readFileSync(`examples/${name}`, "utf8")])),
+    ),
+  },
+  outdir: "dist/workbench",
+});
 
 execFileSync(process.execPath, ["node_modules/typescript/bin/tsc", "--project", "tsconfig.types.json"], {
   stdio: "inherit",

@@ -101,7 +101,12 @@ describe("--plot", () => {
     expect(decay("-q", query, "--plot", file("tail.svg")).code).toBe(0);
     expect(readFileSync(file("tail.svg"), "utf8")).toContain("=&lt;b&gt;&amp;amp;");
     expect(textsOf(file("tail.svg"))).toEqual(
-      expect.arrayContaining(["accumulated reward", "bounded interval", "1e-8", expect.stringMatching(/log scale/)]),
+      expect.arrayContaining([
+        "accumulated reward",
+        "bounded interval",
+        expect.stringMatching(/^1e-\d$/),
+        expect.stringMatching(/log scale/),
+      ]),
     );
   });
 

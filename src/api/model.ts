@@ -3,6 +3,7 @@ import { countTransitions } from "../chain/chain.js";
 import type { State } from "../direct/successor-model.js";
 import { InputError } from "../errors.js";
 import { BUILT_IN_LABELS, type BuiltModel, type Description } from "../explore/model.js";
+import type { StateSpace } from "../explore/state-space.js";
 import { allowedWidth, boundsOf, isAccurate, leastSize, midpoint } from "../methods/estimate.js";
 import { checkPartition, type PartitionCheck } from "../methods/lumping/check.js";
 import { Lumping } from "../methods/lumping/lump.js";
@@ -30,6 +31,16 @@ export function parsed(query: string | TypedQuery): Property {
   throw new InputError("this is not a query", "Give its text, or a statistic of a variable such as mean(rate(10)).");
 }
 
+export function checkedIndex(index: number, states: number): number {
+  if (Number.isInteger(index) && index >= 0 && index < states) return index;
+  throw new InputError(`there is no state ${index}`, `States count from 0 to ${states - 1}.`);
+}
+
+const spaces = new WeakMap<Model, StateSpace>();
+
+/** For the browser's worker, which sends the states' values to the page. It is no method, since users would see that. */
+export const spaceOf = (model: Model): StateSpace => spaces.get(model) as StateSpace;
+
 export class GeneratedModel implements Model {
   readonly states: number;
   readonly transitions: number;
@@ -51,11 +62,11 @@ export class GeneratedModel implements Model {
     this.#subject = new Subject(built);
     this.#description = description;
     this.#engine = engine;
+    spaces.set(this, built.space);
   }
 
   state(index: number): State {
-    if (Number.isInteger(index) && index >= 0 && index < this.states) return this.#subject.model.space.record(index);
-    throw new InputError(`there is no state ${index}`, `States count from 0 to ${this.states - 1}.`);
+    return this.#subject.model.space.record(checkedIndex(index, this.states));
   }
 
   async summary(): Promise<Summary> {

@@ -2,7 +2,7 @@
 import { countTransitions } from "../chain/chain.js";
 import { InputError, SojournError } from "../errors.js";
 import type { Memo } from "../explore/explore.js";
-import type { Template } from "../explore/model.js";
+import type { BuiltModel, Template } from "../explore/model.js";
 import type { Constants, Scope } from "../expression/scope.js";
 import { answer, type Outcome } from "../query/answer.js";
 import { Questionnaire } from "../query/questions.js";
@@ -75,6 +75,11 @@ export class Study {
     private readonly engine: Engine,
     private readonly settings: StudySettings,
   ) {}
+
+  /** The model of the last point, if it could be built. */
+  get model(): BuiltModel | undefined {
+    return this.built?.subject instanceof Subject ? this.built.subject.model : undefined;
+  }
 
   /** Finds the constants that only the queries use, so that points which differ only in them share a chain. */
   async findFree(sample: Constants): Promise<readonly string[]> {

@@ -96,7 +96,7 @@ export function readPoints({ file, text }: Source): Constants[] {
         line,
         cell,
         `"${name}" is ${cell === "" ? "empty" : `"${cell}"`} in this row`,
-        "Give a plain number with no unit or thousands mark, or true or false.",
+        "Give a plain number with no unit or thousands mark, or true or false. Each column must be a constant.",
       );
     if (GROUPED.test(cell) && !(decimal && cell.includes(decimal)))
       throw errorIn(

@@ -101,3 +101,20 @@ export function sortRow(columns: Int32Array, codes: Codes, start: number, end: n
     codes[start + to] = oldCodes[from];
   });
 }
+
+/** The pairs of states with a transition, each with its stretch of entries. */
+export function* pairsOf({
+  size,
+  rowStart,
+  columns,
+  codes,
+  table,
+}: Matrix): Generator<Record<"from" | "to" | "rate" | "first" | "end", number>> {
+  for (let from = 0; from < size; from++) {
+    for (let first = rowStart[from], end = first; first < rowStart[from + 1]; first = end) {
+      let rate = 0;
+      for (; end < rowStart[from + 1] && columns[end] === columns[first]; end++) rate += table[codes[end]];
+      yield { from, to: columns[first], rate, first, end };
+    }
+  }
+}

@@ -2,6 +2,7 @@ import { createWriteStream, existsSync, renameSync, rmSync } from "node:fs";
 import { extname } from "node:path";
 import { pipeline } from "node:stream/promises";
 import { buildModel } from "../api/building.js";
+import { parseConstants } from "../api/constants.js";
 import { Engine } from "../api/engine.js";
 import { fileError } from "../batch/disk.js";
 import { loadTemplate } from "../batch/load.js";
@@ -15,7 +16,6 @@ import { writeUmb } from "../formats/umb-writer.js";
 import { createBackend } from "../kernels/create.js";
 import { Questionnaire } from "../query/questions.js";
 import { Subject } from "../query/subject.js";
-import { parseConstants } from "./constants.js";
 import type { SolveFlags } from "./solve.js";
 import { EXIT, type Terminal } from "./terminal.js";
 

@@ -1,4 +1,5 @@
 import { buildModel } from "../api/building.js";
+import { parseConstants } from "../api/constants.js";
 import { Engine } from "../api/engine.js";
 import { summarize } from "../api/summary.js";
 import { loadTemplate } from "../batch/load.js";
@@ -9,7 +10,6 @@ import { createBackend } from "../kernels/create.js";
 import { csvLine } from "../report/csv.js";
 import { jsonLine } from "../report/jsonl.js";
 import { printable } from "../report/table.js";
-import { parseConstants } from "./constants.js";
 import type { SolveFlags } from "./solve.js";
 import { EXIT, type Terminal } from "./terminal.js";
 

@@ -88,6 +88,12 @@ program
     await (await import("../batch/worker.js")).work(flags, (text) => terminal.say(text), signal);
   });
 
+program
+  .command("ui")
+  .description("serve the workbench on loopback, and print its address")
+  .option("--port <n>", "the port (default: 7656, or any that is free)", number)
+  .action(async ({ port }) => (await import("./ui.js")).serveWorkbench(port, terminal, signal));
+
 process.on("SIGINT", () => (signal.aborted ? process.exit(EXIT.interrupted) : interruption.abort()));
 // A reader such as `head` may close the pipe early.
 process.stdout.on("error", (error: NodeJS.ErrnoException) =>

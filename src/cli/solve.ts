@@ -1,3 +1,4 @@
+import { parseGrid } from "../api/constants.js";
 import { Points } from "../api/points.js";
 import { checkedSettings, type MethodOptions } from "../api/settings.js";
 import type { Study } from "../api/study.js";
@@ -6,7 +7,6 @@ import { openStudy, type Plan, runUnits, type Watch } from "../batch/plan.js";
 import type { Work } from "../batch/pool.js";
 import { InputError, messageOf, type SojournError } from "../errors.js";
 import { sourceOf } from "../text/source.js";
-import { parseGrid } from "./constants.js";
 import { type OutputFlags, Reporter } from "./reporter.js";
 import type { Terminal } from "./terminal.js";
 

@@ -1,6 +1,7 @@
 // Writes PRISM's explicit files.
 import { membersOf } from "../chain/arrays.js";
 import { type Chain, countTransitions, type Reward } from "../chain/chain.js";
+import { pairsOf } from "../chain/matrix.js";
 import { InputError } from "../errors.js";
 import {
   type Exported,
@@ -12,17 +13,6 @@ import {
   valuationsOf,
 } from "./exported.js";
 import { inPieces } from "./lines.js";
-
-/** The pairs of states with a transition, each with its stretch of entries. */
-export function* pairsOf({ size, rowStart, columns, codes, table }: Chain) {
-  for (let from = 0; from < size; from++) {
-    for (let first = rowStart[from], end = first; first < rowStart[from + 1]; first = end) {
-      let rate = 0;
-      for (; end < rowStart[from + 1] && columns[end] === columns[first]; end++) rate += table[codes[end]];
-      yield { from, to: columns[first], rate, first, end };
-    }
-  }
-}
 
 function* transitions(chain: Chain): Generator<string> {
   yield `# Transitions (CTMC)\n${chain.size} ${countTransitions(chain)}`;

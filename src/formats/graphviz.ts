@@ -1,6 +1,7 @@
 // A small chain as a Graphviz drawing.
+
+import { pairsOf } from "../chain/matrix.js";
 import { LimitError } from "../errors.js";
-import { pairsOf } from "./explicit-writer.js";
 import type { Exported, OutputFile } from "./exported.js";
 import { inPieces } from "./lines.js";
 

@@ -1,11 +1,10 @@
 // A generator as a Matrix Market file, as SciPy and MATLAB write it. Row i has the rates out of state i - 1.
 import { ChainBuilder } from "../chain/builder.js";
 import { type Chain, exitRates } from "../chain/chain.js";
-import { transpose } from "../chain/matrix.js";
+import { pairsOf, transpose } from "../chain/matrix.js";
 import { InputError } from "../errors.js";
 import { tooManyStates } from "../explore/explore.js";
 import { PRINTED_TOLERANCE } from "./drn.js";
-import { pairsOf } from "./explicit-writer.js";
 import { type Exported, type OutputFile, requirePlainChain } from "./exported.js";
 import type { Imported, Reading } from "./imported.js";
 import { type InputFile, inPieces, Lines } from "./lines.js";

@@ -3,6 +3,7 @@ import { createTarDecoder, createTarPacker } from "modern-tar";
 import { InputError, LimitError, messageOf, SojournError } from "../errors.js";
 import type { Task } from "../task.js";
 import type { InputFile } from "./lines.js";
+import { itemsOf } from "./streams.js";
 
 /** The ceiling on decompressed input. */
 const MOST_BYTES = 4e9;
@@ -12,15 +13,6 @@ const MOST_UNANNOUNCED = 2 ** 28;
 export const INDEX = "index.json";
 
 type Bytes = Uint8Array<ArrayBuffer>;
-
-export async function* itemsOf<Item>(stream: ReadableStream<Item>): AsyncGenerator<Item> {
-  const reader = stream.getReader();
-  try {
-    for (let next = await reader.read(); !next.done; next = await reader.read()) yield next.value;
-  } finally {
-    await reader.cancel().catch(() => undefined);
-  }
-}
 
 async function unpacked(file: InputFile): Promise<ReadableStream<Uint8Array>> {
   const chunks = file.chunks()[Symbol.asyncIterator]();

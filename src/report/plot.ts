@@ -2,11 +2,10 @@
 import * as Plot from "@observablehq/plot";
 import { InputError } from "../errors.js";
 import type { Fields } from "./row.js";
-import { printable } from "./table.js";
+import { addTo, SVG } from "./svg.js";
 
-const SVG = "http://www.w3.org/2000/svg";
 const COLOURS = [
-  "#2b62c9",
+  "#3f78e0",
   "#d9730d",
   "#1f9461",
   "#d23c4b",
@@ -25,6 +24,7 @@ export interface Look {
   readonly document: Document;
   /** For a page: its colours are the page's, and values show under the pointer. */
   readonly isLive?: boolean;
+  readonly width?: number;
 }
 
 interface Sample {
@@ -95,12 +95,22 @@ const short = (value: number): string => {
     : String(Number(value.toPrecision(10)));
 };
 
+/** Powers of ten, about ten at most, or 1, 2 and 5 times them over a short span. */
+function logTicks(least: number, most: number): number[] {
+  const [low, high] = [Math.floor(Math.log10(least)), Math.ceil(Math.log10(most))];
+  const [step, digits] = [Math.ceil((high - low + 1) / 10), high - low <= 3 ? [1, 2, 5] : [1]];
+  const powers = Array.from({ length: Math.floor((high - low) / step) + 1 }, (_, k) => high - k * step);
+  return powers.flatMap((power) =>
+    digits.filter((digit) => power < high || digit === 1).map((digit) => Number(`${digit}e${power}`)),
+  );
+}
+
 function chartOf(
   all: readonly Sample[],
   colourOf: (line: string) => string,
   labels: { x: string; y: string },
   isLog: boolean,
-  { document, isLive }: Look,
+  { document, isLive, width = WIDTH }: Look,
 ): Element {
   const samples = isLog ? all.filter(({ lower }) => lower > 0) : all;
   const colour = ({ line }: Sample) => colourOf(line);
@@ -112,11 +122,9 @@ function chartOf(
     values.reduce((a, b) => Math.min(a, b), Number.POSITIVE_INFINITY),
     values.reduce((a, b) => Math.max(a, b), 0),
   ];
-  const isRound = (value: number) =>
-    /^[125]e/.test(value.toExponential()) && (most < 1000 * least || value.toExponential().startsWith("1"));
   return Plot.plot({
     document,
-    width: WIDTH,
+    width,
     height: HEIGHT,
     marginLeft: LEFT,
     marginRight: RIGHT,
@@ -124,20 +132,21 @@ function chartOf(
     marginTop: 30,
     style: { fontSize: "12px" },
     color: { type: "identity" },
-    x: { label: labels.x, labelAnchor: "center", labelArrow: false, tickFormat: short, grid: true, ticks: 8 },
+    x: { label: labels.x, labelAnchor: "center", labelArrow: false, tickFormat: short, grid: true, ticks: width / 90 },
     y: {
       label: `${labels.y}${isLog ? " (log scale)" : ""}`,
       labelArrow: false,
       type: isLog ? "log" : "linear",
       nice: true,
+      ticks: isLog ? logTicks(least, most) : undefined,
       grid: true,
-      tickFormat: (value: number) => (!isLog || isRound(value) ? short(value) : ""),
+      tickFormat: (value: number) => short(value),
     },
     marks: [
       Plot.areaY(samples, { x: "x", y1: "lower", y2: "upper", z: "line", fill: colour, fillOpacity: 0.25 }),
       Plot.line(samples, { x: "x", y: "value", z: "line", stroke: colour, strokeWidth: 1.75 }),
       hasFewPoints ? Plot.dot(samples, { x: "x", y: "value", fill: colour, r: 2.5 }) : null,
-      isLive ? Plot.tip(samples, Plot.pointer({ x: "x", y: "value", title })) : null,
+      isLive ? Plot.tip(samples, Plot.pointerX({ x: "x", y: "value", title })) : null,
     ],
   });
 }
@@ -153,17 +162,12 @@ export function curvesOf(rows: readonly Fields[], swept: readonly string[]): Fie
 }
 
 export function plotOf(rows: readonly Fields[], swept: readonly string[], look: Look): Element {
-  const add = (parent: Element, tag: string, attributes: Record<string, string | number>, text?: string): Element => {
-    const element = look.document.createElementNS(SVG, tag);
-    for (const [name, value] of Object.entries(attributes)) element.setAttribute(name, String(value));
-    if (text !== undefined) element.textContent = printable(text);
-    return parent.appendChild(element);
-  };
+  const width = Math.min(Math.max(look.width ?? WIDTH, 320), 1000);
   const curves = curvesOf(rows, swept);
   if (curves.length === 0) throw new InputError("there is no finite result to plot");
   const root = look.document.createElementNS(SVG, "svg");
-  add(root, "title", {}, curves.map(([{ name, query }]) => name ?? query).join("; "));
-  if (!look.isLive) add(root, "rect", { width: "100%", height: "100%", fill: "white" });
+  addTo(root, "title", {}, curves.map(([{ name, query }]) => name ?? query).join("; "));
+  if (!look.isLive) addTo(root, "rect", { width: "100%", height: "100%", fill: "white" });
   let top = 0;
   for (const group of curves) {
     const [{ name, query, guarantee }] = group;
@@ -189,11 +193,11 @@ export function plotOf(rows: readonly Fields[], swept: readonly string[], look: 
     );
     const heading = name === undefined ? query : `${name}: ${query}`;
     top += 28;
-    add(
+    addTo(
       root,
       "text",
       { x: 12, y: top, "font-size": 14, "font-weight": 600 },
-      heading.length > 90 ? `${heading.slice(0, 89)}…` : heading,
+      heading.length > width / 8 ? `${heading.slice(0, width / 8 - 1)}…` : heading,
     );
 
     const keys = lines
@@ -205,11 +209,11 @@ export function plotOf(rows: readonly Fields[], swept: readonly string[], look: 
       height: 10,
       opacity: 0.25,
     };
-    let left = WIDTH;
+    let left = width;
     for (const { text, fill, height, opacity } of [...keys, band]) {
-      if (left + 24 + 7 * text.length > WIDTH) [left, top] = [12, top + LINE];
-      add(root, "rect", { x: left, y: top - 4 - height / 2, width: 18, height, fill, "fill-opacity": opacity });
-      add(root, "text", { x: left + 24, y: top }, text);
+      if (left + 24 + 7 * text.length > width) [left, top] = [12, top + LINE];
+      addTo(root, "rect", { x: left, y: top - 4 - height / 2, width: 18, height, fill, "fill-opacity": opacity });
+      addTo(root, "text", { x: left + 24, y: top }, text);
       left += 40 + 7 * text.length;
     }
     const chart = chartOf(
@@ -217,16 +221,16 @@ export function plotOf(rows: readonly Fields[], swept: readonly string[], look: 
       (line) => colours.get(line) as string,
       { x: axis.label, y: valueLabel(query) },
       wantsLog(query, samples),
-      look,
+      { ...look, width },
     );
-    add(root, "g", { transform: `translate(0, ${top + 10})` }).appendChild(chart);
+    addTo(root, "g", { transform: `translate(0, ${top + 10})` }).appendChild(chart);
     top += HEIGHT + 18;
   }
   const attributes = {
     xmlns: SVG,
-    width: WIDTH,
+    width,
     height: top,
-    viewBox: `0 0 ${WIDTH} ${top}`,
+    viewBox: `0 0 ${width} ${top}`,
     role: "img",
     fill: "currentColor",
     "font-family": "system-ui, sans-serif",

@@ -12,7 +12,7 @@ interface Column {
   cell(row: Fields): string;
 }
 
-function shown({ value, lower = 0, upper = 0, error }: Fields): string {
+export function shownValue({ value, lower = 0, upper = 0, error }: Fields): string {
   if (value !== undefined) return showValue(value, lower, upper);
   return error?.startsWith("undecided") ? "undecided" : "no answer";
 }
@@ -30,7 +30,7 @@ export function tableFormat({ titles, swept, hasRange }: Heading): Format {
     },
     ...swept.map((name): Column => ({ title: name, width: 7, cell: (row) => String(row.constants[name] ?? "") })),
     ...(hasRange ? [{ title: "at", width: 7, cell: (row: Fields) => String(row.at ?? "") }] : []),
-    { title: "value", width: 16, cell: shown },
+    { title: "value", width: 16, cell: shownValue },
     {
       title: "interval",
       width: 38,

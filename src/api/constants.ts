@@ -1,6 +1,6 @@
-import type { Grid } from "../api/points.js";
 import { InputError } from "../errors.js";
 import { Scope } from "../expression/scope.js";
+import type { Grid } from "./points.js";
 
 /** Splits at the commas that are outside brackets. */
 function splitList(text: string): string[] {

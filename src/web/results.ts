@@ -1,0 +1,106 @@
+// Shows answers: a table of single values, a plot of curves with their numbers folded away, and downloads.
+import { csvFormat } from "../report/csv.js";
+import { showInterval, showSeconds } from "../report/digits.js";
+import { curvesOf, plotOf } from "../report/plot.js";
+import type { Fields } from "../report/row.js";
+import { shownValue } from "../report/table.js";
+import { download, element } from "./dom.js";
+import type { Fault } from "./worker.js";
+
+/** More rows than this would stall the page. The CSV file has them all. */
+const MOST_ROWS = 500;
+const MOST_PLOTTED = 20_000;
+
+export interface Findings {
+  readonly file: string;
+  readonly rows: readonly Fields[];
+  readonly names: readonly string[];
+  readonly swept: readonly string[];
+}
+
+function tableOf(rows: readonly Fields[], swept: readonly string[]): HTMLElement {
+  const hasRange = rows.some(({ at }) => at !== undefined);
+  const cell = (className: string, text = "", more?: string) =>
+    element("td", { className }, text, ...(more ? [element("small", {}, more)] : []));
+  const lineOf = (row: Fields) => {
+    const { lower, upper, seconds } = row;
+    const interval = lower === undefined || upper === undefined ? undefined : showInterval(lower, upper);
+    return element(
+      "tr",
+      {},
+      cell("query", row.name ?? row.query),
+      ...[...swept.map((name) => row.constants[name]), ...(hasRange ? [row.at] : [])].map((value) =>
+        cell("point", String(value ?? "")),
+      ),
+      element(
+        "td",
+        { className: "answer" },
+        element("b", { className: "value" }, shownValue(row)),
+        element("small", {}, interval ?? ""),
+      ),
+      cell("", row.guarantee, seconds === undefined ? undefined : `${row.method}, ${showSeconds(seconds)}`),
+    );
+  };
+  const titles = ["Query", ...swept, ...(hasRange ? ["At"] : []), "Value and interval", "Guarantee and method"];
+  const head = element(
+    "thead",
+    {},
+    element("tr", {}, ...titles.map((title) => element("th", { scope: "col" }, title))),
+  );
+  const note =
+    rows.length > MOST_ROWS
+      ? [element("caption", {}, `The first ${MOST_ROWS} of ${rows.length}. The CSV file has them all.`)]
+      : [];
+  return element(
+    "div",
+    { className: "scroll", tabIndex: 0 },
+    element("table", {}, ...note, head, element("tbody", {}, ...rows.slice(0, MOST_ROWS).map(lineOf))),
+  );
+}
+
+export function viewOf({ file, rows, names, swept }: Findings, width: number): Node[] {
+  if (rows.length === 0) return [];
+  const curves = rows.length <= MOST_PLOTTED ? curvesOf(rows, swept).flat() : [];
+  const drawn = new Set(curves);
+  const singles = rows.filter((row) => !drawn.has(row));
+  const base = file.replace(/\.\w+$/, "");
+  const format = csvFormat({ constants: names });
+  const csv = () => download(`${base}.csv`, "text/csv", format.header + rows.map((row) => format.line(row)).join(""));
+  const svg = () =>
+    download(
+      `${base}.svg`,
+      "image/svg+xml",
+      new XMLSerializer().serializeToString(plotOf(curves, swept, { document })),
+    );
+  const buttons = [
+    element("button", { onclick: csv }, "Download CSV"),
+    ...(drawn.size > 0 ? [element("button", { onclick: svg }, "Download SVG")] : []),
+  ];
+  const plots = () => [
+    element("figure", { className: "plot" }, plotOf(curves, swept, { document, isLive: true, width })),
+    element("details", {}, element("summary", {}, `The ${curves.length} plotted values`), tableOf(curves, swept)),
+  ];
+  return [
+    ...(singles.length > 0 ? [tableOf(singles, swept)] : []),
+    ...(drawn.size > 0 ? plots() : []),
+    element("div", { className: "row" }, ...buttons),
+  ];
+}
+
+export function faultView({ reason, suggestion, location }: Fault): HTMLElement {
+  const place = location && location.file !== "query" ? `${location.file}, line ${location.line}: ` : "";
+  const first = Math.max(0, (location?.column ?? 0) - 50);
+  const excerpt =
+    location && `${location.excerpt.slice(first, first + 100)}\n${" ".repeat(location.column - 1 - first)}^`;
+  const sentence = reason.replace(
+    /\. Raise the limit with --max-states.*/s,
+    ". That is the limit in a tab: make it smaller, or use the command line",
+  );
+  return element(
+    "div",
+    { className: "fault" },
+    element("b", {}, place + (place ? sentence : sentence[0].toUpperCase() + sentence.slice(1))),
+    ...(excerpt ? [element("pre", {}, excerpt.replaceAll("\t", " "))] : []),
+    element("p", {}, suggestion?.replace(/, as with --const.*/, " under Constants.") ?? ""),
+  );
+}
