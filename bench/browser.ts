@@ -14,7 +14,7 @@ export const browser: Suite = {
   async *rows() {
     if (!CHROMIUM) return;
     const { result } = solveInProcess({ model: MODEL, query: QUERY });
-    const [chromium, ui] = [await launch(), await startUi("dist/cli.js")];
+    const [chromium, ui] = [await launch(), await startUi("dist/cli.cjs")];
     try {
       const page = await chromium.newPage();
       await page.goto(ui.url);

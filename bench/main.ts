@@ -8,12 +8,25 @@ import { browser } from "./browser.js";
 import { CASES, methods } from "./cases.js";
 import { generation } from "./generation.js";
 import { kernels } from "./kernels.js";
+import { layout } from "./layout.js";
 import type { Suite } from "./measure.js";
+import { prism, scipy } from "./peers.js";
 import { processes } from "./processes.js";
 import { step } from "./step.js";
 import { sweeps } from "./sweeps.js";
 
-const SUITES: Readonly<Record<string, Suite>> = { generation, step, kernels, methods, sweeps, browser, processes };
+const SUITES: Readonly<Record<string, Suite>> = {
+  generation,
+  step,
+  layout,
+  kernels,
+  methods,
+  sweeps,
+  browser,
+  processes,
+  scipy,
+  prism,
+};
 
 const { values, positionals } = parseArgs({
   allowPositionals: true,

@@ -42,6 +42,7 @@ export interface ProcessRun {
   readonly seconds: number;
   readonly megabytes: number;
   readonly output: string;
+  readonly messages: string;
 }
 
 /** Runs Node as a whole process, and takes its time and peak memory. */
@@ -53,7 +54,12 @@ export function runNode(args: readonly string[]): ProcessRun {
   });
   const seconds = (performance.now() - start) / 1000;
   if (status !== 0) throw new Error(`node ${args.join(" ")} ended with ${status}: ${stderr}${stdout}`);
-  return { seconds, megabytes: Number([...stderr.matchAll(/peak (\d+)/g)].at(-1)?.[1]) / 1000, output: stdout };
+  return {
+    seconds,
+    megabytes: Number([...stderr.matchAll(/peak (\d+)/g)].at(-1)?.[1]) / 1000,
+    output: stdout,
+    messages: stderr,
+  };
 }
 
 /** No ratio is reported between answers that differ. */

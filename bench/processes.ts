@@ -56,9 +56,9 @@ export interface Solved extends ProcessRun {
 }
 
 /** The median run of several, where they are short. */
-export function solveInProcess({ model, query }: Omit<Job, "group">, flags: readonly string[] = []): Solved {
+export function solveInProcess({ model, query }: Omit<Job, "group">, flags: readonly string[] = [], most = 9): Solved {
   const args = [
-    "dist/cli.js",
+    "dist/cli.cjs",
     "solve",
     model.path,
     "--const",
@@ -70,7 +70,8 @@ export function solveInProcess({ model, query }: Omit<Job, "group">, flags: read
     ...flags,
   ];
   const runs = [runNode(args)];
-  while (runs.length < (runs[0].seconds < 0.5 ? 9 : runs[0].seconds < 6 ? 3 : 1)) runs.push(runNode(args));
+  while (runs.length < Math.min(most, runs[0].seconds < 0.5 ? 9 : runs[0].seconds < 4 ? 3 : 1))
+    runs.push(runNode(args));
   const seconds = median(runs.map((run) => run.seconds));
   const run = runs.find((each) => each.seconds === seconds) as ProcessRun;
   return { ...run, result: JSON.parse(run.output.split("\n")[0]) };

@@ -7,6 +7,9 @@ import { ForwardWalk, uniformizationRate, uniformize } from "../src/methods/tran
 import { figure, geometricMean, requireAgreement, type Suite, secondsPerCall, times } from "./measure.js";
 import { generate, LARGE_MODELS } from "./models.js";
 
+export const CHECKED_STEP = 40;
+export const weightAt = (state: number): number => 1 + (state % 7);
+
 /** One full step of uniformization on all states: the product, and its dot product with a reward that is nowhere zero. */
 export function timeStep(
   backend: Backend,
@@ -18,8 +21,8 @@ export function timeStep(
     const matrix = uniformize(backend, part, uniformizationRate(part.exits, 1), "forward");
     const layoutSeconds = (performance.now() - start) / 1000;
     const uniform = new Float64Array(chain.size).fill(1 / chain.size);
-    const walk = new ForwardWalk(backend, matrix, uniform, [vectorOf(chain.size, (i) => 1 + (i % 7))]);
-    while (walk.steps < 40) walk.step();
+    const walk = new ForwardWalk(backend, matrix, uniform, [vectorOf(chain.size, weightAt)]);
+    while (walk.steps < CHECKED_STEP) walk.step();
     const value = walk.terms[0];
     return { value, layoutSeconds, seconds: secondsPerCall(() => walk.step()) };
   });

@@ -26,7 +26,7 @@ async function sweep(query: string, jobs: number, flags: readonly string[] = [])
   const child = spawn(
     process.execPath,
     [
-      "dist/cli.js",
+      "dist/cli.cjs",
       "solve",
       "examples/server-farm.sm",
       "--const",

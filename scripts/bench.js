@@ -9,7 +9,7 @@ await build({
   platform: "node",
   target: "node20",
   mainFields: ["module", "main"],
-  external: ["benchmark", "playwright-core", "sucrase", "modern-tar"],
+  external: ["benchmark", "playwright-core", "sucrase", "assemblyscript"],
   logLevel: "warning",
 });
 await import("../build/bench.js");

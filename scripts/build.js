@@ -4,10 +4,17 @@ import { chmodSync, mkdirSync, readdirSync, readFileSync, rmSync, writeFileSync 
 import { fileURLToPath } from "node:url";
 import asc from "assemblyscript/asc";
 import { build } from "esbuild";
+import { noticesFor } from "./notices.js";
 
 process.chdir(fileURLToPath(new URL("..", import.meta.url)));
 rmSync("dist", { recursive: true, force: true });
 mkdirSync("build", { recursive: true });
+
+const bundled = [];
+
+async function bundle(options) {
+  bundled.push(...Object.keys((await build({ ...options, metafile: true })).metafile.inputs));
+}
 
 async function compileKernels(target) {
   const { error } = await asc.main(["--target", target], { stderr: process.stderr });
@@ -49,13 +56,25 @@ const forNode = {
   define: { PACKAGE_VERSION: JSON.stringify(version) },
   logLevel: "warning",
 };
-const entryPoints = { index: "src/index.ts", cli: "src/cli/main.ts", job: "src/batch/job.ts" };
-await build({ ...forNode, entryPoints, splitting: true, outdir: "dist" });
-chmodSync("dist/cli.js", 0o755);
+await bundle({ ...forNode, entryPoints: ["src/index.ts"], outdir: "dist" });
+// One compact CommonJS file starts in about half the time of the same code as ES modules.
+await bundle({
+  ...forNode,
+  entryPoints: { cli: "src/cli/main.ts", job: "src/batch/job.ts" },
+  format: "cjs",
+  minifyWhitespace: true,
+  minifyIdentifiers: true,
+  lineLimit: 200,
+  define: { ...forNode.define, "import.meta.url": "OWN_URL" },
+  banner: { js: '"use strict"; const OWN_URL = require("node:url").pathToFileURL(__filename).href;' },
+  outExtension: { ".js": ".cjs" },
+  outdir: "dist",
+});
+chmodSync("dist/cli.cjs", 0o755);
 await build({ ...forNode, entryPoints: ["test/support/internals.js"], outfile: "build/internals.js" });
 
 const host = { HOST_SCRIPT: JSON.stringify(await bundleToText("src/browser/host.ts")) };
-await build({
+await bundle({
   ...forBrowser,
   entryPoints: ["src/browser/index.ts"],
   format: "esm",
@@ -64,7 +83,7 @@ await build({
 });
 
 const examples = readdirSync("examples").filter((name) => !name.endsWith(".props"));
-await build({
+await bundle({
   ...forBrowser,
   entryPoints: ["main.ts", "worker.ts", "style.css", "index.html"].map((name) => `src/web/${name}`),
   format: "iife",
@@ -77,6 +96,7 @@ await build({
   outdir: "dist/workbench",
 });
 
+writeFileSync("dist/LICENSES.txt", noticesFor(bundled));
 execFileSync(process.execPath, ["node_modules/typescript/bin/tsc", "--project", "tsconfig.types.json"], {
   stdio: "inherit",
 });

@@ -58,11 +58,7 @@ describe("the workbench", () => {
     await status(page, isIsolated ? /Solved/ : /Solved.*1 thread/);
     expect(await page.evaluate("crossOriginIsolated")).toBe(isIsolated);
     expect(await value(page)).toBeCloseTo(0.021709122, 8);
-    await page.locator(".plot").scrollIntoViewIfNeeded();
-    const { x, y } = await page
-      .locator(".plot [aria-label=line] path")
-      .evaluate((path) => DOMPoint.fromPoint(path.getPointAtLength(200)).matrixTransform(path.getScreenCTM()).toJSON());
-    await page.mouse.move(x, y);
+    await page.locator(".plot svg").last().hover();
     await page.locator(".plot [aria-label=tip] text").waitFor();
     expect((await downloaded(page, "Download CSV")).split("\n").length).toBeGreaterThan(60);
     expect(await downloaded(page, "Download SVG")).toMatch(/^<svg.*log scale/s);
@@ -171,7 +167,7 @@ describe("the workbench", () => {
   });
 
   test("its server gives nothing but its own files", async () => {
-    for (const path of ["cli.js", "%2e%2e/cli.js", "..%2fcli.js", "/package.json"])
+    for (const path of ["cli.cjs", "%2e%2e/cli.cjs", "..%2fcli.cjs", "/package.json"])
       expect((await fetch(ui.url + path)).status).toBe(404);
     expect((await fetch(ui.url, { method: "POST" })).status).toBe(405);
   });

@@ -31,7 +31,7 @@ export class Child {
   start(): ChildProcess {
     if (this.process?.connected) return this.process;
     this.planId = undefined;
-    this.process = fork(new URL("./job.js", import.meta.url), {
+    this.process = fork(new URL("./job.cjs", import.meta.url), {
       serialization: "advanced",
       stdio: ["ignore", 2, 2, "ipc"],
     });

@@ -100,14 +100,17 @@ process.stdout.on("error", (error: NodeJS.ErrnoException) =>
   process.exit(error.code === "EPIPE" ? EXIT.answered : terminal.fail(error)),
 );
 
-try {
-  await program.parseAsync();
-} catch (error) {
-  if (error instanceof CommanderError) process.exitCode = error.exitCode === 0 ? EXIT.answered : EXIT.badInput;
-  else if (!signal.aborted) process.exitCode = terminal.fail(error);
-}
-if (signal.aborted) {
+async function main(): Promise<void> {
+  try {
+    await program.parseAsync();
+  } catch (error) {
+    if (error instanceof CommanderError) process.exitCode = error.exitCode === 0 ? EXIT.answered : EXIT.badInput;
+    else if (!signal.aborted) process.exitCode = terminal.fail(error);
+  }
+  if (!signal.aborted) return;
   terminal.say("interrupted");
   // Connections that wait for a server would keep the process alive.
   process.stdout.write("", () => process.exit(EXIT.interrupted));
 }
+
+void main();

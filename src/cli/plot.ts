@@ -1,12 +1,12 @@
 // Writes --plot, from the rows of this run or of a results file.
 import { readFileSync, writeFileSync } from "node:fs";
 import { parse } from "csv-parse/sync";
-import { parseHTML } from "linkedom";
 import { onFile } from "../batch/disk.js";
 import { revived } from "../batch/redis.js";
 import { constantColumn } from "../report/csv.js";
 import { plotOf } from "../report/plot.js";
 import type { Fields } from "../report/row.js";
+import { SVG } from "../report/svg.js";
 
 export function readRows(path: string, format: string, constants: readonly string[]): Fields[] {
   const text = onFile("read", path, () => readFileSync(path, "utf8"));
@@ -23,9 +23,9 @@ export function readRows(path: string, format: string, constants: readonly strin
   })) as Fields[];
 }
 
-export function writePlot(path: string, rows: readonly Fields[], swept: readonly string[]): void {
-  const picture = plotOf(rows, swept, { document: parseHTML("<html></html>").document });
-  // The picture's own ARIA labels repeat users' text in attributes, which this serialiser does not escape for XML.
-  for (const element of picture.querySelectorAll("[aria-label]")) element.removeAttribute("aria-label");
+export async function writePlot(path: string, rows: readonly Fields[], swept: readonly string[]): Promise<void> {
+  const [Plot, { parseHTML }] = await Promise.all([import("@observablehq/plot"), import("linkedom")]);
+  const picture = plotOf(rows, swept, { Plot, document: parseHTML("<html></html>").document });
+  picture.setAttribute("xmlns", SVG);
   onFile("write", path, () => writeFileSync(path, `${picture.outerHTML.replaceAll("&nbsp;", "&#160;")}\n`));
 }

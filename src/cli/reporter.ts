@@ -104,7 +104,7 @@ export class Reporter {
     this.terminal.clear();
     if (flags.plot !== undefined) {
       const { readRows, writePlot } = await import("./plot.js");
-      writePlot(
+      await writePlot(
         flags.plot,
         file && flags.resume ? readRows(file.path, this.kind, points.names) : this.plotted,
         points.swept,

@@ -1,5 +1,5 @@
 // Results over a range or a sweep as one SVG picture: a panel for each query, with the intervals as bands.
-import * as Plot from "@observablehq/plot";
+import type * as Library from "@observablehq/plot";
 import { InputError } from "../errors.js";
 import type { Fields } from "./row.js";
 import { addTo, SVG } from "./svg.js";
@@ -20,7 +20,9 @@ const [WIDTH, HEIGHT, LEFT, RIGHT, LINE] = [720, 340, 72, 24, 20];
 const MOST_DOTS = 40;
 const MOST_KEYS = 24;
 
-export interface Look {
+interface Look {
+  /** It is passed in, so that the command loads it only for a plot. */
+  readonly Plot: typeof Library;
   readonly document: Document;
   /** For a page: its colours are the page's, and values show under the pointer. */
   readonly isLive?: boolean;
@@ -110,7 +112,7 @@ function chartOf(
   colourOf: (line: string) => string,
   labels: { x: string; y: string },
   isLog: boolean,
-  { document, isLive, width = WIDTH }: Look,
+  { Plot, document, isLive, width = WIDTH }: Look,
 ): Element {
   const samples = isLog ? all.filter(({ lower }) => lower > 0) : all;
   const colour = ({ line }: Sample) => colourOf(line);
@@ -122,8 +124,10 @@ function chartOf(
     values.reduce((a, b) => Math.min(a, b), Number.POSITIVE_INFINITY),
     values.reduce((a, b) => Math.max(a, b), 0),
   ];
+  const ticks = isLog ? logTicks(least, most) : undefined;
   return Plot.plot({
     document,
+    ariaLabel: `${labels.y} against ${labels.x}`,
     width,
     height: HEIGHT,
     marginLeft: LEFT,
@@ -133,16 +137,10 @@ function chartOf(
     style: { fontSize: "12px" },
     color: { type: "identity" },
     x: { label: labels.x, labelAnchor: "center", labelArrow: false, tickFormat: short, grid: true, ticks: width / 90 },
-    y: {
-      label: `${labels.y}${isLog ? " (log scale)" : ""}`,
-      labelArrow: false,
-      type: isLog ? "log" : "linear",
-      nice: true,
-      ticks: isLog ? logTicks(least, most) : undefined,
-      grid: true,
-      tickFormat: (value: number) => short(value),
-    },
+    y: { type: isLog ? "log" : "linear", nice: true },
     marks: [
+      Plot.gridY({ ticks }),
+      Plot.axisY({ ticks, text: short, label: `${labels.y}${isLog ? " (log scale)" : ""}`, labelArrow: false }),
       Plot.areaY(samples, { x: "x", y1: "lower", y2: "upper", z: "line", fill: colour, fillOpacity: 0.25 }),
       Plot.line(samples, { x: "x", y: "value", z: "line", stroke: colour, strokeWidth: 1.75 }),
       hasFewPoints ? Plot.dot(samples, { x: "x", y: "value", fill: colour, r: 2.5 }) : null,
@@ -161,82 +159,89 @@ export function curvesOf(rows: readonly Fields[], swept: readonly string[]): Fie
   return [...byQuery.values()].filter((group) => axisOf(group, swept));
 }
 
-export function plotOf(rows: readonly Fields[], swept: readonly string[], look: Look): Element {
-  const width = Math.min(Math.max(look.width ?? WIDTH, 320), 1000);
-  const curves = curvesOf(rows, swept);
-  if (curves.length === 0) throw new InputError("there is no finite result to plot");
-  const root = look.document.createElementNS(SVG, "svg");
-  addTo(root, "title", {}, curves.map(([{ name, query }]) => name ?? query).join("; "));
-  if (!look.isLive) addTo(root, "rect", { width: "100%", height: "100%", fill: "white" });
-  let top = 0;
-  for (const group of curves) {
-    const [{ name, query, guarantee }] = group;
-    const axis = axisOf(group, swept) as { label: string; constant?: string };
-    const others = swept.filter((other) => other !== axis.constant);
-    const order = (a: Fields, b: Fields) =>
-      others.reduce((sign, other) => sign || Number(a.constants[other]) - Number(b.constants[other]), 0);
-    const samples = [...group].sort(order).map(
-      ({ at, constants, value, lower = 0, upper = 0 }): Sample => ({
-        x: Number(axis.constant === undefined ? at : constants[axis.constant]),
-        line: others.map((other) => `${other} = ${constants[other]}`).join(", "),
-        value: value === undefined ? lower / 2 + upper / 2 : Number(value),
-        lower,
-        upper,
-      }),
-    );
-    const lines = [...new Set(samples.map(({ line }) => line))];
-    const colours = new Map(
-      lines.map((line, l) => [
-        line,
-        lines.length <= COLOURS.length ? COLOURS[l] : `hsl(${Math.round(250 - (230 * l) / lines.length)}, 65%, 45%)`,
-      ]),
-    );
-    const heading = name === undefined ? query : `${name}: ${query}`;
-    top += 28;
-    addTo(
-      root,
-      "text",
-      { x: 12, y: top, "font-size": 14, "font-weight": 600 },
-      heading.length > width / 8 ? `${heading.slice(0, width / 8 - 1)}…` : heading,
-    );
-
-    const keys = lines
-      .filter((_, l) => l % Math.ceil(lines.length / MOST_KEYS) === 0)
-      .map((line) => ({ text: line || "value", fill: colours.get(line) as string, height: 3, opacity: 1 }));
-    const band = {
-      text: guarantee === "statistical" ? "99% confidence interval" : `${guarantee} interval`,
-      fill: lines.length > 1 ? "gray" : COLOURS[0],
-      height: 10,
-      opacity: 0.25,
-    };
-    let left = width;
-    for (const { text, fill, height, opacity } of [...keys, band]) {
-      if (left + 24 + 7 * text.length > width) [left, top] = [12, top + LINE];
-      addTo(root, "rect", { x: left, y: top - 4 - height / 2, width: 18, height, fill, "fill-opacity": opacity });
-      addTo(root, "text", { x: left + 24, y: top }, text);
-      left += 40 + 7 * text.length;
-    }
-    const chart = chartOf(
-      samples.sort((a, b) => a.x - b.x),
-      (line) => colours.get(line) as string,
-      { x: axis.label, y: valueLabel(query) },
-      wantsLog(query, samples),
-      { ...look, width },
-    );
-    addTo(root, "g", { transform: `translate(0, ${top + 10})` }).appendChild(chart);
-    top += HEIGHT + 18;
-  }
+function sized(picture: Element, width: number, height: number): Element {
   const attributes = {
-    xmlns: SVG,
     width,
-    height: top,
-    viewBox: `0 0 ${width} ${top}`,
-    role: "img",
+    height,
+    viewBox: `0 0 ${width} ${height}`,
     fill: "currentColor",
     "font-family": "system-ui, sans-serif",
     "font-size": 12,
   };
-  for (const [name, value] of Object.entries(look.isLive ? attributes : { ...attributes, color: "#1f2430" }))
-    root.setAttribute(name, String(value));
-  return root;
+  for (const [name, value] of Object.entries(attributes)) picture.setAttribute(name, String(value));
+  return picture;
+}
+
+/** One query's pictures: its title with the legend, and its chart. */
+export function panelOf(group: readonly Fields[], swept: readonly string[], look: Look): Element[] {
+  const width = Math.min(Math.max(look.width ?? WIDTH, 320), 1000);
+  const [{ name, query, guarantee }] = group;
+  const axis = axisOf(group, swept) as { label: string; constant?: string };
+  const others = swept.filter((other) => other !== axis.constant);
+  const order = (a: Fields, b: Fields) =>
+    others.reduce((sign, other) => sign || Number(a.constants[other]) - Number(b.constants[other]), 0);
+  const samples = [...group].sort(order).map(
+    ({ at, constants, value, lower = 0, upper = 0 }): Sample => ({
+      x: Number(axis.constant === undefined ? at : constants[axis.constant]),
+      line: others.map((other) => `${other} = ${constants[other]}`).join(", "),
+      value: value === undefined ? lower / 2 + upper / 2 : Number(value),
+      lower,
+      upper,
+    }),
+  );
+  const lines = [...new Set(samples.map(({ line }) => line))];
+  const colours = new Map(
+    lines.map((line, l) => [
+      line,
+      lines.length <= COLOURS.length ? COLOURS[l] : `hsl(${Math.round(250 - (230 * l) / lines.length)}, 65%, 45%)`,
+    ]),
+  );
+  const heading = name === undefined ? query : `${name}: ${query}`;
+  const head = look.document.createElementNS(SVG, "svg");
+  let top = 28;
+  addTo(
+    head,
+    "text",
+    { x: 12, y: top, "font-size": 14, "font-weight": 600 },
+    heading.length > width / 8 ? `${heading.slice(0, width / 8 - 1)}…` : heading,
+  );
+
+  const keys = lines
+    .filter((_, l) => l % Math.ceil(lines.length / MOST_KEYS) === 0)
+    .map((line) => ({ text: line || "value", fill: colours.get(line) as string, height: 3, opacity: 1 }));
+  const band = {
+    text: guarantee === "statistical" ? "99% confidence interval" : `${guarantee} interval`,
+    fill: lines.length > 1 ? "gray" : COLOURS[0],
+    height: 10,
+    opacity: 0.25,
+  };
+  let left = width;
+  for (const { text, fill, height, opacity } of [...keys, band]) {
+    if (left + 24 + 7 * text.length > width) [left, top] = [12, top + LINE];
+    addTo(head, "rect", { x: left, y: top - 4 - height / 2, width: 18, height, fill, "fill-opacity": opacity });
+    addTo(head, "text", { x: left + 24, y: top }, text);
+    left += 40 + 7 * text.length;
+  }
+  const chart = chartOf(
+    samples.sort((a, b) => a.x - b.x),
+    (line) => colours.get(line) as string,
+    { x: axis.label, y: valueLabel(query) },
+    wantsLog(query, samples),
+    { ...look, width },
+  );
+  return [sized(head, width, top + 10), chart];
+}
+
+export function plotOf(rows: readonly Fields[], swept: readonly string[], look: Look): Element {
+  const curves = curvesOf(rows, swept);
+  if (curves.length === 0) throw new InputError("there is no finite result to plot");
+  const root = addTo(look.document.createElementNS(SVG, "g"), "svg", { role: "img", color: "#1f2430" });
+  addTo(root, "title", {}, curves.map(([{ name, query }]) => name ?? query).join("; "));
+  addTo(root, "rect", { width: "100%", height: "100%", fill: "white" });
+  let top = 0;
+  for (const part of curves.flatMap((group) => panelOf(group, swept, look))) {
+    addTo(root, "g", { transform: `translate(0, ${top})` }).appendChild(part);
+    top += Number(part.getAttribute("height"));
+  }
+  return sized(root, WIDTH, top + 8);
 }

@@ -44,6 +44,7 @@ export function diagramOf({ states, edges }: Graph): Element {
   const root = addTo(document.createElementNS(SVG, "g"), "svg", {
     width,
     viewBox: `0 0 ${width} ${height}`,
+    style: `min-width: ${0.75 * width}px`,
     role: "img",
     "aria-label": `A diagram of ${states.length} states`,
   });

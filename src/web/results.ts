@@ -1,7 +1,8 @@
 // Shows answers: a table of single values, a plot of curves with their numbers folded away, and downloads.
+import * as Plot from "@observablehq/plot";
 import { csvFormat } from "../report/csv.js";
 import { showInterval, showSeconds } from "../report/digits.js";
-import { curvesOf, plotOf } from "../report/plot.js";
+import { curvesOf, panelOf, plotOf } from "../report/plot.js";
 import type { Fields } from "../report/row.js";
 import { shownValue } from "../report/table.js";
 import { download, element } from "./dom.js";
@@ -41,7 +42,7 @@ function tableOf(rows: readonly Fields[], swept: readonly string[]): HTMLElement
       cell("", row.guarantee, seconds === undefined ? undefined : `${row.method}, ${showSeconds(seconds)}`),
     );
   };
-  const titles = ["Query", ...swept, ...(hasRange ? ["At"] : []), "Value and interval", "Guarantee and method"];
+  const titles = ["Query", ...swept, ...(hasRange ? ["At"] : []), "Value and interval", "Guarantee"];
   const head = element(
     "thead",
     {},
@@ -70,14 +71,18 @@ export function viewOf({ file, rows, names, swept }: Findings, width: number): N
     download(
       `${base}.svg`,
       "image/svg+xml",
-      new XMLSerializer().serializeToString(plotOf(curves, swept, { document })),
+      new XMLSerializer().serializeToString(plotOf(curves, swept, { Plot, document })),
     );
   const buttons = [
     element("button", { onclick: csv }, "Download CSV"),
     ...(drawn.size > 0 ? [element("button", { onclick: svg }, "Download SVG")] : []),
   ];
   const plots = () => [
-    element("figure", { className: "plot" }, plotOf(curves, swept, { document, isLive: true, width })),
+    element(
+      "figure",
+      { className: "plot" },
+      ...curvesOf(curves, swept).flatMap((group) => panelOf(group, swept, { Plot, document, isLive: true, width })),
+    ),
     element("details", {}, element("summary", {}, `The ${curves.length} plotted values`), tableOf(curves, swept)),
   ];
   return [

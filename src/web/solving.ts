@@ -23,6 +23,8 @@ interface Run extends Findings {
 }
 
 const MOST_FAULTS = 5;
+/** The diagram of more states than this starts folded. */
+const MOST_UNFOLDED = 10;
 /** A worker that has held a model this large is ended afterwards, to give its memory back. */
 const LARGE = 200_000;
 
@@ -59,7 +61,7 @@ async function run(work: Work, backend: "wasm" | "js", listener: Listener): Prom
     if ("graph" in news) {
       byId("diagram").replaceChildren(diagramOf(news.graph));
       byId("edges").textContent = news.graph.isSemiMarkov ? "its probability over the mean holding time" : "its rate";
-      byId("chain").hidden = false;
+      Object.assign(byId("chain"), { hidden: false, open: news.graph.states.length <= MOST_UNFOLDED });
     }
     if ("answer" in news) {
       const { fault, rows: found } = news.answer;

@@ -75,7 +75,7 @@ async function outlineOf(template: Template, more: string): Promise<Outline> {
   const shown = (name: string) => {
     try {
       const value = scope.constantValue(name);
-      return String(typeof value === "number" ? Number(value.toPrecision(12)) : value);
+      return String(typeof value === "number" ? Number(value.toPrecision(8)) : value);
     } catch {
       return "";
     }

@@ -1,7 +1,9 @@
 // What the tests and benchmarks reach for beyond the public surface. The build bundles it into build/internals.js.
 
 export { buildModel } from "../../src/api/building.js";
+export { parseGrid } from "../../src/api/constants.js";
 export { Engine } from "../../src/api/engine.js";
+export { Points } from "../../src/api/points.js";
 export { carriedFiles } from "../../src/batch/disk.js";
 export { loadTemplate } from "../../src/batch/load.js";
 export { readPoints } from "../../src/batch/points-file.js";

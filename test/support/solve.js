@@ -8,7 +8,7 @@ import { createSolver } from "../../build/internals.js";
 
 export const inProject = (path) => fileURLToPath(new URL(`../../${path}`, import.meta.url));
 export const readProject = (path) => readFileSync(inProject(path), "utf8");
-export const CLI = inProject("dist/cli.js");
+export const CLI = inProject("dist/cli.cjs");
 
 export const BACKENDS = [
   { title: "js", backend: "js" },
