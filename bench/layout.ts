@@ -17,7 +17,7 @@ function randomChain(size: number): Matrix {
   const [builder, random] = [new ChainBuilder(), new Random(1)];
   for (let i = 0; i < size; i++)
     for (let k = 0; k < 6; k++)
-      builder.add(i, (i + 1 + Math.floor(random.next() * (size - 1))) % size, 0.5 + random.next());
+      builder.add(i, (i + 1 + Math.floor(random.uniform() * (size - 1))) % size, 0.5 + random.uniform());
   return builder.finish(size);
 }
 

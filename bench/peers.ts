@@ -9,17 +9,25 @@ import { constantList, JOBS, type Job, solveInProcess } from "./processes.js";
 
 const PRISM = process.env.PRISM ?? "prism";
 const PYTHON = process.env.PYTHON ?? "python3";
-/** A run of PRISM is ended after this long, or as soon as it is slower than another of its settings. */
-const MOST_SECONDS = Number(process.env.PRISM_SECONDS ?? 600);
+/** A run of PRISM is ended at this many times Sojourn's time, or as soon as it is slower than another of its settings. */
+const PATIENCE = Number(process.env.PRISM_PATIENCE ?? 11);
 /** PRISM stops when its iterates are close, so its answers have fewer digits than its tolerance suggests. */
 const AGREEMENT = 1e-3;
 
 const ENGINES = [["-sparse"], ["-hybrid"]];
-const LONG_RUN = [["-sparse", "-gs"], ["-sparse", "-bgs"], ["-sparse", "-jor"], ["-sparse"]];
+const LONG_RUN = [
+  ["-sparse", "-gs"],
+  ["-sparse", "-bgs"],
+  ["-sparse", "-jacobi"],
+];
 
 /** Its fastest setting that gives the right answer. With no flags, none did, and the seconds are a lower bound. */
-function bestOfPrism({ group, model, query }: Job, truth: number): { seconds: number; flags?: string } {
-  let best: { seconds: number; flags?: string } = { seconds: MOST_SECONDS };
+function bestOfPrism(
+  { group, model, query }: Job,
+  truth: number,
+  mostSeconds: number,
+): { seconds: number; flags?: string } {
+  let best: { seconds: number; flags?: string } = { seconds: mostSeconds };
   for (const flags of group === "long run" ? LONG_RUN : ENGINES) {
     const constants = constantList(model) ? ["-const", constantList(model)] : [];
     const start = performance.now();
@@ -60,7 +68,7 @@ export const prism: Suite = {
       const ratios: number[] = [];
       for (const job of JOBS.filter((each) => each.group === group && wanted(`${group} ${each.model.title}`))) {
         const { seconds, megabytes, result } = solveInProcess(job);
-        const peer = bestOfPrism(job, result.value);
+        const peer = bestOfPrism(job, result.value, PATIENCE * seconds);
         const over = peer.flags ? "" : "over ";
         ratios.push(peer.seconds / seconds);
         yield [

@@ -64,7 +64,7 @@ test.each([
   ["points in a sweep", [TWO, "--const", "a=1:2000,b=1:2000", "-q", "a + b"], /limit of 1000000/],
   ["steps", [ring(50_000), "-q", "variance(accumulated(1e13))"], /steps/],
   ["the order of a moment", [TWO, "-q", "moment(accumulated(1), 1e9)"], /100/],
-  ["Wasm memory", [ring(3_000_000), "-q", "moment(average(1e7), 100)", "--method", "uniformization"], /4 GiB/, 4000],
+  ["Wasm memory", [ring(3_000_000), "-q", "moment(average(1), 100)", "--initial", "steady"], /4 GiB/, 4000],
   ["decompressed input", [await bomb(), "-q", "1"], /bytes/],
 ])("the limit on %s", (_, args, message, megabytes = 400) => {
   const run = capped([CLI, "solve", ...args]);
