@@ -125,6 +125,26 @@ describe("a CSV file of points", () => {
   });
 });
 
+test("a net's structure is not reused past the room that its markings had", () => {
+  const program = file(
+    "growing.js",
+    `import { defineNet } from "sojourn"; export const constants = { n: 1 };
+    export default ({ n }) => defineNet({ p: 0 }).timed("in", { rate: 1, inhibitors: { p: n }, output: { p: 1 } });`,
+  );
+  const rows = sojourn([
+    "solve",
+    program,
+    "--const",
+    "n=200:100:400",
+    "-q",
+    "mean(time(until p=n))",
+    "--format",
+    "jsonl",
+  ]).rows();
+  expect(rows.map(({ states }) => states)).toEqual([201, 301, 401]);
+  for (const row of rows) expectAnswer(row, row.constants.n);
+});
+
 test("a point that kills its process is reported, and the others are answered", () => {
   const program = file(
     "fatal.js",

@@ -5,9 +5,10 @@
 import { setTimeout as sleep } from "node:timers/promises";
 import { failedAnswer } from "../api/study.js";
 import { LimitError, messageOf, SojournError } from "../errors.js";
+import { revived } from "../report/jsonl.js";
 import { type Plan, type PointAnswer, questionsOf, type Unit, type Watch } from "./plan.js";
 import { split, type Work } from "./pool.js";
-import { connect, JOB_FORMAT, type JobData, QUEUE, revived } from "./redis.js";
+import { connect, JOB_FORMAT, type JobData, QUEUE } from "./redis.js";
 import { digestOf } from "./results-file.js";
 
 const MOST_POINTS_IN_JOB = 100;

@@ -14,11 +14,6 @@ export interface JobData {
   readonly units: readonly Unit[];
 }
 
-const NUMBERS = new Set(["value", "lower", "upper", "at"]);
-
-export const revived = (key: string, value: unknown): unknown =>
-  NUMBERS.has(key) && typeof value === "string" && /^-?Infinity$/.test(value) ? Number(value) : value;
-
 /** A first connection must succeed at once. One that is lost is tried again for as long as it takes. */
 export async function connect(
   address: string,

@@ -2,8 +2,8 @@
 import { readFileSync, writeFileSync } from "node:fs";
 import { parse } from "csv-parse/sync";
 import { onFile } from "../batch/disk.js";
-import { revived } from "../batch/redis.js";
 import { constantColumn } from "../report/csv.js";
+import { revived } from "../report/jsonl.js";
 import { plotOf } from "../report/plot.js";
 import type { Fields } from "../report/row.js";
 import { SVG } from "../report/svg.js";

@@ -5,11 +5,8 @@ import { ImpulseTuples } from "../chain/impulse-tuples.js";
 import { longestRow } from "../chain/matrix.js";
 import { InputError } from "../errors.js";
 import { tooManyStates } from "../explore/explore.js";
-import type { Imported, Reading } from "./imported.js";
+import { type Imported, PRINTED_TOLERANCE, type Reading } from "./imported.js";
 import { type InputFile, Lines } from "./lines.js";
-
-/** How far a printed exit rate may be from the sum of the printed rates. */
-export const PRINTED_TOLERANCE = 1e-5;
 
 class Body {
   readonly builder = new ChainBuilder();

@@ -8,6 +8,9 @@ import { numberedStates, StateSpace } from "../explore/state-space.js";
 import { Scope } from "../expression/scope.js";
 import type { Task } from "../task.js";
 
+/** How far a printed exit rate may be from the sum of the printed rates. */
+export const PRINTED_TOLERANCE = 1e-5;
+
 export interface Reading {
   readonly task: Task;
   readonly maxStates: number;

@@ -4,9 +4,9 @@ import { type Chain, exitRates } from "../chain/chain.js";
 import { pairsOf, transpose } from "../chain/matrix.js";
 import { InputError } from "../errors.js";
 import { tooManyStates } from "../explore/explore.js";
-import { PRINTED_TOLERANCE } from "./drn.js";
 import { type Exported, type OutputFile, requirePlainChain } from "./exported.js";
 import type { Imported, Reading } from "./imported.js";
+import { PRINTED_TOLERANCE } from "./imported.js";
 import { type InputFile, inPieces, Lines } from "./lines.js";
 
 const BANNER = /^%%?MatrixMarket\s+matrix\s+(coordinate|array)\s+(?:real|double|integer)\s+(general|symmetric)$/i;

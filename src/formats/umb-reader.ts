@@ -5,8 +5,8 @@ import { ImpulseTuples } from "../chain/impulse-tuples.js";
 import { checkedAmount, checkedDistribution, checkedRate } from "../direct/inputs.js";
 import { InputError, messageOf, SojournError } from "../errors.js";
 import { tooManyStates } from "../explore/explore.js";
-import { PRINTED_TOLERANCE } from "./drn.js";
 import type { Imported, Reading, Valuations } from "./imported.js";
+import { PRINTED_TOLERANCE } from "./imported.js";
 import type { InputFile } from "./lines.js";
 import { INDEX, readArchive } from "./umb-archive.js";
 

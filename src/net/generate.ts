@@ -88,7 +88,7 @@ export async function generateMarkings(
     const at = out.add(rate, action);
     for (let w = 0; w < layout.width; w++) out.keys[at + w] = 0;
     for (let v = 0; v < slots.length; v++) {
-      if (tokens[slots[v]] > NARROW && !isWide[v]) {
+      if (tokens[slots[v]] > layout.variables[v].high) {
         isWide[v] = true;
         throw new Outgrown("");
       }

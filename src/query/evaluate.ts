@@ -29,7 +29,6 @@ import { type Support, type Until, untilSupport, type Window } from "../methods/
 import { errorAt } from "../text/source.js";
 import { attaining, reduce } from "./filters.js";
 import { applyToIntervals, pointInterval } from "./intervals.js";
-import { statisticAtStart, statisticEverywhere } from "./plan.js";
 import {
   type FilterQuery,
   pointOf,
@@ -39,6 +38,7 @@ import {
   type UntilQuery,
 } from "./query.js";
 import { allowForStart, type Start } from "./start.js";
+import { statisticAtStart, statisticEverywhere } from "./statistic.js";
 import type { Setting } from "./statistics/setting.js";
 import type { Subject } from "./subject.js";
 import { dependsOnTime, untilFromEach, untilOn } from "./timed.js";

@@ -6,3 +6,9 @@ export function jsonLine(value: unknown): string {
 }
 
 export const JSONL: Format = { header: "", line: jsonLine };
+
+const NUMBERS = new Set(["value", "lower", "upper", "at"]);
+
+/** For JSON.parse, to read such a line back. */
+export const revived = (key: string, value: unknown): unknown =>
+  NUMBERS.has(key) && typeof value === "string" && /^-?Infinity$/.test(value) ? Number(value) : value;

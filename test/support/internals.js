@@ -21,3 +21,4 @@ export { Poisson } from "../../src/methods/transient/poisson.js";
 export { showInterval, showValue } from "../../src/report/digits.js";
 export { Task } from "../../src/task.js";
 export { sourceOf } from "../../src/text/source.js";
+export { fromFragment } from "../../src/web/work.js";

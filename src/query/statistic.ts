@@ -1,0 +1,117 @@
+// Runs the method that plan.ts picks for a statistic: on the expanded or lumped chain, where it needs one.
+import { type Estimate, estimateOf, linear, type StateBounds, tighter, UNIT, widened } from "../methods/estimate.js";
+import { standardDeviation, varianceOf } from "../methods/variance.js";
+import { isLongPass, onLumped } from "./lumped.js";
+import { choose, type Method, refuse } from "./plan.js";
+import { pointOf, type StatisticQuery } from "./query.js";
+import { highest, type Setting } from "./statistics/setting.js";
+import { onEntering } from "./timed.js";
+
+/** A rate known this well is as good as one that was typed in. */
+const AS_GOOD_AS_EXACT = 1e-12;
+
+function onMarkovChain(setting: Setting, method: Method): Setting {
+  const { subject, reward, initial, stop } = setting;
+  const expansion = method.needsMarkov ? (method.expansion ?? subject.expansion) : undefined;
+  if (!expansion) return setting;
+  return {
+    ...setting,
+    chain: expansion.chain,
+    reward: expansion.reward(reward),
+    initial: expansion.entered(initial),
+    stop: stop && expansion.set(stop),
+  };
+}
+
+/** The methods work on the accumulated reward. This is what turns their answer into one about the average. */
+function perTime({ name, variable, argument }: StatisticQuery, point: number): number {
+  const time = pointOf(variable.horizon, point);
+  if (variable.name !== "average" || !Number.isFinite(time) || name === "cdf" || name === "tail" || name === "pmf")
+    return 1;
+  return time ** -(name === "quantile" ? 1 : pointOf(argument, point));
+}
+
+export async function statisticAtStart(setting: Setting): Promise<Estimate[]> {
+  const { query } = setting;
+  if (query.name === "stddev")
+    return (await statisticAtStart({ ...setting, query: { ...query, name: "variance" } })).map(standardDeviation);
+  const method = choose(setting);
+  const markov = { ...onMarkovChain(setting, method), context: tighter(setting.context, 1.05) };
+  const { chain, initial, reward, stop } = markov;
+  const lumps =
+    method.lumps ||
+    (method.needsMarkov && query.variable.name !== "completion" && isLongPass(chain, highest(query.variable.horizon)));
+  const estimates = await (lumps
+    ? onLumped({ chain, initial, rewards: [reward], sets: stop ? [stop] : [] }, setting.context, (small) =>
+        method.atStart({
+          ...markov,
+          chain: small.chain,
+          initial: small.initial,
+          reward: small.rewards[0],
+          stop: small.sets[0],
+        }),
+      )
+    : method.atStart(markov));
+  return estimates.map((each, point) =>
+    allowForSubmodels(
+      setting,
+      perTime(query, point) === 1 ? each : linear([[perTime(query, point), each]], each),
+      point,
+    ),
+  );
+}
+
+/** Rates that are off by a share move a moment by that share for each order. For other statistics that is an estimate. */
+function allowForSubmodels({ query, reward: { uncertainty } }: Setting, estimate: Estimate, point: number): Estimate {
+  if (!uncertainty || !Number.isFinite(estimate.scale)) return estimate;
+  const isLinear = (query.name === "mean" || query.name === "moment") && !query.given;
+  const isProved = uncertainty.isProved && (isLinear || uncertainty.relative <= AS_GOOD_AS_EXACT);
+  const margin = uncertainty.relative * (isLinear ? pointOf(query.argument, point) : 4) * estimate.scale;
+  const guarantee = estimate.guarantee === "bounded" && !isProved ? "estimated" : estimate.guarantee;
+  return { ...estimate, ...widened(estimate, 0, margin), guarantee };
+}
+
+export async function statisticEverywhere(setting: Setting): Promise<StateBounds> {
+  const { query, subject } = setting;
+  if (query.name === "variance" || query.name === "stddev") {
+    const moment = (order: number) =>
+      statisticEverywhere({
+        ...setting,
+        query: { ...query, name: "moment", argument: [order] },
+        context: tighter(setting.context, 100),
+      });
+    return variances(await moment(1), await moment(2), query.name === "stddev");
+  }
+  const method = choose(setting);
+  if (!method.everywhere) {
+    refuse(
+      setting,
+      `there is no method for this ${query.name} from every state at once`,
+      "Ask for one state at a time, with filter(state, ..., condition).",
+    );
+  }
+  const found = await method.everywhere(onMarkovChain(setting, method));
+  const bounds =
+    method.needsMarkov && subject.expansion ? onEntering(subject.expansion, found, subject.chain.size) : found;
+  const factor = perTime(query, 0);
+  const scaled = (values: Float64Array, side: number) =>
+    values.map((value) => factor * (value + side * 4 * UNIT * Math.abs(value)));
+  return factor === 1
+    ? bounds
+    : {
+        ...bounds,
+        lower: scaled(bounds.lower, -1),
+        upper: scaled(bounds.upper, 1),
+        scale: bounds.scale && scaled(bounds.scale, 0),
+      };
+}
+
+function variances(first: StateBounds, second: StateBounds, rooted: boolean): StateBounds {
+  const [lower, upper] = [second.lower.slice(), second.upper.slice()];
+  const at = (bounds: StateBounds, i: number) => estimateOf({ lower: bounds.lower[i], upper: bounds.upper[i] }, bounds);
+  for (let i = 0; i < lower.length; i++) {
+    const variance = varianceOf(at(first, i), at(second, i));
+    ({ lower: lower[i], upper: upper[i] } = rooted ? standardDeviation(variance) : variance);
+  }
+  return { ...second, lower, upper, scale: undefined };
+}
