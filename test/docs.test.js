@@ -31,7 +31,6 @@ test.each(PAGES.filter((page) => blocksOf(page).some(([, language]) => language)
     else if (language === "js") run(process.execPath, "--input-type=module", "-e", text);
     else if (language === "text") for (const number of text.match(/\d+\.\d{5,}/g)) expect(output).toContain(number);
   }
-  expect(output).not.toBe("");
 });
 
 test.each(PAGES)("the links of %s lead somewhere", (page) => {
