@@ -116,6 +116,13 @@ describe("impulses", () => {
     await check(model, "quantile(average(1), 0.5)", 2.3);
   });
 
+  test("leave the very end of a distribution open, and answer the other points", async () => {
+    const model = await solver.build(toCsr({ size: 1, edges: [[0, 0, 1, 1]], rates: [0] }));
+    const { outcomes } = await model.solve("quantile(completion(1), 0.5:0.5:1)").catch((error) => error);
+    expectAnswer(outcomes[0], Math.LN2);
+    expect(outcomes[1]).toMatchObject({ error: expect.any(String), upper: Number.POSITIVE_INFINITY });
+  });
+
   test("that share no lattice go by the trajectory graph", async () => {
     const model = await solver.build(
       toCsr({

@@ -228,6 +228,40 @@ describe("semi-Markov models", () => {
   });
 });
 
+describe("at the instant when a constant delay ends", async () => {
+  const delay = { type: "constant", value: 1 };
+  const model = await solver.build(
+    defineModel({
+      states: ["a", "b", "c"],
+      initial: "a",
+      transitions: [
+        { from: "a", to: "b", delay },
+        { from: "a", to: "c", rate: 1 },
+      ],
+    }),
+  );
+
+  test.each([
+    ['F<=1 "b"', Math.exp(-1)],
+    ['F<1 "b"', 0],
+    ['G<1 !"b"', 1],
+    ['"a" W<1 "c"', 1],
+    ['F=1 "b"', Math.exp(-1)],
+    ['"a" U=1 "b"', Math.exp(-1)],
+    ['"a" U=1.5 "b"', 0],
+    ['!("a" U[1,1] "b")', 1 - Math.exp(-1)],
+  ])("%s", async (path, truth) => {
+    const { lower, upper } = await one(model, `P=? [ ${path} ]`);
+    expect([lower <= truth, truth <= upper, upper - lower <= 1e-6 * truth + 1e-30]).toEqual([true, true, true]);
+  });
+});
+
+test("a total that never varies has a variance of zero", async () => {
+  const model = await solver.build(toCsr({ size: 2, edges: [[0, 1, 1, 3]], rates: [0, 0] }));
+  await check(model, "variance(accumulated(inf))", 0, { scale: 1e-6 });
+  await check(model, "stddev(accumulated(inf))", 0, { scale: 3 });
+});
+
 test("a reduced model can be built, and its time is the reward", async () => {
   const chain = {
     size: 4,

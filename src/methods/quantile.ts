@@ -137,8 +137,10 @@ export async function quantiles(
   };
 
   await evaluate(() => (Number.isFinite(greatest) ? [] : [greatest]));
-  for (const search of searches.filter(({ p }) => isTight && (p === 0 || p === 1))) {
-    if (search.p === 0) search.upper = least;
+  for (const search of searches.filter(({ p }) => p === 0 || p === 1)) {
+    // No probability that is computed can tell where a distribution ends.
+    if (!isTight) search.isOver = true;
+    else if (search.p === 0) search.upper = least;
     else if (search.upper > least) search.lower = greatest;
   }
   for (let round = 0; round < MOST_ROUNDS && searches.some(({ isOver }) => !isOver); round++) {

@@ -37,6 +37,8 @@ export interface Until {
 export interface Window {
   readonly from: number;
   readonly to: number;
+  /** Whether `to` itself is left out. On a Markov chain that changes nothing. */
+  readonly isOpen?: boolean;
 }
 
 type Stopped = Process & { readonly live: StateSet };

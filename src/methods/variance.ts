@@ -15,5 +15,5 @@ export function varianceOf(first: Estimate, second: Estimate): Estimate {
 
 export function standardDeviation(variance: Estimate): Estimate {
   const interval = widened({ lower: Math.sqrt(variance.lower), upper: Math.sqrt(variance.upper) }, 2 * UNIT);
-  return estimateOf(interval, variance, Math.sqrt(variance.value));
+  return estimateOf(interval, variance, Math.sqrt(variance.value), Math.sqrt(variance.scale));
 }

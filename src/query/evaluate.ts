@@ -375,8 +375,8 @@ export class Evaluator {
   }
 }
 
-function windowsOf({ from, to }: UntilQuery): Window[] {
-  return (from.length > 1 ? from : to).map((_, p) => ({ from: pointOf(from, p), to: pointOf(to, p) }));
+function windowsOf({ from, to, isOpen }: UntilQuery): Window[] {
+  return (from.length > 1 ? from : to).map((_, p) => ({ from: pointOf(from, p), to: pointOf(to, p), isOpen }));
 }
 
 function between(low: StateBounds, high: StateBounds, origin: Origin): StateBounds {

@@ -37,6 +37,8 @@ export interface UntilQuery extends Typed {
   readonly to: Points;
   readonly negated: boolean;
   readonly strict: boolean;
+  /** Whether the time `to` itself is left out, as in `F<t`. */
+  readonly isOpen?: boolean;
 }
 
 export interface ThresholdQuery extends Typed {

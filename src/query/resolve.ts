@@ -274,7 +274,13 @@ class Resolver {
     if (isEmpty || (path.strict && path.to && to.includes(0))) {
       throw errorAt(at, "this time bound holds no time at all", "Its end must not come before its start.");
     }
-    const timed = { ...base, from, to, strict: path.strict === true && path.from !== undefined };
+    const timed = {
+      ...base,
+      from,
+      to,
+      strict: path.strict === true && path.from !== undefined,
+      isOpen: path.strict && path.to !== undefined,
+    };
     if (operator === "F" || operator === "U") return { ...timed, left, right };
     // G b is !(true U !b), a R b is !(!a U !b), and a W b is !(!b U !a & !b).
     const dual = { ...timed, negated: !negated };

@@ -5,12 +5,14 @@ import type { Expansion } from "../chain/semi-markov.js";
 import {
   type Context,
   type Estimate,
+  linear,
   type StateBounds,
   tighter,
   UNIT,
   type VectorEstimate,
   within,
 } from "../methods/estimate.js";
+import { SAME_TIME } from "../methods/inversion/corners.js";
 import { renewalOf } from "../methods/inversion/renewal.js";
 import { timeBefore } from "../methods/inversion/semi-markov.js";
 import { Inversion } from "../methods/inversion/tally.js";
@@ -89,14 +91,33 @@ export async function untilOn(
   const frozen = left.map((holds, i) => Number(!holds || (!isInstant && right[i] === 1)));
   const renewal = renewalOf(model.chain, initial, frozen, (entry, _, total) => timeBefore(model, entry, total));
   const { states, jumps } = renewal;
-  const staying = vectorOf(
-    states.length,
-    (row) => (isInstant ? right[states[row]] & left[states[row]] : right[states[row]]) ^ Number(negated),
+  const tally = (counts: (state: number) => number) =>
+    new Inversion(
+      renewal,
+      { staying: vectorOf(states.length, (row) => counts(states[row])), amounts: jumps.table.map(() => 0) },
+      {},
+      context,
+    );
+  // A constant delay can end at the very bound. An open bound is taken just before it.
+  const times = windows.map(({ to, isOpen }) => (isOpen ? to * (1 - 2 * SAME_TIME) : to));
+  const estimates = await tally(
+    (state) => (isInstant ? right[state] & left[state] : right[state]) ^ Number(negated),
+  ).values(times);
+  const isExit = (state: number) => right[state] & (1 - left[state]);
+  if (!isInstant || !states.some(isExit)) return estimates.map((each) => within(each, 0, 1));
+  // The left side need not hold at the instant itself, so a path that leaves it just then counts.
+  const exits = tally(isExit);
+  const [arrivals, [atStart]] = [await exits.jumps(times), await exits.values([0])];
+  return estimates.map((each, t) =>
+    within(
+      linear([
+        [1, each],
+        [negated ? -1 : 1, times[t] > 0 ? arrivals[t] : atStart],
+      ]),
+      0,
+      1,
+    ),
   );
-  const estimates = await new Inversion(renewal, { staying, amounts: jumps.table.map(() => 0) }, {}, context).values(
-    windows.map(({ to }) => to),
-  );
-  return estimates.map((each) => within(each, 0, 1));
 }
 
 export async function untilFromEach(

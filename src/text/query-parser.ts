@@ -194,7 +194,6 @@ class QueryParser extends ExpressionParser {
     return { kind: "temporal", at, operator, ...this.timeBounds(), right: this.expression() };
   }
 
-  /** In continuous time a strict bound differs from the other only on paths of probability zero, except at 0. */
   private timeBounds(): Pick<Temporal, "from" | "to" | "strict"> {
     const { tokens } = this;
     if (tokens.accept("[")) {

@@ -46,12 +46,22 @@ async function momentsOf(
   return [knownExactly(new Float64Array(chain.size).fill(1)), ...moments];
 }
 
+/** A total that hardly varies leaves only the rounding of two terms that cancel. The tolerance is then on those. */
+function settledVariance(first: Estimate, second: Estimate): Estimate {
+  const variance = varianceOf(first, second);
+  return variance.lower === 0 && variance.upper <= 1e-12 * second.lower
+    ? { ...variance, scale: second.lower }
+    : variance;
+}
+
 export const totalMoment: AtStart = async (setting) => {
   const { query, initial, context } = setting;
   const isVariance = query.name === "variance";
   const bounds = await momentsOf(setting, highest(query.argument), initial, tighter(context, isVariance ? 16 : 1));
   const moments = bounds.map((each, order) => (order === 0 ? exactly(1) : averageOver(initial, each)));
-  const estimates = isVariance ? [varianceOf(moments[1], moments[2])] : query.argument.map((order) => moments[order]);
+  const estimates = isVariance
+    ? [settledVariance(moments[1], moments[2])]
+    : query.argument.map((order) => moments[order]);
   if (!estimates.some(({ lower }) => Number.isNaN(lower))) return estimates;
   throw errorAt(
     query.at,
