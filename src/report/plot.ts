@@ -1,6 +1,7 @@
 // Results over a range or a sweep as one SVG picture: a panel for each query, with the intervals as bands.
 import type * as Library from "@observablehq/plot";
 import { InputError } from "../errors.js";
+import { showInterval, showValue } from "./digits.js";
 import type { Fields } from "./row.js";
 import { addTo, SVG } from "./svg.js";
 
@@ -118,7 +119,7 @@ function chartOf(
   const colour = ({ line }: Sample) => colourOf(line);
   const hasFewPoints = samples.length <= MOST_DOTS * new Set(samples.map(({ line }) => line)).size;
   const title = ({ x, line, value, lower, upper }: Sample) =>
-    `${line ? `${line}\n` : ""}${labels.x}: ${x}\n${short(value)}\nin [${short(lower)}, ${short(upper)}]`;
+    `${line ? `${line}\n` : ""}${labels.x}: ${x}\n${showValue(value, lower, upper)}\n${showInterval(lower, upper)}`;
   const values = samples.map(({ value }) => value);
   const [least, most] = [
     values.reduce((a, b) => Math.min(a, b), Number.POSITIVE_INFINITY),
@@ -144,7 +145,7 @@ function chartOf(
       Plot.areaY(samples, { x: "x", y1: "lower", y2: "upper", z: "line", fill: colour, fillOpacity: 0.25 }),
       Plot.line(samples, { x: "x", y: "value", z: "line", stroke: colour, strokeWidth: 1.75 }),
       hasFewPoints ? Plot.dot(samples, { x: "x", y: "value", fill: colour, r: 2.5 }) : null,
-      isLive ? Plot.tip(samples, Plot.pointerX({ x: "x", y: "value", title })) : null,
+      isLive ? Plot.tip(samples, Plot.pointerX({ x: "x", y: "value", title, lineHeight: 1.3 })) : null,
     ],
   });
 }
