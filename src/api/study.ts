@@ -1,5 +1,4 @@
 // The same queries, put to one model at any number of points. A failure is an answer like any other.
-import { countTransitions } from "../chain/chain.js";
 import { InputError, SojournError } from "../errors.js";
 import type { Memo } from "../explore/explore.js";
 import type { BuiltModel, Template } from "../explore/model.js";
@@ -132,7 +131,7 @@ export class Study {
       }
       const { subject } = this.built;
       if (subject instanceof SojournError) throw subject;
-      where = { constants, states: subject.chain.size, transitions: countTransitions(subject.chain), buildSeconds };
+      where = { constants, states: subject.chain.size, transitions: subject.transitions(), buildSeconds };
       const start = await engine.run(settings, (context) => findStart(subject, context));
       for (const query of open) {
         const question = questions[query];

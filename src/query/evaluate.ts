@@ -93,9 +93,9 @@ export class Evaluator {
     let bounds = this.spread.get(query);
     if (bounds) return bounds;
     bounds = await this.computeEverywhere(query);
-    if (MEANS.includes(query.kind) && this.raceError > 0) {
+    if (MEANS.includes(query.kind) && this.subject.raceError > 0) {
       const end = (values: Float64Array, side: "lower" | "upper") =>
-        values.map((value) => widened(pointInterval(value), this.raceError)[side]);
+        values.map((value) => widened(pointInterval(value), this.subject.raceError)[side]);
       bounds = {
         ...bounds,
         guarantee: "estimated",
@@ -249,15 +249,10 @@ export class Evaluator {
     };
   }
 
-  /** Where races were integrated numerically, the error that the chain's own rates may pass on. */
-  private get raceError(): number {
-    return 4 * (this.subject.model.semiMarkov?.error ?? 0) * this.subject.chain.size;
-  }
-
   private allowForRaces(estimate: Estimate): Estimate {
-    if (this.raceError === 0 || estimate.guarantee === "statistical" || estimate.method === BY_GRAPH.method)
+    if (this.subject.raceError === 0 || estimate.guarantee === "statistical" || estimate.method === BY_GRAPH.method)
       return estimate;
-    return { ...estimate, ...widened(estimate, this.raceError), guarantee: "estimated" };
+    return { ...estimate, ...widened(estimate, this.subject.raceError), guarantee: "estimated" };
   }
 
   /** An until grows with both its conditions, so undecided states widen it and no more. */

@@ -1,5 +1,6 @@
 import type { StateSet } from "../chain/arrays.js";
 import type { Chain, Reward } from "../chain/chain.js";
+import { countTransitions } from "../chain/chain.js";
 import { Expansion } from "../chain/semi-markov.js";
 import { type BuiltModel, labelledStates } from "../explore/model.js";
 import type { Term } from "../expression/term.js";
@@ -13,6 +14,9 @@ export class Subject {
 
   private readonly expand = once(() => this.model.semiMarkov && Expansion.of(this.model.semiMarkov));
 
+  /** The pairs of states with a transition, counted once however many points share the chain. */
+  readonly transitions = once(() => countTransitions(this.chain));
+
   constructor(readonly model: BuiltModel) {
     this.chain = model.chain;
   }
@@ -20,6 +24,11 @@ export class Subject {
   /** For a semi-Markov model whose delays are all of phase type, the Markov chain of its phases. */
   get expansion(): Expansion | undefined {
     return this.expand();
+  }
+
+  /** Where races were integrated numerically, the error that the chain's own rates may pass on. */
+  get raceError(): number {
+    return 4 * (this.model.semiMarkov?.error ?? 0) * this.chain.size;
   }
 
   /** With no index, the reward that counts time. */

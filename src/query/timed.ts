@@ -153,7 +153,7 @@ export async function occupancyOn(
     return { ...found, values: expansion.collect(found.values) };
   }
   const found = await method(model.chain, initial, time, context);
-  const race = 4 * (model.semiMarkov?.error ?? 0) * model.chain.size;
+  const race = subject.raceError;
   const carried = (computed?.absolute ?? 0) * (method === timeSpent && Number.isFinite(time) ? time : 1);
   return {
     ...found,

@@ -1,5 +1,6 @@
 // Results over a range or a sweep as one SVG picture: a panel for each query, with the intervals as bands.
 import type * as Library from "@observablehq/plot";
+import { extent } from "../chain/arrays.js";
 import { InputError } from "../errors.js";
 import { showInterval, showValue } from "./digits.js";
 import type { Fields } from "./row.js";
@@ -81,10 +82,7 @@ function valueLabel(query: string): string {
 /** Tails and other small probabilities get a log scale, and so do moments, once they span enough decades. */
 function wantsLog(query: string, samples: readonly Sample[]): boolean {
   const positive = samples.filter(({ lower }) => lower > 0).map(({ value }) => value);
-  const [least, most] = [
-    positive.reduce((a, b) => Math.min(a, b), Number.POSITIVE_INFINITY),
-    positive.reduce((a, b) => Math.max(a, b), 0),
-  ];
+  const [least, most] = extent(positive);
   if (samples.some(({ upper }) => upper < 0)) return false;
   return /^\s*tail\b/.test(query)
     ? most > 10 * least
@@ -120,12 +118,7 @@ function chartOf(
   const hasFewPoints = samples.length <= MOST_DOTS * new Set(samples.map(({ line }) => line)).size;
   const title = ({ x, line, value, lower, upper }: Sample) =>
     `${line ? `${line}\n` : ""}${labels.x}: ${x}\n${showValue(value, lower, upper)}\n${showInterval(lower, upper)}`;
-  const values = samples.map(({ value }) => value);
-  const [least, most] = [
-    values.reduce((a, b) => Math.min(a, b), Number.POSITIVE_INFINITY),
-    values.reduce((a, b) => Math.max(a, b), 0),
-  ];
-  const ticks = isLog ? logTicks(least, most) : undefined;
+  const ticks = isLog ? logTicks(...extent(samples.map(({ value }) => value))) : undefined;
   return Plot.plot({
     document,
     ariaLabel: `${labels.y} against ${labels.x}`,
