@@ -1,6 +1,6 @@
 // Builds a model, with what a front end may need of the methods: elimination, and the solution of submodels.
 import { InputError } from "../errors.js";
-import { type BuildContext, DEFAULT_MAX_STATES, type Memo } from "../explore/explore.js";
+import { type BuildContext, DEFAULT_MAX_STATES, type Memo } from "../explore/context.js";
 import type { BuiltModel, Description } from "../explore/model.js";
 import { exitRows } from "../methods/total/exit-rows.js";
 import { MOST_REDUCED, tooMuchFill } from "../methods/total/vanishing.js";

@@ -1,6 +1,6 @@
 // The same queries, put to one model at any number of points. A failure is an answer like any other.
 import { InputError, SojournError } from "../errors.js";
-import type { Memo } from "../explore/explore.js";
+import type { Memo } from "../explore/context.js";
 import type { BuiltModel, Template } from "../explore/model.js";
 import type { Constants, Scope } from "../expression/scope.js";
 import { answer, type Outcome } from "../query/answer.js";

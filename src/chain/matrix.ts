@@ -22,6 +22,11 @@ export function codesFor(distinct: number, length: number): Codes {
   return distinct <= 65536 ? new Uint16Array(length) : new Int32Array(length);
 }
 
+export function checkEntries(entries: number): number {
+  if (entries > MAX_ENTRIES) throw new LimitError(`a chain can have at most ${MAX_ENTRIES} transitions`);
+  return entries;
+}
+
 /** Turns counts at 1..n into row starts, in place. */
 export function accumulate(counts: Int32Array): Int32Array {
   let total = 0;
@@ -29,7 +34,7 @@ export function accumulate(counts: Int32Array): Int32Array {
     total += counts[i];
     counts[i] = total;
   }
-  if (total > MAX_ENTRIES) throw new LimitError(`a chain can have at most ${MAX_ENTRIES} transitions`);
+  checkEntries(total);
   return counts;
 }
 

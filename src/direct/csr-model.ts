@@ -3,7 +3,7 @@ import { vectorOf } from "../chain/arrays.js";
 import { ChainBuilder } from "../chain/builder.js";
 import { ImpulseTuples } from "../chain/impulse-tuples.js";
 import { InputError } from "../errors.js";
-import { tooManyStates } from "../explore/explore.js";
+import { tooManyStates } from "../explore/context.js";
 import { declareBuiltInLabels, startingIn, type Template } from "../explore/model.js";
 import { numberedStates } from "../explore/state-space.js";
 import { Scope } from "../expression/scope.js";

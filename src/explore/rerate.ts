@@ -1,15 +1,9 @@
 // Gives a chain that was generated before the rates of another model, if that model has the same transitions. It needs
 // no hashing and no sorting, and it proves the match state by state.
-import type { Chain } from "../chain/chain.js";
 import { type Codes, codesFor } from "../chain/matrix.js";
 import type { Task } from "../task.js";
-import type { StateSpace } from "./state-space.js";
+import type { Explored } from "./exploration.js";
 import type { Expand, Successors } from "./successors.js";
-
-export interface Explored {
-  readonly chain: Chain;
-  readonly space: StateSpace;
-}
 
 /** Matching a row takes the square of its length. */
 const LONGEST_ROW = 256;

@@ -1,14 +1,11 @@
-import { sequence } from "../chain/arrays.js";
-
 const SMALL = 24;
 
 /**
- * Sorts packed states in place, as unsigned words, and gives the former index of each. It is a radix sort from the
+ * Sorts packed states in place, as unsigned words, and `former` along with them if given. It is a radix sort from the
  * highest byte down that permutes within the array (McIlroy, Bostic and McIlroy's American flag sort), because fresh
  * memory costs more than the swaps do.
  */
-export function sortStates(keys: Int32Array, count: number, width: number): Int32Array {
-  const former = sequence(count);
+export function sortStates(keys: Int32Array, count: number, width: number, former?: Int32Array): void {
   const next = new Int32Array(257);
   const end = new Int32Array(256);
   const pending = [0, count, 0];
@@ -25,15 +22,22 @@ export function sortStates(keys: Int32Array, count: number, width: number): Int3
       if (end[b] - start > 1 && digit + 1 < 4 * width) pending.push(start, end[b], digit + 1);
     }
   }
-  return former;
 }
 
-function swap(keys: Int32Array, former: Int32Array, width: number, i: number, j: number, firstWord: number): void {
+function swap(
+  keys: Int32Array,
+  former: Int32Array | undefined,
+  width: number,
+  i: number,
+  j: number,
+  firstWord: number,
+): void {
   for (let w = firstWord; w < width; w++) {
     const word = keys[i * width + w];
     keys[i * width + w] = keys[j * width + w];
     keys[j * width + w] = word;
   }
+  if (!former) return;
   const index = former[i];
   former[i] = former[j];
   former[j] = index;
@@ -42,7 +46,7 @@ function swap(keys: Int32Array, former: Int32Array, width: number, i: number, j:
 /** Groups the states in [from, to) by one byte. Bucket b then ends at `end[b]`; gives the number of buckets. */
 function distribute(
   keys: Int32Array,
-  former: Int32Array,
+  former: Int32Array | undefined,
   width: number,
   from: number,
   to: number,
@@ -78,7 +82,7 @@ function distribute(
 
 function insertionSort(
   keys: Int32Array,
-  former: Int32Array,
+  former: Int32Array | undefined,
   width: number,
   from: number,
   to: number,

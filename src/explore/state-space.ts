@@ -8,6 +8,10 @@ import { Layout } from "./layout.js";
 /** Below this many states, walking a term is quicker than compiling it. */
 const WORTH_COMPILING = 500;
 
+/** How far a search strides ahead of its hint, and looks behind it, before it bisects all that is left. */
+const LONGEST_STRIDE = 256;
+const CLOSE = 8;
+
 type Sets = (name: string) => StateSet;
 
 /** States that have only their numbers, as the variable `state`, and perhaps names. */
@@ -43,18 +47,34 @@ export class StateSpace {
     return this.layout.describe(this.values(state));
   }
 
-  /** The number of a packed state that is known to be present. */
-  indexOf(key: Int32Array, at = 0): number {
-    const { keys, layout } = this;
-    let [low, high] = [0, this.size - 1];
+  /** The number of a packed state that is known to be present. It is found soonest when it is just after `near`. */
+  indexOf(key: Int32Array, at = 0, near = 0): number {
+    let low = 0;
+    let high = this.size - 1;
+    if (this.isBefore(near, key, at)) {
+      low = near + 1;
+      for (let stride = 1; stride <= LONGEST_STRIDE && low + stride <= high; stride *= 2) {
+        if (this.isBefore(low + stride - 1, key, at)) low += stride;
+        else high = low + stride - 1;
+      }
+    } else {
+      high = near;
+      if (near > CLOSE && this.isBefore(near - CLOSE, key, at)) low = near - CLOSE + 1;
+    }
     while (low < high) {
       const middle = (low + high) >>> 1;
-      let w = 0;
-      while (w < layout.width - 1 && keys[middle * layout.width + w] === key[at + w]) w++;
-      if (keys[middle * layout.width + w] >>> 0 < key[at + w] >>> 0) low = middle + 1;
+      if (this.isBefore(middle, key, at)) low = middle + 1;
       else high = middle;
     }
     return low;
+  }
+
+  private isBefore(state: number, key: Int32Array, at: number): boolean {
+    const { keys } = this;
+    const { width } = this.layout;
+    let w = 0;
+    while (w < width - 1 && keys[state * width + w] === key[at + w]) w++;
+    return keys[state * width + w] >>> 0 < key[at + w] >>> 0;
   }
 
   frame(state: number, sets?: Sets): Frame {

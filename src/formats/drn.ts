@@ -4,7 +4,7 @@ import { ChainBuilder } from "../chain/builder.js";
 import { ImpulseTuples } from "../chain/impulse-tuples.js";
 import { longestRow } from "../chain/matrix.js";
 import { InputError } from "../errors.js";
-import { tooManyStates } from "../explore/explore.js";
+import { tooManyStates } from "../explore/context.js";
 import { type Imported, PRINTED_TOLERANCE, type Reading } from "./imported.js";
 import { type InputFile, Lines } from "./lines.js";
 

@@ -3,7 +3,7 @@ import { type StateSet, withRoom } from "../chain/arrays.js";
 import { ChainBuilder } from "../chain/builder.js";
 import type { Chain } from "../chain/chain.js";
 import { ImpulseTuples } from "../chain/impulse-tuples.js";
-import { tooManyStates } from "../explore/explore.js";
+import { tooManyStates } from "../explore/context.js";
 import type { Imported, Reading, Valuations } from "./imported.js";
 import { type InputFile, Lines } from "./lines.js";
 

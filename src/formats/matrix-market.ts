@@ -3,7 +3,7 @@ import { ChainBuilder } from "../chain/builder.js";
 import { type Chain, exitRates } from "../chain/chain.js";
 import { pairsOf, transpose } from "../chain/matrix.js";
 import { InputError } from "../errors.js";
-import { tooManyStates } from "../explore/explore.js";
+import { tooManyStates } from "../explore/context.js";
 import { type Exported, type OutputFile, requirePlainChain } from "./exported.js";
 import type { Imported, Reading } from "./imported.js";
 import { PRINTED_TOLERANCE } from "./imported.js";

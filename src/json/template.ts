@@ -2,7 +2,7 @@
 import { ChainBuilder } from "../chain/builder.js";
 import type { Chain, Impulse, Reward } from "../chain/chain.js";
 import { type SemiMarkov, type Stay, semiMarkovChain } from "../chain/semi-markov.js";
-import { tooManyStates } from "../explore/explore.js";
+import { tooManyStates } from "../explore/context.js";
 import { declareBuiltInLabels, type Template } from "../explore/model.js";
 import { numberedStates } from "../explore/state-space.js";
 import { Scope } from "../expression/scope.js";

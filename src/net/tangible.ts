@@ -9,7 +9,7 @@ import { components } from "../chain/components.js";
 import { ImpulseTuples } from "../chain/impulse-tuples.js";
 import { KeyTable } from "../chain/key-table.js";
 import { placesOf, restrict } from "../chain/subchain.js";
-import { type BuildContext, tooManyStates } from "../explore/explore.js";
+import { type BuildContext, tooManyStates } from "../explore/context.js";
 import type { Amount } from "../laws/law.js";
 import { binomials, factorial } from "../laws/special.js";
 

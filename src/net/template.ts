@@ -2,7 +2,7 @@ import { extent, sequence } from "../chain/arrays.js";
 import type { Reward } from "../chain/chain.js";
 import { isSubmodel, SubmodelRates } from "../direct/submodel.js";
 import { InputError } from "../errors.js";
-import type { BuildContext } from "../explore/explore.js";
+import type { BuildContext } from "../explore/context.js";
 import { Layout } from "../explore/layout.js";
 import { type BuiltModel, declareBuiltInLabels, startingIn, type Template } from "../explore/model.js";
 import { StateSpace } from "../explore/state-space.js";

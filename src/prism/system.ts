@@ -5,6 +5,7 @@ import type { Term } from "../expression/term.js";
 import { errorAt, type Place } from "../text/source.js";
 import { suggest } from "../text/suggest.js";
 import type { Command, Expression, ModelFile, Module, VariableDeclaration } from "../text/syntax.js";
+import { inOrderOfTargets } from "./event-order.js";
 
 export interface Update {
   readonly at: Place;
@@ -206,5 +207,5 @@ export function elaborate(file: ModelFile, { instances, variables }: Structure, 
     if (action > 0 && parties.length > 1) return [{ action, parties }];
     return parties.flat().map((rule) => ({ action, parties: [[rule]] }));
   });
-  return { layout, initial, events, actionNames: [...byAction.keys()] };
+  return { layout, initial, events: inOrderOfTargets(events, layout), actionNames: [...byAction.keys()] };
 }

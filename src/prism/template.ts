@@ -36,7 +36,7 @@ export function prismTemplate(source: Source): Template {
         const { layout, initial: start, actionNames } = system;
         scope.checkDefinitions();
         const { chain, space } = await explore(
-          { layout, start, expander: (out) => compiledSuccessors(system, out) },
+          { layout, start, isCheap: true, expander: (out) => compiledSuccessors(system, out) },
           context,
         );
         const initial = startingIn(space.indexOf(start), chain.size);
