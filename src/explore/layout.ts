@@ -3,6 +3,8 @@ export interface StateVariable {
   readonly type: "int" | "bool";
   readonly low: number;
   readonly high: number;
+  /** Variables of one group, such as a module, take few of the combinations that their ranges allow. */
+  readonly group?: string;
 }
 
 export const LEAST_INT = -(2 ** 31);
@@ -25,10 +27,17 @@ export class Layout {
   readonly fields: readonly Field[];
 
   constructor(readonly variables: readonly StateVariable[]) {
+    const sizes = variables.map(({ low, high }) => 32 - Math.clz32(high - low));
+    // Words are filled from the last variable back, so that the last word, which KeySet compresses, is a full one.
+    const startsWord = new Set<number>();
+    for (let v = sizes.length - 1, free = 32; v >= 0; free -= sizes[v--]) {
+      if (sizes[v] <= free) continue;
+      startsWord.add(v + 1);
+      free = 32;
+    }
     let [word, free] = [0, 32];
-    this.fields = variables.map(({ low, high }) => {
-      const bits = 32 - Math.clz32(high - low);
-      if (bits > free) [word, free] = [word + 1, 32];
+    this.fields = sizes.map((bits, v) => {
+      if (startsWord.has(v)) [word, free] = [word + 1, 32];
       free -= bits;
       return { word, shift: free % 32, mask: (2 ** bits - 1) | 0 };
     });

@@ -190,7 +190,9 @@ function checkCommand(command: Command, instance: Instance, variables: readonly 
 }
 
 export function elaborate(file: ModelFile, { instances, variables }: Structure, scope: Scope): System {
-  const layout = new Layout(variables.map((variable) => rangeOf(variable, scope)));
+  const layout = new Layout(
+    variables.map((variable) => ({ ...rangeOf(variable, scope), group: variable.owner?.name })),
+  );
   const initial = layout.pack(initialValues(file, variables, layout, scope));
   const byAction = new Map<string, Map<Instance, Rule[]>>([["", new Map()]]);
   for (const instance of instances) {
