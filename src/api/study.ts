@@ -1,4 +1,6 @@
 // The same queries, put to one model at any number of points. A failure is an answer like any other.
+
+import { countTransitions } from "../chain/chain.js";
 import { InputError, SojournError } from "../errors.js";
 import type { Memo } from "../explore/context.js";
 import type { BuiltModel, Template } from "../explore/model.js";
@@ -131,7 +133,7 @@ export class Study {
       }
       const { subject } = this.built;
       if (subject instanceof SojournError) throw subject;
-      where = { constants, states: subject.chain.size, transitions: subject.transitions(), buildSeconds };
+      where = { constants, states: subject.chain.size, transitions: countTransitions(subject.chain), buildSeconds };
       const start = await engine.run(settings, (context) => findStart(subject, context));
       for (const query of open) {
         const question = questions[query];

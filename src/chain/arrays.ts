@@ -54,7 +54,8 @@ export function gather(values: NumberArray, indices: ArrayLike<number>): Float64
 
 /** The least and the greatest item. */
 export function extent(values: ArrayLike<number>): [number, number] {
-  let [least, greatest] = [Number.POSITIVE_INFINITY, Number.NEGATIVE_INFINITY];
+  let least = Number.POSITIVE_INFINITY;
+  let greatest = Number.NEGATIVE_INFINITY;
   for (let i = 0; i < values.length; i++) {
     if (values[i] < least) least = values[i];
     if (values[i] > greatest) greatest = values[i];

@@ -1,4 +1,5 @@
 import type { Amount, Law } from "../laws/law.js";
+import { extent } from "./arrays.js";
 import type { Matrix } from "./matrix.js";
 
 /**
@@ -68,63 +69,96 @@ export function canBeNegative(chain: Chain, reward: Reward, stop?: Uint8Array): 
   return found;
 }
 
-/**
- * The mean reward per unit of time in each state, impulses included, as gains and losses. They are kept apart so
- * that no method subtracts before the end.
- */
-export function meanRates(chain: Chain, reward: Reward): { gains: Float64Array; losses: Float64Array } {
+/** A function of the state, as two with no negative value. They are kept apart so that no method subtracts before the end. */
+export interface SignedValues {
+  readonly gains: Float64Array;
+  /** Absent where there are none. */
+  readonly losses?: Float64Array;
+}
+
+export function signedValues(values: Float64Array): SignedValues {
+  if (extent(values)[0] >= 0) return { gains: values };
+  return { gains: values.map((value) => Math.max(value, 0)), losses: values.map((value) => Math.max(-value, 0)) };
+}
+
+/** The mean gain and loss of an impulse. One of both signs counts on both sides, even if its mean is zero. */
+function meanSides(impulse: number | Amount): [number, number] {
+  const mean = typeof impulse === "number" ? impulse : impulse.moment(1);
+  const isMixed = typeof impulse !== "number" && impulse.least < 0 && impulse.greatest > 0;
+  const size = isMixed ? Math.sqrt(impulse.moment(2)) : Math.abs(mean);
+  return [(size + mean) / 2, (size - mean) / 2];
+}
+
+/** The mean reward per unit of time in each state, impulses included. */
+export function meanRates(chain: Chain, { rates, impulses }: Reward): SignedValues {
+  if (impulses.length === 0) return signedValues(rates);
   const { size, rowStart, codes, table, actions } = chain;
+  const [gainOf, lossOf] = [new Float64Array(table.length), new Float64Array(table.length)];
+  const amountsOf = Array.from(actions, (action, code) => {
+    const impulse = impulses[action];
+    if (impulse === undefined || impulse instanceof Float64Array) return impulse;
+    const [gain, loss] = meanSides(impulse);
+    gainOf[code] = table[code] * gain;
+    lossOf[code] = table[code] * loss;
+    return undefined;
+  });
   const gains = new Float64Array(size);
-  const losses = new Float64Array(size);
-  const { rates, impulses } = reward;
+  let losses: Float64Array | undefined;
   for (let i = 0; i < size; i++) {
     let gain = Math.max(rates[i], 0);
     let loss = gain - rates[i];
-    for (let k = rowStart[i], end = impulses.length > 0 ? rowStart[i + 1] : k; k < end; k++) {
-      const action = actions[codes[k]];
-      if (action >= impulses.length || impulses[action] === undefined) continue;
-      const impulse = impulseAt(reward, action, i);
-      const mean = typeof impulse === "number" ? impulse : impulse.moment(1);
-      // An impulse of both signs counts on both sides, even if its mean is zero.
-      const isMixed = typeof impulse !== "number" && impulse.least < 0 && impulse.greatest > 0;
-      const size = isMixed ? Math.sqrt(impulse.moment(2)) : Math.abs(mean);
-      gain += (table[codes[k]] * (size + mean)) / 2;
-      loss += (table[codes[k]] * (size - mean)) / 2;
+    for (let k = rowStart[i], end = rowStart[i + 1]; k < end; k++) {
+      const code = codes[k];
+      const amounts = amountsOf[code];
+      gain += amounts ? table[code] * Math.max(amounts[i], 0) : gainOf[code];
+      loss += amounts ? table[code] * Math.max(-amounts[i], 0) : lossOf[code];
     }
-    // Pages that are never written cost nothing.
-    if (gain > 0) gains[i] = gain;
-    if (loss > 0) losses[i] = loss;
+    gains[i] = gain;
+    if (loss === 0) continue;
+    losses ??= new Float64Array(size);
+    losses[i] = loss;
   }
   return { gains, losses };
 }
 
-const departures = new WeakMap<Matrix, { exits: Float64Array; hasSelfLoops: boolean }>();
+interface Departures {
+  /** The total rate at which each state is left for another, and the greatest of those. */
+  readonly exits: Float64Array;
+  readonly fastest: number;
+  readonly hasSelfLoops: boolean;
+  /** The number of pairs of states with a transition between them. */
+  readonly pairs: number;
+}
 
-/** The total rate at which each state is left for another, and whether any has a self-loop. Found once for a chain. */
-export function departuresOf(chain: Matrix): { exits: Float64Array; hasSelfLoops: boolean } {
-  const known = departures.get(chain);
-  if (known) return known;
-  const { size, rowStart, columns, codes, table } = chain;
-  const found = { exits: new Float64Array(size), hasSelfLoops: false };
+const departures = new WeakMap<Matrix, Departures>();
+
+function findDepartures({ size, rowStart, columns, codes, table }: Matrix): Departures {
+  const exits = new Float64Array(size);
+  let fastest = 0;
+  let loops = 0;
+  let pairs = rowStart[size];
   for (let i = 0; i < size; i++) {
     let total = 0;
-    for (let k = rowStart[i], end = rowStart[i + 1]; k < end; k++) {
-      if (columns[k] === i) found.hasSelfLoops = true;
+    for (let k = rowStart[i], end = rowStart[i + 1], previous = -1; k < end; k++) {
+      const column = columns[k];
+      if (column === previous) pairs--;
+      if (column === i) loops++;
       else total += table[codes[k]];
+      previous = column;
     }
-    found.exits[i] = total;
+    exits[i] = total;
+    if (total > fastest) fastest = total;
   }
+  return { exits, fastest, hasSelfLoops: loops > 0, pairs };
+}
+
+/** Found once for a chain. */
+export function departuresOf(chain: Matrix): Departures {
+  const found = departures.get(chain) ?? findDepartures(chain);
   departures.set(chain, found);
   return found;
 }
 
 export const exitRates = (chain: Matrix): Float64Array => departuresOf(chain).exits;
 
-/** The number of pairs of states with a transition between them. */
-export function countTransitions({ size, rowStart, columns }: Matrix): number {
-  let count = rowStart[size];
-  for (let i = 0; i < size; i++) {
-    for (let k = rowStart[i] + 1, end = rowStart[i + 1]; k < end; k++) if (columns[k] === columns[k - 1]) count--;
-  }
-  return count;
-}
+export const countTransitions = (chain: Matrix): number => departuresOf(chain).pairs;

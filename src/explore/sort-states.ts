@@ -17,7 +17,13 @@ export function sortStates(keys: Int32Array, count: number, width: number, forme
       insertionSort(keys, former, width, from, to, digit >> 2);
       continue;
     }
-    const buckets = distribute(keys, former, width, from, to, digit, next, end);
+    const buckets = countDigits(keys, width, from, to, digit, end);
+    for (let b = 0, start = from; b < buckets; b++) {
+      next[b] = start;
+      start += end[b];
+      end[b] = start;
+    }
+    distribute(keys, former, width, digit, buckets, next, end);
     for (let b = 0, start = from; b < buckets; start = end[b++]) {
       if (end[b] - start > 1 && digit + 1 < 4 * width) pending.push(start, end[b], digit + 1);
     }
@@ -43,32 +49,39 @@ function swap(
   former[j] = index;
 }
 
-/** Groups the states in [from, to) by one byte. Bucket b then ends at `end[b]`; gives the number of buckets. */
-function distribute(
+/** Counts the states in [from, to) by one byte, and gives a number above every such byte. */
+function countDigits(
   keys: Int32Array,
-  former: Int32Array | undefined,
   width: number,
   from: number,
   to: number,
   digit: number,
-  next: Int32Array,
-  end: Int32Array,
+  counts: Int32Array,
 ): number {
   const word = digit >> 2;
   const shift = 24 - 8 * (digit & 3);
-  end.fill(0);
-  let buckets = 0;
+  counts.fill(0);
+  let buckets = 1;
   for (let i = from; i < to; i++) {
     const b = (keys[i * width + word] >>> shift) & 255;
-    end[b]++;
-    buckets |= b;
+    counts[b]++;
+    if (b >= buckets) buckets = b + 1;
   }
-  buckets++;
-  for (let b = 0, start = from; b < buckets; b++) {
-    next[b] = start;
-    start += end[b];
-    end[b] = start;
-  }
+  return buckets;
+}
+
+/** Moves each state to the bucket of one of its bytes. Bucket b starts at `next[b]` and ends at `end[b]`. */
+function distribute(
+  keys: Int32Array,
+  former: Int32Array | undefined,
+  width: number,
+  digit: number,
+  buckets: number,
+  next: Int32Array,
+  end: Int32Array,
+): void {
+  const word = digit >> 2;
+  const shift = 24 - 8 * (digit & 3);
   for (let b = 0; b < buckets; b++) {
     while (next[b] < end[b]) {
       // Each swap puts one state in its place, and none waits for the one before.
@@ -77,7 +90,6 @@ function distribute(
       }
     }
   }
-  return buckets;
 }
 
 function insertionSort(

@@ -12,6 +12,8 @@ import { type Expand, Successors } from "./successors.js";
 
 const CURSOR_BITS = 12;
 
+const mix = (hash: number, word: number): number => Math.imul((hash ^ (hash >>> 15)) + word, 0x9e3779b1);
+
 type Rows = Pick<Chain, "rowStart" | "columns" | "codes">;
 
 export async function generateInTwoPasses(exploration: Exploration, context: BuildContext): Promise<Explored> {
@@ -73,9 +75,9 @@ function writeRows(
     let disorder = 0;
     for (let end = ends[row], previous = 0; n < end; n++) {
       const to = n * width;
-      let amount = Math.imul(targets[to] - head, 0x2c1b3c6d) ^ (targets[to + last] - tail);
-      for (let w = 1; w < last; w++) amount = Math.imul(amount, 0x2c1b3c6d) ^ (targets[to + w] - keys[from + w]);
-      const slot = Math.imul(amount ^ (amount >>> 16), 0x9e3779b1) >>> (32 - CURSOR_BITS);
+      let amount = mix(0, targets[to] - head);
+      for (let w = 1; w < last; w++) amount = mix(amount, targets[to + w] - keys[from + w]);
+      const slot = mix(amount, targets[to + last] - tail) >>> (32 - CURSOR_BITS);
       let column = cursors[slot];
       const at = column * width;
       let differs = (keys[at] ^ targets[to]) | (keys[at + last] ^ targets[to + last]);

@@ -25,7 +25,7 @@ export interface Lifetime {
 }
 
 export function lifetimeOf({ chain, reward, stop }: Earning): Lifetime {
-  const { gains, losses } = meanRates(chain, reward);
+  const { gains, losses = new Float64Array(chain.size) } = meanRates(chain, reward);
   const moving = stop && complement(stop);
   const earning = canReach(
     chain,

@@ -1,5 +1,6 @@
 // The long run of any chain: each closed class by itself, weighted by the chance of ending in it.
 import { complement, gather, largestMagnitude, Sum } from "../chain/arrays.js";
+import type { SignedValues } from "../chain/chain.js";
 import { closedClasses } from "../chain/components.js";
 import type { Matrix } from "../chain/matrix.js";
 import { placesOf, restrict } from "../chain/subchain.js";
@@ -79,15 +80,12 @@ export async function longRunMean(
 
 export async function longRunDifference(
   chain: Matrix,
-  { gains, losses }: { gains: Float64Array; losses: Float64Array },
+  { gains, losses }: SignedValues,
   focus: Float64Array | undefined,
   context: Context,
 ): Promise<StateBounds> {
   const gained = await longRunMean(chain, gains, focus, context);
-  return difference(
-    gained,
-    largestMagnitude(losses) > 0 ? await longRunMean(chain, losses, focus, context) : undefined,
-  );
+  return difference(gained, losses && (await longRunMean(chain, losses, focus, context)));
 }
 
 /** The time spent in each transient state, and the probability of entering a closed class at each of its states. */

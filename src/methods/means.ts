@@ -1,23 +1,11 @@
 // Means of a function of the state at a time, or of its integral up to then.
-import { extent, largestMagnitude } from "../chain/arrays.js";
+import type { SignedValues } from "../chain/chain.js";
 import type { Matrix } from "../chain/matrix.js";
 import { averageOver, boundsOf, type Context, difference, type Estimate, type StateBounds } from "./estimate.js";
 import { longRunDifference } from "./long-run.js";
 import { transientMeasures } from "./transient/measures.js";
 import { partsOf } from "./transient/problem.js";
 import { transientVector } from "./transient/vectors.js";
-
-/** A function of the state, as two with no negative value. */
-export interface SignedValues {
-  readonly gains: Float64Array;
-  readonly losses: Float64Array;
-}
-
-export function signedValues(values: Float64Array): SignedValues {
-  const losses = new Float64Array(values.length);
-  if (extent(values)[0] >= 0) return { gains: values, losses };
-  return { gains: values.map((value) => Math.max(value, 0)), losses: values.map((value) => Math.max(-value, 0)) };
-}
 
 /** For each time, the mean of each function. The times are all finite, or are Infinity alone, for the long run. */
 export async function meansAtStart(
@@ -30,7 +18,7 @@ export async function meansAtStart(
   if (Number.isFinite(times[0])) {
     const measures = functions.map(({ gains, losses }) => [
       ...partsOf(gains, cumulative),
-      ...partsOf(losses, cumulative, -1),
+      ...(losses ? partsOf(losses, cumulative, -1) : []),
     ]);
     return transientMeasures(start, measures, times, context);
   }
@@ -52,8 +40,5 @@ export async function meansEverywhere(
   if (!Number.isFinite(time)) return longRunDifference(chain, values, undefined, context);
   const move = async (start: Float64Array) =>
     boundsOf(await transientVector({ chain }, { direction: "backward", start, time, cumulative }, context));
-  return difference(
-    await move(values.gains),
-    largestMagnitude(values.losses) > 0 ? await move(values.losses) : undefined,
-  );
+  return difference(await move(values.gains), values.losses && (await move(values.losses)));
 }

@@ -1,5 +1,6 @@
 // The statistics of the reward rate at a time, or in the long run (survey, section 2).
 import { Sum, setWhere, vectorOf } from "../chain/arrays.js";
+import { signedValues } from "../chain/chain.js";
 import { closedClasses } from "../chain/components.js";
 import type { Matrix } from "../chain/matrix.js";
 import { reachableFrom } from "../chain/reachability.js";
@@ -15,7 +16,7 @@ import {
   within,
 } from "./estimate.js";
 import { countsTowards, distinctLevels, type LevelStatistic, levelIndex, quantileAmong } from "./levels.js";
-import { meansAtStart, signedValues } from "./means.js";
+import { meansAtStart } from "./means.js";
 import { transientVector } from "./transient/vectors.js";
 import { varianceOf } from "./variance.js";
 

@@ -130,10 +130,12 @@ class PartWriter {
     for (const { variable, value } of branches.flatMap(({ updates }) => updates)) {
       const { low, high } = variables[variable];
       const { word, shift } = fields[variable];
-      const name = this.define(this.term(value, writeNumber));
+      const fits = value.kind === "constant" && value.value >= low && value.value <= high;
+      const name = fits ? `(${value.value})` : this.define(this.term(value, writeNumber));
+      const stored = (text: string) => (low === 0 ? text : `(${text} - (${low}))`);
       this.variables.add(variable);
-      this.code += `if (!(${name} >= ${low} && ${name} <= ${high})) return -1;\n`;
-      flips[word].push(`(((${name} - (${low})) ^ (v${variable} - (${low}))) << ${shift})`);
+      if (!fits) this.code += `if (!(${name} >= ${low} && ${name} <= ${high})) return -1;\n`;
+      flips[word].push(`((${stored(name)} ^ ${stored(`v${variable}`)}) << ${shift})`);
     }
     return flips;
   }

@@ -1,6 +1,5 @@
 import type { StateSet } from "../chain/arrays.js";
 import type { Chain, Reward } from "../chain/chain.js";
-import { countTransitions } from "../chain/chain.js";
 import { Expansion } from "../chain/semi-markov.js";
 import { type BuiltModel, labelledStates } from "../explore/model.js";
 import type { Term } from "../expression/term.js";
@@ -13,9 +12,6 @@ export class Subject {
   private readonly sets = new Map<string, StateSet>();
 
   private readonly expand = once(() => this.model.semiMarkov && Expansion.of(this.model.semiMarkov));
-
-  /** The pairs of states with a transition, counted once however many points share the chain. */
-  readonly transitions = once(() => countTransitions(this.chain));
 
   constructor(readonly model: BuiltModel) {
     this.chain = model.chain;

@@ -21,6 +21,9 @@ import { WasmSystem } from "./system.js";
 /** Rows of a dense product in one block, as in assembly/dense.ts. */
 const PANEL = 32;
 
+/** A matrix is not laid out for fewer products than this. */
+const LEAST_PRODUCTS = 20;
+
 interface Sliced extends Operator {
   readonly slices: number;
   readonly entries: number;
@@ -58,6 +61,7 @@ export class WasmBackend implements Backend {
 
   operator(matrix: Matrix, diagonal?: Float64Array): Sliced {
     const { size, rowStart } = matrix;
+    this.machine.pool.expect(LEAST_PRODUCTS * rowStart[size]);
     return { size, entries: rowStart[size] + size, ...storeSlices(this.machine.arena, matrix, diagonal) };
   }
 

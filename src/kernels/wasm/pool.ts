@@ -30,6 +30,13 @@ export class Pool {
     return this.stops.length;
   }
 
+  /** Starts the threads ahead of work that will need them, since they take a while to come up. */
+  expect(cost: number): void {
+    if (this.threads === 1 || cost < WORTH_STARTING) return;
+    this.shareable += cost;
+    if (!this.control) this.start();
+  }
+
   /** Runs a kernel whose arguments are in place. `cost` is about its number of multiplications. */
   run(kernel: SharedKernel, blocks: number, cost: number): void {
     const shared = this.threads > 1 && blocks > 1 && cost >= WORTH_SHARING;

@@ -9,27 +9,39 @@
 //   pattern  bytes of runs, bytes of singles, the runs, the singles
 //   run      byte offset in x from the slice's first row, address of the coefficients
 //   single   that offset plus the row within the slice, and the coefficient itself
-import { withRoom } from "../../chain/arrays.js";
 import { hashKey, KeyTable } from "../../chain/key-table.js";
 import type { Matrix } from "../../chain/matrix.js";
 import type { Arena } from "./arena.js";
+import { LANES, MOST_RUNS_A_ROW, Runs } from "./runs.js";
 
-const LANES = 8;
 /** Past this many coefficient vectors they no longer stay in the cache, and a thin run costs more than its singles. */
 const CACHED_VECTORS = 65536;
-const NONE = 2 ** 30;
+const RECENT_BITS = 12;
+const ROOM_AT_ONCE = 16384;
 
+/** The number of bits set in each byte. */
+const FILLED = Uint8Array.from({ length: 256 }, (_, byte) => byte.toString(2).replaceAll("0", "").length);
+
+/** Writes patterns at the top of the arena, where nothing else may be allocated meanwhile. */
 class Slicer {
-  patterns = new Int32Array(1024);
+  readonly base: number;
+  patterns: Int32Array = new Int32Array(0);
   length = 0;
   readonly vectors = new KeyTable(2 * LANES);
-  private singles = new Int32Array(1024);
-  private readonly next = new Int32Array(LANES);
-  private readonly offsets = new Int32Array(LANES);
-  private readonly run = new Float64Array(LANES);
-  private readonly runBits = new Int32Array(this.run.buffer);
+  private readonly runs: Runs;
+  /** A direct-mapped cache in front of `vectors`, by the hash of a run's codes. */
+  private readonly recent = new Int32Array(2 ** RECENT_BITS);
+  private readonly tableBits: Int32Array;
 
-  constructor(private readonly matrix: Matrix) {}
+  constructor(
+    private readonly arena: Arena,
+    private readonly matrix: Matrix,
+  ) {
+    const { table } = matrix;
+    this.base = arena.allocate(0);
+    this.runs = new Runs(matrix);
+    this.tableBits = new Int32Array(table.buffer, table.byteOffset, 2 * table.length);
+  }
 
   /** A hash of the full slice that starts at row `first`. */
   hash(first: number): number {
@@ -54,66 +66,69 @@ class Slicer {
     return true;
   }
 
-  /** Writes a slice's pattern by merging its rows in the order of column - row, and gives where the pattern starts. */
+  /** Writes a slice's pattern, and gives where it starts. */
   write(first: number): number {
-    const { size, rowStart, columns, codes, table } = this.matrix;
-    const { next, offsets, run, runBits } = this;
+    const { size, rowStart, columns, codes } = this.matrix;
+    const { runs, tableBits, length: start } = this;
     const lanes = Math.min(LANES, size - first);
-    const most = 3 * (rowStart[first + lanes] - rowStart[first] + LANES);
-    this.patterns = withRoom(this.patterns, this.length + 2 + most);
-    this.singles = withRoom(this.singles, most);
-    const { patterns, singles } = this;
-    const start = this.length;
+    runs.gather(first, lanes);
+    const patterns = this.withRoom(start + 2 + 3 * (rowStart[first + lanes] - rowStart[first]));
+    const { facts, bits, count } = runs;
+    const least = this.vectors.count < CACHED_VECTORS ? 2 : 4;
     let at = start + 2;
-    let singleWords = 0;
-
-    let offset = NONE;
-    run.fill(0);
+    for (let run = 0; run < count; run++) {
+      if (FILLED[facts[4 * run + 1]] < least) continue;
+      patterns[at++] = 8 * facts[4 * run];
+      patterns[at++] = this.vectorOf(run);
+      facts[4 * run + 1] = 0;
+    }
+    const runsEnd = at;
+    for (let run = 0; run < count; run++) {
+      for (let left = facts[4 * run + 1]; left !== 0; left &= left - 1) {
+        const lane = 31 - Math.clz32(left & -left);
+        patterns[at++] = 8 * (facts[4 * run] + lane) + lane;
+        patterns[at++] = bits[2 * (LANES * run + lane)];
+        patterns[at++] = bits[2 * (LANES * run + lane) + 1];
+      }
+    }
     for (let lane = 0; lane < lanes; lane++) {
-      const row = first + lane;
-      next[lane] = rowStart[row];
-      offsets[lane] = next[lane] < rowStart[row + 1] ? columns[next[lane]] - row : NONE;
-      if (offsets[lane] < offset) offset = offsets[lane];
-    }
-    while (offset !== NONE) {
-      let following = NONE;
-      let filled = 0;
-      for (let lane = 0; lane < lanes; lane++) {
-        const row = first + lane;
-        let value = 0;
-        while (offsets[lane] === offset) {
-          value += table[codes[next[lane]++]];
-          offsets[lane] = next[lane] < rowStart[row + 1] ? columns[next[lane]] - row : NONE;
-        }
-        if (offsets[lane] < following) following = offsets[lane];
-        run[lane] = value;
-        if (value !== 0) filled++;
+      for (let k = rowStart[first + lane] + MOST_RUNS_A_ROW; k < rowStart[first + lane + 1]; k++) {
+        patterns[at++] = 8 * (columns[k] - first) + lane;
+        patterns[at++] = tableBits[2 * codes[k]];
+        patterns[at++] = tableBits[2 * codes[k] + 1];
       }
-      if (filled >= (this.vectors.count < CACHED_VECTORS ? 2 : 4)) {
-        patterns[at++] = 8 * offset;
-        patterns[at++] = this.vectors.intern(runBits, 0);
-      } else {
-        for (let lane = 0; filled > 0; lane++) {
-          if (run[lane] === 0) continue;
-          singles[singleWords++] = 8 * (offset + lane) + lane;
-          singles[singleWords++] = runBits[2 * lane];
-          singles[singleWords++] = runBits[2 * lane + 1];
-          filled--;
-        }
-      }
-      offset = following;
     }
-    patterns[start] = 4 * (at - start - 2);
-    patterns[start + 1] = 4 * singleWords;
-    for (let w = 0; w < singleWords; w++) patterns[at++] = singles[w];
+    patterns[start] = 4 * (runsEnd - start - 2);
+    patterns[start + 1] = 4 * (at - runsEnd);
     this.length = at;
     return start;
+  }
+
+  private withRoom(words: number): Int32Array {
+    const { arena, base } = this;
+    if (words > this.patterns.length) {
+      arena.extendTo(base + 4 * words + ROOM_AT_ONCE);
+      this.patterns = new Int32Array(arena.buffer, base, words + ROOM_AT_ONCE / 4);
+    }
+    return this.patterns;
+  }
+
+  private vectorOf(run: number): number {
+    const { recent, vectors } = this;
+    const { facts, bits } = this.runs;
+    const { keys } = vectors;
+    const slot = Math.imul(facts[4 * run + 2], 0x9e3779b1) >>> (32 - RECENT_BITS);
+    const [known, at] = [2 * LANES * recent[slot], 2 * LANES * run];
+    let differs = vectors.count === 0 ? 1 : 0;
+    for (let w = 0; w < 2 * LANES; w++) differs |= keys[known + w] ^ bits[at + w];
+    if (differs !== 0) recent[slot] = vectors.intern(bits, at);
+    return recent[slot];
   }
 }
 
 /** Stores matrix + diagonal in sliced form, and gives the address of the slices and the bytes that it all takes. */
 export function storeSlices(arena: Arena, matrix: Matrix, diagonal?: Float64Array): { slices: number; bytes: number } {
-  const slicer = new Slicer(matrix);
+  const slicer = new Slicer(arena, matrix);
   const count = Math.ceil(matrix.size / LANES);
   const starts = new Uint32Array(count);
   // The latest slice with each hash, plus one. Losing an older one costs only space.
@@ -130,14 +145,15 @@ export function storeSlices(arena: Arena, matrix: Matrix, diagonal?: Float64Arra
     latest[slot] = s + 1;
   }
 
-  const { patterns, length, vectors } = slicer;
+  const { base, length, vectors } = slicer;
+  arena.extendTo(base + 4 * length);
   const coefficients = arena.store(vectors.keys.subarray(0, vectors.count * vectors.width));
+  const patterns = arena.words(base, length);
   for (let at = 0; at < length; ) {
     const runsEnd = at + 2 + patterns[at] / 4;
     for (let run = at + 2; run < runsEnd; run += 2) patterns[run + 1] = coefficients + 8 * LANES * patterns[run + 1];
     at = runsEnd + patterns[at + 1] / 4;
   }
-  const base = arena.store(patterns.subarray(0, length));
   const diagonals = storeDiagonal(arena, count, diagonal);
   const slices = arena.allocate(8 * count);
   const words = arena.words(slices, 2 * count);
@@ -145,7 +161,7 @@ export function storeSlices(arena: Arena, matrix: Matrix, diagonal?: Float64Arra
     words[2 * s] = base + 4 * starts[s];
     words[2 * s + 1] = diagonals[s];
   }
-  return { slices, bytes: arena.top - coefficients };
+  return { slices, bytes: arena.top - base };
 }
 
 /** Stores each slice of the diagonal unless a recent one is the same, and gives their addresses. */

@@ -187,7 +187,10 @@ export class HorizonDistribution {
     const { chain, reward, initial, context } = this;
     const known = this.means.get(horizon);
     if (known) return known;
-    const { gains, losses } = meanRates(chain, { ...reward, rates: new Float64Array(chain.size) });
+    const { gains, losses = new Float64Array(chain.size) } = meanRates(chain, {
+      ...reward,
+      rates: new Float64Array(chain.size),
+    });
     const above = vectorOf(chain.size, (i) => Math.max(0, reward.rates[i] - this.limits.rates.lower));
     const measures = [losses, gains, above].map((values) => partsOf(values, true));
     const [means] = await transientMeasures({ chain, initial }, measures, [horizon], {

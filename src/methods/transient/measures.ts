@@ -1,6 +1,6 @@
 // Chooses among the transient methods for means from one initial distribution.
 import { extent, gather, setWhere, weightedSum } from "../../chain/arrays.js";
-import { exitRates } from "../../chain/chain.js";
+import { departuresOf } from "../../chain/chain.js";
 import { canReach } from "../../chain/reachability.js";
 import { flowInto, restrict, type Subchain, spread } from "../../chain/subchain.js";
 import { InputError } from "../../errors.js";
@@ -16,7 +16,7 @@ import {
   width,
 } from "../estimate.js";
 import { stepSeconds } from "./pass.js";
-import { assemble, liveStates, type Measure, partsOf, type StartedProcess } from "./problem.js";
+import { assemble, liveExtent, liveStates, type Measure, partsOf, type StartedProcess } from "./problem.js";
 import { MOST_DENSE_STATES, square, squaringSeconds } from "./squaring.js";
 import { backwardMeasures, forwardMeasures } from "./uniformization.js";
 import { uniformizationRate } from "./walk.js";
@@ -108,11 +108,11 @@ export async function transientMeasures(
   times: readonly number[],
   context: Context,
 ): Promise<Estimate[][]> {
-  const exits = exitRates(process.chain);
+  const { exits, fastest } = departuresOf(process.chain);
   const horizon = extent(times)[1];
-  if (extent(exits)[1] * horizon < WORTH_PRUNING) return solve(process, measures, times, exits, context);
+  if (fastest * horizon < WORTH_PRUNING) return solve(process, measures, times, context);
   const smaller = pruned(process, measures, exits);
-  const results = await solve(smaller.process, smaller.measures, times, exits, context);
+  const results = await solve(smaller.process, smaller.measures, times, context);
   const { settled } = smaller;
   return settled ? results.map((row) => row.map((each, m) => linear([[1, each], ...settled[m]], each))) : results;
 }
@@ -121,19 +121,17 @@ async function solve(
   process: StartedProcess,
   measures: readonly Measure[],
   times: readonly number[],
-  exits: Float64Array,
   context: Context,
 ): Promise<Estimate[][]> {
-  const { chain, initial, live } = process;
-  const states = live && liveStates(process);
-  const size = states?.length ?? chain.size;
+  const { chain, initial } = process;
+  const { count: size, fastest } = liveExtent(process);
   if (size === 0 || measures.every((parts) => parts.length === 0))
     return times.map(() => measures.map(() => linear([], BY_GRAPH)));
   const horizon = extent(times)[1];
-  const mean = uniformizationRate(states ? gather(exits, states) : exits, horizon) * horizon;
+  const mean = uniformizationRate([fastest], horizon) * horizon;
   const entries = (chain.rowStart[chain.size] * size) / chain.size;
   const mostSeconds = patienceFor(size, entries, mean, times.length, context.method);
-  const whole = () => restrict(chain, states ?? liveStates(process));
+  const whole = () => restrict(chain, liveStates(process));
   const canSquare = size <= MOST_DENSE_STATES && context.method !== "uniformization";
 
   let best: Estimate[][] | undefined;

@@ -1,4 +1,5 @@
 import { extent, membersOf, type StateSet, sequence, signedParts } from "../../chain/arrays.js";
+import { departuresOf } from "../../chain/chain.js";
 import type { Matrix } from "../../chain/matrix.js";
 import { allowedWidth, type Estimate, estimateOf, type Interval, linear, type Origin } from "../estimate.js";
 
@@ -14,6 +15,18 @@ export interface StartedProcess extends Process {
 
 export function liveStates({ chain, live }: Process): Int32Array {
   return live ? membersOf(live) : sequence(chain.size);
+}
+
+/** The number of live states, and the greatest rate at which one of them is left. */
+export function liveExtent({ chain, live }: Process): { count: number; fastest: number } {
+  const { exits, fastest } = departuresOf(chain);
+  if (!live) return { count: chain.size, fastest };
+  const found = { count: 0, fastest: 0 };
+  for (let i = 0; i < exits.length; i++) {
+    found.count += live[i];
+    if (live[i] && exits[i] > found.fastest) found.fastest = exits[i];
+  }
+  return found;
 }
 
 /** The mean of `values` at the horizon, or its integral up to there. No value is negative. */

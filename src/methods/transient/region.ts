@@ -1,10 +1,10 @@
 // The states in play. Most of a large chain holds almost no probability within a given horizon. A forward pass runs on
 // a region only, with the uniformization rate of that region, and what leaks out of it goes into the error bound.
 // How the region is chosen affects only the time taken.
-import { extent, gather, membersOf, type StateSet, Sum } from "../../chain/arrays.js";
+import { membersOf, type StateSet, Sum } from "../../chain/arrays.js";
 import { exitRates } from "../../chain/chain.js";
-import { restrict, type Subchain } from "../../chain/subchain.js";
-import { liveStates, type StartedProcess } from "./problem.js";
+import { placesOf, restrict, type Subchain } from "../../chain/subchain.js";
+import { liveExtent, liveStates, type StartedProcess } from "./problem.js";
 
 const FIRST_SIZE = 512;
 const GROWTH = 3;
@@ -32,7 +32,12 @@ export class Region {
   private readonly inside: StateSet;
   private readonly exits: Float64Array;
   private readonly wholeCost: number;
-  private size = 0;
+  /** The live states with initial probability. */
+  private readonly starts: Int32Array;
+  // A round touches only what it needs of these: on a large chain, a fresh array would cost more than the round.
+  private readonly scores: Float64Array;
+  private readonly places: Int32Array;
+  private readonly members: number[] = [];
   private fastest = 0;
 
   /** With `worthwhile` false the region is the whole chain from the start. */
@@ -42,11 +47,15 @@ export class Region {
     budget: number,
     worthwhile: boolean,
   ) {
-    const { chain, live } = process;
-    this.inside = new Uint8Array(chain.size);
+    const { chain, live, initial } = process;
+    const room = worthwhile ? chain.size : 0;
+    this.inside = new Uint8Array(room);
+    this.scores = new Float64Array(room);
+    this.places = new Int32Array(room);
+    this.starts = worthwhile ? membersOf(initial).filter((state) => !live || live[state]) : new Int32Array(0);
     this.exits = exitRates(chain);
-    const liveExits = live ? gather(this.exits, liveStates(process)) : this.exits;
-    this.wholeCost = liveExits.length * (extent(liveExits)[1] * horizon + LAYOUT_COST);
+    const { count, fastest } = liveExtent(process);
+    this.wholeCost = count * (fastest * horizon + LAYOUT_COST);
     this.whole = !worthwhile;
     do this.admit(budget);
     while (this.missed > budget / 4);
@@ -74,20 +83,26 @@ export class Region {
   private fillSlices(): void {
     const { inside, exits, fastest } = this;
     const { live } = this.process;
-    for (let first = 0; first < inside.length; first += SLICE) {
+    for (const first of new Set(this.members.map((state) => state - (state % SLICE)))) {
       const end = Math.min(first + SLICE, inside.length);
       let count = 0;
       for (let i = first; i < end; i++) count += inside[i];
       for (let i = first; i < end && count >= 3; i++) {
         if (inside[i] || exits[i] > fastest || (live && !live[i])) continue;
         inside[i] = 1;
-        this.size++;
+        this.members.push(i);
       }
     }
   }
 
   private restrict(): void {
-    this.part = restrict(this.process.chain, this.whole ? liveStates(this.process) : membersOf(this.inside));
+    const { chain } = this.process;
+    if (this.whole) {
+      this.part = restrict(chain, liveStates(this.process));
+      return;
+    }
+    const states = Int32Array.from(this.members).sort();
+    this.part = restrict(chain, states, placesOf(states, chain.size, this.places));
   }
 
   private forEachEscape(visit: (row: number, target: number, rate: number) => void): void {
@@ -104,10 +119,11 @@ export class Region {
 
   /** Admits states best first. A state's score estimates the probability that reaches it from those admitted before. */
   private admit(budget: number, timeSpent?: Float64Array): void {
-    const { inside, exits, horizon } = this;
+    const { inside, exits, horizon, scores, members, starts } = this;
     const { chain, live, initial } = this.process;
-    this.whole ||= this.isTooLarge(2 * this.size);
-    const scores = new Float64Array(this.whole ? 0 : chain.size);
+    this.whole ||= this.isTooLarge(GROWTH * members.length);
+    this.missed = 0;
+    if (this.whole) return;
     const queues: number[][] = [];
     let best = 0;
     const offer = (state: number, score: number) => {
@@ -121,13 +137,13 @@ export class Region {
       queues[rank].push(state);
       best = Math.min(best, rank);
     };
-    for (let i = 0; i < scores.length; i++) if (initial[i] > 0) offer(i, initial[i]);
-    if (timeSpent && !this.whole) this.forEachEscape((row, target, rate) => offer(target, timeSpent[row] * rate));
+    for (const state of starts) offer(state, initial[state]);
+    if (timeSpent) this.forEachEscape((row, target, rate) => offer(target, timeSpent[row] * rate));
 
-    const [least, most] = [1.3 * this.size + 16, Math.max(FIRST_SIZE, GROWTH * this.size)];
+    const [least, most] = [1.3 * members.length + 16, Math.max(FIRST_SIZE, GROWTH * members.length)];
     const hopeless = rankOf(budget * 1e-12);
     const heads = new Int32Array(RANKS);
-    while (!this.whole && best < RANKS && this.size < (best > hopeless ? least : most)) {
+    while (!this.whole && best < RANKS && members.length < (best > hopeless ? least : most)) {
       if (heads[best] >= (queues[best]?.length ?? 0)) {
         best++;
         continue;
@@ -136,19 +152,19 @@ export class Region {
       if (inside[state]) continue;
       inside[state] = 1;
       this.fastest = Math.max(this.fastest, exits[state]);
-      this.whole = this.isTooLarge(++this.size);
+      this.whole = this.isTooLarge(members.push(state));
       const stay = Math.min(1, scores[state]) / (exits[state] + 1 / horizon);
       for (let k = chain.rowStart[state]; k < chain.rowStart[state + 1]; k++) {
         offer(chain.columns[k], stay * chain.table[chain.codes[k]]);
       }
     }
 
-    if (!this.whole) this.fillSlices();
+    if (this.whole) return;
+    for (const queue of queues) for (const state of queue ?? []) scores[state] = 0;
+    this.fillSlices();
 
     const missed = new Sum();
-    for (let i = 0; i < scores.length && !this.whole; i++) {
-      if (initial[i] > 0 && !inside[i] && (!live || live[i])) missed.add(initial[i]);
-    }
+    for (const state of starts) if (!inside[state]) missed.add(initial[state]);
     this.missed = missed.value;
   }
 }

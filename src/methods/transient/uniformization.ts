@@ -192,7 +192,7 @@ export function backwardMeasures(
     const parts = measures.flat();
     const horizon = extent(times)[1];
     const rate = uniformizationRate(part.exits, horizon);
-    const leaks = largestMagnitude(part.leak) > 0;
+    const leaks = part.states.length < initial.length && largestMagnitude(part.leak) > 0;
     const forecasts = !leaks || rate * horizon > 1.1 * SHORT_PASS;
     const leak = leaks && forecasts ? part.leak : undefined;
     const seconds = passSeconds(part, rate, horizon) * (parts.length + (leak ? 2 : 0));

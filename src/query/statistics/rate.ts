@@ -1,8 +1,8 @@
 // rate(t), and the long run.
-import { meanRates } from "../../chain/chain.js";
+import { meanRates, signedValues } from "../../chain/chain.js";
 import { meansByInversion } from "../../methods/inversion/semi-markov.js";
 import { countsTowards, type LevelStatistic } from "../../methods/levels.js";
-import { meansAtStart, meansEverywhere, signedValues } from "../../methods/means.js";
+import { meansAtStart, meansEverywhere } from "../../methods/means.js";
 import {
   RateDistribution,
   type RateProcess,
