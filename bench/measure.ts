@@ -35,9 +35,6 @@ export async function timed<Value>(work: () => Promise<Value>, runs = 1): Promis
   return { value, seconds };
 }
 
-const REPORT_MEMORY =
-  'data:text/javascript,process.on("exit",()=>console.error("peak",process.resourceUsage().maxRSS))';
-
 export interface ProcessRun {
   readonly seconds: number;
   readonly megabytes: number;
@@ -48,7 +45,7 @@ export interface ProcessRun {
 /** Runs Node as a whole process, and takes its time and peak memory. */
 export function runNode(args: readonly string[]): ProcessRun {
   const start = performance.now();
-  const { status, stdout, stderr } = spawnSync(process.execPath, ["--import", REPORT_MEMORY, ...args], {
+  const { status, stdout, stderr } = spawnSync(process.execPath, ["--require", "./bench/peak-memory.cjs", ...args], {
     encoding: "utf8",
     maxBuffer: 2 ** 28,
   });

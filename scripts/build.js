@@ -4,6 +4,7 @@ import { chmodSync, mkdirSync, readdirSync, readFileSync, rmSync, writeFileSync 
 import { fileURLToPath } from "node:url";
 import asc from "assemblyscript/asc";
 import { build } from "esbuild";
+import { leanStart } from "./lean-start.js";
 import { noticesFor } from "./notices.js";
 
 process.chdir(fileURLToPath(new URL("..", import.meta.url)));
@@ -64,6 +65,8 @@ await bundle({
   format: "cjs",
   minifyWhitespace: !process.env.PLAIN,
   minifyIdentifiers: !process.env.PLAIN,
+  minifySyntax: !process.env.PLAIN,
+  plugins: [leanStart],
   lineLimit: 200,
   define: { ...forNode.define, "import.meta.url": "OWN_URL" },
   banner: { js: '"use strict"; const OWN_URL = require("node:url").pathToFileURL(__filename).href;' },

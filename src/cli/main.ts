@@ -25,6 +25,7 @@ const another = (value: string, earlier: string[] = []): string[] => [...earlier
 const program = new Command("sojourn")
   .description("Solves Markov reward models, with an interval that holds each answer.")
   .version(PACKAGE_VERSION)
+  .configureOutput({ writeOut: (text) => terminal.print(text) })
   .exitOverride();
 
 function modelCommand(name: string, description: string): Command {
@@ -95,10 +96,6 @@ program
   .action(async ({ port }) => (await import("./ui.js")).serveWorkbench(port, terminal, signal));
 
 process.on("SIGINT", () => (signal.aborted ? process.exit(EXIT.interrupted) : interruption.abort()));
-// A reader such as `head` may close the pipe early.
-process.stdout.on("error", (error: NodeJS.ErrnoException) =>
-  process.exit(error.code === "EPIPE" ? EXIT.answered : terminal.fail(error)),
-);
 
 async function main(): Promise<void> {
   try {
@@ -110,7 +107,7 @@ async function main(): Promise<void> {
   if (!signal.aborted) return;
   terminal.say("interrupted");
   // Connections that wait for a server would keep the process alive.
-  process.stdout.write("", () => process.exit(EXIT.interrupted));
+  terminal.output.open().write("", () => process.exit(EXIT.interrupted));
 }
 
 void main();

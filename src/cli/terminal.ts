@@ -1,8 +1,9 @@
-// What goes to standard error: progress, notices and errors.
+// What the command says: results on standard output; progress, notices and errors on standard error.
 import { InputError, messageOf, SojournError } from "../errors.js";
 import { showCount } from "../report/digits.js";
 import { printable } from "../report/table.js";
 import { describeDuration, type Progress } from "../task.js";
+import { Output } from "./output.js";
 
 export const EXIT = { answered: 0, fault: 1, badInput: 2, missedTolerance: 3, interrupted: 130 } as const;
 
@@ -28,6 +29,8 @@ export function describeError(error: unknown): string {
 }
 
 export class Terminal {
+  // A reader such as `head` may close the pipe early.
+  readonly output = new Output((error) => process.exit(error.code === "EPIPE" ? EXIT.answered : this.fail(error)));
   private drawn = false;
   private drawnAt = performance.now();
   private lastNotice = "";
@@ -66,7 +69,7 @@ export class Terminal {
 
   print(text: string): void {
     this.clear();
-    process.stdout.write(text);
+    this.output.write(text);
   }
 
   /** Reports what ended a command, and gives the exit code. */
