@@ -90,6 +90,17 @@ test("a reader that closes the pipe causes no error", () => {
   expect(spawnSync("sh", ["-c", script, process.execPath, CLI, DECAY], { encoding: "utf8" }).stderr).toBe("");
 });
 
+test("a slow reader gets every line, and a full disk is named", () => {
+  const solve = '"$0" "$1" solve "$2" --const r=1 -q "mean(rate(0:0.001:9))" --format jsonl';
+  const run = (rest) => spawnSync("sh", ["-c", `${solve} ${rest}`, process.execPath, CLI, DECAY], { encoding: "utf8" });
+  expect(Number(run("| (sleep 1; wc -l)").stdout)).toBe(9001);
+  if (process.platform === "linux")
+    expect(run("> /dev/full")).toMatchObject({
+      status: 2,
+      stderr: "error: cannot write the output: the disk is full\n",
+    });
+});
+
 describe("--plot", () => {
   const textsOf = (path) =>
     [...new DOMParser().parseFromString(readFileSync(path, "utf8"), "image/svg+xml").querySelectorAll("text")].map(

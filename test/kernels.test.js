@@ -107,6 +107,17 @@ describe.each(BACKENDS)("kernels: $title", async (options) => {
       checkProduct(backend, size, seed, layers),
     ));
 
+  test("rows with thousands of entries are multiplied whole", () => {
+    const [size, builder, random] = [9001, new ChainBuilder(), generator(5)];
+    const entries = [3, 4, 9000].flatMap((i) => Array.from({ length: size }, (_, j) => [i, j, 1 + (j % 5)]));
+    for (const entry of entries) builder.add(...entry);
+    const values = Float64Array.from({ length: size }, random);
+    const product = backend.product([{ operator: backend.operator(builder.finish(size)), shift: 0 }]);
+    const [x, y] = [filled(backend, values), backend.vector(size)];
+    product(x, y);
+    expectClose(y.view(), multiply(entries, values));
+  });
+
   test("tiny values are flushed before they turn subnormal", () => {
     const product = backend.product([
       { operator: backend.operator(new ChainBuilder().finish(2), Float64Array.of(1e-6, 1)), shift: 0 },

@@ -1,6 +1,6 @@
 import type { Amount, Law } from "../laws/law.js";
 import { extent } from "./arrays.js";
-import type { Matrix } from "./matrix.js";
+import { type Matrix, perMatrix } from "./matrix.js";
 
 /**
  * A continuous-time Markov chain, which every front end ends in. Entry (i, j) is a transition with its rate, which is
@@ -130,8 +130,6 @@ interface Departures {
   readonly pairs: number;
 }
 
-const departures = new WeakMap<Matrix, Departures>();
-
 function findDepartures({ size, rowStart, columns, codes, table }: Matrix): Departures {
   const exits = new Float64Array(size);
   let fastest = 0;
@@ -152,12 +150,7 @@ function findDepartures({ size, rowStart, columns, codes, table }: Matrix): Depa
   return { exits, fastest, hasSelfLoops: loops > 0, pairs };
 }
 
-/** Found once for a chain. */
-export function departuresOf(chain: Matrix): Departures {
-  const found = departures.get(chain) ?? findDepartures(chain);
-  departures.set(chain, found);
-  return found;
-}
+export const departuresOf = perMatrix(findDepartures);
 
 export const exitRates = (chain: Matrix): Float64Array => departuresOf(chain).exits;
 

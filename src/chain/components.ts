@@ -1,5 +1,5 @@
 import { type StateSet, setWhere } from "./arrays.js";
-import { accumulate, type Matrix } from "./matrix.js";
+import { accumulate, type Matrix, perMatrix } from "./matrix.js";
 import { canReach, reachableFrom } from "./reachability.js";
 
 /** Strongly connected components, numbered so that every transition stays in its component or goes to an earlier one. */
@@ -12,11 +12,11 @@ export interface Components {
 /** Above this size it pays to test first, in the order of memory, whether all states form one component. */
 const LARGE = 50_000;
 
-function isOneComponent(graph: Matrix): boolean {
+const isOneComponent = perMatrix((graph) => {
   const one = new Uint8Array(graph.size);
   one[0] = 1;
   return !canReach(graph, one).includes(0) && !reachableFrom(graph, one).includes(0);
-}
+});
 
 /** Tarjan's algorithm, with its own stack in place of recursion. */
 export function components(graph: Matrix): Components {
@@ -107,11 +107,5 @@ export class ClosedClasses {
   }
 }
 
-const analysed = new WeakMap<Matrix, ClosedClasses>();
-
 /** The closed classes of a chain, found once. */
-export function closedClasses(chain: Matrix): ClosedClasses {
-  const classes = analysed.get(chain) ?? new ClosedClasses(chain);
-  analysed.set(chain, classes);
-  return classes;
-}
+export const closedClasses = perMatrix((chain) => new ClosedClasses(chain));

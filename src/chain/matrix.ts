@@ -14,6 +14,15 @@ export interface Matrix {
   readonly table: Float64Array;
 }
 
+/** Makes an analysis run once for each matrix. */
+export function perMatrix<Found>(analyse: (matrix: Matrix) => Found): (matrix: Matrix) => Found {
+  const known = new WeakMap<Matrix, Found>();
+  return (matrix) => {
+    if (!known.has(matrix)) known.set(matrix, analyse(matrix));
+    return known.get(matrix) as Found;
+  };
+}
+
 export const MAX_ENTRIES = 2 ** 31 - 1;
 
 /** The narrowest array that holds codes below `distinct`. */

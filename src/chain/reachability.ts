@@ -4,21 +4,55 @@ import { type Matrix, transpose } from "./matrix.js";
 /** Sweeps to try before paying for the transposed graph. Most chains need three or four. */
 const SWEEPS = 8;
 
-/** The states that paths from `sources` reach, where every state on a path but the first must be in `allowed`. */
-export function reachableFrom({ size, rowStart, columns }: Matrix, sources: StateSet, allowed?: StateSet): StateSet {
-  const found = sources.slice();
-  const queue = new Int32Array(size);
-  let end = 0;
-  for (let i = 0; i < size; i++) if (found[i]) queue[end++] = i;
-  for (let next = 0; next < end; next++) {
-    for (let k = rowStart[queue[next]], stop = rowStart[queue[next] + 1]; k < stop; k++) {
+/** Sweeps go on while each follows the transitions of at least this share of the states. */
+const WORTH_SWEEPING = 1 / 256;
+/** In a search: a state whose transitions have been followed, and one that is waiting for that. */
+const FOLLOWED = 1;
+const WAITING = 2;
+
+/**
+ * The states that paths from `sources` reach, where every state on a path but the first must be in `allowed`. The rows
+ * are read in the order of memory for as long as that gets far, which is several times as fast as the order of a queue.
+ */
+export function reachableFrom(chain: Matrix, sources: StateSet, allowed?: StateSet): StateSet {
+  const marks = sources.map((holds) => holds && WAITING);
+  for (let sweep = 0, far = true; far || sweep < 2; sweep++) {
+    far = followBySweep(chain, marks, sweep % 2 === 0, allowed) > WORTH_SWEEPING * chain.size;
+  }
+  const { rowStart, columns } = chain;
+  const waiting: number[] = [];
+  for (let i = marks.indexOf(WAITING); i >= 0; i = marks.indexOf(WAITING, i + 1)) waiting.push(i);
+  for (let i = waiting.pop(); i !== undefined; i = waiting.pop()) {
+    marks[i] = FOLLOWED;
+    for (let k = rowStart[i], end = rowStart[i + 1]; k < end; k++) {
       const j = columns[k];
-      if (found[j] || (allowed && !allowed[j])) continue;
-      found[j] = 1;
-      queue[end++] = j;
+      if (marks[j] !== 0 || (allowed && !allowed[j])) continue;
+      marks[j] = WAITING;
+      waiting.push(j);
     }
   }
-  return found;
+  return marks;
+}
+
+/** Gives the number of states whose transitions it followed. */
+function followBySweep(
+  { size, rowStart, columns }: Matrix,
+  marks: Uint8Array,
+  upward: boolean,
+  allowed?: StateSet,
+): number {
+  let followed = 0;
+  for (let step = 0; step < size; step++) {
+    const i = upward ? step : size - 1 - step;
+    if (marks[i] !== WAITING) continue;
+    marks[i] = FOLLOWED;
+    followed++;
+    for (let k = rowStart[i], end = rowStart[i + 1]; k < end; k++) {
+      const j = columns[k];
+      if (marks[j] === 0 && (!allowed || allowed[j])) marks[j] = WAITING;
+    }
+  }
+  return followed;
 }
 
 /** The `targets`, and the states of `through` from which a path within `through` leads to one. */

@@ -1,4 +1,5 @@
 // What the command says: results on standard output; progress, notices and errors on standard error.
+import { fileError } from "../batch/disk.js";
 import { InputError, messageOf, SojournError } from "../errors.js";
 import { showCount } from "../report/digits.js";
 import { printable } from "../report/table.js";
@@ -30,7 +31,9 @@ export function describeError(error: unknown): string {
 
 export class Terminal {
   // A reader such as `head` may close the pipe early.
-  readonly output = new Output((error) => process.exit(error.code === "EPIPE" ? EXIT.answered : this.fail(error)));
+  readonly output = new Output((error) =>
+    process.exit(error.code === "EPIPE" ? EXIT.answered : this.fail(fileError("write", "the output", error))),
+  );
   private drawn = false;
   private drawnAt = performance.now();
   private lastNotice = "";

@@ -1,5 +1,6 @@
 import { withRoom } from "../chain/arrays.js";
 import { hashKey } from "../chain/key-table.js";
+import { LimitError } from "../errors.js";
 import type { Layout } from "./layout.js";
 
 const FULLEST = 0.6;
@@ -111,7 +112,9 @@ export class KeySet {
   private grow(): void {
     const { width, slots: old } = this;
     const stride = width + 1;
-    const bits = this.bits + (this.bits < 19 ? 2 : 1);
+    const bits = this.bits + (old.length < 2 ** 20 ? 2 : 1);
+    if (stride * 2 ** bits >= 2 ** 31)
+      throw new LimitError("the table of states passes the limit of 8 GiB. Make the model smaller");
     const slots = new Int32Array(stride * 2 ** bits);
     for (let from = 0; from < old.length; from += stride) {
       if (old[from] === 0) continue;
