@@ -28,7 +28,7 @@ export function checkedMaxStates(maxStates = DEFAULT_MAX_STATES): number {
   throw new InputError(`the limit on states cannot be ${maxStates}`, "Give a whole number from 1 to 5e8.");
 }
 
-export function buildContext(engine: Engine, settings: BuildSettings): BuildContext {
+function buildContext(engine: Engine, settings: BuildSettings): BuildContext {
   const { signal, onProgress } = settings;
   return {
     task: engine.task(settings),

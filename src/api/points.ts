@@ -1,4 +1,5 @@
 // The points of a sweep.
+import { remembered } from "../caching.js";
 import { InputError } from "../errors.js";
 import type { Constants } from "../expression/scope.js";
 import { expandRange, MAX_POINTS, tooManyPoints } from "../query/range.js";
@@ -53,8 +54,7 @@ export class Points {
   groups(free: readonly string[]): number[][] {
     const groups = new Map<string, number[]>();
     for (let index = 0; index < this.count; index++) {
-      const key = keyOf(this.at(index), free);
-      groups.get(key)?.push(index) ?? groups.set(key, [index]);
+      remembered(groups, keyOf(this.at(index), free), (): number[] => []).push(index);
     }
     return [...groups.values()];
   }

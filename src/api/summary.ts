@@ -1,5 +1,5 @@
-import { extent, sumOf } from "../chain/arrays.js";
-import { exitRates } from "../chain/chain.js";
+import { sumOf } from "../chain/arrays.js";
+import { fastestExit } from "../chain/chain.js";
 import { closedClasses } from "../chain/components.js";
 import { type BuiltModel, labelledStates } from "../explore/model.js";
 
@@ -20,7 +20,7 @@ export interface Summary {
 export function summarize(model: BuiltModel): Summary {
   const { chain } = model;
   const classes = closedClasses(chain);
-  const fastestExit = extent(exitRates(chain))[1];
+  const fastest = fastestExit(chain);
   let slowest = Number.POSITIVE_INFINITY;
   for (let i = 0; i < chain.size; i++) {
     for (let k = chain.rowStart[i]; k < chain.rowStart[i + 1]; k++) {
@@ -31,7 +31,7 @@ export function summarize(model: BuiltModel): Summary {
     closedClasses: classes.count,
     transientStates: chain.size - sumOf(classes.recurrent),
     deadlocks: sumOf(labelledStates({ ...model, label: undefined }, "deadlock")),
-    fastestExit,
-    stiffness: Math.max(1, fastestExit / slowest),
+    fastestExit: fastest,
+    stiffness: Math.max(1, fastest / slowest),
   };
 }

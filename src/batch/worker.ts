@@ -1,5 +1,5 @@
 // Takes jobs from the queue. They are solved in other processes, so that this one is always free to renew its leases.
-import { isProgram } from "../api/program.js";
+import { isProgram } from "../program/name.js";
 import { jsonLine } from "../report/jsonl.js";
 import { Child } from "./child.js";
 import type { PointAnswer } from "./plan.js";

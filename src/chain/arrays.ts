@@ -20,6 +20,12 @@ export function setWhere(size: number, holds: (state: number) => boolean | numbe
   return set;
 }
 
+export const allStates = (size: number): StateSet => new Uint8Array(size).fill(1);
+
+/** The states to which a distribution gives probability. */
+export const supportOf = (distribution: Float64Array): StateSet =>
+  setWhere(distribution.length, (i) => distribution[i] > 0);
+
 export function complement(set: StateSet): StateSet {
   return setWhere(set.length, (i) => !set[i]);
 }
@@ -50,6 +56,18 @@ export function gather(values: NumberArray, indices: ArrayLike<number>): Float64
   const picked = new Float64Array(indices.length);
   for (let i = 0; i < indices.length; i++) picked[i] = values[indices[i]];
   return picked;
+}
+
+/** By bisection, the first index below `end` from which on `holds` is true, or `end`. */
+export function firstWhere(end: number, holds: (index: number) => boolean): number {
+  let low = 0;
+  let high = end;
+  while (low < high) {
+    const middle = (low + high) >>> 1;
+    if (holds(middle)) high = middle;
+    else low = middle + 1;
+  }
+  return low;
 }
 
 /** The least and the greatest item. */

@@ -1,4 +1,3 @@
-import type { Amount, Law } from "../laws/law.js";
 import { extent } from "./arrays.js";
 import { type Matrix, perMatrix } from "./matrix.js";
 
@@ -9,6 +8,15 @@ import { type Matrix, perMatrix } from "./matrix.js";
 export interface Chain extends Matrix {
   /** The action of each code. Impulses belong to actions. */
   readonly actions: Int32Array;
+}
+
+/** A random amount that is known at least by its moments. */
+export interface Amount {
+  readonly least: number;
+  readonly greatest: number;
+  /** Present where only so many are known, and nothing else is. Those beyond are given as Infinity. */
+  readonly highestOrder?: number;
+  moment(order: number): number;
 }
 
 /** What one action earns: the same everywhere, an amount for each state that it leaves, or a random amount. */
@@ -39,8 +47,6 @@ export function impulseMoment(reward: Reward, action: number, state: number, ord
   const impulse = impulseAt(reward, action, state);
   return typeof impulse !== "number" ? impulse.moment(order) : order === 1 ? impulse : impulse ** order;
 }
-
-export const isLaw = (impulse: number | Amount): impulse is Law => typeof impulse === "object" && "sample" in impulse;
 
 /** Calls `visit` for each transition that earns something, from the states outside `stop`. */
 export function forEachImpulse(
@@ -153,5 +159,7 @@ function findDepartures({ size, rowStart, columns, codes, table }: Matrix): Depa
 export const departuresOf = perMatrix(findDepartures);
 
 export const exitRates = (chain: Matrix): Float64Array => departuresOf(chain).exits;
+
+export const fastestExit = (chain: Matrix): number => departuresOf(chain).fastest;
 
 export const countTransitions = (chain: Matrix): number => departuresOf(chain).pairs;

@@ -1,3 +1,4 @@
+import { remembered } from "../caching.js";
 import { LimitError } from "../errors.js";
 
 export type Codes = Uint8Array | Uint16Array | Int32Array;
@@ -17,13 +18,10 @@ export interface Matrix {
 /** Makes an analysis run once for each matrix. */
 export function perMatrix<Found>(analyse: (matrix: Matrix) => Found): (matrix: Matrix) => Found {
   const known = new WeakMap<Matrix, Found>();
-  return (matrix) => {
-    if (!known.has(matrix)) known.set(matrix, analyse(matrix));
-    return known.get(matrix) as Found;
-  };
+  return (matrix) => remembered(known, matrix, () => analyse(matrix));
 }
 
-export const MAX_ENTRIES = 2 ** 31 - 1;
+const MAX_ENTRIES = 2 ** 31 - 1;
 
 /** The narrowest array that holds codes below `distinct`. */
 export function codesFor(distinct: number, length: number): Codes {
@@ -83,7 +81,7 @@ export function emptyMatrix(size: number): Matrix {
 }
 
 /** Puts an entry into the sorted part [start, end) of a row, which grows by one. Rows are short or nearly sorted. */
-export function insertSorted(
+function insertSorted(
   columns: Int32Array,
   codes: Codes,
   start: number,

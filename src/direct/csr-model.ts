@@ -4,10 +4,10 @@ import { ChainBuilder } from "../chain/builder.js";
 import { ImpulseTuples } from "../chain/impulse-tuples.js";
 import { InputError } from "../errors.js";
 import { tooManyStates } from "../explore/context.js";
+import { checkedAmount, checkedDistribution, checkedRate, refuseUnknownKeys } from "../explore/inputs.js";
 import { declareBuiltInLabels, startingIn, type Template } from "../explore/model.js";
 import { numberedStates } from "../explore/state-space.js";
 import { Scope } from "../expression/scope.js";
-import { checkedAmount, checkedDistribution, checkedRate, refuseUnknownKeys } from "./inputs.js";
 
 /** States count from 0, and a query can name one as `state=3`. The arrays are copied. */
 export interface CsrModel {

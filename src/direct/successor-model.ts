@@ -3,16 +3,16 @@ import { setWhere, vectorOf } from "../chain/arrays.js";
 import type { Impulse } from "../chain/chain.js";
 import { InputError } from "../errors.js";
 import { explore } from "../explore/explore.js";
+import { checkedAmount, checkedRate, refuseUnknownKeys, userFault } from "../explore/inputs.js";
 import { GREATEST_INT, Layout, LEAST_INT, type StateVariable } from "../explore/layout.js";
 import { declareBuiltInLabels, startingIn, type Template } from "../explore/model.js";
+import { isSubmodel, type Submodel, SubmodelRates } from "../explore/submodel.js";
 import type { Successors } from "../explore/successors.js";
 import { Scope } from "../expression/scope.js";
 import { readImpulse } from "../json/distribution.js";
 import { JsonNode } from "../json/node.js";
 import type { Distribution } from "../json/types.js";
 import { suggest } from "../text/suggest.js";
-import { checkedAmount, checkedRate, refuseUnknownKeys, userFault } from "./inputs.js";
-import { isSubmodel, type Submodel, SubmodelRates } from "./submodel.js";
 
 /** Each variable is a 32-bit integer or a boolean. */
 export type State = Record<string, number | boolean>;

@@ -1,7 +1,7 @@
 import { type StateSet, setWhere } from "../chain/arrays.js";
 import type { Chain, Reward } from "../chain/chain.js";
-import type { SemiMarkov } from "../chain/semi-markov.js";
 import type { Constants, Scope } from "../expression/scope.js";
+import type { SemiMarkov } from "../laws/semi-markov.js";
 import type { BuildContext } from "./context.js";
 import type { StateSpace } from "./state-space.js";
 

@@ -18,7 +18,7 @@ export type OutputFile = readonly [string, Iterable<string> | AsyncIterable<Uint
 /** States with more names than this do not get a label each. */
 const MOST_NAMES = 10_000;
 
-export const isIdentifier = (name: string): boolean => /^[A-Za-z_]\w*$/.test(name);
+const isIdentifier = (name: string): boolean => /^[A-Za-z_]\w*$/.test(name);
 
 /** Throws unless the model is a Markov chain with impulses that are numbers. */
 export function requirePlainChain({ model, rewards }: Exported, format: string): void {

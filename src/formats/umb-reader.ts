@@ -2,9 +2,9 @@
 import { type StateSet, setWhere, vectorOf } from "../chain/arrays.js";
 import { ChainBuilder } from "../chain/builder.js";
 import { ImpulseTuples } from "../chain/impulse-tuples.js";
-import { checkedAmount, checkedDistribution, checkedRate } from "../direct/inputs.js";
 import { InputError, messageOf, SojournError } from "../errors.js";
 import { tooManyStates } from "../explore/context.js";
+import { checkedAmount, checkedDistribution, checkedRate } from "../explore/inputs.js";
 import type { Imported, Reading, Valuations } from "./imported.js";
 import { PRINTED_TOLERANCE } from "./imported.js";
 import type { InputFile } from "./lines.js";

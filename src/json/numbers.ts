@@ -1,5 +1,5 @@
 import { sumOf } from "../chain/arrays.js";
-import { SUM_TOLERANCE } from "../direct/inputs.js";
+import { SUM_TOLERANCE } from "../explore/inputs.js";
 import type { Scope } from "../expression/scope.js";
 import type { JsonNode } from "./node.js";
 

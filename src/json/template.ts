@@ -1,19 +1,19 @@
 // Reads the JSON model file. docs/models.md describes it, and model.schema.json is its schema.
 import { ChainBuilder } from "../chain/builder.js";
 import type { Chain, Impulse, Reward } from "../chain/chain.js";
-import { type SemiMarkov, type Stay, semiMarkovChain } from "../chain/semi-markov.js";
 import { tooManyStates } from "../explore/context.js";
 import { declareBuiltInLabels, type Template } from "../explore/model.js";
 import { numberedStates } from "../explore/state-space.js";
 import { Scope } from "../expression/scope.js";
 import { gammaLaw } from "../laws/basic.js";
 import { exponentialRate, findTie, type Race, runRace } from "../laws/race.js";
+import { type SemiMarkov, type Stay, semiMarkovChain } from "../laws/semi-markov.js";
 import { suggest } from "../text/suggest.js";
 import { readDistribution, readImpulse } from "./distribution.js";
 import type { JsonNode } from "./node.js";
 import { readNumber, readProbabilities } from "./numbers.js";
 
-export const MODEL_FORMAT = "sojourn-model/1";
+const MODEL_FORMAT = "sojourn-model/1";
 
 /** Names that the file introduces, with their numbers. */
 class Names {

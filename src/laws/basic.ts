@@ -1,6 +1,8 @@
 // The laws that are given by a formula.
+
+import { once } from "../caching.js";
 import { type Complex, complex, expm1, log1p, modulus, over, plus, scale, times } from "./complex.js";
-import { aroundMean, DIVERGENT, exponentiated, inSeries, type Law, once, type Transform } from "./law.js";
+import { aroundMean, DIVERGENT, exponentiated, inSeries, type Law, type Transform } from "./law.js";
 import { erlangPhases } from "./phase-type.js";
 import { gammaKernel, incompleteGamma, logGamma, normalDensity, normalTail } from "./special.js";
 import { Table } from "./table.js";

@@ -1,6 +1,8 @@
 // Laws made of others.
+
+import { once } from "../caching.js";
 import { scale } from "./complex.js";
-import { aroundMean, inSeries, type Law, type Measure, mergedCorners, mixed, once } from "./law.js";
+import { aroundMean, inSeries, type Law, type Measure, mergedCorners, mixed } from "./law.js";
 import { MOST_PHASES, type PhaseType, phasesInSeries, phasesSideBySide } from "./phase-type.js";
 import { binomials } from "./special.js";
 import { integral, Table } from "./table.js";

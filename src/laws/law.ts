@@ -1,5 +1,6 @@
 // Probability distributions of delays, impulses and work. They are called laws here, to keep them apart from the
 // distributions that the solver computes.
+import type { Amount } from "../chain/chain.js";
 import { type Complex, complex, exp, expm1, plus, scale, times } from "./complex.js";
 import type { PhaseType } from "./phase-type.js";
 import type { Random } from "./random.js";
@@ -15,15 +16,6 @@ export interface Corner {
   readonly at: number;
   readonly mass: number;
   readonly jump: number;
-}
-
-/** A random amount that is known at least by its moments. */
-export interface Amount {
-  readonly least: number;
-  readonly greatest: number;
-  /** Present where only so many are known, and nothing else is. Those beyond are given as Infinity. */
-  readonly highestOrder?: number;
-  moment(order: number): number;
 }
 
 /** What transform inversion needs of a law. */
@@ -45,6 +37,8 @@ export interface Law extends Measure {
   /** Its form as the time to absorption of a chain, if it has one of a workable size. */
   phases(): PhaseType | undefined;
 }
+
+export const isLaw = (impulse: number | Amount): impulse is Law => typeof impulse === "object" && "sample" in impulse;
 
 export const DIVERGENT: Transform = { kept: complex(Number.NaN), lost: complex(Number.NaN) };
 
@@ -84,12 +78,4 @@ export function mergedCorners(corners: readonly Corner[]): Corner[] {
 
 export function aroundMean(mean: number, deviation: number): number[] {
   return [-16, -8, -4, -2, 0, 2, 4, 8, 16].map((steps) => mean + steps * deviation);
-}
-
-export function once<Value>(compute: () => Value): () => Value {
-  let known: { value: Value } | undefined;
-  return () => {
-    known ??= { value: compute() };
-    return known.value;
-  };
 }

@@ -1,8 +1,10 @@
 // Phase-type forms: the time to absorption of a small chain.
+
+import { once } from "../caching.js";
 import { ChainBuilder } from "../chain/builder.js";
 import { type Complex, complex, plus, scale } from "./complex.js";
 import { ComplexSystem } from "./complex-system.js";
-import { aroundMean, DIVERGENT, type Law, once } from "./law.js";
+import { aroundMean, DIVERGENT, type Law } from "./law.js";
 import { factorial } from "./special.js";
 
 export interface PhaseType {

@@ -1,7 +1,9 @@
 // Clocks that start together. The first to end picks the transition, and its time depends on which one that is.
+
+import { once } from "../caching.js";
 import { constantLaw, gammaLaw } from "./basic.js";
 import { complex, over, plus, scale } from "./complex.js";
-import { exponentiated, isSameLevel, type Law, type Measure, mergedCorners, mixed, once } from "./law.js";
+import { exponentiated, isSameLevel, type Law, type Measure, mergedCorners, mixed } from "./law.js";
 import { type PhaseRace, phasesInRace, resolvent } from "./phase-type.js";
 import { factorial, incompleteGamma } from "./special.js";
 import { TABLE_ERROR, Table } from "./table.js";

@@ -1,4 +1,5 @@
 // A density as polynomials on adaptive panels, for what has no closed form: transforms, races and convolutions.
+import { firstWhere } from "../chain/arrays.js";
 import { type Complex, complex, modulus } from "./complex.js";
 import type { Transform } from "./law.js";
 
@@ -160,13 +161,8 @@ export class Table {
 
   /** The first panel that ends beyond x. */
   private panelAt(x: number): Panel | undefined {
-    let [low, high] = [0, this.panels.length];
-    while (low < high) {
-      const middle = (low + high) >> 1;
-      if (this.panels[middle].to > x) high = middle;
-      else low = middle + 1;
-    }
-    return this.panels[low];
+    const { panels } = this;
+    return panels[firstWhere(panels.length, (p) => panels[p].to > x)];
   }
 
   /** A rule fine enough for s, over the panels that count there. Inversion asks for many s with one real part. */

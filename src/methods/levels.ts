@@ -1,4 +1,5 @@
 // Statistics of a variable that takes the values of a reward's rates: the rate at a time, and the worst rate.
+import { firstWhere } from "../chain/arrays.js";
 import { isSameLevel } from "../laws/law.js";
 import { type Estimate, estimateOf, jointOrigin } from "./estimate.js";
 
@@ -34,13 +35,7 @@ export function distinctLevels(values: Float64Array): number[] {
 
 /** The place of the first of the ascending levels that a value does not exceed, or else of the last. */
 export function levelIndex(levels: ArrayLike<number>, value: number): number {
-  let [low, high] = [0, levels.length - 1];
-  while (low < high) {
-    const middle = (low + high) >> 1;
-    if (countsTowards("cdf", value, levels[middle])) high = middle;
-    else low = middle + 1;
-  }
-  return low;
+  return firstWhere(levels.length - 1, (l) => countsTowards("cdf", value, levels[l]));
 }
 
 /** Whether the cdf has reached p: true, false, or undefined where the interval allows both. Small tails decide for large p. */
@@ -61,7 +56,7 @@ export async function quantileAmong(
   probability: (statistic: "cdf" | "tail", level: number) => Promise<Estimate>,
 ): Promise<Estimate> {
   const seen = new Map<number, Estimate>();
-  const firstWhere = async (ifUnsure: boolean): Promise<number> => {
+  const firstReaching = async (ifUnsure: boolean): Promise<number> => {
     let [low, high] = [0, levels.length - 1];
     while (low < high) {
       const middle = (low + high) >> 1;
@@ -72,7 +67,7 @@ export async function quantileAmong(
     }
     return levels[low];
   };
-  const interval = { lower: await firstWhere(true), upper: await firstWhere(false) };
+  const interval = { lower: await firstReaching(true), upper: await firstReaching(false) };
   const used = [...seen.values()];
   return estimateOf(
     interval,

@@ -1,7 +1,7 @@
 // The worst reward rate met by a time (Wu and Meyer, section 3). P[minimum > q] is survival in the chain whose states
 // at or below q absorb. For P[minimum = q] the paper subtracts two such terms; here the chain notes whether it has met
 // q, so that a small probability keeps its digits, and the conditional mean of section 3.4 is a first moment in it.
-import { complement, setWhere, vectorOf } from "../chain/arrays.js";
+import { allStates, complement, setWhere, supportOf, vectorOf } from "../chain/arrays.js";
 import { ChainBuilder } from "../chain/builder.js";
 import { type Chain, impulseMoment, type Reward } from "../chain/chain.js";
 import { canReach, reachableFrom } from "../chain/reachability.js";
@@ -35,7 +35,7 @@ export class WorstRate {
   /** The values that it can take by a time. */
   levels(time: number): number[] {
     const { chain, reward, initial } = this;
-    const starts = setWhere(chain.size, (i) => initial[i] > 0);
+    const starts = supportOf(initial);
     const reached = time > 0 ? reachableFrom(chain, starts) : starts;
     const best = reward.rates.reduce(
       (most, rate, i) => (starts[i] ? Math.max(most, rate) : most),
@@ -53,12 +53,7 @@ export class WorstRate {
     const { chain, reward, initial } = this;
     const windows = times.map((to) => ({ from: 0, to }));
     const reach = (of: Chain, right: Uint8Array, start: Float64Array, negated: boolean) =>
-      untilAtStart(
-        { chain: of, left: new Uint8Array(of.size).fill(1), right, negated, strict: false },
-        windows,
-        start,
-        context,
-      );
+      untilAtStart({ chain: of, left: allStates(of.size), right, negated, strict: false }, windows, start, context);
     if (statistic !== "pmf")
       return reach(
         chain,

@@ -1,5 +1,5 @@
 // State probabilities, and the time spent in each state (survey, equations 1 to 4).
-import { setWhere } from "../chain/arrays.js";
+import { supportOf } from "../chain/arrays.js";
 import { closedClasses } from "../chain/components.js";
 import type { Matrix } from "../chain/matrix.js";
 import { reachableFrom } from "../chain/reachability.js";
@@ -28,10 +28,7 @@ export async function timeSpent(
     return transientVector({ chain }, { direction: "forward", start: initial, time, cumulative: true }, context);
   const { states, spent } = await transientPhase(chain, initial, context);
   const { recurrent } = closedClasses(chain);
-  const reached = reachableFrom(
-    chain,
-    setWhere(chain.size, (i) => initial[i] > 0),
-  );
+  const reached = reachableFrom(chain, supportOf(initial));
   return {
     ...spent,
     values: spread(

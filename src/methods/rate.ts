@@ -1,5 +1,5 @@
 // The statistics of the reward rate at a time, or in the long run (survey, section 2).
-import { Sum, setWhere, vectorOf } from "../chain/arrays.js";
+import { Sum, supportOf, vectorOf } from "../chain/arrays.js";
 import { signedValues } from "../chain/chain.js";
 import { closedClasses } from "../chain/components.js";
 import type { Matrix } from "../chain/matrix.js";
@@ -104,7 +104,7 @@ export class RateDistribution {
 
   static async at(process: RateProcess, time: number, context: Context): Promise<RateDistribution> {
     const { chain, initial, rates } = process;
-    const starts = setWhere(chain.size, (i) => initial[i] > 0);
+    const starts = supportOf(initial);
     const reached = time > 0 ? reachableFrom(chain, starts) : starts;
     const lasting = Number.isFinite(time) ? reached : closedClasses(chain).recurrent;
     const levels = distinctLevels(rates.filter((_, i) => reached[i] && lasting[i]));

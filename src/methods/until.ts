@@ -1,6 +1,6 @@
 // The probability of `left U[from, to] right`, or of its negation, which is computed directly so that a small
 // probability of either keeps its relative accuracy. All of PRISM's other path operators but X reduce to it.
-import { complement, extent, type StateSet, setWhere, vectorOf, weightedSum } from "../chain/arrays.js";
+import { extent, type StateSet, setWhere, vectorOf, weightedSum } from "../chain/arrays.js";
 import type { Matrix } from "../chain/matrix.js";
 import { canReach } from "../chain/reachability.js";
 import { flowInto, spread } from "../chain/subchain.js";
@@ -194,24 +194,4 @@ async function sharingTheStart(
       1,
     );
   });
-}
-
-/** The states where a probability is above 0, and where it is 1. */
-export interface Support {
-  readonly positive: StateSet;
-  readonly certain: StateSet;
-}
-
-/** Which states have probability above 0 and which exactly 1, from the graph alone. */
-export function untilSupport({ chain, left, right, negated, strict }: Until, { from, to }: Window): Support {
-  let positive = to > from ? canReach(chain, right, left) : right;
-  const undecided = setWhere(chain.size, (i) => left[i] && !right[i]);
-  let certain = Number.isFinite(to) ? right : complement(canReach(chain, complement(positive), undecided));
-  if (from > 0 || strict) {
-    const good = setWhere(chain.size, (i) => left[i] && positive[i]);
-    const bad = setWhere(chain.size, (i) => !(left[i] && certain[i]));
-    [positive, certain] =
-      from > 0 ? [canReach(chain, good, left), complement(canReach(chain, bad))] : [good, complement(bad)];
-  }
-  return negated ? { positive: complement(certain), certain: complement(positive) } : { positive, certain };
 }

@@ -1,7 +1,8 @@
 // The completions that a marking allows (Qureshi, section 2.1). Replicas in one marking complete as one, at their
 // joint rate or weight, which is what builds the reduced chain directly (section 2.3).
-import { SUM_TOLERANCE } from "../direct/inputs.js";
+
 import { InputError, messageOf, SojournError } from "../errors.js";
+import { SUM_TOLERANCE } from "../explore/inputs.js";
 import { type Board, Misuse } from "./board.js";
 import type { Definition, Marking, Outcome } from "./net.js";
 import type { Frame, Node, Replicate } from "./structure.js";

@@ -1,8 +1,8 @@
 // The builder for stochastic activity networks, generalised stochastic Petri nets and stochastic reward nets.
 
-import { refuseUnknownKeys } from "../direct/inputs.js";
-import type { Submodel } from "../direct/submodel.js";
 import { InputError } from "../errors.js";
+import { refuseUnknownKeys } from "../explore/inputs.js";
+import type { Submodel } from "../explore/submodel.js";
 
 /** The tokens in each place. Gates may change it; everything else only reads it. */
 export type Marking<Place extends string> = { [Name in Place]: number };

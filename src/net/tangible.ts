@@ -4,13 +4,12 @@
 // exact. That fails only for a reward earned inside a loop. Its total is unbounded, and is kept by its moments.
 import { complement, membersOf, type StateSet, setWhere } from "../chain/arrays.js";
 import { ChainBuilder } from "../chain/builder.js";
-import type { Chain, Impulse } from "../chain/chain.js";
+import type { Amount, Chain, Impulse } from "../chain/chain.js";
 import { components } from "../chain/components.js";
 import { ImpulseTuples } from "../chain/impulse-tuples.js";
 import { KeyTable } from "../chain/key-table.js";
 import { placesOf, restrict } from "../chain/subchain.js";
 import { type BuildContext, tooManyStates } from "../explore/context.js";
-import type { Amount } from "../laws/law.js";
 import { binomials, factorial } from "../laws/special.js";
 
 /** The orders kept of a reward earned in a loop: fewer where there are many vanishing markings. */

@@ -1,11 +1,11 @@
 import { extent, sequence } from "../chain/arrays.js";
 import type { Reward } from "../chain/chain.js";
-import { isSubmodel, SubmodelRates } from "../direct/submodel.js";
 import { InputError } from "../errors.js";
 import type { BuildContext } from "../explore/context.js";
 import { Layout } from "../explore/layout.js";
 import { type BuiltModel, declareBuiltInLabels, startingIn, type Template } from "../explore/model.js";
 import { StateSpace } from "../explore/state-space.js";
+import { isSubmodel, SubmodelRates } from "../explore/submodel.js";
 import { Scope } from "../expression/scope.js";
 import { Board } from "./board.js";
 import { figure, netFault } from "./firing.js";

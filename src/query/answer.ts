@@ -12,7 +12,7 @@ import { errorAt } from "../text/source.js";
 import type { Property } from "../text/syntax.js";
 import { Evaluator, Undecided } from "./evaluate.js";
 import { pointOf, type Query } from "./query.js";
-import type { ResolvedQuery } from "./resolve.js";
+import type { ResolvedQuery } from "./resolve/resolve.js";
 import type { Start } from "./start.js";
 import type { Subject } from "./subject.js";
 

@@ -1,11 +1,10 @@
 // Evaluates the logic around the methods: arithmetic, thresholds, nesting and filters. A query is evaluated either from
 // the initial distribution, once for each point of its range, or from every state.
-import { complement, membersOf, type StateSet, setWhere, vectorOf } from "../chain/arrays.js";
-import { closedClasses } from "../chain/components.js";
-import { canReach } from "../chain/reachability.js";
+
+import { membersOf, type StateSet, vectorOf } from "../chain/arrays.js";
 import { SojournError } from "../errors.js";
+import { startingIn } from "../explore/model.js";
 import { interpret } from "../expression/interpret.js";
-import { UndefinedValue } from "../expression/operators.js";
 import {
   averageOver,
   BY_GRAPH,
@@ -13,11 +12,8 @@ import {
   type Estimate,
   estimateOf,
   exactly,
-  type Interval,
   jointOrigin,
   knownExactly,
-  leastSize,
-  midpoint,
   type Origin,
   type StateBounds,
   widened,
@@ -25,9 +21,11 @@ import {
 } from "../methods/estimate.js";
 import { longRunMean } from "../methods/long-run.js";
 import { nextProbability } from "../methods/next.js";
-import { type Support, type Until, untilSupport, type Window } from "../methods/until.js";
+import { nextSupport, type Support, steadySupport, untilSupport } from "../methods/support.js";
+import type { Until, Window } from "../methods/until.js";
 import { errorAt } from "../text/source.js";
-import { attaining, reduce } from "./filters.js";
+import { combine, pointwise } from "./arithmetic.js";
+import { attaining, isPerState, listing, reduce } from "./filters.js";
 import { applyToIntervals, pointInterval } from "./intervals.js";
 import {
   type FilterQuery,
@@ -45,8 +43,6 @@ import { dependsOnTime, untilFromEach, untilOn } from "./timed.js";
 
 /** The kinds of query that a method answers, as a mean over where the chain starts. */
 const MEANS: readonly Query["kind"][] = ["until", "next", "steady", "statistic"];
-/** States that `print` lists. */
-const MOST_PRINTED = 1000;
 
 /** A nested condition could not be decided in some state, and what uses it cannot work with that. */
 export class Undecided extends SojournError {}
@@ -144,7 +140,7 @@ export class Evaluator {
       case "statistic":
         return statisticAtStart(await this.settingOf(query));
       case "filter": {
-        if (!/^(arg|print)/.test(query.operator)) return [await this.reduced(query)];
+        if (!isPerState(query)) return [await this.reduced(query)];
         const bounds = await this.everywhere(query);
         if (query.type !== "bool") return [averageOver(initial, bounds)];
         return [
@@ -185,7 +181,7 @@ export class Evaluator {
       case "statistic":
         return statisticEverywhere(await this.settingOf(query));
       case "filter": {
-        if (!/^(arg|print)/.test(query.operator)) {
+        if (!isPerState(query)) {
           const value = await this.reduced(query);
           return {
             ...jointOrigin([value]),
@@ -196,7 +192,7 @@ export class Evaluator {
         const [bounds, chosen] = [await this.everywhere(query.operand), await this.decided(query.states)];
         if (query.operator.startsWith("arg"))
           return attaining(query, bounds, chosen, membersOf(chosen), context.tolerance);
-        this.print(query, bounds, chosen);
+        context.task.announce(listing(query, bounds, chosen, subject.model.space));
         return bounds;
       }
     }
@@ -304,7 +300,7 @@ export class Evaluator {
     });
   }
 
-  /** A probability is compared with 0 or 1 by the graph alone: no interval could tell 1 from just below it. */
+  /** The truth in each state of a comparison with 0 or 1, where the graph settles it. */
   private async byGraph(
     { operand, comparison, bound }: ThresholdQuery,
     point: number,
@@ -328,15 +324,7 @@ export class Evaluator {
     if (query.kind !== "next" && query.kind !== "steady") return undefined;
     const { sure, possible } = await this.condition(query.operand);
     if (sure !== possible) return undefined;
-    const mayEnd = (set: StateSet): StateSet => {
-      if (query.kind === "next") return Uint8Array.from(nextProbability(chain, set).upper, Math.ceil);
-      const { recurrent } = closedClasses(chain);
-      return canReach(
-        chain,
-        setWhere(chain.size, (i) => recurrent[i] && set[i]),
-      );
-    };
-    return { positive: mayEnd(sure), certain: complement(mayEnd(complement(sure))) };
+    return query.kind === "next" ? nextSupport(chain, sure) : steadySupport(chain, sure);
   }
 
   private async reduced(query: FilterQuery): Promise<Estimate> {
@@ -344,29 +332,10 @@ export class Evaluator {
     const { operand, operator } = query;
     // One state needs no pass over all, and can use the methods that start from a distribution.
     if (states.length === 1 && operator !== "count") {
-      const initial = new Float64Array(this.initial.length);
-      initial[states[0]] = 1;
+      const initial = startingIn(states[0], this.initial.length);
       return (await new Evaluator(this.subject, { initial }, this.context).atStart(operand))[0];
     }
     return reduce(query, await this.everywhere(operand), states);
-  }
-
-  private print({ operator, type }: FilterQuery, bounds: StateBounds, chosen: StateSet): void {
-    const states = membersOf(chosen).filter(
-      (state) => operator === "printall" || bounds.upper[state] !== 0 || bounds.lower[state] !== 0,
-    );
-    const lines = Array.from(states.subarray(0, MOST_PRINTED), (state) => {
-      const [lower, upper] = [bounds.lower[state], bounds.upper[state]];
-      const shown =
-        type === "bool"
-          ? ["false", "undecided", "true"][lower + upper]
-          : lower === upper
-            ? lower
-            : `[${lower}, ${upper}]`;
-      return `${this.subject.model.space.describe(state)}: ${shown}`;
-    });
-    if (states.length > lines.length) lines.push(`and ${states.length - lines.length} more states`);
-    this.context.task.announce(lines.join("\n") || "no state has a value other than zero");
   }
 }
 
@@ -376,53 +345,4 @@ function windowsOf({ from, to, isOpen }: UntilQuery): Window[] {
 
 function between(low: StateBounds, high: StateBounds, origin: Origin): StateBounds {
   return { ...jointOrigin([origin, low]), lower: low.lower, upper: high.upper };
-}
-
-function apply(query: Query, operator: string, operands: readonly Interval[]): Interval {
-  try {
-    return applyToIntervals(operator, operands);
-  } catch (error) {
-    throw error instanceof UndefinedValue
-      ? errorAt(query.at, error.message, "Guard the expression against this case.")
-      : error;
-  }
-}
-
-function combine(query: Query & { kind: "apply" }, operands: readonly Estimate[]): Estimate {
-  const { operator } = query;
-  const interval = apply(query, operator, operands);
-  const isBounded = Number.isFinite(interval.lower) && Number.isFinite(interval.upper);
-  const value = isBounded
-    ? apply(
-        query,
-        operator,
-        operands.map((each) => pointInterval(each.value)),
-      ).lower
-    : midpoint(interval);
-  const scales = operands.map(({ scale }) => scale);
-  const ofTerms =
-    operator === "+"
-      ? scales.reduce((a, b) => a + b)
-      : operator === "negate"
-        ? scales[0]
-        : operator === "*"
-          ? scales.reduce((a, b) => a * b)
-          : operator === "/"
-            ? scales[0] / Math.abs(operands[1].value)
-            : 0;
-  return estimateOf(interval, jointOrigin(operands), value, Math.max(leastSize(interval), ofTerms || 0));
-}
-
-function pointwise(query: Query, operator: string, operands: readonly StateBounds[]): StateBounds {
-  const [lower, upper] = [operands[0].lower.slice(), operands[0].upper.slice()];
-  const cells = operands.map(() => ({ lower: 0, upper: 0 }));
-  for (let i = 0; i < lower.length; i++) {
-    for (let o = 0; o < cells.length; o++) {
-      cells[o].lower = operands[o].lower[i];
-      cells[o].upper = operands[o].upper[i];
-    }
-    const interval = apply(query, operator, cells);
-    [lower[i], upper[i]] = [interval.lower, interval.upper];
-  }
-  return { ...jointOrigin(operands), lower, upper };
 }

@@ -1,5 +1,7 @@
 // PRISM's filters, on intervals.
-import { extent, gather, type StateSet, sumOf } from "../chain/arrays.js";
+
+import { extent, gather, membersOf, type StateSet, sumOf } from "../chain/arrays.js";
+import type { StateSpace } from "../explore/state-space.js";
 import {
   allowedWidth,
   type Estimate,
@@ -12,6 +14,12 @@ import {
 } from "../methods/estimate.js";
 import { errorAt } from "../text/source.js";
 import type { FilterQuery } from "./query.js";
+
+/** States that `print` lists. */
+const MOST_PRINTED = 1000;
+
+/** Whether a filter gives a value for each state, and not one for them all. */
+export const isPerState = ({ operator }: FilterQuery): boolean => /^(arg|print)/.test(operator);
 
 /** The value of a filter that gives one value. */
 export function reduce({ operator, at }: FilterQuery, bounds: StateBounds, states: Int32Array): Estimate {
@@ -64,4 +72,28 @@ export function attaining(
     (lower, i) => +(chosen[i] === 1 && lower <= near.upper && bounds.upper[i] >= near.lower),
   );
   return { ...originOf(bounds), lower: values, upper: values };
+}
+
+/** What the filters `print` and `printall` show. */
+export function listing(
+  { operator, type }: FilterQuery,
+  bounds: StateBounds,
+  chosen: StateSet,
+  space: StateSpace,
+): string {
+  const states = membersOf(chosen).filter(
+    (state) => operator === "printall" || bounds.upper[state] !== 0 || bounds.lower[state] !== 0,
+  );
+  const lines = Array.from(states.subarray(0, MOST_PRINTED), (state) => {
+    const [lower, upper] = [bounds.lower[state], bounds.upper[state]];
+    const shown =
+      type === "bool"
+        ? ["false", "undecided", "true"][lower + upper]
+        : lower === upper
+          ? lower
+          : `[${lower}, ${upper}]`;
+    return `${space.describe(state)}: ${shown}`;
+  });
+  if (states.length > lines.length) lines.push(`and ${states.length - lines.length} more states`);
+  return lines.join("\n") || "no state has a value other than zero";
 }

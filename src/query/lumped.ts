@@ -1,6 +1,7 @@
 // Solves on the lumped chain, where that pays.
+
 import type { StateSet } from "../chain/arrays.js";
-import { type Chain, departuresOf, type Reward } from "../chain/chain.js";
+import { type Chain, fastestExit, type Reward } from "../chain/chain.js";
 import { type Context, type Estimate, estimateOf, jointOrigin, widened, within } from "../methods/estimate.js";
 import { Lumping } from "../methods/lumping/lump.js";
 import { SAME_RATE } from "../methods/lumping/refine.js";
@@ -20,7 +21,7 @@ export interface Problem {
 
 /** Whether a pass up to the horizon is so long that lumping is worth a try. */
 export function isLongPass(chain: Chain, horizon: number): boolean {
-  return chain.size >= WORTH_STATES && Number.isFinite(horizon) && departuresOf(chain).fastest * horizon >= WORTH_STEPS;
+  return chain.size >= WORTH_STATES && Number.isFinite(horizon) && fastestExit(chain) * horizon >= WORTH_STEPS;
 }
 
 export async function onLumped(

@@ -1,7 +1,8 @@
 // The one place that maps a statistic, a variable and a model to a method.
-import { canBeNegative, forEachImpulse, isLaw } from "../chain/chain.js";
-import { Expansion } from "../chain/semi-markov.js";
+import { canBeNegative, forEachImpulse } from "../chain/chain.js";
 import { LimitError } from "../errors.js";
+import { isLaw } from "../laws/law.js";
+import { Expansion } from "../laws/semi-markov.js";
 import { estimateOf } from "../methods/estimate.js";
 import { HORIZON_METHODS, NoExactMethod } from "../methods/horizon/distribution.js";
 import { ITERATIVE_METHODS } from "../methods/linear/ladder.js";

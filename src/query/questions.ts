@@ -7,7 +7,8 @@ import { errorAt } from "../text/source.js";
 import { suggest } from "../text/suggest.js";
 import type { Expression, PropertiesFile, Property } from "../text/syntax.js";
 import type { Question } from "./answer.js";
-import { resolveQuery, type Vocabulary } from "./resolve.js";
+import type { Vocabulary } from "./resolve/parts.js";
+import { resolveQuery } from "./resolve/resolve.js";
 
 /** Picks properties by name, or by their number from 1. */
 export function selectProperties({ properties }: PropertiesFile, names: readonly string[]): Property[] {

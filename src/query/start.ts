@@ -1,7 +1,7 @@
 // Where the chain starts, and what it costs an answer when that is itself computed.
 import { largestMagnitude, membersOf } from "../chain/arrays.js";
-import { checkedDistribution } from "../direct/inputs.js";
 import { InputError } from "../errors.js";
+import { checkedDistribution } from "../explore/inputs.js";
 import { startingIn } from "../explore/model.js";
 import type { Scope } from "../expression/scope.js";
 import {

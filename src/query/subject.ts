@@ -1,9 +1,9 @@
+import { once, remembered } from "../caching.js";
 import type { StateSet } from "../chain/arrays.js";
 import type { Chain, Reward } from "../chain/chain.js";
-import { Expansion } from "../chain/semi-markov.js";
 import { type BuiltModel, labelledStates } from "../explore/model.js";
 import type { Term } from "../expression/term.js";
-import { once } from "../laws/law.js";
+import { Expansion } from "../laws/semi-markov.js";
 
 /** A built model as queries see it. Rewards and labels are computed when first asked for, and kept. */
 export class Subject {
@@ -30,16 +30,10 @@ export class Subject {
   /** With no index, the reward that counts time. */
   reward(index: number | undefined): Reward {
     if (index === undefined) return { rates: new Float64Array(this.chain.size).fill(1), impulses: [] };
-    const reward = this.rewards.get(index) ?? this.model.reward(index);
-    this.rewards.set(index, reward);
-    return reward;
+    return remembered(this.rewards, index, () => this.model.reward(index));
   }
 
-  readonly set = (name: string): StateSet => {
-    const set = this.sets.get(name) ?? labelledStates(this.model, name);
-    this.sets.set(name, set);
-    return set;
-  };
+  readonly set = (name: string): StateSet => remembered(this.sets, name, () => labelledStates(this.model, name));
 
   values(term: Term): Float64Array {
     return this.model.space.evaluate(term, new Float64Array(this.chain.size), this.set);

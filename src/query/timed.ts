@@ -1,7 +1,7 @@
 // Questions about time on a semi-Markov model, which its own chain cannot answer.
 import { vectorOf } from "../chain/arrays.js";
 import type { Chain } from "../chain/chain.js";
-import type { Expansion } from "../chain/semi-markov.js";
+import type { Expansion } from "../laws/semi-markov.js";
 import {
   type Context,
   type Estimate,

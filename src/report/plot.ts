@@ -1,5 +1,7 @@
 // Results over a range or a sweep as one SVG picture: a panel for each query, with the intervals as bands.
+
 import type * as Library from "@observablehq/plot";
+import { remembered } from "../caching.js";
 import { extent } from "../chain/arrays.js";
 import { InputError } from "../errors.js";
 import { showInterval, showValue } from "./digits.js";
@@ -147,8 +149,7 @@ function chartOf(
 export function curvesOf(rows: readonly Fields[], swept: readonly string[]): Fields[][] {
   const byQuery = new Map<string, Fields[]>();
   for (const row of rows.filter(({ lower, upper }) => Number.isFinite(lower) && Number.isFinite(upper))) {
-    const key = `${row.name} ${row.query}`;
-    byQuery.get(key)?.push(row) ?? byQuery.set(key, [row]);
+    remembered(byQuery, `${row.name} ${row.query}`, (): Fields[] => []).push(row);
   }
   return [...byQuery.values()].filter((group) => axisOf(group, swept));
 }

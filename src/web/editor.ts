@@ -1,4 +1,5 @@
 // The model's editor.
+
 import { javascript } from "@codemirror/lang-javascript";
 import { json } from "@codemirror/lang-json";
 import { HighlightStyle, StreamLanguage, syntaxHighlighting } from "@codemirror/language";
@@ -7,6 +8,7 @@ import { EditorState, type Extension, Prec } from "@codemirror/state";
 import { EditorView, keymap } from "@codemirror/view";
 import { tags } from "@lezer/highlight";
 import { basicSetup } from "codemirror";
+import { isProgram } from "../program/name.js";
 import type { Fault } from "./worker.js";
 
 const KEYWORDS =
@@ -34,7 +36,7 @@ const colours = HighlightStyle.define([
 
 /** The kind of a model, as the extension that its menu has. */
 export const kindOf = (file: string): "js" | "json" | "sm" =>
-  /\.[cm]?[jt]s$/i.test(file) ? "js" : /\.json$/i.test(file) ? "json" : "sm";
+  isProgram(file) ? "js" : /\.json$/i.test(file) ? "json" : "sm";
 
 export class Editor {
   private readonly view: EditorView;

@@ -3,7 +3,6 @@
 import { parseGrid } from "../api/constants.js";
 import { Engine } from "../api/engine.js";
 import { Points } from "../api/points.js";
-import { isProgram, programTemplate } from "../api/program.js";
 import { checkedSettings } from "../api/settings.js";
 import { templateOf } from "../api/sources.js";
 import { type Answer, Study } from "../api/study.js";
@@ -12,6 +11,8 @@ import { InputError, messageOf, SojournError } from "../errors.js";
 import type { BuiltModel, Template } from "../explore/model.js";
 import { isMissingValue } from "../expression/scope.js";
 import { createBackend } from "../kernels/create.js";
+import { isProgram } from "../program/name.js";
+import { programTemplate } from "../program/template.js";
 import type { Progress } from "../task.js";
 import { parseQuery } from "../text/query-parser.js";
 import { sourceOf } from "../text/source.js";

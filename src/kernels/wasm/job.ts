@@ -4,8 +4,8 @@ import { ARGUMENTS, type Kernels, SHARED_KERNELS } from "./instance.js";
 
 // Places in the shared control array. Those that different threads write are a cache line apart.
 export const GENERATION = 0;
-export const KERNEL = 1;
-export const BLOCKS = 2;
+const KERNEL = 1;
+const BLOCKS = 2;
 export const STOP = 3;
 export const FAILED = 4;
 export const REMAINING = 16;

@@ -1,4 +1,5 @@
 // A forward pass that keeps a count beside the state: one layer of the distribution for each value of the count.
+import { remembered } from "../../caching.js";
 import { Sum, vectorOf } from "../../chain/arrays.js";
 import { ChainBuilder } from "../../chain/builder.js";
 import { longestRow } from "../../chain/matrix.js";
@@ -42,15 +43,12 @@ export function count(counting: Counting, { backend, task }: Context): Promise<C
   const { size } = model;
   return backend.scoped(async () => {
     const byShift = new Map<number, { builder: ChainBuilder; diagonal: Float64Array; rowSums: Float64Array }>();
-    const partFor = (shift: number) => {
-      const part = byShift.get(shift) ?? {
-        builder: new ChainBuilder(),
-        diagonal: new Float64Array(size),
-        rowSums: new Float64Array(size),
-      };
-      byShift.set(shift, part);
-      return part;
-    };
+    const newPart = () => ({
+      builder: new ChainBuilder(),
+      diagonal: new Float64Array(size),
+      rowSums: new Float64Array(size),
+    });
+    const partFor = (shift: number) => remembered(byShift, shift, newPart);
     partFor(0);
     model.forEachStep(counting.rateOf, (from, to, probability, impulse) => {
       const shift = counting.gain(from, to, impulse);

@@ -1,6 +1,7 @@
 // The distribution of the reward accumulated by a time. Each method predicts its time and memory, and the best is run.
-import { extent, setWhere, vectorOf } from "../../chain/arrays.js";
-import { type Chain, exitRates, forEachImpulse, meanRates, type Reward } from "../../chain/chain.js";
+
+import { allStates, extent, setWhere, supportOf, vectorOf } from "../../chain/arrays.js";
+import { type Chain, fastestExit, forEachImpulse, meanRates, type Reward } from "../../chain/chain.js";
 import { reachableFrom } from "../../chain/reachability.js";
 import { InputError } from "../../errors.js";
 import {
@@ -47,10 +48,7 @@ export class HorizonDistribution {
     private readonly initial: Float64Array,
     private readonly context: Context,
   ) {
-    this.reached = reachableFrom(
-      chain,
-      setWhere(chain.size, (i) => initial[i] > 0),
-    );
+    this.reached = reachableFrom(chain, supportOf(initial));
     const [lower, upper] = extent(reward.rates.filter((_, i) => this.reached[i]));
     const impulses = { lower: 0, upper: 0 };
     forEachImpulse(chain, reward, (impulse, state) => {
@@ -96,7 +94,7 @@ export class HorizonDistribution {
       chain.size,
       (i) => !isNearZero(reward.rates[i] * time - level, Math.abs(level)) || atLevels?.(reward.rates[i]) === false,
     );
-    const until = { chain, left: new Uint8Array(chain.size).fill(1), right: differs, negated: true, strict: false };
+    const until = { chain, left: allStates(chain.size), right: differs, negated: true, strict: false };
     return (await untilAtStart(until, [{ from: 0, to: time }], initial, context))[0];
   }
 
@@ -123,7 +121,7 @@ export class HorizonDistribution {
   private async attempt(request: Request): Promise<{ estimates: Estimate[]; seconds: number }> {
     const { chain, reward, initial, context } = this;
     const horizon = extent(request.points.map(({ time }) => time))[1];
-    const steps = extent(exitRates(chain))[1] * horizon;
+    const steps = fastestExit(chain) * horizon;
     const start = { chain, live: this.reached, initial };
     // The search for the states in play is itself a pass, which a very stiff chain does not allow.
     const work = steps < 1e6 && chain.size > 2000 ? 100 * chain.rowStart[chain.size] * (steps + 20) : 0;

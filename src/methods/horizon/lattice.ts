@@ -1,4 +1,5 @@
 // Impulses that are whole multiples of one unit. Their total is then a count that can be carried beside the state.
+import { remembered } from "../../caching.js";
 import { extent } from "../../chain/arrays.js";
 import { type Context, type Interval, widened } from "../estimate.js";
 import { count, countingCost } from "./counting.js";
@@ -105,9 +106,10 @@ export class LatticePlan {
   async totals(context: Context, level?: number): Promise<Totals> {
     const { model, lattice, request, caps, decisive } = this;
     const rate = model.rate(level);
-    const spanAt = new Map(request.points.map(({ time }) => [time, undefined as PoissonSpan | undefined]));
-    for (const time of spanAt.keys()) spanAt.set(time, new PoissonSpan(rate * time, request.allowed / 8));
-    const spans = request.points.map(({ time }) => spanAt.get(time) as PoissonSpan);
+    const spanAt = new Map<number, PoissonSpan>();
+    const spans = request.points.map(({ time }) =>
+      remembered(spanAt, time, () => new PoissonSpan(rate * time, request.allowed / 8)),
+    );
     const [first, last] = [extent(spans.map((span) => span.first))[0], extent(spans.map((span) => span.last))[1]];
     const isIn = (state: number) => level === undefined || model.levelOf[state] === level;
     const gain = (from: number, to: number, impulse: number) =>

@@ -3,7 +3,7 @@
 // Given n steps, the distribution of the rate reward is a polynomial in Bernstein form between each two levels, and its
 // coefficients follow from those for n - 1 by convex combinations alone. With impulses on a lattice there is a row for
 // each state and each total still to be earned.
-import { extent, membersOf } from "../../chain/arrays.js";
+import { extent, membersOf, sequence } from "../../chain/arrays.js";
 import { ChainBuilder } from "../../chain/builder.js";
 import { longestRow } from "../../chain/matrix.js";
 import { type Context, sumRounding, widened } from "../estimate.js";
@@ -115,7 +115,7 @@ async function observe(
     },
   );
   const matrix = builder.finish(size * layers);
-  const rows = Int32Array.from({ length: size * layers }, (_, row) => row);
+  const rows = sequence(size * layers);
   const recursion = backend.occupation({
     matrix,
     levels,

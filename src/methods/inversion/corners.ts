@@ -2,7 +2,9 @@
 //
 // A path of point masses alone ends in a jump. One with a single continuous time ends in a kink, wherever that time's
 // density jumps. With two or more it is smooth enough. So each path carries two numbers: a mass, and a density's jump.
-import { Sum, sequence, vectorOf, weightedSum } from "../../chain/arrays.js";
+
+import { remembered } from "../../caching.js";
+import { firstWhere, Sum, sequence, vectorOf, weightedSum } from "../../chain/arrays.js";
 import { ChainBuilder } from "../../chain/builder.js";
 import { exitRates } from "../../chain/chain.js";
 import { restrict } from "../../chain/subchain.js";
@@ -81,18 +83,12 @@ export function findCorners(renewal: Renewal, tally: Tally, limit: number, conte
 
   /** The list is kept descending, so that the next time is its last. */
   const arrivalsAt = (at: number): Arrivals => {
-    let [low, high] = [0, pending.length];
-    while (low < high) {
-      const middle = (low + high) >> 1;
-      if (pending[middle].at > at * (1 + SAME_TIME)) low = middle + 1;
-      else high = middle;
-    }
+    const low = firstWhere(pending.length, (i) => pending[i].at <= at * (1 + SAME_TIME));
     if (!(pending[low]?.at >= at * (1 - SAME_TIME))) pending.splice(low, 0, { at, items: [] });
     return pending[low];
   };
   const note = (when: Arrivals, k: number, mass: number, jump: number) => {
-    const sums = changed.get(when) ?? [new Sum(), new Sum()];
-    changed.set(when, sums);
+    const sums = remembered(changed, when, (): [Sum, Sum] => [new Sum(), new Sum()]);
     sums[0].add(mass * changes[k]);
     sums[1].add(jump * changes[k]);
   };

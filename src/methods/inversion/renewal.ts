@@ -1,5 +1,5 @@
 // A Markov renewal process: jumps with given probabilities, each after a time with its own law.
-import { membersOf, type StateSet, sequence, setWhere } from "../../chain/arrays.js";
+import { membersOf, type StateSet, sequence, setWhere, supportOf } from "../../chain/arrays.js";
 import { components, groupByComponent } from "../../chain/components.js";
 import { accumulate, type Matrix } from "../../chain/matrix.js";
 import { reachableFrom } from "../../chain/reachability.js";
@@ -33,7 +33,7 @@ export function renewalOf(
   clockOf: (entry: number, state: number, total: number) => Measure,
 ): Renewal {
   const moving = (state: number) => !frozen?.[state];
-  const starts = setWhere(chain.size, (i) => initial[i] > 0);
+  const starts = supportOf(initial);
   const open = reachableFrom(
     chain,
     setWhere(chain.size, (i) => starts[i] && moving(i)),

@@ -1,10 +1,10 @@
 // Transient means of a semi-Markov model, and the reward that it earns between two jumps.
 import { gather, largestMagnitude, signedParts } from "../../chain/arrays.js";
 import { type Chain, impulseAt, impulseMoment, type Reward } from "../../chain/chain.js";
-import type { SemiMarkov } from "../../chain/semi-markov.js";
 import { constantLaw, gammaLaw } from "../../laws/basic.js";
 import { scaledMeasure, sumMeasure } from "../../laws/composite.js";
 import type { Measure } from "../../laws/law.js";
+import type { SemiMarkov } from "../../laws/semi-markov.js";
 import { type Context, type Estimate, linear, tighter } from "../estimate.js";
 import type { Earning } from "../lifetime.js";
 import { renewalOf } from "./renewal.js";

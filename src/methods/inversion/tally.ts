@@ -1,5 +1,6 @@
 // A tally at a time, through its transform (Ciardo et al., equation 6). Jumps and kinks near the time are taken out of
 // the transform and added back exactly.
+import { remembered } from "../../caching.js";
 import { extent, largestMagnitude, Sum, sequence } from "../../chain/arrays.js";
 import { restrict } from "../../chain/subchain.js";
 import { LimitError } from "../../errors.js";
@@ -174,9 +175,7 @@ export class Inversion {
     const { system, work } = this.solver;
     const transform = (s: Complex): Complex | undefined => {
       const known = new Map<Measure, Transform>();
-      const each = clocks.map(
-        (clock) => known.get(clock) ?? (known.set(clock, clock.transform(s)).get(clock) as Transform),
-      );
+      const each = clocks.map((clock) => remembered(known, clock, () => clock.transform(s)));
       const overRow = (i: number, term: (k: number) => Complex) => {
         let sum = complex(0);
         for (let k = jumps.rowStart[i]; k < jumps.rowStart[i + 1]; k++) sum = plus(sum, scale(term(k), jumps.table[k]));

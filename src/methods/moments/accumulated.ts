@@ -1,6 +1,8 @@
 // Moments and variances of what accumulates over a finite horizon, with their bounds.
+
+import { remembered } from "../../caching.js";
 import { extent, gather, weightedSum } from "../../chain/arrays.js";
-import { exitRates } from "../../chain/chain.js";
+import { fastestExit } from "../../chain/chain.js";
 import { restrict, type Subchain, spread } from "../../chain/subchain.js";
 import { binomials, factorial } from "../../laws/special.js";
 import {
@@ -52,7 +54,7 @@ function lossBound(
     );
   };
   const known = new Map<number, number[]>();
-  const ceilings = (time: number) => known.get(time) ?? (known.set(time, ceilingsAt(time)).get(time) as number[]);
+  const ceilings = (time: number) => remembered(known, time, () => ceilingsAt(time));
   return {
     isSigned,
     at: (lost, time) =>
@@ -85,7 +87,7 @@ async function onStatesInPlay<Result>(
   const { chain, live, rates } = accumulation;
   const horizon = extent(times)[1];
   const loss = lossBound(accumulation, starts, order);
-  const work = chain.rowStart[chain.size] * extent(exitRates(chain))[1] * horizon * order;
+  const work = chain.rowStart[chain.size] * fastestExit(chain) * horizon * order;
   const guess = (weightedSum(starts[0], rates.map(Math.abs)) * horizon) ** order;
   let budget = Math.min(
     1e-6 * context.tolerance,

@@ -1,8 +1,9 @@
 // Moments of the time needed to earn an amount of work (Racz and Telek). It is the reward accumulated by the dual chain,
 // in which time and reward have changed places. There a stay among zero-rate states is a random impulse of time, whose
 // moments come from the factors of those states: the case that their section 4.2 leaves open.
-import { complement, extent, gather, type StateSet, setWhere, weightedSum } from "../../chain/arrays.js";
-import { type Chain, exitRates, type Reward } from "../../chain/chain.js";
+
+import { allStates, complement, gather, type StateSet, supportOf, weightedSum } from "../../chain/arrays.js";
+import { type Chain, fastestExit, type Reward } from "../../chain/chain.js";
 import { longestRow } from "../../chain/matrix.js";
 import { canReach } from "../../chain/reachability.js";
 import type { Law } from "../../laws/law.js";
@@ -96,10 +97,10 @@ export class Completion {
   /** One moment from each state of the model. */
   async everywhere(order: number, work: number, context: Context): Promise<StateBounds> {
     const { size } = this.paced.chain;
-    const { dual, reduced, rounding } = await this.dual(new Uint8Array(size).fill(1), order, context);
+    const { dual, reduced, rounding } = await this.dual(allStates(size), order, context);
     const moments = await momentsEverywhere(dual, order, work, context);
     const ways = binomials(order);
-    const slack = perturbation(rounding, dual.chain, extent(exitRates(dual.chain))[1], work) * order;
+    const slack = perturbation(rounding, dual.chain, fastestExit(dual.chain), work) * order;
     const end = (side: "lower" | "upper") =>
       Float64Array.from(this.mayStall, (stalls, state) => {
         if (order === 0 || work === 0 || stalls) return order === 0 ? 1 : work === 0 ? 0 : Number.POSITIVE_INFINITY;
@@ -124,12 +125,8 @@ export class Completion {
     run: (dual: Accumulation, starts: Starts) => Promise<Estimate[][]>,
   ): Promise<Estimate[][]> {
     const start = padded(initial, this.paced.chain.size);
-    const { dual, reduced, rounding } = await this.dual(
-      setWhere(start.length, (i) => start[i] > 0),
-      order,
-      context,
-    );
-    const fastest = extent(exitRates(dual.chain))[1];
+    const { dual, reduced, rounding } = await this.dual(supportOf(start), order, context);
+    const fastest = fastestExit(dual.chain);
     const results = await run(dual, reduced ? reduced.enter(start) : [start]);
     return results.map((row, w) =>
       row.map((each) =>

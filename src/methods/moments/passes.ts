@@ -1,5 +1,5 @@
 // Runs the recurrence for moments: step by step on a sparse chain, or by squaring on a small stiff one.
-import { extent, gather, largestMagnitude, weightedSum } from "../../chain/arrays.js";
+import { extent, gather, largestMagnitude, sumOf, weightedSum } from "../../chain/arrays.js";
 import type { Subchain } from "../../chain/subchain.js";
 import { TINY, type Vector } from "../../kernels/backend.js";
 import { type Context, type Origin, sumRounding, UNIT } from "../estimate.js";
@@ -105,12 +105,7 @@ async function steppedMoments(
   const product = backend.product(recurrence.terms(1, +isConstant), probes);
   let [x, y] = [backend.vector(size, order + 1), backend.vector(size, order + 1)];
   for (const vector of [x, y]) vector.view().set(terminalOf(pass));
-  const startSizes = starts?.map((start) =>
-    weightedSum(
-      start,
-      start.map(() => 1),
-    ),
-  ) ?? [1];
+  const startSizes = starts?.map(sumOf) ?? [1];
   let terms: ArrayLike<number> = probes.map(({ weights, layer }) => (layer === 0 ? weightedSum(weights, x.view()) : 0));
 
   // No entry of layer j is above ceilings[j], which follows the recurrence with each matrix's greatest row sum.

@@ -1,5 +1,5 @@
 // 99% confidence intervals from samples.
-import { extent, sumOf } from "../../chain/arrays.js";
+import { extent, firstWhere, sumOf } from "../../chain/arrays.js";
 import { type Estimate, estimateOf, type Interval, type Origin } from "../estimate.js";
 import type { LevelStatistic } from "../levels.js";
 
@@ -77,13 +77,7 @@ export function sampleVariance(values: Float64Array, reach: Interval): Estimate 
 
 /** The number of sorted values below a level. */
 function countBelow(sorted: Float64Array, level: number): number {
-  let [low, high] = [0, sorted.length];
-  while (low < high) {
-    const middle = (low + high) >> 1;
-    if (sorted[middle] < level) low = middle + 1;
-    else high = middle;
-  }
-  return low;
+  return firstWhere(sorted.length, (i) => sorted[i] >= level);
 }
 
 /** A simulated sum has its own rounding, so values this near a level are taken to be at it. */

@@ -1,8 +1,9 @@
-import { membersOf } from "../../chain/arrays.js";
-import { type Chain, impulseAt, isLaw, type Reward } from "../../chain/chain.js";
-import type { SemiMarkov } from "../../chain/semi-markov.js";
+import { firstWhere, membersOf } from "../../chain/arrays.js";
+import { type Chain, impulseAt, type Reward } from "../../chain/chain.js";
 import { InputError } from "../../errors.js";
+import { isLaw } from "../../laws/law.js";
 import { Random } from "../../laws/random.js";
+import type { SemiMarkov } from "../../laws/semi-markov.js";
 
 export const DEFAULT_SEED = 1;
 
@@ -42,13 +43,7 @@ export class Walker {
   start(): number {
     const { cumulative } = this;
     const drawn = this.random.uniform() * cumulative[cumulative.length - 1];
-    let [low, high] = [0, cumulative.length - 1];
-    while (low < high) {
-      const middle = (low + high) >> 1;
-      if (cumulative[middle] > drawn) high = middle;
-      else low = middle + 1;
-    }
-    return this.starts[low];
+    return this.starts[firstWhere(cumulative.length - 1, (i) => cumulative[i] > drawn)];
   }
 
   /** Draws the next jump from a state. One that is never left takes forever. */

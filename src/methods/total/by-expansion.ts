@@ -1,6 +1,7 @@
 // The distribution of a total reward on a Markov chain, as a time to absorption (Ciardo et al., Theorem 1).
-import { complement, extent, gather, type StateSet, setWhere } from "../../chain/arrays.js";
-import { exitRates } from "../../chain/chain.js";
+
+import { allStates, complement, extent, gather, type StateSet, setWhere, supportOf } from "../../chain/arrays.js";
+import { fastestExit } from "../../chain/chain.js";
 import { longestRow, type Matrix } from "../../chain/matrix.js";
 import {
   type Context,
@@ -40,8 +41,8 @@ function absorptionTime(
   rounding: number,
   context: Context,
 ): Evaluate {
-  const left = new Uint8Array(chain.size).fill(1);
-  const fastest = extent(exitRates(chain))[1];
+  const left = allStates(chain.size);
+  const fastest = fastestExit(chain);
   return async (statistic, levels) => {
     const until = { chain, left, right: done, negated: statistic === "tail", strict: false };
     const estimates = await untilAtStart(
@@ -57,7 +58,7 @@ function absorptionTime(
 }
 
 /** No reward may be negative, and every impulse must be of phase type. */
-export async function totalByExpansion(
+export async function cdfByExpansion(
   { chain, reward }: Earning,
   { earning, trapped }: Lifetime,
   initial: Float64Array,
@@ -82,7 +83,7 @@ export async function totalByExpansion(
   const { size, rowStart } = paced.chain;
   const [goal, start, rounding] = [padded(done, size), padded(initial, size), sumRounding(longestRow(chain))];
   if (!paced.vanishing.includes(1)) return absorptionTime(paced.chain, goal, start, rounding, context);
-  const starts = setWhere(size, (i) => start[i] > 0);
+  const starts = supportOf(start);
   const reduced = await eliminateVanishing({ ...paced, starts, mostEntries: 1e6 + FILL * rowStart[size] }, context);
   if (!reduced)
     return (statistic, levels) =>

@@ -1,6 +1,6 @@
 // The distribution of the reward earned for all time, or until a condition (Ciardo et al.). It may have mass at zero,
 // and at infinity where a closed class earns.
-import { complement, setWhere, vectorOf } from "../../chain/arrays.js";
+import { allStates, complement, setWhere, vectorOf } from "../../chain/arrays.js";
 import { averageOver, type Context, type Estimate, exactly, linear, within } from "../estimate.js";
 import { renewalOf } from "../inversion/renewal.js";
 import { earnedOn, type TimedModel, timeBefore } from "../inversion/semi-markov.js";
@@ -9,7 +9,7 @@ import { inBatches, type LevelStatistic } from "../levels.js";
 import { type Earning, type Lifetime, lifetimeOf } from "../lifetime.js";
 import { type Distribution, MOST_ATOMS } from "../quantile.js";
 import { untilAtStart } from "../until.js";
-import { totalByExpansion } from "./by-expansion.js";
+import { cdfByExpansion } from "./by-expansion.js";
 import { totalMoments } from "./moments.js";
 
 type Finite = (statistic: LevelStatistic, levels: readonly number[]) => Promise<Estimate[]>;
@@ -23,7 +23,7 @@ function completed(
   context: Context,
 ): Pick<Distribution, "probabilities" | "typical"> {
   const { chain } = earning;
-  const ends = { chain, left: new Uint8Array(chain.size).fill(1), right: complement(lifetime.earning), strict: false };
+  const ends = { chain, left: allStates(chain.size), right: complement(lifetime.earning), strict: false };
   return {
     probabilities: (statistic, levels) =>
       inBatches(
@@ -51,7 +51,7 @@ function completed(
 /** For a Markov chain whose impulses are of phase type. The only point masses are at zero and infinity. */
 export async function expandedTotal(earning: Earning, initial: Float64Array, context: Context): Promise<Distribution> {
   const lifetime = lifetimeOf(earning);
-  const evaluate = await totalByExpansion(earning, lifetime, initial, context);
+  const evaluate = await cdfByExpansion(earning, lifetime, initial, context);
   const finite: Finite = (statistic, levels) =>
     statistic === "pmf"
       ? inBatches(

@@ -6,8 +6,9 @@ import {
   largestMagnitude,
   membersOf,
   type StateSet,
+  sequence,
+  sumOf,
   vectorOf,
-  weightedSum,
 } from "../../chain/arrays.js";
 import { exitRates } from "../../chain/chain.js";
 import { longestRow, type Matrix, scaled, transpose } from "../../chain/matrix.js";
@@ -38,7 +39,7 @@ export function occupancyThroughFactors(
     const exits = exitRates(chain).map((exit, i) => (vanishing[i] ? 0 : exit));
     const horizon = extent(times)[1];
     const rate = uniformizationRate(exits, horizon);
-    const moves = transpose(restrict(chain, Int32Array.from(exits.keys())).rates);
+    const moves = transpose(restrict(chain, sequence(chain.size)).rates);
     const operator = backend.operator(
       scaled(moves, 1 / rate),
       exits.map((exit) => 1 - exit / rate),
@@ -76,16 +77,7 @@ export function occupancyThroughFactors(
     const plan = {
       walk,
       times,
-      series: [
-        new Series(
-          false,
-          largestMagnitude(weights) *
-            weightedSum(
-              initial,
-              initial.map(() => 1),
-            ),
-        ),
-      ],
+      series: [new Series(false, largestMagnitude(weights) * sumOf(initial))],
       negligible: 1e-60,
       settled: (_: number, [sum]: readonly { lower: number; upper: number }[], share: number) =>
         width(sum) <= share * allowedWidth(sum.lower, tolerance),

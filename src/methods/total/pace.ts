@@ -1,9 +1,11 @@
 // The change of pace (Ciardo et al., section 3; Racz and Telek, Theorem 2): a chain whose time is the reward earned.
 // Rates are divided by the reward rate, and a transition with an impulse goes through that impulse's phases.
+import { remembered } from "../../caching.js";
 import { type StateSet, setWhere } from "../../chain/arrays.js";
 import { ChainBuilder } from "../../chain/builder.js";
-import { type Chain, forEachImpulse, impulseAt, isLaw, type Reward } from "../../chain/chain.js";
+import { type Chain, forEachImpulse, impulseAt, type Reward } from "../../chain/chain.js";
 import type { Matrix } from "../../chain/matrix.js";
+import { isLaw } from "../../laws/law.js";
 import { entrances, type PhaseType } from "../../laws/phase-type.js";
 
 export interface Paced {
@@ -38,8 +40,7 @@ export function changePace(chain: Chain, reward: Reward, frozen: StateSet): Pace
         builder.add(i, target, rate);
         continue;
       }
-      const known = shared.get(action) ?? { starts: entrances(form), firstPhase: new Int32Array(size) };
-      shared.set(action, known);
+      const known = remembered(shared, action, () => ({ starts: entrances(form), firstPhase: new Int32Array(size) }));
       if (known.firstPhase[target] === 0) {
         known.firstPhase[target] = total;
         for (const [from, to, move] of form.moves) builder.add(total + from, total + to, move);

@@ -1,5 +1,5 @@
 // The model without its zero-reward states, for users (Ciardo et al., section 4).
-import { type StateSet, setWhere, sumOf } from "../../chain/arrays.js";
+import { type StateSet, setWhere, sumOf, supportOf } from "../../chain/arrays.js";
 import { ChainBuilder } from "../../chain/builder.js";
 import { type Chain, canBeNegative, forEachImpulse, type Reward } from "../../chain/chain.js";
 import { closedClasses } from "../../chain/components.js";
@@ -43,10 +43,7 @@ export async function reducedModel(
   const stopped = stop ? withoutRows(chain, stop) : chain;
   const { recurrent } = closedClasses(stopped);
   const vanishing = setWhere(chain.size, (i) => reward.rates[i] === 0 && !recurrent[i]);
-  const reduced = await eliminateVanishing(
-    { chain: stopped, vanishing, starts: setWhere(chain.size, (i) => initial[i] > 0) },
-    context,
-  );
+  const reduced = await eliminateVanishing({ chain: stopped, vanishing, starts: supportOf(initial) }, context);
   if (!reduced) throw tooMuchFill();
   const { states } = reduced;
   const { rowStart, columns, table } = reduced.chain;

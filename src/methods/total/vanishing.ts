@@ -5,7 +5,8 @@ import type { Matrix } from "../../chain/matrix.js";
 import { placesOf } from "../../chain/subchain.js";
 import { LimitError } from "../../errors.js";
 import type { Context } from "../estimate.js";
-import { type ExitRows, exitRows, RowAccumulator } from "./exit-rows.js";
+import { type ExitRows, exitRows } from "./exit-rows.js";
+import { RowAccumulator } from "./row-accumulator.js";
 
 /** The most entries that an explicit reduced matrix may have. */
 export const MOST_REDUCED = 6e7;

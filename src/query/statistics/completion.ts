@@ -1,5 +1,6 @@
 // completion(w). With no negative reward, P[completion(w) <= t] = P[accumulated(t) >= w], which is the cdf of the
 // negated reward at -w.
+import { remembered } from "../../caching.js";
 import { type StateSet, weightedSum } from "../../chain/arrays.js";
 import { meanRates, type Reward } from "../../chain/chain.js";
 import { type Estimate, exactly, linear, within } from "../../methods/estimate.js";
@@ -17,9 +18,7 @@ const duals = new WeakMap<Reward, Completion>();
 
 /** The dual chain is built once for a reward. */
 function completionOf({ chain, reward }: Setting): Completion {
-  const completion = duals.get(reward) ?? new Completion(chain, reward);
-  duals.set(reward, completion);
-  return completion;
+  return remembered(duals, reward, () => new Completion(chain, reward));
 }
 
 export const completionMoment: AtStart = async (setting) => {

@@ -37,7 +37,7 @@ export const horizonMomentEverywhere: Everywhere = async (setting) => {
 };
 
 /** The levels of an average are those of the accumulated reward, over the time. */
-export const earnedPoints = ({ query }: Setting) =>
+const earnedPoints = ({ query }: Setting) =>
   pointsOf(query).map(({ time, level }) => ({ time, level: query.variable.name === "average" ? level * time : level }));
 
 export const horizonDistribution: AtStart = (setting) => {

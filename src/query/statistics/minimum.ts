@@ -21,7 +21,7 @@ export const worstRate: AtStart = async ({ query, chain, reward, initial, contex
   );
 };
 
-export function impossibleCondition({ at }: StatisticQuery, level: number): Error {
+function impossibleCondition({ at }: StatisticQuery, level: number): Error {
   return errorAt(
     at,
     `the worst rate is never ${level}, so there is no mean given that`,

@@ -1,12 +1,11 @@
 // A model file that is a JavaScript or TypeScript module. It is a program, and runs with the user's rights.
+
+import { type ModelSource, templateOf } from "../api/sources.js";
 import { InputError, messageOf, SojournError } from "../errors.js";
 import type { Template } from "../explore/model.js";
 import { Scope } from "../expression/scope.js";
 import * as library from "../index.js";
 import { errorAt, type Place, type Source } from "../text/source.js";
-import { type ModelSource, templateOf } from "./sources.js";
-
-export const isProgram = (file: string): boolean => /\.[cm]?[jt]s$/i.test(file);
 
 /** How a program reaches what is outside it. */
 export interface Surroundings {

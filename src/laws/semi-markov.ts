@@ -1,13 +1,14 @@
 // Semi-Markov models. Such a model's chain is the Markov chain with the same jump probabilities and mean holding times.
 // That chain has the model's graph, absorption probabilities, long run and mean totals. For all else the laws count.
-import { gammaLaw } from "../laws/basic.js";
-import type { Law, Measure } from "../laws/law.js";
-import { entrances, type PhaseRace } from "../laws/phase-type.js";
-import { type Race, racePhases } from "../laws/race.js";
-import { gather } from "./arrays.js";
-import { ChainBuilder } from "./builder.js";
-import type { Chain, Reward } from "./chain.js";
-import { accumulate } from "./matrix.js";
+
+import { gather } from "../chain/arrays.js";
+import { ChainBuilder } from "../chain/builder.js";
+import type { Chain, Reward } from "../chain/chain.js";
+import { accumulate } from "../chain/matrix.js";
+import { gammaLaw } from "./basic.js";
+import type { Law, Measure } from "./law.js";
+import { entrances, type PhaseRace } from "./phase-type.js";
+import { type Race, racePhases } from "./race.js";
 
 /** A way out of a state. It is taken with its probability when its clock is the first to end. */
 export interface Way {

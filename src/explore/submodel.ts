@@ -1,7 +1,7 @@
 // Hierarchical models (survey, section 1): a reward rate that is the solution of another model.
 import type { Uncertainty } from "../chain/chain.js";
-import type { BuildContext } from "../explore/context.js";
 import type { Constants } from "../expression/scope.js";
+import type { BuildContext } from "./context.js";
 
 /** It is solved once for each distinct set of constants. */
 export interface Submodel<State> {
