@@ -71,6 +71,7 @@ describe("the workbench", () => {
     await page.locator("input[name=r]").fill("1:4");
     await page.keyboard.press("Enter");
     await page.getByText("The 4 plotted values").waitFor();
+    await page.evaluate(() => localStorage.setItem("sojourn-draft/1/damaged", '{"file":'));
     await page.reload();
     expect(await editorOf(page).textContent()).toBe(DECAY(2));
     expect(await page.locator("input[name=r]").inputValue()).toBe("1:4");

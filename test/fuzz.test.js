@@ -116,7 +116,7 @@ const QUERIES = [
 
 test("queries and properties files", { timeout: 0 }, async () => {
   const model = await solver.build(readProject("examples/workshop.sm"));
-  await fuzz(QUERIES, (text) => model.solveProperties(text, limits()));
+  await fuzz(QUERIES, (text) => model.solveProperties(text, { signal: limits().signal }));
 });
 
 const exported = (ending) => readFileSync(file(`w.${ending}`), "latin1");

@@ -239,6 +239,9 @@ describe("simulation", () => {
       (await one(model, "mean(accumulated(4))", { method: "simulate", samples: 500, seed })).value;
     expect(await value(5)).toBe(await value(5));
     expect(await value(5)).not.toBe(await value(6));
+    const random = 'mean(completion({"type": "uniform", "min": 1, "max": 2}))';
+    const withWork = async (seed) => (await one(model, random, { method: "simulate", samples: 500, seed })).value;
+    expect(await withWork(undefined)).toBe(await withWork(1));
   });
 
   test("it takes over, and says so, where delays are not of phase type", async () => {

@@ -69,6 +69,7 @@ describe("a model from arrays", () => {
     [{ columns: [1, 0, 2, 1] }, /columns\[2\] is 2, which is not a state/],
     [{ rates: [-2, 0, 6, 0] }, /rate is -2 at entry 0, in row 0/],
     [{ rowStart: [0, 2, 5] }, /columns has 4 entries, not 5/],
+    [{ inital: 1 }, /unknown key "inital". Did you mean "initial"/],
     [{ initial: [0.5, 0.4] }, /initial sums to 0.9/],
     [{ rewards: { r: { rates: [1, Number.NaN] } } }, /rewards.r.rates\[1\] is NaN/],
   ])("refuses %j", async (change, message) => {
@@ -113,6 +114,16 @@ describe("a solver", () => {
     expect((await failure(model.solve("x", { constants: { speed: 2 } }))).message).toMatch(/already built/);
     expect((await failure(model.solve("x", { tolerance: 0 }))).message).toMatch(/tolerance cannot be 0/);
     expect((await failure(model.solve("x", { method: "lu2" }))).message).toMatch(/Did you mean "lu"/);
+    const calls = [
+      [createSolver({ thread: 1 }), "threads"],
+      [solver.build(text, { constant: { speed: 2 } }), "constants"],
+      [solver.sweep(text, { queries: [], point: [] }).next(), "points"],
+      [model.solve("x", { tolerence: 1e-9 }), "tolerance"],
+      [model.solveProperties("x", { name: ["a"] }), "names"],
+      [model.probabilities(1, { inital: "x=1" }), "initial"],
+      [model.lump({ reward: [] }), "rewards"],
+    ];
+    await Promise.all(calls.map(async ([call, meant]) => expect((await failure(call)).suggestion).toContain(meant)));
     expect((await failure(createSolver({ threads: 0 }))).message).toMatch(/threads cannot be 0/);
   });
 });

@@ -1,5 +1,5 @@
 import { describe, expect, test } from "vitest";
-import { defineNet, InputError, join, LimitError } from "../build/internals.js";
+import { defineModel, defineNet, InputError, join, LimitError } from "../build/internals.js";
 import { poissonTail } from "./support/oracle.js";
 import { check, failure, one, scratch, sojourn, solverFor } from "./support/solve.js";
 
@@ -149,6 +149,21 @@ test("a submodel is solved once for each set of constants", async () => {
     });
   await check(await solver.build(net), "mean(accumulated(inf))", 3 / 4 + 2 / 3 + 1 / 2);
   expect(solved.sort()).toEqual([1, 2, 3]);
+});
+
+test("the error of a submodel is in the answers from every state", async () => {
+  const worn = { type: "weibull", shape: 2, scale: 1 };
+  const part = defineModel({
+    states: ["new", "worn"],
+    initial: "new",
+    transitions: [{ from: "new", to: "worn", delay: worn }],
+  });
+  const rate = { constants: () => ({}), model: part, query: 'P=? [ F<=1 "worn" ]' };
+  const model = await solver.build(defineNet({ up: 1 }).reward("r", { rate }));
+  const { lower, upper, guarantee } = await model.solveFromEachState("mean(rate(0))");
+  expect(guarantee).toBe("estimated");
+  expect(lower[0]).toBeLessThan(-Math.expm1(-1));
+  expect(upper[0]).toBeGreaterThan(-Math.expm1(-1));
 });
 
 describe("bad nets", () => {

@@ -21,6 +21,7 @@ import { sourceOf } from "../text/source.js";
 import { suggest } from "../text/suggest.js";
 import type { PropertiesFile, Property } from "../text/syntax.js";
 import type { Engine } from "./engine.js";
+import { checkOptions } from "./options.js";
 import { type Summary, summarize } from "./summary.js";
 import { accumulated, mean, type TypedQuery } from "./typed-queries.js";
 import { type Model, type SolveOptions, type StateVector, ToleranceError } from "./types.js";
@@ -76,6 +77,7 @@ export class GeneratedModel implements Model {
   solve(query: TypedQuery, options?: SolveOptions): Promise<Result<number>[]>;
   solve(query: string | TypedQuery, options?: SolveOptions): Promise<Result[]>;
   async solve(query: string | TypedQuery, options: SolveOptions = {}): Promise<Result[]> {
+    checkOptions("solve", options);
     return this.#answer([parsed(query)], options);
   }
 
@@ -83,11 +85,16 @@ export class GeneratedModel implements Model {
     text: string | Uint8Array,
     options: SolveOptions & { names?: readonly string[] } = {},
   ): Promise<Result[]> {
+    checkOptions("solveProperties", options);
     const file = parseProperties(sourceOf(text, "properties"));
     return this.#answer(options.names ? selectProperties(file, options.names) : file.properties, options, file);
   }
 
-  async solveFromEachState(query: string | TypedQuery, options: SolveOptions = {}): Promise<StateVector> {
+  async solveFromEachState(
+    query: string | TypedQuery,
+    options: Omit<SolveOptions, "initial"> = {},
+  ): Promise<StateVector> {
+    checkOptions("solveFromEachState", options);
     const { resolved } = this.#questionnaire(options).check(parsed(query));
     if (resolved.points)
       throw new InputError("a query from each state cannot have a range", "Ask for one point at a time.");
@@ -110,15 +117,18 @@ export class GeneratedModel implements Model {
     });
   }
 
-  probabilities(time: number, options: SolveOptions = {}): Promise<StateVector> {
+  async probabilities(time: number, options: SolveOptions = {}): Promise<StateVector> {
+    checkOptions("probabilities", options);
     return this.#occupancy(stateProbabilities, time, options);
   }
 
-  timeSpent(time: number, options: SolveOptions = {}): Promise<StateVector> {
+  async timeSpent(time: number, options: SolveOptions = {}): Promise<StateVector> {
+    checkOptions("timeSpent", options);
     return this.#occupancy(timeSpent, time, options);
   }
 
   async reduce(reward?: string, options: SolveOptions & { until?: string } = {}): Promise<ReducedModel> {
+    checkOptions("reduce", options);
     const total = accumulated(
       reward as string,
       options.until === undefined ? Number.POSITIVE_INFINITY : { until: options.until },
@@ -135,11 +145,9 @@ export class GeneratedModel implements Model {
     });
   }
 
-  async lump({
-    rewards = this.rewards,
-    labels = this.labels.filter((name) => !BUILT_IN_LABELS.includes(name)),
-    ...watch
-  }: Parameters<Model["lump"]>[0] = {}) {
+  async lump(options: Parameters<Model["lump"]>[0] = {}) {
+    checkOptions("lump", options);
+    const { rewards = this.rewards, labels = this.labels.filter((name) => !BUILT_IN_LABELS.includes(name)) } = options;
     const subject = this.#markovSubject();
     const { scope } = this.#description;
     const rewardOf = (name: string) => {
@@ -150,7 +158,7 @@ export class GeneratedModel implements Model {
     const { partition } = await Lumping.of(
       subject.chain,
       { rewards: rewards.map(rewardOf), sets },
-      this.#engine.task(watch),
+      this.#engine.task(options),
     );
     return { blocks: partition.count, blockOf: partition.of };
   }

@@ -3,6 +3,7 @@ import { Questionnaire } from "../query/questions.js";
 import { buildModel } from "./building.js";
 import { Engine } from "./engine.js";
 import { GeneratedModel, parsed } from "./model.js";
+import { checkOptions } from "./options.js";
 import { Points } from "./points.js";
 import { checkedSettings } from "./settings.js";
 import { type ModelSource, templateOf } from "./sources.js";
@@ -11,17 +12,22 @@ import type { Solver } from "./types.js";
 
 /** Creates a solver. One is enough for a program, however many models it has. */
 export async function createSolver(options: BackendOptions = {}): Promise<Solver> {
+  checkOptions("createSolver", options);
   const backend = await createBackend(options);
   const engine = new Engine(backend);
   return {
     backend: backend.name,
     threads: backend.threads,
-    async build(source, { constants = {}, maxStates, file = "model", ...watch } = {}) {
+    async build(source, settings = {}) {
+      checkOptions("build", settings);
+      const { constants = {}, file = "model" } = settings;
       const description = await templateOf(source as ModelSource, file)(constants);
       new Questionnaire(description, constants).scope.refuseUnusedGiven();
-      return new GeneratedModel(description, await buildModel(description, engine, { ...watch, maxStates }), engine);
+      return new GeneratedModel(description, await buildModel(description, engine, settings), engine);
     },
-    async *sweep(source, { queries, constants = {}, points: rows, file = "model", ...settings }) {
+    async *sweep(source, given) {
+      checkOptions("sweep", given);
+      const { queries, constants = {}, points: rows, file = "model", ...settings } = given;
       const points = new Points(constants, rows);
       const properties = queries.map(parsed);
       const study = new Study(templateOf(source as ModelSource, file), { properties }, engine, {

@@ -3,9 +3,9 @@
 import { countTransitions } from "../chain/chain.js";
 import { InputError, SojournError } from "../errors.js";
 import type { Memo } from "../explore/context.js";
-import type { BuiltModel, Template } from "../explore/model.js";
+import type { BuiltModel, Description, Template } from "../explore/model.js";
 import type { Constants, Scope } from "../expression/scope.js";
-import { answer, type Outcome } from "../query/answer.js";
+import { answer, type Outcome, type Question } from "../query/answer.js";
 import { Questionnaire } from "../query/questions.js";
 import { checkStart } from "../query/start.js";
 import { Subject } from "../query/subject.js";
@@ -40,6 +40,14 @@ export interface StudySettings extends BuildSettings, MethodOptions {
   readonly initial?: string | ArrayLike<number>;
 }
 
+/** A point whose queries have been checked. One that is wrong is given as its error. */
+interface Prepared {
+  readonly description: Description;
+  readonly questions: readonly (Question | SojournError)[];
+  readonly findStart: ReturnType<typeof checkStart>;
+  readonly constants: Constants;
+}
+
 /** The value of the work, or the error of Sojourn's own that it ended in. */
 async function attempt<Value>(work: () => Value | Promise<Value>): Promise<Value | SojournError> {
   try {
@@ -68,6 +76,7 @@ export function failedAnswer(
 export class Study {
   private free?: readonly string[];
   private built?: { key: string; subject: Subject | SojournError };
+  private previewed?: { key: string; prepared: Promise<Prepared> };
   private readonly memo: Memo = {};
 
   constructor(
@@ -92,8 +101,16 @@ export class Study {
     return this.free;
   }
 
-  /** Checks the queries, which needs no states. One that is wrong is given as its error. */
-  async prepare(point: Constants) {
+  /** Checks the queries, which needs no states. A `run` at the same point that follows it does not do that again. */
+  preview(point: Constants): Promise<Prepared> {
+    this.previewed = { key: keyOf(point, []), prepared: this.prepare(point) };
+    return this.previewed.prepared;
+  }
+
+  private async prepare(point: Constants): Promise<Prepared> {
+    const { previewed } = this;
+    this.previewed = undefined;
+    if (previewed?.key === keyOf(point, [])) return previewed.prepared;
     const description = await this.template(point);
     const questionnaire = new Questionnaire(description, point, this.questions.file);
     const { scope } = questionnaire;
@@ -118,8 +135,13 @@ export class Study {
     try {
       const { description, questions, findStart, constants } = await this.prepare(point);
       where = { constants };
-      for (const query of wanted) if (questions[query] instanceof SojournError) yield failed(query, questions[query]);
-      if (open.size === 0) return;
+      const sound = new Map<number, Question>();
+      for (const query of wanted) {
+        const question = questions[query];
+        if (question instanceof SojournError) yield failed(query, question);
+        else sound.set(query, question);
+      }
+      if (sound.size === 0) return;
 
       const key = keyOf(point, this.free ?? []);
       let buildSeconds = 0;
@@ -135,12 +157,10 @@ export class Study {
       if (subject instanceof SojournError) throw subject;
       where = { constants, states: subject.chain.size, transitions: countTransitions(subject.chain), buildSeconds };
       const start = await engine.run(settings, (context) => findStart(subject, context));
-      for (const query of open) {
-        const question = questions[query];
-        const outcomes =
-          question instanceof SojournError
-            ? question
-            : await attempt(() => engine.run(settings, (context) => answer(question, subject, start, context)));
+      for (const [query, question] of sound) {
+        const outcomes = await attempt(() =>
+          engine.run(settings, (context) => answer(question, subject, start, context)),
+        );
         open.delete(query);
         yield outcomes instanceof SojournError
           ? failed(query, outcomes)

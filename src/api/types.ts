@@ -68,7 +68,7 @@ export interface Model {
     options?: SolveOptions & { readonly names?: readonly string[] },
   ): Promise<Result[]>;
   /** The answer to a query from each state as the start. False is 0 and true is 1. */
-  solveFromEachState(query: string | TypedQuery, options?: SolveOptions): Promise<StateVector>;
+  solveFromEachState(query: string | TypedQuery, options?: Omit<SolveOptions, "initial">): Promise<StateVector>;
   /** The probability of each state at a time; Infinity for the long run. */
   probabilities(time: number, options?: SolveOptions): Promise<StateVector>;
   /** The mean time spent in each state up to a time, which may be Infinity. */

@@ -77,11 +77,11 @@ export async function runLocally(
     const parts = split(groups, () => Math.ceil(jobs / groups.length));
     if (parts.length > 1) return inPool(plan, { groups: parts, unitsOf }, Math.min(jobs, parts.length), threads, watch);
   }
-  const [began, bytesBefore] = [performance.now(), process.memoryUsage.rss()];
+  const began = performance.now();
   for (const [done, group] of groups.entries()) {
     const [seconds, left] = [(performance.now() - began) / 1000, groups.length - done];
     if (jobs === undefined && seconds > TRIAL_SECONDS && left > 4 * TRIAL_SECONDS * (done / seconds)) {
-      const room = freemem() / (HEADROOM * Math.max(bytesBefore, process.memoryUsage.rss()));
+      const room = freemem() / (HEADROOM * process.memoryUsage.rss());
       const count = Math.floor(Math.min(availableParallelism() / (threads ?? 1), left / 2, room));
       if (count > 1) return inPool(plan, { groups: groups.slice(done), unitsOf }, count, threads, watch);
     }

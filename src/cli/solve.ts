@@ -38,7 +38,7 @@ async function pointsOf(flags: SolveFlags): Promise<Points> {
 async function survey(study: Study, points: Points, isStrict: boolean): Promise<boolean> {
   const faults: unknown[] = [];
   for (const index of new Set([0, points.count >> 1, points.count - 1])) {
-    const questions = await study.prepare(points.at(index)).then(
+    const questions = await study.preview(points.at(index)).then(
       ({ questions }) => questions,
       (error) => [error as SojournError],
     );

@@ -1,5 +1,5 @@
 // A model given as arrays in compressed sparse rows.
-import { vectorOf } from "../chain/arrays.js";
+import { type StateSet, vectorOf } from "../chain/arrays.js";
 import { ChainBuilder } from "../chain/builder.js";
 import { ImpulseTuples } from "../chain/impulse-tuples.js";
 import { InputError } from "../errors.js";
@@ -29,6 +29,12 @@ function checkedState(state: number, size: number, where: () => string): number 
   throw new InputError(`${where()} is ${state}, which is not a state`, `States count from 0 to ${size - 1}.`);
 }
 
+function checkedSet(states: readonly number[], size: number, label: string): StateSet {
+  const set = new Uint8Array(size);
+  for (const state of states) set[checkedState(state, size, () => `a member of labels.${label}`)] = 1;
+  return set;
+}
+
 function requireLength(array: ArrayLike<number> | undefined, length: number, what: string): void {
   if (array?.length !== length) throw new InputError(`${what} has ${array?.length ?? "no"} entries, not ${length}`);
 }
@@ -53,14 +59,21 @@ function checkShape({ rowStart, columns, rates, rewards = {} }: CsrModel): void 
 }
 
 export function csrTemplate(model: CsrModel): Template {
+  // A reduced model has two more keys, and may be given as it is.
+  refuseUnknownKeys(
+    model,
+    ["rowStart", "columns", "rates", "initial", "labels", "rewards", "states", "probabilities"],
+    "the model",
+  );
   checkShape(model);
-  const { rowStart, columns, rates, initial = 0, labels = {} } = model;
+  const { rowStart, columns, rates, initial = 0 } = model;
+  const labels = new Map(Object.entries(model.labels ?? {}).map(([name, states]) => [name, Array.from(states)]));
   const rewards = Object.entries(model.rewards ?? {});
   const size = rowStart.length - 1;
   return (constants, outer) => {
     const scope = new Scope(constants, outer);
     scope.declareVariable("state", 0, "int");
-    for (const name of Object.keys(labels)) scope.declareSet(name);
+    for (const name of labels.keys()) scope.declareSet(name);
     declareBuiltInLabels(scope);
     return {
       scope,
@@ -86,9 +99,7 @@ export function csrTemplate(model: CsrModel): Template {
           }
           if (i % 4096 === 0 && task.due) await task.pause(i, size);
         }
-        const sets = new Map(Object.keys(labels).map((name) => [name, new Uint8Array(size)]));
-        for (const [name, set] of sets)
-          for (const state of labels[name]) set[checkedState(state, size, () => `a member of labels.${name}`)] = 1;
+        const sets = new Map(Array.from(labels, ([name, states]) => [name, checkedSet(states, size, name)]));
         const stateRewards = rewards.map(([name, { rates: given }]) =>
           given
             ? vectorOf(size, (i) => checkedAmount(given[i], () => `rewards.${name}.rates[${i}]`))

@@ -41,6 +41,8 @@ export function userFault(error: unknown, where: string): SojournError {
 
 /** A key that would be ignored is a mistake that would give a wrong answer. */
 export function refuseUnknownKeys(given: object, known: readonly string[], where: string): void {
+  if (typeof given !== "object" || given === null)
+    throw new InputError(`${where} is ${String(given)}`, "Give an object.");
   const unknown = Object.keys(given).find((key) => !known.includes(key));
   if (unknown !== undefined)
     throw new InputError(`${where} has the unknown key "${unknown}"`, suggest(unknown, known, "keys"));

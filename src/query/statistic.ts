@@ -1,5 +1,14 @@
 // Runs the method that plan.ts picks for a statistic: on the expanded or lumped chain, where it needs one.
-import { type Estimate, estimateOf, linear, type StateBounds, tighter, UNIT, widened } from "../methods/estimate.js";
+import {
+  type Estimate,
+  estimateOf,
+  linear,
+  type Origin,
+  type StateBounds,
+  tighter,
+  UNIT,
+  widened,
+} from "../methods/estimate.js";
 import { standardDeviation, varianceOf } from "../methods/variance.js";
 import { isLongPass, onLumped } from "./lumped.js";
 import { choose, type Method, refuse } from "./plan.js";
@@ -62,13 +71,20 @@ export async function statisticAtStart(setting: Setting): Promise<Estimate[]> {
 }
 
 /** Rates that are off by a share move a moment by that share for each order. For other statistics that is an estimate. */
-function allowForSubmodels({ query, reward: { uncertainty } }: Setting, estimate: Estimate, point: number): Estimate {
-  if (!uncertainty || !Number.isFinite(estimate.scale)) return estimate;
+function submodelError({ query, reward: { uncertainty } }: Setting, { guarantee }: Origin, point: number) {
+  if (!uncertainty) return undefined;
   const isLinear = (query.name === "mean" || query.name === "moment") && !query.given;
   const isProved = uncertainty.isProved && (isLinear || uncertainty.relative <= AS_GOOD_AS_EXACT);
-  const margin = uncertainty.relative * (isLinear ? pointOf(query.argument, point) : 4) * estimate.scale;
-  const guarantee = estimate.guarantee === "bounded" && !isProved ? "estimated" : estimate.guarantee;
-  return { ...estimate, ...widened(estimate, 0, margin), guarantee };
+  return {
+    share: uncertainty.relative * (isLinear ? pointOf(query.argument, point) : 4),
+    guarantee: guarantee === "bounded" && !isProved ? "estimated" : guarantee,
+  };
+}
+
+function allowForSubmodels(setting: Setting, estimate: Estimate, point: number): Estimate {
+  const error = submodelError(setting, estimate, point);
+  if (!error || !Number.isFinite(estimate.scale)) return estimate;
+  return { ...estimate, ...widened(estimate, 0, error.share * estimate.scale), guarantee: error.guarantee };
 }
 
 export async function statisticEverywhere(setting: Setting): Promise<StateBounds> {
@@ -94,16 +110,21 @@ export async function statisticEverywhere(setting: Setting): Promise<StateBounds
   const bounds =
     method.needsMarkov && subject.expansion ? onEntering(subject.expansion, found, subject.chain.size) : found;
   const factor = perTime(query, 0);
-  const scaled = (values: Float64Array, side: number) =>
-    values.map((value) => factor * (value + side * 4 * UNIT * Math.abs(value)));
-  return factor === 1
-    ? bounds
-    : {
-        ...bounds,
-        lower: scaled(bounds.lower, -1),
-        upper: scaled(bounds.upper, 1),
-        scale: bounds.scale && scaled(bounds.scale, 0),
-      };
+  const error = submodelError(setting, bounds, 0);
+  if (factor === 1 && !error) return bounds;
+  const share = 4 * UNIT + (error?.share ?? 0);
+  const end = (values: Float64Array, side: number) =>
+    values.map((value, i) => {
+      const size = Math.max(Math.abs(value), bounds.scale?.[i] ?? 0);
+      return factor * (Number.isFinite(size) ? value + side * share * size : value);
+    });
+  return {
+    ...bounds,
+    guarantee: error?.guarantee ?? bounds.guarantee,
+    lower: end(bounds.lower, -1),
+    upper: end(bounds.upper, 1),
+    scale: bounds.scale?.map((size) => factor * size),
+  };
 }
 
 function variances(first: StateBounds, second: StateBounds, rooted: boolean): StateBounds {

@@ -58,13 +58,19 @@ function checked(value: Partial<Record<keyof Work, unknown>>): Work {
 
 /** Each draft has its own key, so that two tabs do not overwrite each other's. The latest comes first. */
 export function savedDrafts(): Draft[] {
+  const keys = unlessFailing(() => Object.keys(localStorage)).filter((key) => key.startsWith(STORE));
+  const read = (key: string) => {
+    const stored = JSON.parse(localStorage[key]);
+    return [{ savedAt: stored.savedAt, draft: { ...checked(stored), id: stored.id, isForeign: stored.isForeign } }];
+  };
+  const found = keys.flatMap((key) => unlessFailing(() => read(key)));
+  return found.sort((a, b) => b.savedAt - a.savedAt).map(({ draft }) => draft);
+}
+
+/** A browser may forbid storage, and one damaged draft must not hide the others. */
+function unlessFailing<Item>(list: () => Item[]): Item[] {
   try {
-    const drafts = Object.keys(localStorage).flatMap((key) =>
-      key.startsWith(STORE) ? [JSON.parse(localStorage[key])] : [],
-    );
-    return drafts
-      .sort((a, b) => b.savedAt - a.savedAt)
-      .map((draft) => ({ ...checked(draft), id: draft.id, isForeign: draft.isForeign }));
+    return list();
   } catch {
     return [];
   }

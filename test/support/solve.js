@@ -17,8 +17,8 @@ export const BACKENDS = [
 ];
 
 /** A solver that lasts for the test file. */
-export async function solverFor(options) {
-  const solver = await createSolver(options);
+export async function solverFor({ backend, threads } = {}) {
+  const solver = await createSolver({ backend, threads });
   afterAll(() => solver.dispose());
   return solver;
 }

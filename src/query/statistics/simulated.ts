@@ -1,4 +1,5 @@
 // Any statistic of any variable, by simulation.
+
 import { extent } from "../../chain/arrays.js";
 import { forEachImpulse } from "../../chain/chain.js";
 import { isSameLevel } from "../../laws/law.js";
@@ -13,6 +14,7 @@ import {
 } from "../../methods/simulation/intervals.js";
 import { simulateLongRun } from "../../methods/simulation/long-run.js";
 import { DEFAULT_SAMPLES, drawSamples, type Sampled } from "../../methods/simulation/samples.js";
+import { DEFAULT_SEED } from "../../methods/simulation/walker.js";
 import { errorAt } from "../../text/source.js";
 import { rateStatistic } from "./rate.js";
 import type { AtStart, Setting } from "./setting.js";
@@ -70,7 +72,7 @@ export const simulated: AtStart = async (setting) => {
     ]);
   }
   const variable: Sampled = name === "average" || name === "time" ? "accumulated" : name;
-  const random = new Random((context.seed ?? 0) + 2 ** 40);
+  const random = new Random((context.seed ?? DEFAULT_SEED) + 2 ** 40);
   const ascending = [...new Set(horizon)].sort((a, b) => a - b);
   const batch = Math.ceil(MOST_VALUES / (context.samples ?? DEFAULT_SAMPLES));
   const found = new Map<number, Estimate[]>();
