@@ -55,7 +55,7 @@ const threeQueues = (room: number) =>
 
 async function reduce(model: Model) {
   const { value, seconds } = await timed(() => model.reduce());
-  return { seconds, note: `${showCount(model.states)} states to ${showCount(value.states.length)}` };
+  return { seconds, note: `${showCount(model.states)} states to ${showCount(value.origins.length)}` };
 }
 
 async function solve(model: Model, query: string, options?: SolveOptions) {

@@ -1,5 +1,7 @@
 // The kernels other than the step, on both backends.
+
 import { readFileSync } from "node:fs";
+import type { SolveOptions } from "../src/index.js";
 import { createSolver, type ModelSource } from "../src/index.js";
 import { createBackend } from "../src/kernels/create.js";
 import { idleGrid } from "./cases.js";
@@ -10,7 +12,7 @@ type Name = "js" | "wasm";
 type Run = (backend: Name) => Promise<{ value: number; seconds: number; again?: number }>;
 
 const query =
-  (source: () => ModelSource, text: string, method?: string): Run =>
+  (source: () => ModelSource, text: string, method?: SolveOptions["method"]): Run =>
   async (backend) => {
     const solver = await createSolver({ backend });
     const model = await solver.build(source());

@@ -41,7 +41,7 @@ test("the reduced jump matrix of ibm3081", async () => {
   const { states, rows } = casesOf("ibm3081")[0].reducedJumpMatrix;
   const model = await solver.build(readProject(examplePath("ibm3081")));
   const reduced = await model.reduce();
-  const names = Array.from(reduced.states, (state) => model.stateNames[state]);
+  const names = Array.from(reduced.origins, (state) => model.stateNames[state]);
   expect([...names].sort()).toEqual([...states].sort());
   for (const [i, name] of names.entries()) {
     const row = states.map(() => 0);

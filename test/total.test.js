@@ -275,7 +275,7 @@ test("a reduced model can be built, and its time is the reward", async () => {
     rates: [0, 0, 2, 0],
   };
   const reduced = await (await solver.build(toCsr(chain))).reduce();
-  expect([...reduced.states]).toEqual([2, 3]);
+  expect([...reduced.origins]).toEqual([2, 3]);
   const { rowStart, columns, rates, initial } = reduced;
   await check(await solver.build({ rowStart, columns, rates, initial }), "P=? [ F<=3 state=1 ]", -Math.expm1(-1.5));
 });

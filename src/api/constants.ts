@@ -14,8 +14,9 @@ function splitList(text: string): string[] {
   return items.map((item) => item.trim()).filter((item) => item !== "");
 }
 
-/** Reads the values of --const. */
-export function parseConstants(lists: readonly string[]): Record<string, string> {
+const isRange = (text: string): boolean => text.includes(":") && !text.includes("?");
+
+function parseTexts(lists: readonly string[]): Record<string, string> {
   const constants: Record<string, string> = Object.create(null);
   for (const item of lists.flatMap(splitList)) {
     const [, name, value] = /^([A-Za-z_]\w*)\s*=\s*(\S.*)$/s.exec(item) ?? [];
@@ -30,6 +31,14 @@ export function parseConstants(lists: readonly string[]): Record<string, string>
   return constants;
 }
 
+/** Reads the values of --const, for a command that takes one for each constant. */
+export function parseConstants(lists: readonly string[]): Record<string, string> {
+  const constants = parseTexts(lists);
+  const swept = Object.keys(constants).find((name) => isRange(constants[name]));
+  if (swept) throw new InputError(`--const gives "${swept}" a range, which only solve takes`, "Give one value.");
+  return constants;
+}
+
 function numberOf(name: string, text: string): number {
   const scope = new Scope({ [name]: text });
   scope.declareGiven();
@@ -40,8 +49,8 @@ function numberOf(name: string, text: string): number {
 
 /** The same, where a value may be a range: from:step:to, or from:to with steps of 1. */
 export function parseGrid(lists: readonly string[]): Grid {
-  const entries = Object.entries(parseConstants(lists)).map(([name, text]) => {
-    if (!text.includes(":") || text.includes("?")) return [name, text];
+  const entries = Object.entries(parseTexts(lists)).map(([name, text]) => {
+    if (!isRange(text)) return [name, text];
     const parts = text.split(":").map((part) => numberOf(name, part));
     if (parts.length > 3)
       throw new InputError(`--const cannot read the range of "${name}"`, "A range is from:step:to.");

@@ -4,6 +4,17 @@ import type { Context } from "../methods/estimate.js";
 import { Task, type TaskOptions } from "../task.js";
 import { checkedSettings, type MethodOptions, withinMemory } from "./settings.js";
 
+/** Waits for the calls ahead, or for the signal if that comes first. */
+function untilAborted(ahead: Promise<unknown>, signal?: AbortSignal): Promise<unknown> {
+  if (!signal) return ahead;
+  return new Promise((resolve, reject) => {
+    signal.throwIfAborted();
+    const abort = () => reject(signal.reason);
+    signal.addEventListener("abort", abort);
+    ahead.then(resolve).then(() => signal.removeEventListener("abort", abort));
+  });
+}
+
 /** Lends one backend to one solve at a time: its memory is a stack. */
 export class Engine {
   private queue: Promise<unknown> = Promise.resolve();
@@ -17,13 +28,15 @@ export class Engine {
 
   async run<Value>(options: TaskOptions & MethodOptions, work: (context: Context) => Promise<Value>): Promise<Value> {
     const settings = checkedSettings(options);
-    const turn = this.queue.then(() => {
+    const { signal } = options;
+    const before = this.queue;
+    const turn = untilAborted(before, signal).then(() => {
       const task = this.task(options);
       task.begin("solving");
       const backend = this.backend as Backend;
       return withinMemory(() => backend.scoped(() => work({ ...settings, backend, task })));
     });
-    this.queue = turn.catch(() => undefined);
+    this.queue = Promise.allSettled([before, turn]).then(() => undefined);
     return turn;
   }
 

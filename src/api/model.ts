@@ -1,7 +1,8 @@
 import { sumOf } from "../chain/arrays.js";
 import { countTransitions } from "../chain/chain.js";
 import type { State } from "../direct/successor-model.js";
-import { InputError } from "../errors.js";
+import { InputError, shown } from "../errors.js";
+import { isList } from "../explore/inputs.js";
 import { BUILT_IN_LABELS, type BuiltModel, type Description } from "../explore/model.js";
 import type { StateSpace } from "../explore/state-space.js";
 import { allowedWidth, boundsOf, isAccurate, leastSize, midpoint } from "../methods/estimate.js";
@@ -34,7 +35,7 @@ export function parsed(query: string | TypedQuery): Property {
 
 export function checkedIndex(index: number, states: number): number {
   if (Number.isInteger(index) && index >= 0 && index < states) return index;
-  throw new InputError(`there is no state ${index}`, `States count from 0 to ${states - 1}.`);
+  throw new InputError(`there is no state ${shown(index)}`, `States count from 0 to ${states - 1}.`);
 }
 
 const spaces = new WeakMap<Model, StateSpace>();
@@ -58,8 +59,8 @@ export class GeneratedModel implements Model {
     this.transitions = countTransitions(built.chain);
     this.buildSeconds = built.seconds;
     this.labels = description.scope.labelNames;
-    this.rewards = description.rewardNames;
-    this.stateNames = built.space.names;
+    this.rewards = [...description.rewardNames];
+    this.stateNames = built.space.names?.slice();
     this.#subject = new Subject(built);
     this.#description = description;
     this.#engine = engine;
@@ -86,6 +87,8 @@ export class GeneratedModel implements Model {
     options: SolveOptions & { names?: readonly string[] } = {},
   ): Promise<Result[]> {
     checkOptions("solveProperties", options);
+    if (typeof text !== "string" && !ArrayBuffer.isView(text))
+      throw new InputError(`the properties are ${shown(text)}`, "Give the text or the bytes of their file.");
     const file = parseProperties(sourceOf(text, "properties"));
     return this.#answer(options.names ? selectProperties(file, options.names) : file.properties, options, file);
   }
@@ -167,6 +170,8 @@ export class GeneratedModel implements Model {
     const subject = this.#markovSubject();
     const of =
       typeof blocks === "string" ? subject.values(this.#description.scope.term(parsed(blocks).expression)) : blocks;
+    if (!isList(of))
+      throw new InputError(`the partition is ${shown(of)}`, "Give an expression, or a block for each state.");
     if (of.length !== this.states)
       throw new InputError(
         `the partition has ${of.length} entries, not ${this.states}`,
@@ -184,7 +189,7 @@ export class GeneratedModel implements Model {
   #questionnaire({ constants = {} }: SolveOptions, file?: PropertiesFile): Questionnaire {
     const fixed = Object.keys(constants).find((name) => this.#description.scope.hasName(name));
     if (fixed) throw new InputError(`"${fixed}" belongs to the model, which is already built`, "Give it to build().");
-    return new Questionnaire(this.#description, constants, file);
+    return new Questionnaire(this.#description, { ...constants }, file);
   }
 
   async #answer(properties: readonly Property[], options: SolveOptions, file?: PropertiesFile): Promise<Result[]> {
@@ -205,7 +210,7 @@ export class GeneratedModel implements Model {
 
   async #occupancy(method: typeof timeSpent, time: number, options: SolveOptions): Promise<StateVector> {
     if (!(typeof time === "number" && time >= 0))
-      throw new InputError(`a time cannot be ${time}`, "It must be zero or more.");
+      throw new InputError(`a time cannot be ${shown(time)}`, "It must be a number, zero or more.");
     const findStart = checkStart(options.initial ?? this.#description.initial, this.#questionnaire(options).scope);
     return this.#engine.run(options, async (context) => {
       const found = await occupancyOn(this.#subject, method, await findStart(this.#subject, context), time, context);

@@ -1,6 +1,6 @@
 // The options that each call of the library takes. One that would be ignored is a mistake.
-import { InputError } from "../errors.js";
-import { refuseUnknownKeys } from "../explore/inputs.js";
+import { InputError, shown } from "../errors.js";
+import { isList, isRecord, refuseUnknownKeys } from "../explore/inputs.js";
 
 const WATCHING = ["signal", "onProgress"];
 const BUILDING = ["constants", "maxStates", "file", ...WATCHING];
@@ -9,7 +9,7 @@ const SOLVING = ["constants", "initial", "tolerance", "method", "seed", "samples
 const OPTIONS = {
   createSolver: ["backend", "threads"],
   build: BUILDING,
-  sweep: ["queries", "points", ...BUILDING, ...SOLVING],
+  sweep: ["queries", "points", "maxStates", "file", ...SOLVING],
   solve: SOLVING,
   solveProperties: ["names", ...SOLVING],
   solveFromEachState: SOLVING.filter((option) => option !== "initial"),
@@ -19,8 +19,30 @@ const OPTIONS = {
   lump: ["rewards", "labels", ...WATCHING],
 };
 
-export function checkOptions(call: keyof typeof OPTIONS, options: unknown): void {
-  if (typeof options !== "object" || options === null || Array.isArray(options))
-    throw new InputError(`the options of ${call}() are ${JSON.stringify(options)}`, "Give an object.");
+const isText = (value: unknown): boolean => typeof value === "string";
+const arrayOf = (fits: (item: unknown) => boolean) => (value: unknown) => Array.isArray(value) && value.every(fits);
+
+/** Each kind of value, with its test and the options that take it. */
+const KINDS: readonly (readonly [string, (value: unknown) => boolean, readonly string[]])[] = [
+  [
+    "a number",
+    (value) => typeof value === "number",
+    ["threads", "maxStates", "tolerance", "seed", "samples", "discard"],
+  ],
+  ["a string", isText, ["backend", "file", "method", "until"]],
+  ["an array of strings", arrayOf(isText), ["names", "rewards", "labels"]],
+  ["an array", Array.isArray, ["queries"]],
+  ["an array of objects", arrayOf(isRecord), ["points"]],
+  ["an object with a key for each constant", isRecord, ["constants"]],
+  ['a condition, "steady" or a probability for each state', (value) => isText(value) || isList(value), ["initial"]],
+  ["an AbortSignal", (value) => typeof (value as AbortSignal | null)?.throwIfAborted === "function", ["signal"]],
+  ["a function", (value) => typeof value === "function", ["onProgress"]],
+];
+
+export function checkOptions(call: keyof typeof OPTIONS, options: object): void {
   refuseUnknownKeys(options, OPTIONS[call], `the object of options for ${call}()`);
+  for (const [option, value] of Object.entries(options)) {
+    const misfit = KINDS.find(([, fits, takers]) => takers.includes(option) && value !== undefined && !fits(value));
+    if (misfit) throw new InputError(`the option "${option}" is ${shown(value)}`, `Give ${misfit[0]}.`);
+  }
 }

@@ -1,6 +1,8 @@
 // The points of a sweep.
+
 import { remembered } from "../caching.js";
 import { InputError } from "../errors.js";
+import { isList, refuseUnknownKeys } from "../explore/inputs.js";
 import type { Constants } from "../expression/scope.js";
 import { expandRange, MAX_POINTS, tooManyPoints } from "../query/range.js";
 import type { Range } from "./typed-queries.js";
@@ -9,6 +11,11 @@ type Value = Constants[string];
 
 /** For each constant: one value, a list of values, or a range. */
 export type Grid = Readonly<Record<string, Value | readonly Value[] | Range>>;
+
+function pointsOfRange(range: Range, name: string): number[] {
+  refuseUnknownKeys(range, ["from", "step", "to"], `the range of "${name}"`);
+  return expandRange(range.from, range.step ?? 1, range.to);
+}
 
 /** Every row with every combination of the grid's values. The last constant varies fastest. */
 export class Points {
@@ -23,7 +30,7 @@ export class Points {
       if (rows.some((row) => Object.hasOwn(row, name)))
         throw new InputError(`the constant "${name}" is given twice: in the list of points, and beside it`);
       if (typeof values !== "object" || values === null) return [name, [values]];
-      return [name, "from" in values ? expandRange(values.from, values.step, values.to) : values];
+      return [name, isList(values) ? Array.from(values as readonly Value[]) : pointsOfRange(values as Range, name)];
     });
     this.count = this.axes.reduce((count, [, values]) => count * values.length, rows.length);
     if (this.count > MAX_POINTS) throw tooManyPoints(this.count);

@@ -10,7 +10,7 @@ export interface MethodOptions {
   /** The width of an interval as a share of the answer; 1e-6 by default. */
   readonly tolerance?: number;
   /** A method to use wherever it applies, in place of the solver's choice. */
-  readonly method?: string;
+  readonly method?: (typeof METHODS)[number] | "auto";
   /** For simulation: the seed, 1 by default, and the number of paths. */
   readonly seed?: number;
   readonly samples?: number;

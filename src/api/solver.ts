@@ -1,4 +1,5 @@
-import { type BackendOptions, createBackend } from "../kernels/create.js";
+import { InputError } from "../errors.js";
+import { createBackend, type SolverOptions } from "../kernels/create.js";
 import { Questionnaire } from "../query/questions.js";
 import { buildModel } from "./building.js";
 import { Engine } from "./engine.js";
@@ -11,7 +12,7 @@ import { Study } from "./study.js";
 import type { Solver } from "./types.js";
 
 /** Creates a solver. One is enough for a program, however many models it has. */
-export async function createSolver(options: BackendOptions = {}): Promise<Solver> {
+export async function createSolver(options: SolverOptions = {}): Promise<Solver> {
   checkOptions("createSolver", options);
   const backend = await createBackend(options);
   const engine = new Engine(backend);
@@ -20,14 +21,20 @@ export async function createSolver(options: BackendOptions = {}): Promise<Solver
     threads: backend.threads,
     async build(source, settings = {}) {
       checkOptions("build", settings);
-      const { constants = {}, file = "model" } = settings;
+      const { file = "model", signal, onProgress, maxStates } = settings;
+      const constants = { ...settings.constants };
       const description = await templateOf(source as ModelSource, file)(constants);
       new Questionnaire(description, constants).scope.refuseUnusedGiven();
-      return new GeneratedModel(description, await buildModel(description, engine, settings), engine);
+      return new GeneratedModel(
+        description,
+        await buildModel(description, engine, { signal, onProgress, maxStates }),
+        engine,
+      );
     },
     async *sweep(source, given) {
       checkOptions("sweep", given);
-      const { queries, constants = {}, points: rows, file = "model", ...settings } = given;
+      const { queries = [], constants = {}, points: rows, file = "model", ...settings } = given;
+      if (queries.length === 0) throw new InputError("there is nothing to answer", 'Give the option "queries".');
       const points = new Points(constants, rows);
       const properties = queries.map(parsed);
       const study = new Study(templateOf(source as ModelSource, file), { properties }, engine, {

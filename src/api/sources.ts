@@ -22,6 +22,11 @@ export type ModelSource<Example extends State = State> =
 
 /** Picks the front end. `file` is the name that errors show. */
 export function templateOf(source: ModelSource, file: string): Template {
+  if (typeof source === "string" && /^[^\s;{]+\.\w{1,5}$/.test(source))
+    throw new InputError(
+      `"${source}" looks like the name of a file`,
+      "Give the model's text, as readFileSync reads it.",
+    );
   if (typeof source === "string" || source instanceof Uint8Array) {
     const text = sourceOf(source, file);
     return /\.json$/i.test(file) || /^\s*[{[]/.test(text.text)

@@ -1,5 +1,7 @@
 // Queries as typed values. Each is only the text that it stands for, so both forms mean the same by construction.
 
+import { InputError, shown } from "../errors.js";
+import { isRecord, refuseUnknownKeys } from "../explore/inputs.js";
 import type { Distribution } from "../json/types.js";
 
 /** A number, an expression over constants, or a range. */
@@ -7,7 +9,8 @@ export type Quantity = number | string | Range;
 
 export interface Range {
   readonly from: number;
-  readonly step: number;
+  /** 1 by default. */
+  readonly step?: number;
   readonly to: number;
 }
 
@@ -27,8 +30,14 @@ export interface TypedQuery {
 function write(value: Quantity | Until | Distribution): string {
   if (typeof value === "number") return String(value).replace("Infinity", "inf");
   if (typeof value === "string") return value;
+  if (!isRecord(value as unknown))
+    throw new InputError(
+      `a query cannot take ${shown(value)}`,
+      "Give a number, an expression or a range { from, step, to }.",
+    );
   if ("type" in value) return JSON.stringify(value);
-  return "until" in value ? `until ${value.until}` : [value.from, value.step, value.to].map(write).join(":");
+  refuseUnknownKeys(value, "until" in value ? ["until"] : ["from", "step", "to"], "an argument of a query");
+  return "until" in value ? `until ${value.until}` : [value.from, value.step ?? 1, value.to].map(write).join(":");
 }
 
 /** The reward's name may be left out when the model has one reward. */
@@ -62,8 +71,16 @@ export function time(condition: Until): RewardVariable {
   return { variable: `time(${write(condition)})` };
 }
 
+function textOf(of: RewardVariable): string {
+  if (typeof of?.variable === "string") return of.variable;
+  throw new InputError(
+    `${shown(of)} is not a reward variable`,
+    'Make one, as with rate("r", 10) or accumulated("r", 10).',
+  );
+}
+
 function statistic(name: string, of: RewardVariable, argument?: Quantity): TypedQuery {
-  return { query: `${name}(${of.variable}${argument === undefined ? "" : `, ${write(argument)}`})` };
+  return { query: `${name}(${textOf(of)}${argument === undefined ? "" : `, ${write(argument)}`})` };
 }
 
 /** With `given`, the mean on condition that a `minimum` variable equals a level. */
@@ -72,7 +89,7 @@ export function mean(
   given?: { readonly given: RewardVariable; readonly equals: Quantity },
 ): TypedQuery {
   return given
-    ? { query: `mean(${of.variable} | ${given.given.variable} = ${write(given.equals)})` }
+    ? { query: `mean(${textOf(of)} | ${textOf(given.given)} = ${write(given.equals)})` }
     : statistic("mean", of);
 }
 

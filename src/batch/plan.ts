@@ -4,7 +4,7 @@ import { checkedSettings, type MethodOptions } from "../api/settings.js";
 import { type Answer, type Questions, Study } from "../api/study.js";
 import { InputError } from "../errors.js";
 import type { Constants } from "../expression/scope.js";
-import { type BackendOptions, createBackend } from "../kernels/create.js";
+import { createBackend, type SolverOptions } from "../kernels/create.js";
 import { selectProperties } from "../query/questions.js";
 import type { TaskOptions } from "../task.js";
 import { parseProperties, parseQuery } from "../text/query-parser.js";
@@ -22,7 +22,7 @@ export interface Plan {
   readonly queries: readonly string[];
   /** All that can change an answer. */
   readonly settings: MethodOptions &
-    Pick<BackendOptions, "backend"> & { readonly initial?: string; readonly maxStates?: number };
+    Pick<SolverOptions, "backend"> & { readonly initial?: string; readonly maxStates?: number };
 }
 
 /** What is still to be done at one point. */

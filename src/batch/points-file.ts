@@ -11,6 +11,8 @@ interface Row {
 
 /** The semicolon comes first, so that one column of decimal commas stays one column. */
 const DELIMITERS = [";", "\t", ",", "|"];
+/** A spreadsheet's errors, such as #N/A and ####, are no comments. */
+const COMMENT = /^#+\s|^#($|[\p{Ll}\d.+-]|\p{Lu}\p{Ll})/u;
 const TRUTH = /^(true|false)$/i;
 const NUMBER = /^[-+]?(\d+([.,]\d*)?|[.,]\d+)(e[-+]?\d+)?\s*%?$/i;
 /** In 1,500 and 1.500 the mark may be a decimal one, or may part thousands. */
@@ -37,7 +39,7 @@ function tableOf(text: string, delimiter: string): { heading?: Row; rows: Row[];
           .trim(),
       ),
     }))
-    .filter(({ cells }) => cells.some((cell) => cell !== "") && !cells[0].startsWith("#"));
+    .filter(({ cells }) => cells.some((cell) => cell !== "") && !COMMENT.test(cells[0]));
   let at = -1;
   for (const [r, { cells }] of rows.entries()) {
     if (cells.every((cell) => cell === "" || isName(cell))) at = r;

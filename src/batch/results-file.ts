@@ -28,6 +28,15 @@ export type Identity = Readonly<Record<string, string>>;
 export const digestOf = (content: string | Uint8Array): string =>
   createHash("sha256").update(content).digest("hex").slice(0, 16);
 
+interface Run {
+  readonly identity: Identity;
+  readonly points: number;
+  readonly queries: number;
+  readonly header: string;
+  /** The first characters that the header or a row can have. */
+  readonly openings: readonly string[];
+}
+
 function parsed(line: string): unknown {
   try {
     return JSON.parse(line);
@@ -47,7 +56,7 @@ export class ResultsFile {
 
   constructor(
     readonly path: string,
-    run: { readonly identity: Identity; readonly points: number; readonly queries: number; readonly header: string },
+    run: Run,
     { resume, overwrite }: { readonly resume?: boolean; readonly overwrite?: boolean },
     private readonly queries = run.queries,
   ) {
@@ -57,8 +66,7 @@ export class ResultsFile {
     if (hasContent && statSync(path).isFile() && !resume && !overwrite)
       throw new InputError(`${path} already exists`, "Add --resume to go on with it, or --overwrite to replace it.");
     this.output = onFile("write", path, () => openSync(path, "a+"));
-    const kept =
-      hasContent && resume ? this.recover(run.identity) : [JSON.stringify({ format: FORMAT, ...run.identity })];
+    const kept = hasContent && resume ? this.recover(run) : [JSON.stringify({ format: FORMAT, ...run.identity })];
     // In this order, a kill between any two steps leaves files that resume.
     this.journal = onFile("write", this.journalPath, () => {
       ftruncateSync(this.output, this.size);
@@ -90,7 +98,7 @@ export class ResultsFile {
   }
 
   /** The lines of the journal that the results bear out. */
-  private recover(identity: Identity): string[] {
+  private recover({ identity, openings }: Run): string[] {
     const { path, journalPath, done } = this;
     const [first = "", ...lines] = existsSync(journalPath)
       ? onFile("read", journalPath, () => readFileSync(journalPath, "utf8")).split("\n")
@@ -123,7 +131,15 @@ export class ResultsFile {
       this.size += length;
       kept.push(line);
     }
-    if (total > this.size && !done.includes(0)) throw edited();
+    if (total > this.size && !(done.includes(0) && this.endsInUnfinishedRows(openings))) throw edited();
     return kept;
+  }
+
+  /** What the journal does not vouch for is cut off, so it must not be the user's own text. A crash can leave zeros. */
+  private endsInUnfinishedRows(openings: readonly string[]): boolean {
+    const room = Buffer.alloc(64);
+    const start = room.subarray(0, readSync(this.output, room, 0, room.length, this.size));
+    const agrees = (opening: Buffer) => start.subarray(0, opening.length).equals(opening.subarray(0, start.length));
+    return start[0] === 0 || openings.some((opening) => agrees(Buffer.from(opening)));
   }
 }

@@ -5,7 +5,7 @@ import type { SweepResult } from "../api/study.js";
 import type { Model, Solver } from "../api/types.js";
 import { Layout, type StateVariable } from "../explore/layout.js";
 import { StateSpace } from "../explore/state-space.js";
-import type { BackendOptions } from "../kernels/create.js";
+import type { SolverOptions } from "../kernels/create.js";
 import { Channel } from "./channel.js";
 
 /** The bundled text of host.ts. Being text, it needs no second file and nothing of a bundler. */
@@ -43,7 +43,7 @@ function remoteModel(channel: Channel, id: number, { facts, variables, keys }: B
 }
 
 /** In a page it solves in a worker of its own. In a worker it solves there. */
-export async function createSolver(options: BackendOptions = {}): Promise<Solver> {
+export async function createSolver(options: SolverOptions = {}): Promise<Solver> {
   if (typeof document === "undefined") return createOwnSolver(options);
   const channel = new Channel(HOST_SCRIPT);
   const kind = await channel.call<Pick<Solver, "backend" | "threads">>(0, "create", [options]).catch((error) => {

@@ -50,6 +50,19 @@ function leftovers(base: string, written: readonly string[]): string[] {
   return endings.map((ending) => base + ending).filter((path) => existsSync(path) && !written.includes(path));
 }
 
+/** Rewards go by number, so those of m.tra can have the name that m1.tra and its own have. Gives the other .tra file. */
+function rivalOf(base: string, written: readonly string[]): string | undefined {
+  const asOwner = written
+    .map((path) => path.replace(/\.[st]rew$/, ".tra"))
+    .find((path) => path !== `${base}.tra` && path.endsWith(".tra") && existsSync(path));
+  if (asOwner) return asOwner;
+  const digits = /\d*$/.exec(base)?.[0].length ?? 0;
+  const stems = Array.from({ length: digits }, (_, d) => base.slice(0, -d - 1));
+  const numbersOf = (stem: string) => rewardEndings((ending) => existsSync(stem + ending));
+  const stem = stems.find((each) => existsSync(`${each}.tra`) && numbersOf(each).includes(base.slice(each.length)));
+  return stem && `${stem}.tra`;
+}
+
 export async function exportModel(
   modelPath: string,
   out: string,
@@ -87,6 +100,12 @@ export async function exportModel(
     rewards: rewardNames.map((name, index) => [name, subject.reward(index)]),
   }).map(([ending, content], f): OutputFile => [f === 0 ? out : base + ending, content]);
   const paths = files.map(([path]) => path);
+  const rival = extension === ".tra" ? rivalOf(base, paths) : undefined;
+  if (rival)
+    throw new InputError(
+      `the numbered reward files of ${out} and ${rival} would be mixed up`,
+      "Choose another name or folder.",
+    );
   refuseExisting(paths);
   const stale = extension === ".tra" ? leftovers(base, paths) : [];
   if (stale.length > 0)

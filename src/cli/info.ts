@@ -1,11 +1,11 @@
-import { buildModel } from "../api/building.js";
+import { type BuildSettings, buildModel } from "../api/building.js";
 import { parseConstants } from "../api/constants.js";
 import { Engine } from "../api/engine.js";
 import { summarize } from "../api/summary.js";
 import { loadTemplate } from "../batch/load.js";
 import { countTransitions } from "../chain/chain.js";
-import { BUILT_IN_LABELS } from "../explore/model.js";
-import { isMissingValue } from "../expression/scope.js";
+import { BUILT_IN_LABELS, type Template } from "../explore/model.js";
+import { type Constants, isMissingValue, missingValues } from "../expression/scope.js";
 import { createBackend } from "../kernels/create.js";
 import { csvLine } from "../report/csv.js";
 import { jsonLine } from "../report/jsonl.js";
@@ -29,8 +29,38 @@ function asTable(facts: Facts): string {
 function asCsv(facts: Facts): string {
   return (
     csvLine(Object.keys(facts)) +
-    csvLine(Object.values(facts).map((value) => (typeof value === "number" ? value : value.join(" "))))
+    csvLine(Object.values(facts).map((value) => (typeof value === "number" ? value : value.join(", "))))
   );
+}
+
+/** The labels, rewards and open constants, and the sizes unless they depend on one of those. */
+async function factsOf(
+  template: Template,
+  given: Constants,
+  settings: BuildSettings,
+  terminal: Terminal,
+): Promise<Facts> {
+  let names: Facts = {};
+  try {
+    const description = await template(given);
+    const { scope, rewardNames } = description;
+    const unknown = Object.keys(given).filter((name) => !scope.constantNames.includes(name));
+    if (unknown.length > 0) terminal.say(`warning: the model has no constant ${unknown.join(", ")}`);
+    names = {
+      labels: scope.labelNames.filter((name) => !BUILT_IN_LABELS.includes(name)),
+      rewards: rewardNames.map((name, index) => name || `${index + 1}`),
+      openConstants: scope.openConstants,
+    };
+    const model = await buildModel(description, new Engine(await createBackend()), settings);
+    const { chain, seconds: buildSeconds } = model;
+    return { states: chain.size, transitions: countTransitions(chain), ...summarize(model), buildSeconds, ...names };
+  } catch (error) {
+    if (!isMissingValue(error)) throw error;
+    const open = missingValues(error);
+    terminal.say(`The sizes depend on open constants: add --const ${open.map((name) => `${name}=...`).join(",")}`);
+    // A program cannot even name its labels and rewards without its constants.
+    return "openConstants" in names ? names : { openConstants: open };
+  }
 }
 
 export async function info(
@@ -40,37 +70,8 @@ export async function info(
   signal: AbortSignal,
 ): Promise<number> {
   const given = parseConstants(flags.const ?? []);
-  const description = await (
-    await loadTemplate(modelPath, { signal, onProgress: terminal.onProgress, maxStates: flags.maxStates })
-  )(given);
-  const { scope, rewardNames } = description;
-  const unknown = Object.keys(given).filter((name) => !scope.constantNames.includes(name));
-  if (unknown.length > 0) terminal.say(`warning: the model has no constant ${unknown.join(", ")}`);
-  let sizes: Facts = {};
-  try {
-    const model = await buildModel(description, new Engine(await createBackend()), {
-      onProgress: terminal.onProgress,
-      signal,
-      maxStates: flags.maxStates,
-    });
-    sizes = {
-      states: model.chain.size,
-      transitions: countTransitions(model.chain),
-      ...summarize(model),
-      buildSeconds: model.seconds,
-    };
-  } catch (error) {
-    if (!isMissingValue(error)) throw error;
-    terminal.say(
-      `The sizes depend on open constants: add --const ${scope.openConstants.map((name) => `${name}=...`).join(",")}`,
-    );
-  }
-  const facts: Facts = {
-    ...sizes,
-    labels: scope.labelNames.filter((name) => !BUILT_IN_LABELS.includes(name)),
-    rewards: rewardNames.map((name, index) => name || `${index + 1}`),
-    openConstants: scope.openConstants,
-  };
+  const settings = { signal, onProgress: terminal.onProgress, maxStates: flags.maxStates };
+  const facts = await factsOf(await loadTemplate(modelPath, settings), given, settings, terminal);
   terminal.print({ table: asTable, csv: asCsv, jsonl: jsonLine }[flags.format ?? "table"](facts));
   return EXIT.answered;
 }

@@ -1,5 +1,7 @@
 #!/usr/bin/env node
 import { Command, CommanderError, InvalidArgumentError, Option } from "commander";
+import { InputError, messageOf } from "../errors.js";
+import { isProgram } from "../program/name.js";
 import { METHODS } from "../query/plan.js";
 import { solve } from "./solve.js";
 import { EXIT, Terminal } from "./terminal.js";
@@ -56,7 +58,7 @@ modelCommand("solve", "answer queries about a model")
   .option("--sweep <file>", "a CSV file with a column for each constant and a row for each point")
   .option("--output <file>", "write the results to a file, as jsonl or, if it ends in .csv, as csv")
   .option("--resume", "do only what the output file lacks")
-  .option("--overwrite", "replace the output file")
+  .option("--overwrite", "replace the output file, and any file in the way of the plot")
   .option("--plot <file>", "draw the results over a range or a sweep, as SVG")
   .option("--jobs <n>", "points of a sweep to solve at once (default: as cores and memory allow)", count)
   .option("--queue <url>", "have workers solve the points, through redis://HOST:PORT")
@@ -97,17 +99,34 @@ program
 
 process.on("SIGINT", () => (signal.aborted ? process.exit(EXIT.interrupted) : interruption.abort()));
 
-async function main(): Promise<void> {
+/** The model of this run, if that is a program. It shares the process, and can misbehave outside any call of ours. */
+let ownProgram: string | undefined;
+
+program.hook("preAction", (_, { args: [model = ""] }) => {
+  if (!isProgram(model)) return;
+  ownProgram = model;
+  // Standard output is for results.
+  globalThis.console = new console.Console(process.stderr);
+});
+process.on("uncaughtException", (error) =>
+  terminal.exit(terminal.fail(ownProgram ? new InputError(`${ownProgram} threw: ${messageOf(error)}`) : error)),
+);
+process.once("beforeExit", () => {
+  const reason = "waits for a promise that never settles";
+  terminal.exit(terminal.fail(ownProgram ? new InputError(`${ownProgram} ${reason}`) : new Error(`the run ${reason}`)));
+});
+
+async function main(): Promise<number> {
   try {
     await program.parseAsync();
   } catch (error) {
-    if (error instanceof CommanderError) process.exitCode = error.exitCode === 0 ? EXIT.answered : EXIT.badInput;
-    else if (!signal.aborted) process.exitCode = terminal.fail(error);
+    if (error instanceof CommanderError) return error.exitCode === 0 ? EXIT.answered : EXIT.badInput;
+    if (!signal.aborted) return terminal.fail(error);
   }
-  if (!signal.aborted) return;
+  if (!signal.aborted) return Number(process.exitCode ?? EXIT.answered);
   terminal.say("interrupted");
-  // Connections that wait for a server would keep the process alive.
-  terminal.output.open().write("", () => process.exit(EXIT.interrupted));
+  return EXIT.interrupted;
 }
 
-void main();
+// A program's timers, or a connection that waits for its server, would keep the process alive.
+main().then((code) => terminal.exit(code));

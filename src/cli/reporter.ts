@@ -1,6 +1,3 @@
-// Takes answers as they come, and sends their rows to the terminal or a results file, and to the plot.
-import { existsSync } from "node:fs";
-import { dirname } from "node:path";
 import type { Points } from "../api/points.js";
 import type { Questions } from "../api/study.js";
 import type { PointAnswer } from "../batch/plan.js";
@@ -42,16 +39,12 @@ export class Reporter {
     private readonly flags: OutputFlags,
     private readonly terminal: Terminal,
   ) {
-    const { output, resume, overwrite, plot } = flags;
+    const { output, resume, plot } = flags;
     this.kind = flags.format ?? (output === undefined ? "table" : /\.csv$/i.test(output) ? "csv" : "jsonl");
     const titles = questions.properties.map(({ name, text }) => name ?? text);
     this.format = FORMATS[this.kind]({ titles, constants: points.names, swept: points.swept, hasRange });
-    if (resume && (output === undefined || overwrite))
-      throw new InputError("--resume needs --output, and cannot go with --overwrite");
     if (plot === undefined) return;
-    if (!/\.svg$/i.test(plot) || plot === output)
-      throw new InputError(`--plot writes SVG, so it cannot write ${plot}`, "End its name in .svg.");
-    if (!existsSync(dirname(plot))) throw new InputError(`cannot write ${plot}: there is no such folder`);
+    terminal.outlivesReader = true;
     if (!hasRange && points.swept.length === 0)
       throw new InputError("--plot needs a range", "Put from:step:to in a query, or in --const.");
     if (resume && this.kind === "table")
@@ -66,9 +59,14 @@ export class Reporter {
         points: this.points.count,
         queries: this.questions.properties.length,
         header: this.format.header,
+        openings: this.openings(),
       };
       this.file = new (await import("../batch/results-file.js")).ResultsFile(output, run, this.flags);
       for (const code of this.file.codes) this.codes.add(code);
+      if (this.codes.has(EXIT.badInput))
+        this.terminal.say(
+          `some points in ${output} failed in an earlier run, and are not tried again: they have "error" in place of "value"`,
+        );
     }
     for (let point = 0; point < this.points.count; point++) this.due += this.missingAt(point).length;
   }
@@ -104,15 +102,24 @@ export class Reporter {
     this.terminal.clear();
     if (flags.plot !== undefined) {
       const { readRows, writePlot } = await import("./plot.js");
-      await writePlot(
-        flags.plot,
-        file && flags.resume ? readRows(file.path, this.kind, points.names) : this.plotted,
-        points.swept,
-      );
+      const rows = file && flags.resume ? readRows(file.path, this.kind, points.names) : this.plotted;
+      await writePlot(flags.plot, rows, points.swept);
+      const left = rows.filter(({ lower = Number.NaN, upper = Number.NaN }) => !Number.isFinite(upper - lower)).length;
+      if (left > 0) this.terminal.say(`${flags.plot} leaves out ${left} of the results, which are infinite or failed`);
     }
     if (file && codes.has(EXIT.missedTolerance))
       this.terminal.say(`some answers in ${file.path} missed their tolerance: they have "error" in place of "value"`);
     return [EXIT.badInput, EXIT.missedTolerance].find((code) => codes.has(code)) ?? EXIT.answered;
+  }
+
+  /** How the text of an answer can start. A range filter names its rows. */
+  private openings(): string[] {
+    const rows = this.questions.properties.flatMap(({ text: query, name }) =>
+      [name, "min"].map((name) => ({ query, name, constants: {} })),
+    );
+    return [this.format.header, ...rows.map((row) => this.format.line(row))].flatMap(
+      (text) => /^[^\s,]{1,8}/.exec(text) ?? [],
+    );
   }
 
   private headerBefore({ states, transitions = 0, buildSeconds = 0 }: Fields): string {

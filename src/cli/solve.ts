@@ -7,6 +7,7 @@ import { openStudy, type Plan, runUnits, type Watch } from "../batch/plan.js";
 import type { Work } from "../batch/pool.js";
 import { InputError, messageOf, type SojournError } from "../errors.js";
 import { sourceOf } from "../text/source.js";
+import { checkDestinations } from "./destinations.js";
 import { type OutputFlags, Reporter } from "./reporter.js";
 import type { Terminal } from "./terminal.js";
 
@@ -72,6 +73,7 @@ export async function solve(
   const watching = { signal, onProgress: isSweep ? terminal.onNotice : terminal.onProgress };
   const disk = new FileSystem();
   const { study } = await openStudy(plan, flags.threads, watching, disk);
+  checkDestinations(flags, [...disk.opened, ...[propertiesPath, flags.sweep].flatMap((path) => path ?? [])]);
   const hasRange = await survey(study, points, isSweep || flags.output !== undefined || flags.plot !== undefined);
   const reporter = new Reporter(study.questions, points, hasRange, flags, terminal);
   await reporter.open(async (format) => (await import("../batch/identity.js")).identityOf(plan, disk, points, format));

@@ -30,10 +30,13 @@ export function describeError(error: unknown): string {
 }
 
 export class Terminal {
-  // A reader such as `head` may close the pipe early.
-  readonly output = new Output((error) =>
-    process.exit(error.code === "EPIPE" ? EXIT.answered : this.fail(fileError("write", "the output", error))),
-  );
+  /** Whether there is work left to do after a reader such as `head` has closed the pipe. */
+  outlivesReader = false;
+  private readonly output = new Output((error) => {
+    if (error.code !== "EPIPE") process.exit(this.fail(fileError("write", "the output", error)));
+    if (!this.outlivesReader) process.exit(EXIT.answered);
+  });
+  private hasSaid = false;
   private drawn = false;
   private drawnAt = performance.now();
   private lastNotice = "";
@@ -67,12 +70,20 @@ export class Terminal {
 
   say(text: string): void {
     this.clear();
+    this.hasSaid = true;
     process.stderr.write(`${printable(text)}\n`);
   }
 
   print(text: string): void {
     this.clear();
     this.output.write(text);
+  }
+
+  /** Ends the process, once all its text is out. */
+  exit(code: number): void {
+    this.clear();
+    const end = () => process.exit(code);
+    this.output.flush(() => (this.hasSaid ? process.stderr.write("", end) : end()));
   }
 
   /** Reports what ended a command, and gives the exit code. */

@@ -1,15 +1,16 @@
 // A model given as arrays in compressed sparse rows.
+
 import { type StateSet, vectorOf } from "../chain/arrays.js";
 import { ChainBuilder } from "../chain/builder.js";
 import { ImpulseTuples } from "../chain/impulse-tuples.js";
-import { InputError } from "../errors.js";
+import { InputError, shown } from "../errors.js";
 import { tooManyStates } from "../explore/context.js";
-import { checkedAmount, checkedDistribution, checkedRate, refuseUnknownKeys } from "../explore/inputs.js";
+import { checkedAmount, checkedDistribution, checkedRate, entriesOf, refuseUnknownKeys } from "../explore/inputs.js";
 import { declareBuiltInLabels, startingIn, type Template } from "../explore/model.js";
 import { numberedStates } from "../explore/state-space.js";
 import { Scope } from "../expression/scope.js";
 
-/** States count from 0, and a query can name one as `state=3`. The arrays are copied. */
+/** States count from 0, and a query can name one as `state=3`. The arrays are read during `build`, and not kept. */
 export interface CsrModel {
   /** State i has the entries from `rowStart[i]` up to `rowStart[i + 1]`. */
   readonly rowStart: ArrayLike<number>;
@@ -26,10 +27,12 @@ export interface CsrModel {
 
 function checkedState(state: number, size: number, where: () => string): number {
   if (Number.isInteger(state) && state >= 0 && state < size) return state;
-  throw new InputError(`${where()} is ${state}, which is not a state`, `States count from 0 to ${size - 1}.`);
+  throw new InputError(`${where()} is ${shown(state)}, which is not a state`, `States count from 0 to ${size - 1}.`);
 }
 
-function checkedSet(states: readonly number[], size: number, label: string): StateSet {
+function checkedSet(states: Iterable<number>, size: number, label: string): StateSet {
+  if (!states?.[Symbol.iterator])
+    throw new InputError(`labels.${label} is ${shown(states)}`, "Give an array of states.");
   const set = new Uint8Array(size);
   for (const state of states) set[checkedState(state, size, () => `a member of labels.${label}`)] = 1;
   return set;
@@ -40,9 +43,9 @@ function requireLength(array: ArrayLike<number> | undefined, length: number, wha
 }
 
 function checkShape({ rowStart, columns, rates, rewards = {} }: CsrModel): void {
-  for (const [name, reward] of Object.entries(rewards))
+  for (const [name, reward] of entriesOf(rewards, "the rewards", "reward"))
     refuseUnknownKeys(reward, ["rates", "impulses"], `the reward "${name}"`);
-  const size = rowStart.length - 1;
+  const size = rowStart?.length - 1;
   if (!(size >= 1) || rowStart[0] !== 0)
     throw new InputError("rowStart must start with 0, and have one more entry than there are states");
   for (let i = 1; i <= size; i++) {
@@ -62,12 +65,12 @@ export function csrTemplate(model: CsrModel): Template {
   // A reduced model has two more keys, and may be given as it is.
   refuseUnknownKeys(
     model,
-    ["rowStart", "columns", "rates", "initial", "labels", "rewards", "states", "probabilities"],
+    ["rowStart", "columns", "rates", "initial", "labels", "rewards", "origins", "probabilities"],
     "the model",
   );
   checkShape(model);
   const { rowStart, columns, rates, initial = 0 } = model;
-  const labels = new Map(Object.entries(model.labels ?? {}).map(([name, states]) => [name, Array.from(states)]));
+  const labels = new Map(entriesOf(model.labels, "the labels", "label"));
   const rewards = Object.entries(model.rewards ?? {});
   const size = rowStart.length - 1;
   return (constants, outer) => {

@@ -1,12 +1,24 @@
 // A model given by a function from a state to its transitions.
+
 import { setWhere, vectorOf } from "../chain/arrays.js";
 import type { Impulse } from "../chain/chain.js";
-import { InputError } from "../errors.js";
+import { InputError, shown } from "../errors.js";
 import { explore } from "../explore/explore.js";
-import { checkedAmount, checkedRate, refuseUnknownKeys, userFault } from "../explore/inputs.js";
+import {
+  checkedAmount,
+  checkedRate,
+  entriesOf,
+  isRecord,
+  Misuse,
+  refuseUnknownKeys,
+  requireFunction,
+  strictPrototype,
+  truthOf,
+  userFault,
+} from "../explore/inputs.js";
 import { GREATEST_INT, Layout, LEAST_INT, type StateVariable } from "../explore/layout.js";
 import { declareBuiltInLabels, startingIn, type Template } from "../explore/model.js";
-import { isSubmodel, type Submodel, SubmodelRates } from "../explore/submodel.js";
+import { checkSubmodel, isSubmodel, type Submodel, SubmodelRates } from "../explore/submodel.js";
 import type { Successors } from "../explore/successors.js";
 import { Scope } from "../expression/scope.js";
 import { readImpulse } from "../json/distribution.js";
@@ -21,6 +33,7 @@ export type State = Record<string, number | boolean>;
 type Like<Example> = { [Name in keyof Example]: Widened<Example[Name]> };
 type Widened<Value> = Value extends boolean ? boolean : number;
 
+/** Its functions must give the same for the same state. Those of labels and rewards run when a query first needs them. */
 export interface SuccessorModel<Example extends State = State> {
   /** The first state. It names the variables and fixes their types. */
   readonly initial: Example;
@@ -38,10 +51,13 @@ export interface SuccessorModel<Example extends State = State> {
   >;
 }
 
+const TRANSITION_KEYS = ["to", "rate", "action"];
+
 class Encoder {
   readonly layout: Layout;
   readonly actionNames = [""];
   private readonly places: Map<string, number>;
+  private readonly prototype = strictPrototype(() => this.places.keys(), "variable");
   private readonly actions = new Map([["", 0]]);
 
   constructor(private readonly model: SuccessorModel) {
@@ -54,8 +70,13 @@ class Encoder {
     this.places = new Map(variables.map(({ name }, v) => [name, v]));
   }
 
+  /** A state as the user's functions get it. */
+  read(values: Int32Array): State {
+    return { __proto__: this.prototype as never, ...this.layout.record(values) };
+  }
+
   write(state: Partial<State>, keys: Int32Array, at: number, where: () => string): void {
-    for (const name in state) {
+    for (const name of Object.keys(state)) {
       const [variable, value] = [this.places.get(name), state[name]];
       if (variable === undefined) {
         throw new InputError(
@@ -66,7 +87,7 @@ class Encoder {
       const isBoolean = this.layout.variables[variable].type === "bool";
       if (isBoolean ? typeof value !== "boolean" : typeof value !== "number" || (value | 0) !== value) {
         throw new InputError(
-          `"${name}" is ${String(value)} ${where()}`,
+          `"${name}" is ${shown(value)} ${where()}`,
           `It must be ${isBoolean ? "a boolean" : "a 32-bit integer"}.`,
         );
       }
@@ -79,7 +100,13 @@ class Encoder {
     const values = layout.unpack(keys, at);
     const where = () => `in a transition from state ${layout.describe(values)}`;
     try {
-      for (const { to, rate, action = "" } of this.model.successors(layout.record(values))) {
+      const transitions = this.model.successors(this.read(values));
+      if (!transitions?.[Symbol.iterator])
+        throw new Misuse(`it returns ${shown(transitions)}, not an array of transitions or a generator`);
+      for (const transition of transitions) {
+        const { to, rate, action = "" } = transition;
+        if (Object.keys(transition).length !== (action === "" ? 2 : 3))
+          refuseUnknownKeys(transition, TRANSITION_KEYS, `a transition from state ${layout.describe(values)}`);
         if (checkedRate(rate, where) === 0) continue;
         if (typeof to !== "object" || to === null)
           throw new InputError(`"to" is ${String(to)} ${where()}`, "Give the next state.");
@@ -94,14 +121,25 @@ class Encoder {
   }
 }
 
+function checkShape(model: SuccessorModel): void {
+  refuseUnknownKeys(model, ["initial", "successors", "labels", "rewards"], "the model");
+  if (!isRecord(model.initial))
+    throw new InputError("the model has no initial state", "Give one, as in initial: { queue: 0 }.");
+  requireFunction(model.successors, '"successors"', "state");
+  for (const [name, holds] of entriesOf(model.labels, "the labels", "label"))
+    requireFunction(holds, `the label "${name}"`, "state");
+  for (const [name, reward] of entriesOf(model.rewards, "the rewards", "reward")) {
+    const what = `the reward "${name}"`;
+    refuseUnknownKeys(reward, ["rate", "actions"], what);
+    if (isSubmodel(reward.rate)) checkSubmodel(reward.rate, what);
+    else if (reward.rate !== undefined) requireFunction(reward.rate, `the rate of ${what}`, "state");
+  }
+}
+
 export function successorTemplate(model: SuccessorModel): Template {
+  checkShape(model);
   const { labels = {}, rewards = {} } = model;
   const rewardNames = Object.keys(rewards);
-  refuseUnknownKeys(model, ["initial", "successors", "labels", "rewards"], "the model");
-  for (const name of rewardNames) refuseUnknownKeys(rewards[name], ["rate", "actions"], `the reward "${name}"`);
-  if (typeof model.initial !== "object" || model.initial === null) {
-    throw new InputError("the model has no initial state", "Give one, as in initial: { queue: 0 }.");
-  }
   return (constants, outer) => {
     const encoder = new Encoder(model);
     const { layout, actionNames } = encoder;
@@ -122,7 +160,7 @@ export function successorTemplate(model: SuccessorModel): Template {
         const inState = (what: string, compute: (state: State) => unknown) => (state: number) => {
           const where = () => `${what} in state ${space.describe(state)}`;
           try {
-            return checkedAmount(compute(space.record(state)), where);
+            return checkedAmount(compute(encoder.read(space.values(state))), where);
           } catch (error) {
             throw userFault(error, where());
           }
@@ -150,14 +188,14 @@ export function successorTemplate(model: SuccessorModel): Template {
             Object.hasOwn(labels, name)
               ? setWhere(
                   chain.size,
-                  inState(`the label "${name}"`, (state) => !!labels[name](state)),
+                  inState(`the label "${name}"`, (state) => truthOf(labels[name](state), "it")),
                 )
               : undefined,
           reward(index) {
-            const { rate, actions = {} } = rewards[rewardNames[index]];
+            const { rate, actions } = rewards[rewardNames[index]];
             const what = `the reward "${rewardNames[index]}"`;
             const impulses: Impulse[] = [];
-            for (const [action, amount] of Object.entries(actions)) {
+            for (const [action, amount] of entriesOf(actions, `the actions of ${what}`, "action")) {
               if (!actionNames.includes(action)) {
                 throw new InputError(
                   `${what} names the action "${action}", which no transition has`,

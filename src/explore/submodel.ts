@@ -1,7 +1,10 @@
 // Hierarchical models (survey, section 1): a reward rate that is the solution of another model.
+
 import type { Uncertainty } from "../chain/chain.js";
+import { InputError } from "../errors.js";
 import type { Constants } from "../expression/scope.js";
 import type { BuildContext } from "./context.js";
+import { refuseUnknownKeys, requireFunction } from "./inputs.js";
 
 /** It is solved once for each distinct set of constants. */
 export interface Submodel<State> {
@@ -11,6 +14,12 @@ export interface Submodel<State> {
   // biome-ignore lint/suspicious/noExplicitAny: the function's own annotation says which constants it takes
   readonly model: string | object | ((constants: any) => string | object);
   readonly query: string | { readonly query: string };
+}
+
+export function checkSubmodel(submodel: Submodel<never>, where: string): void {
+  refuseUnknownKeys(submodel, ["constants", "model", "query"], `the submodel of ${where}`);
+  requireFunction(submodel.constants, `"constants" in the submodel of ${where}`, "state");
+  if (!submodel.model || !submodel.query) throw new InputError(`the submodel of ${where} needs a model and a query`);
 }
 
 export const isSubmodel = <State>(rate: unknown): rate is Submodel<State> => typeof rate === "object" && rate !== null;

@@ -1,4 +1,4 @@
-import { InputError } from "../errors.js";
+import { InputError, shown } from "../errors.js";
 import { ExpressionParser, MAX_NESTING, tooDeep } from "../text/expression-parser.js";
 import { errorAt, type Place, sourceOf } from "../text/source.js";
 import { suggest } from "../text/suggest.js";
@@ -22,17 +22,18 @@ type Binding = { readonly at?: Place; readonly scope: Scope } & (
 );
 
 /** The errors that say a constant has no value. */
-const MISSING_VALUES = new WeakSet<object>();
+const MISSING_VALUES = new WeakMap<object, readonly string[]>();
 
-export function isMissingValue(error: unknown): boolean {
-  return MISSING_VALUES.has(error as object);
-}
+export const isMissingValue = (error: unknown): boolean => MISSING_VALUES.has(error as object);
+
+/** For such an error, all the constants that were open. */
+export const missingValues = (error: unknown): readonly string[] => MISSING_VALUES.get(error as object) ?? [];
 
 function givenExpression(name: string, value: number | boolean | string): Expression {
   if (typeof value === "string" || typeof value === "boolean" || Number.isFinite(value)) {
     return new ExpressionParser(sourceOf(String(value), `the value of ${name}`)).whole();
   }
-  throw new InputError(`the constant ${name} cannot be ${String(value)}`, "Give a finite number or a boolean.");
+  throw new InputError(`the constant ${name} cannot be ${shown(value)}`, "Give a finite number or a boolean.");
 }
 
 /**
@@ -278,7 +279,7 @@ export class Scope {
         `the constant "${name}" has no value`,
         `Give it one, as with --const ${example}`,
       );
-      MISSING_VALUES.add(error);
+      MISSING_VALUES.set(error, open);
       throw error;
     }
     const term = this.term(expression);

@@ -1,7 +1,7 @@
 // Text files that may be too large to hold, read line by line.
 import { InputError } from "../errors.js";
 import type { Task } from "../task.js";
-import { encodingOf } from "../text/source.js";
+import { decodeCodePage, encodingOf } from "../text/source.js";
 
 export interface InputFile {
   readonly name: string;
@@ -97,16 +97,16 @@ export class Lines {
 
   private async *decoded(): AsyncGenerator<string> {
     let decoder: TextDecoder | undefined;
+    let isCodePage = false;
     for await (const chunk of this.file.chunks()) {
       decoder ??= new TextDecoder(encodingOf(chunk), { fatal: encodingOf(chunk) === "utf-8" });
-      let text: string;
+      let text = "";
       try {
-        text = decoder.decode(chunk, { stream: true });
+        if (!isCodePage) text = decoder.decode(chunk, { stream: true });
       } catch {
-        decoder = new TextDecoder("windows-1252");
-        text = decoder.decode(chunk);
+        isCodePage = true;
       }
-      yield text;
+      yield isCodePage ? decodeCodePage(chunk) : text;
     }
   }
 }

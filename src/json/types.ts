@@ -25,6 +25,7 @@ type ByState<State extends string, Value> = { readonly [Name in State]?: Value }
 
 export interface JsonModel<State extends string = string> {
   readonly format: "sojourn-model/1";
+  readonly $schema?: string;
   readonly description?: string;
   /** A constant that is null has no value until one is given. */
   readonly constants?: Readonly<Record<string, Amount | boolean | null>>;

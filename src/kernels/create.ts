@@ -8,14 +8,14 @@ import { WasmBackend } from "./wasm/backend.js";
 const DEFAULT_MOST_THREADS = 16;
 const MOST_THREADS = 256;
 
-export interface BackendOptions {
+export interface SolverOptions {
   /** By default "wasm", or "js" where the engine lacks Wasm with SIMD. */
   readonly backend?: "wasm" | "js";
   /** By default one for each core, up to 16. They start only when a model is large enough to need them. */
   readonly threads?: number;
 }
 
-export async function createBackend({ backend, threads }: BackendOptions = {}): Promise<Backend> {
+export async function createBackend({ backend, threads }: SolverOptions = {}): Promise<Backend> {
   if (backend !== undefined && backend !== "wasm" && backend !== "js") {
     throw new InputError(`there is no backend ${JSON.stringify(backend)}`, 'Use "wasm" or "js".');
   }

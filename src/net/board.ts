@@ -1,12 +1,11 @@
 // The tokens of a net while it runs, and the view of them that the user's functions get.
+
 import { InputError } from "../errors.js";
+import { Misuse, strictPrototype } from "../explore/inputs.js";
 import { suggest } from "../text/suggest.js";
 import { EMPTY, Multisets } from "./multisets.js";
 import type { Marking } from "./net.js";
 import type { Frame, Meaning, Node, Replicate, Structure } from "./structure.js";
-
-/** A mistake in a user's function or arc. Whoever ran it adds the activity and the marking. */
-export class Misuse extends Error {}
 
 export class Board {
   /** One number for each slot. */
@@ -85,11 +84,7 @@ export class Board {
   view(node: Node): Marking<string> {
     const known = this.views.get(node);
     if (known) return known;
-    const refuse = (_: object, name: string | symbol) => {
-      if (typeof name === "symbol" || name === "toJSON" || name === "then") return undefined;
-      throw new Misuse(`there is no place "${name}". ${suggest(name, node.names.keys(), "places")}`.replace(/\.$/, ""));
-    };
-    const view = Object.create(new Proxy({}, { get: refuse, set: (target, name) => refuse(target, name) ?? false }));
+    const view = Object.create(strictPrototype(() => node.names.keys(), "place"));
     const { tokens } = this;
     for (const [name, meaning] of node.names) {
       const slot = meaning.kind === "slot" ? meaning.slot : -1;

@@ -1,9 +1,9 @@
 // The completions that a marking allows (Qureshi, section 2.1). Replicas in one marking complete as one, at their
 // joint rate or weight, which is what builds the reduced chain directly (section 2.3).
 
-import { InputError, messageOf, SojournError } from "../errors.js";
-import { SUM_TOLERANCE } from "../explore/inputs.js";
-import { type Board, Misuse } from "./board.js";
+import { InputError, type SojournError, shown } from "../errors.js";
+import { entriesOf, Misuse, SUM_TOLERANCE, truthOf, userFault } from "../explore/inputs.js";
+import type { Board } from "./board.js";
 import type { Definition, Marking, Outcome } from "./net.js";
 import type { Frame, Node, Replicate } from "./structure.js";
 
@@ -38,27 +38,21 @@ export interface Runnable {
 }
 
 /** The error for what went wrong in a user's function. */
-export function netFault(error: unknown, what: string, marking: string): SojournError {
-  if (error instanceof SojournError) return error;
-  const fault = new InputError(
-    `${what} ${error instanceof Misuse ? "fails" : "threw"} in marking ${marking}: ${messageOf(error)}`,
-  );
-  fault.cause = error;
-  return fault;
-}
+export const netFault = (error: unknown, what: string, marking: string): SojournError =>
+  userFault(error, what, ` in marking ${marking}`);
 
 export function figure(of: Figure, view: Marking<string>, what: string, least = 0): number {
   const value = typeof of === "function" ? of(view) : of;
   if (typeof value === "number" && value >= least && Math.abs(value) < Number.POSITIVE_INFINITY) return value;
-  throw new Misuse(`its ${what} is ${String(value)}`);
+  throw new Misuse(`its ${what} is ${shown(value)}`);
 }
 
 const CERTAIN: readonly Branch[] = [{ probability: 1, output: [] }];
 
 function runnable(board: Board, node: Node, activity: Definition["activities"][number]): Runnable {
   const { name, rate, weight = 1, priority = 1, when } = activity;
-  const arcs = (given: Outcome<string>["output"] = {}): Arc[] =>
-    Object.entries(given).map(([place, size = 0]) => ({
+  const arcs = (given: Outcome<string>["output"]): Arc[] =>
+    entriesOf(given, `the arcs of the activity "${name}"`, "place").map(([place, size = 0]) => ({
       slot: board.slotOf(node, place, `an arc of the activity "${name}"`),
       size,
     }));
@@ -68,7 +62,7 @@ function runnable(board: Board, node: Node, activity: Definition["activities"][n
     effect,
   });
   if (!Number.isFinite(priority))
-    throw new InputError(`the priority of "${name}" cannot be ${priority}`, "Give a number.");
+    throw new InputError(`the priority of "${name}" cannot be ${shown(priority)}`, "Give a number.");
   return {
     name,
     node,
@@ -151,7 +145,7 @@ export class Firing {
     const { tokens } = this.board;
     for (const { slot, size } of input) if (tokens[slot] < figure(size, view, "multiplicity")) return 0;
     for (const { slot, size } of inhibitors) if (tokens[slot] >= figure(size, view, "multiplicity")) return 0;
-    return when && !when(view) ? 0 : figure(speed, view, isInstant ? "weight" : "rate");
+    return when && !truthOf(when(view), 'its "when"') ? 0 : figure(speed, view, isInstant ? "weight" : "rate");
   }
 
   private fire(activity: Runnable, speed: number): void {
@@ -197,7 +191,9 @@ export class Firing {
     const { board } = this;
     for (let a = 0; a < output.length; a++) board.write(output[a].slot, board.tokens[output[a].slot] + sizes[a]);
     board.isWritable = true;
-    effect?.(view);
+    const result: unknown = effect?.(view);
     board.isWritable = false;
+    if (typeof result === "object" && result !== null && result !== view)
+      throw new Misuse(`its effect returns ${shown(result)}, and must change the marking that it is given`);
   }
 }

@@ -1,4 +1,5 @@
 // Generates the markings of a net, vanishing ones included.
+
 import { setWhere } from "../chain/arrays.js";
 import type { Chain } from "../chain/chain.js";
 import { closedClasses } from "../chain/components.js";
@@ -6,6 +7,7 @@ import { ImpulseTuples } from "../chain/impulse-tuples.js";
 import { InputError } from "../errors.js";
 import type { BuildContext } from "../explore/context.js";
 import { explore } from "../explore/explore.js";
+import { entriesOf } from "../explore/inputs.js";
 import { GREATEST_INT, Layout } from "../explore/layout.js";
 import type { StateSpace } from "../explore/state-space.js";
 import type { Successors } from "../explore/successors.js";
@@ -38,8 +40,8 @@ const isInside = (inner: Node, outer: Node): boolean =>
 function attachImpulses(board: Board, activities: readonly Runnable[], rewardNames: readonly string[]): void {
   for (const node of board.structure.nodes) {
     const below = activities.filter((activity) => isInside(activity.node, node));
-    for (const [reward, { impulses = {} }] of node.definition.rewards) {
-      for (const [name, amount] of Object.entries(impulses)) {
+    for (const [reward, { impulses }] of node.definition.rewards) {
+      for (const [name, amount] of entriesOf(impulses, `the impulses of the reward "${reward}"`, "activity")) {
         const named = below.filter((activity) => activity.name === name);
         if (named.length === 0)
           throw new InputError(

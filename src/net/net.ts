@@ -1,8 +1,9 @@
 // The builder for stochastic activity networks, generalised stochastic Petri nets and stochastic reward nets.
 
-import { InputError } from "../errors.js";
-import { refuseUnknownKeys } from "../explore/inputs.js";
+import { InputError, shown } from "../errors.js";
+import { entriesOf, refuseUnknownKeys, requireFunction } from "../explore/inputs.js";
 import type { Submodel } from "../explore/submodel.js";
+import { checkSubmodel, isSubmodel } from "../explore/submodel.js";
 
 /** The tokens in each place. Gates may change it; everything else only reads it. */
 export type Marking<Place extends string> = { [Name in Place]: number };
@@ -70,6 +71,11 @@ export interface Definition {
 const OUTCOME_KEYS = ["output", "effect"];
 const ACTIVITY_KEYS = [...OUTCOME_KEYS, "input", "inhibitors", "when", "cases"];
 
+function listed<Item>(items: readonly Item[], what: string): Item[] {
+  if (Array.isArray(items)) return [...items];
+  throw new InputError(`${what} cannot be ${shown(items)}`, "Give an array.");
+}
+
 const composed = (composition: Composition): Definition => ({
   composition,
   activities: [],
@@ -88,7 +94,7 @@ export class Net<Place extends string = string> {
 
   /** Adds an activity that takes an exponential time. */
   timed(name: string, activity: TimedActivity<Place>): this {
-    if (activity.rate === undefined)
+    if (activity?.rate === undefined)
       throw new InputError(`the activity "${name}" has no rate`, "Give one, or make it instant.");
     return this.#addActivity(name, activity, ["rate"]);
   }
@@ -101,16 +107,21 @@ export class Net<Place extends string = string> {
   /** Rewards of one name add up, over replicas and over the parts of a join. */
   reward(name: string, reward: NetReward<Place>): this {
     refuseUnknownKeys(reward, ["rate", "impulses"], `the reward "${name}"`);
+    if (isSubmodel(reward.rate)) checkSubmodel(reward.rate, `the reward "${name}"`);
     return this.#add({ rewards: [...this.definition.rewards, [name, reward as NetReward<string>]] });
   }
 
   /** On a net that is replicated, the label holds when it does for any replica. */
   label(name: string, holds: Reading<Place, boolean>): this {
+    requireFunction(holds, `the label "${name}"`, "marking");
+    if (this.definition.labels.some(([other]) => other === name))
+      throw new InputError(`there are two labels called "${name}"`, "Rename one of them.");
     return this.#add({ labels: [...this.definition.labels, [name, holds as Reading<string, boolean>]] });
   }
 
   /** Adds a whole number that reads like a place. Over replicas it is summed, so it can count those in some condition. */
   derive<Name extends string>(name: Name, value: Reading<Place, number | boolean>): Net<Place | Name> {
+    requireFunction(value, `the derived value "${name}"`, "marking");
     const read = (marking: Readonly<Marking<string>>) => Number(value(marking as Marking<Place>));
     return this.#add({ derived: [...this.definition.derived, [name, read]] }) as unknown as Net<Place | Name>;
   }
@@ -121,15 +132,20 @@ export class Net<Place extends string = string> {
    */
   replicate(count: number, shared: readonly Place[] = []): Net<Place> {
     if (!(Number.isInteger(count) && count >= 1))
-      throw new InputError(`a net cannot have ${count} replicas`, "Give a whole number from 1.");
-    return new Net(composed({ kind: "replicate", part: this.definition, count, shared: [...shared] }));
+      throw new InputError(`a net cannot have ${shown(count)} replicas`, "Give a whole number from 1.");
+    return new Net(
+      composed({ kind: "replicate", part: this.definition, count, shared: listed(shared, "the shared places") }),
+    );
   }
 
   #addActivity(name: string, activity: Activity<Place>, own: readonly string[]): this {
     const { activities } = this.definition;
     refuseUnknownKeys(activity, [...ACTIVITY_KEYS, ...own], `the activity "${name}"`);
-    for (const each of activity.cases ?? [])
-      refuseUnknownKeys(each, [...OUTCOME_KEYS, "probability"], `a case of "${name}"`);
+    const cases = listed(activity.cases ?? [], `the cases of "${name}"`);
+    for (const each of cases) refuseUnknownKeys(each, [...OUTCOME_KEYS, "probability"], `a case of "${name}"`);
+    if (activity.when !== undefined) requireFunction(activity.when, `the "when" of "${name}"`, "marking");
+    for (const { effect } of [activity, ...cases])
+      if (effect !== undefined) requireFunction(effect, `an effect of "${name}"`, "marking");
     if (activities.some((other) => other.name === name))
       throw new InputError(`there are two activities called "${name}"`, "Rename one of them.");
     return this.#add({ activities: [...activities, { ...(activity as Activity<string>), name }] });
@@ -143,7 +159,14 @@ export class Net<Place extends string = string> {
 
 /** Starts a net from its places and their first tokens. */
 export function defineNet<Place extends string>(places: Readonly<Record<Place, number>>): Net<Place> {
-  return new Net(composed({ kind: "places", tokens: { ...places } }));
+  return new Net(
+    composed({ kind: "places", tokens: Object.fromEntries(entriesOf<number>(places, "the places", "place")) }),
+  );
+}
+
+function definitionOf(net: Net): Definition {
+  if (net?.definition) return net.definition;
+  throw new InputError(`join takes nets, and one of these is ${shown(net)}`, "Make each with defineNet.");
 }
 
 type PlaceOf<Part> = Part extends Net<infer Place> ? Place : never;
@@ -157,5 +180,11 @@ export function join<Parts extends readonly Net<any>[]>(
   parts: Parts,
   shared: readonly PlaceOf<Parts[number]>[] = [],
 ): Net<PlaceOf<Parts[number]>> {
-  return new Net(composed({ kind: "join", parts: parts.map(({ definition }) => definition), shared: [...shared] }));
+  return new Net(
+    composed({
+      kind: "join",
+      parts: listed(parts, "the nets to join").map(definitionOf),
+      shared: listed(shared, "the shared places"),
+    }),
+  );
 }

@@ -1,6 +1,6 @@
 // Gives every place of a composed net a slot in one array. Only one replica of each replicate is in view at a time, so
 // replicas need no slots of their own: a replicate has one slot, which holds the number of its multiset of markings.
-import { InputError } from "../errors.js";
+import { InputError, shown } from "../errors.js";
 import { suggest } from "../text/suggest.js";
 import type { Definition } from "./net.js";
 
@@ -58,7 +58,7 @@ export class Structure {
         const slot = outer.get(name) ?? this.newSlot(frame, name);
         if (!(Number.isInteger(tokens) && tokens >= 0 && tokens < 2 ** 31))
           throw new InputError(
-            `the place "${name}" cannot start with ${tokens} tokens`,
+            `the place "${name}" cannot start with ${shown(tokens)} tokens`,
             "Give a whole number, zero or more.",
           );
         if ((this.initial[slot] ?? tokens) !== tokens) {

@@ -2,6 +2,7 @@ import { extent, sequence } from "../chain/arrays.js";
 import type { Reward } from "../chain/chain.js";
 import { InputError } from "../errors.js";
 import type { BuildContext } from "../explore/context.js";
+import { truthOf } from "../explore/inputs.js";
 import { Layout } from "../explore/layout.js";
 import { type BuiltModel, declareBuiltInLabels, startingIn, type Template } from "../explore/model.js";
 import { StateSpace } from "../explore/state-space.js";
@@ -130,7 +131,8 @@ async function buildNet(
       if (!labelNames.includes(name)) return undefined;
       const set = new Uint8Array(states.length);
       everywhere(`the label "${name}"`, (node, _, row) => {
-        for (const [own, holds] of node.definition.labels) if (own === name && holds(board.view(node))) set[row] = 1;
+        for (const [own, holds] of node.definition.labels)
+          if (own === name && truthOf(holds(board.view(node)), "it")) set[row] = 1;
       });
       return set;
     },

@@ -108,12 +108,26 @@ export async function programTemplate(source: Source, surroundings: Surroundings
     const outer = new Scope(constants);
     outer.declare({ constants: declarations });
     const values = Object.fromEntries(declarations.map(({ name }) => [name, outer.constantValue(name)]));
+    let isRead = typeof make === "function" && make.length > 0;
+    const watched = new Proxy(values, {
+      get(target, name) {
+        isRead = true;
+        return Reflect.get(target, name);
+      },
+    });
     const template = await guarded(async () =>
       templateOf(
-        (typeof make === "function" ? await make(values) : make) as ModelSource,
+        (typeof make === "function" ? await make(make.length > 0 ? values : watched) : make) as ModelSource,
         source.file.replace(/\.\w+$/, ""),
       ),
     );
+    const ignored = isRead ? undefined : Object.keys(constants).find((name) => Object.hasOwn(values, name));
+    if (ignored)
+      throw errorAt(
+        at,
+        `"${ignored}" is given a value, but the default export does not take the constants`,
+        `Export a function of them, as in: export default ({ ${ignored} }) => ...`,
+      );
     const passedOn = Object.fromEntries(Object.entries(constants).filter(([name]) => !Object.hasOwn(values, name)));
     return { ...(await template(passedOn, outer)), initial };
   };

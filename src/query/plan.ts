@@ -1,4 +1,5 @@
 // The one place that maps a statistic, a variable and a model to a method.
+
 import { canBeNegative, forEachImpulse } from "../chain/chain.js";
 import { LimitError } from "../errors.js";
 import { isLaw } from "../laws/law.js";
@@ -8,6 +9,7 @@ import { HORIZON_METHODS, NoExactMethod } from "../methods/horizon/distribution.
 import { ITERATIVE_METHODS } from "../methods/linear/ladder.js";
 import { hasPhaseTypeImpulses } from "../methods/total/pace.js";
 import { errorAt } from "../text/source.js";
+import { isOneOf } from "../text/suggest.js";
 import type { StatisticQuery } from "./query.js";
 import {
   completionDistribution,
@@ -35,7 +37,7 @@ import { simulated } from "./statistics/simulated.js";
 import { totalByExpansion, totalByInversion, totalMoment, totalMomentEverywhere } from "./statistics/total.js";
 
 /** What --method may name. */
-export const METHODS: readonly string[] = [
+export const METHODS = [
   "uniformization",
   "squaring",
   "lu",
@@ -44,7 +46,7 @@ export const METHODS: readonly string[] = [
   ...HORIZON_METHODS,
   "moment-bounds",
   "simulate",
-];
+] as const;
 
 export interface Method {
   readonly atStart: AtStart;
@@ -88,7 +90,7 @@ function orSimulated(exact: AtStart, fromMoments?: AtStart): AtStart {
     try {
       return await exact(setting);
     } catch (error) {
-      if (!(error instanceof NoExactMethod) || HORIZON_METHODS.includes(setting.context.method ?? "")) throw error;
+      if (!(error instanceof NoExactMethod) || isOneOf(setting.context.method, HORIZON_METHODS)) throw error;
       const sampled = await simulatedBecause(error.reason).atStart(setting);
       const proved = await fromMoments?.(setting).catch((failure) => {
         if (failure instanceof LimitError) return undefined;

@@ -1,4 +1,5 @@
 // Where the chain starts, and what it costs an answer when that is itself computed.
+
 import { largestMagnitude, membersOf } from "../chain/arrays.js";
 import { InputError } from "../errors.js";
 import { checkedDistribution } from "../explore/inputs.js";
@@ -17,6 +18,7 @@ import { longRunDistribution } from "../methods/long-run.js";
 import { momentCeilings, strengthsOf } from "../methods/moments/recurrence.js";
 import { parseQuery } from "../text/query-parser.js";
 import { errorAt, sourceOf } from "../text/source.js";
+import { nearest } from "../text/suggest.js";
 import { pointOf, type Query } from "./query.js";
 import { accumulationOf } from "./statistics/horizon.js";
 import type { Subject } from "./subject.js";
@@ -36,9 +38,13 @@ export function checkStart(
   scope: Scope,
 ): (subject: Subject, context: Context) => Promise<Start> {
   if (wanted === undefined) return async ({ model }) => model;
-  if (typeof wanted !== "string")
-    return async ({ chain }) => ({ initial: checkedDistribution(wanted, chain.size, "the initial distribution") });
+  if (typeof wanted !== "string") {
+    const copy = Float64Array.from(wanted);
+    return async ({ chain }) => ({ initial: checkedDistribution(copy, chain.size, "the initial distribution") });
+  }
   if (wanted === "steady" && !scope.hasName(wanted)) return steadyStart;
+  if (!scope.hasName(wanted) && !scope.hasLabel(wanted) && nearest(wanted, ["steady"]))
+    throw new InputError(`there is no start "${wanted}"`, 'Did you mean "steady"?');
   const { expression } = parseQuery(
     sourceOf(scope.hasLabel(wanted) && !scope.hasName(wanted) ? JSON.stringify(wanted) : wanted, "initial"),
   );

@@ -1,5 +1,8 @@
 // Numbers for people: no digit is shown that the interval does not support.
 
+/** More would not fit the columns of a table. The other formats have them all. */
+const MOST_DIGITS = 12;
+
 const exponentOf = (value: number): number => Number(value.toExponential().split("e")[1]);
 
 function withDigits(value: number, digits: number): string {
@@ -13,7 +16,7 @@ function withDigits(value: number, digits: number): string {
 /** Significant digits whose last is right to within one unit, anywhere in the interval. */
 function supportedDigits(value: number, lower: number, upper: number): number {
   const error = Math.max(upper - value, value - lower);
-  return value === 0 ? 0 : Math.min(15, exponentOf(value) - Math.ceil(Math.log10(2 * error)) + 1);
+  return value === 0 ? 0 : Math.min(MOST_DIGITS, exponentOf(value) - Math.ceil(Math.log10(2 * error)) + 1);
 }
 
 export function showValue(value: number | boolean, lower: number, upper: number): string {
@@ -38,7 +41,7 @@ function outward(end: number, digits: number, side: -1 | 1): string {
 export function showInterval(lower: number, upper: number): string {
   if (lower === upper) return "exact";
   const supported = Number.isFinite(upper - lower) ? supportedDigits(lower / 2 + upper / 2, lower, upper) : 0;
-  const digits = Math.min(15, Math.max(supported, 1) + 1);
+  const digits = Math.max(supported, 1) + 1;
   return `[${outward(lower, digits, -1)}, ${outward(upper, digits, 1)}]`;
 }
 

@@ -6,7 +6,7 @@ import { extent } from "../chain/arrays.js";
 import { InputError } from "../errors.js";
 import { showInterval, showValue } from "./digits.js";
 import type { Fields } from "./row.js";
-import { addTo, SVG } from "./svg.js";
+import { addTo, PLOT_CLASS, SVG } from "./svg.js";
 
 const COLOURS = [
   "#3f78e0",
@@ -230,7 +230,11 @@ export function panelOf(group: readonly Fields[], swept: readonly string[], look
 export function plotOf(rows: readonly Fields[], swept: readonly string[], look: Look): Element {
   const curves = curvesOf(rows, swept);
   if (curves.length === 0) throw new InputError("there is no finite result to plot");
-  const root = addTo(look.document.createElementNS(SVG, "g"), "svg", { role: "img", color: "#1f2430" });
+  const root = addTo(look.document.createElementNS(SVG, "g"), "svg", {
+    class: PLOT_CLASS,
+    role: "img",
+    color: "#1f2430",
+  });
   addTo(root, "title", {}, curves.map(([{ name, query }]) => name ?? query).join("; "));
   addTo(root, "rect", { width: "100%", height: "100%", fill: "white" });
   let top = 0;

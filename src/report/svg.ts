@@ -1,6 +1,8 @@
 import { printable } from "./table.js";
 
 export const SVG = "http://www.w3.org/2000/svg";
+/** Marks a picture as a plot of ours, which a later run may replace. */
+export const PLOT_CLASS = "sojourn-plot";
 
 /** Adds an element to a picture. Its text stays text. */
 export function addTo(

@@ -40,10 +40,14 @@ export function tableFormat({ titles, swept, hasRange }: Heading): Format {
     { title: "method", width: 14, cell: (row) => row.method ?? "" },
     { title: "time", width: 0, cell: ({ seconds }) => (seconds === undefined ? "" : showSeconds(seconds)) },
   ];
-  const line = (text: (column: Column) => string) =>
-    `${columns
-      .map((column) => text(column).padEnd(Math.max(column.width, column.title.length)))
-      .join("  ")
-      .trimEnd()}\n`;
+  // A cell that is too long takes its room from the next.
+  const line = (text: (column: Column) => string) => {
+    let [written, end] = ["", 0];
+    for (const column of columns) {
+      end += Math.max(column.width, column.title.length) + 2;
+      written = `${written}${text(column)}  `.padEnd(end);
+    }
+    return `${written.trimEnd()}\n`;
+  };
   return { header: line(({ title }) => title), line: (row) => line((column) => column.cell(row)) };
 }

@@ -1,6 +1,6 @@
 import { ExpressionParser, FUNCTIONS, Level } from "./expression-parser.js";
 import { errorAt, type Place, type Source } from "./source.js";
-import { suggest } from "./suggest.js";
+import { isOneOf, suggest } from "./suggest.js";
 import {
   type Comparison,
   type Embedded,
@@ -24,10 +24,6 @@ const STATISTIC_ARGUMENT = new Map([
   ["pmf", "a level"],
   ["quantile", "a probability"],
 ]);
-
-function isOneOf<Word extends string>(word: string, words: readonly Word[]): word is Word {
-  return (words as readonly string[]).includes(word);
-}
 
 /** Parses one query, which may have a name as in a properties file. */
 export function parseQuery(source: Source): Property {

@@ -32,9 +32,18 @@ function decode(bytes: Uint8Array): string {
   try {
     return new TextDecoder(encoding, { fatal: encoding === "utf-8" }).decode(bytes);
   } catch {
-    // Not UTF-8, so a legacy code page. Which one can only affect comments and names, never a number.
-    return new TextDecoder("windows-1252").decode(bytes);
+    return decodeCodePage(bytes);
   }
+}
+
+/** Windows-1252 from 0x80 to 0x9f. Some versions of Node decode these bytes as the controls of Latin-1. */
+const HIGH_CONTROLS = "€\x81‚ƒ„…†‡ˆ‰Š‹Œ\x8dŽ\x8f\x90‘’“”•–—˜™š›œ\x9džŸ";
+
+/** For bytes that are not UTF-8. A wrong guess at the code page can only affect comments and names, never a number. */
+export function decodeCodePage(bytes: Uint8Array): string {
+  return new TextDecoder("windows-1252")
+    .decode(bytes)
+    .replace(/[\x80-\x9f]/g, (control) => HIGH_CONTROLS[control.charCodeAt(0) - 0x80]);
 }
 
 /** The error for a mistake at a place in a text. */

@@ -1,3 +1,7 @@
+export function isOneOf<Word extends string>(word: string | undefined, words: readonly Word[]): word is Word {
+  return (words as readonly unknown[]).includes(word);
+}
+
 /** Edits between two words, where swapping neighbours is one edit. */
 function distance(a: string, b: string): number {
   let twoBack: number[] = [];

@@ -4,6 +4,7 @@ import { allStates, extent, setWhere, supportOf, vectorOf } from "../../chain/ar
 import { type Chain, fastestExit, forEachImpulse, meanRates, type Reward } from "../../chain/chain.js";
 import { reachableFrom } from "../../chain/reachability.js";
 import { InputError } from "../../errors.js";
+import { isOneOf } from "../../text/suggest.js";
 import {
   allowedWidth,
   type Context,
@@ -26,7 +27,7 @@ import { sericola } from "./sericola.js";
 import { trajectories } from "./trajectories.js";
 import { twoLevels } from "./two-levels.js";
 
-export const HORIZON_METHODS = ["visit-count", "sericola", "lattice", "trajectories"];
+export const HORIZON_METHODS = ["visit-count", "sericola", "lattice", "trajectories"] as const;
 /** An exact method is not chosen past these predictions. The user can still ask for it. */
 const MOST_SECONDS = 300;
 const MOST_BYTES = 3e9;
@@ -128,7 +129,7 @@ export class HorizonDistribution {
     const { part, lost } = await statesInPlay(start, horizon, request.allowed / 4, work, context);
     const model = new LevelModel(chain, reward, part, initial);
     const candidates = await this.candidates(model, request, horizon);
-    const forced = HORIZON_METHODS.includes(context.method ?? "")
+    const forced = isOneOf(context.method, HORIZON_METHODS)
       ? context.method
       : context.discard === undefined
         ? undefined

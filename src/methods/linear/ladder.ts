@@ -1,20 +1,22 @@
 // Approximate solutions of (diag(exit) - rates)·x = b. No single iteration serves every chain, so methods are tried from
 // cheap to costly, each until it stalls. Nothing here is trusted: the callers certify what they get.
+
 import { largestMagnitude, sumOf } from "../../chain/arrays.js";
 import { scaled, transpose } from "../../chain/matrix.js";
 import type { Subchain } from "../../chain/subchain.js";
 import type { System, Vector } from "../../kernels/backend.js";
+import { isOneOf } from "../../text/suggest.js";
 import type { Context } from "../estimate.js";
 import { coarseCorrection } from "./aggregation.js";
 import { BICGSTAB_VECTORS, bicgstab, type Equations } from "./bicgstab.js";
 import { type Effort, factorize } from "./direct.js";
 import { DAMPING, relax } from "./relaxation.js";
 
-export const ITERATIVE_METHODS = ["gauss-seidel", "sor", "bicgstab", "bicgstab-ilu", "aggregation"];
+export const ITERATIVE_METHODS = ["gauss-seidel", "sor", "bicgstab", "bicgstab-ilu", "aggregation"] as const;
 
 /** The attempts at elimination that the user's choice of method allows: one before iterating, and one after. */
 export function effortsFor(method = ""): Effort[] {
-  return method === "lu" ? ["any"] : ITERATIVE_METHODS.includes(method) ? [] : ["cheap", "any"];
+  return method === "lu" ? ["any"] : isOneOf(method, ITERATIVE_METHODS) ? [] : ["cheap", "any"];
 }
 
 /** On a closed class the incomplete factors get this much leak, so that they are never singular. */

@@ -1,4 +1,4 @@
-// Tests of a given partition (Wu and Meyer, section 2).
+// Tests of a given partition (Wu and Meyer, section 2): their Theorem 3 for `isLumpable`, and Theorem 2 for `isMarkov`.
 import type { Matrix } from "../../chain/matrix.js";
 import { SAME_RATE } from "./refine.js";
 
@@ -13,11 +13,11 @@ export interface Violation {
 }
 
 export interface PartitionCheck {
-  /** Theorem 3: the blocks form a time-homogeneous Markov chain, from any start. */
+  /** Whether the blocks form a time-homogeneous Markov chain, from any start. */
   readonly isLumpable: boolean;
-  /** Theorem 2: they form a Markov process from any start, though its rates may change with time. */
+  /** Whether they form a Markov process from any start, though its rates may change with time. */
   readonly isMarkov: boolean;
-  /** One for each block that fails Theorem 3. It fails Theorem 2 as well if `enteredFrom` names a state outside it. */
+  /** One for each block that is not lumpable. It spoils the Markov property too if `enteredFrom` names a state outside it. */
   readonly violations: readonly (Violation & { readonly enteredFrom?: number })[];
 }
 

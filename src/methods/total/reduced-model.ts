@@ -10,7 +10,7 @@ import { eliminateVanishing, tooMuchFill } from "./vanishing.js";
 /** In compressed sparse rows, with self-loops. It can be given to `build` as it is. */
 export interface ReducedModel {
   /** The model's state of each row: those with a reward, and those of closed classes. */
-  readonly states: Int32Array;
+  readonly origins: Int32Array;
   readonly rowStart: Int32Array;
   readonly columns: Int32Array;
   /** The jump probabilities. */
@@ -58,7 +58,14 @@ export async function reducedModel(
   });
   const [entered] = reduced.enter(initial);
   const total = sumOf(entered);
-  return { states, rowStart, columns, probabilities, rates: table, initial: entered.map((share) => share / total) };
+  return {
+    origins: states,
+    rowStart,
+    columns,
+    probabilities,
+    rates: table,
+    initial: entered.map((share) => share / total),
+  };
 }
 
 function withoutRows({ size, rowStart, columns, codes, table }: Chain, stop: StateSet): Chain {
