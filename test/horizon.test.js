@@ -116,6 +116,35 @@ describe("impulses", () => {
     await check(model, "quantile(average(1), 0.5)", 2.3);
   });
 
+  test("of both signs may take the total far from where it ends", async () => {
+    const moves = Array.from({ length: 24 }, (_, k) => [k + 1, k + 2, 10, k < 12 ? -1 : 1]);
+    const edges = [[0, 1, 0.5], [0, 26, 9.5], ...moves];
+    const model = await solver.build(
+      toCsr({ size: 27, edges, rates: Array.from({ length: 27 }, (_, i) => Number(i === 25)) }),
+    );
+    await check(model, "cdf(accumulated(8), 5.5)", 0.95 + 0.05 * (1 - poissonTail(25, 25)), { method: "sericola" });
+  });
+
+  test("of both signs have quantiles", async () => {
+    const model = await solver.build(
+      toCsr({
+        size: 1,
+        edges: [
+          [0, 0, 1, 1],
+          [0, 0, 1, -1],
+        ],
+        rates: [0],
+      }),
+    );
+    expect((await model.solve("quantile(accumulated(1), 0.1:0.4:0.9)")).map(({ value }) => value)).toEqual([-2, 0, 2]);
+  });
+
+  test("are met by a range whose step is no decimal", async () => {
+    const model = await solver.build(toCsr({ size: 1, edges: [[0, 0, 1, 1 / 3]], rates: [0] }));
+    for (const [k, result] of (await model.solve("pmf(accumulated(1), 0:1/3:4)")).entries())
+      expectAnswer(result, poisson(1, k));
+  });
+
   test("leave the very end of a distribution open, and answer the other points", async () => {
     const model = await solver.build(toCsr({ size: 1, edges: [[0, 0, 1, 1]], rates: [0] }));
     const { outcomes } = await model.solve("quantile(completion(1), 0.5:0.5:1)").catch((error) => error);
@@ -185,6 +214,12 @@ test("the worst rate, against the chain that stops below each level", async () =
     expect(total).toBeCloseTo(accumulatedMoments(chain, 0.7, 1)[1] / 0.7, 5);
   });
   await fc.assert(property, seeded(15));
+});
+
+test("a mean given a worst rate that is too unlikely for a double is left open, and not called impossible", async () => {
+  const model = await solver.build(toCsr({ size: 2, edges: [[0, 1, 1]], rates: [3, 1] }));
+  await expect(model.solve("mean(average(900) | minimum(900) = 3)")).rejects.toThrow(/was not reached/);
+  await expect(model.solve("mean(average(900) | minimum(900) = 2)")).rejects.toThrow(/is never 2/);
 });
 
 describe("simulation", () => {

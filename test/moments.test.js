@@ -80,6 +80,23 @@ test.each([1, 1e-12, 1e10])("orders up to 24 with impulses of %d neither overflo
     expectAnswer(result, truths[result.at], { slack: 1e-13 });
 });
 
+test.each([1e-3, 1, 100])("the moment of order 100 of a Poisson count with mean %d", async (mean) => {
+  await check(await events(mean, 1), "moment(accumulated(1), 100)", fromCumulants(() => mean, 100)[100], {
+    slack: 1e-12,
+  });
+});
+
+test("the variance of a reward that comes early is in its interval, however small it is", async () => {
+  const model = await solver.build(toCsr({ size: 2, edges: [[0, 1, 1, 1]], rates: [0, 0] }));
+  const outcomes = await model.solve("variance(accumulated(5:5:100))").catch((error) => error.outcomes);
+  expect(outcomes).toHaveLength(20);
+  for (const { at, lower, upper } of outcomes) {
+    const truth = Math.exp(-at) * -Math.expm1(-at);
+    expect([at, lower <= truth, truth <= upper, upper - lower < 1e-6 * truth + 1e-11]).toEqual([at, true, true, true]);
+  }
+  expect((await one(model, "variance(accumulated(100))")).lower).toBe(0);
+});
+
 test("random impulses need only their moments", async () => {
   const truths = fromCumulants((k) => 6 * Math.exp((k * k) / 8) + (k === 1 ? -2 : 0), 4);
   const model = await events(3, { type: "lognormal", mu: 0, sigma: 0.5 }, -1);

@@ -253,6 +253,8 @@ describe("at the instant when a constant delay ends", async () => {
   ])("%s", async (path, truth) => {
     const { lower, upper } = await one(model, `P=? [ ${path} ]`);
     expect([lower <= truth, truth <= upper, upper - lower <= 1e-6 * truth + 1e-30]).toEqual([true, true, true]);
+    const sampled = await one(model, `P=? [ ${path} ]`, { method: "simulate", samples: 2000 });
+    expect([sampled.guarantee, sampled.lower <= truth, truth <= sampled.upper]).toEqual(["statistical", true, true]);
   });
 });
 

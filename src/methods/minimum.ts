@@ -1,22 +1,12 @@
 // The worst reward rate met by a time (Wu and Meyer, section 3). P[minimum > q] is survival in the chain whose states
 // at or below q absorb. For P[minimum = q] the paper subtracts two such terms; here the chain notes whether it has met
 // q, so that a small probability keeps its digits, and the conditional mean of section 3.4 is a first moment in it.
-import { allStates, complement, setWhere, supportOf, vectorOf } from "../chain/arrays.js";
+import { allStates, complement, setWhere, supportOf, vectorOf, weightedSum } from "../chain/arrays.js";
 import { ChainBuilder } from "../chain/builder.js";
 import { type Chain, impulseMoment, type Reward } from "../chain/chain.js";
 import { canReach, reachableFrom } from "../chain/reachability.js";
 import { isSameLevel } from "../laws/law.js";
-import {
-  type Context,
-  type Estimate,
-  estimateOf,
-  exactly,
-  jointOrigin,
-  linear,
-  tighter,
-  UNIT,
-  widened,
-} from "./estimate.js";
+import { type Context, type Estimate, estimateOf, exactly, linear, tighter, UNIT, widened } from "./estimate.js";
 import { countsTowards, distinctLevels, type LevelStatistic } from "./levels.js";
 import { accumulatedMoments } from "./moments/accumulated.js";
 import { transientMeasures } from "./transient/measures.js";
@@ -94,8 +84,12 @@ export class WorstRate {
   /** The mean reward accumulated by each time, given the worst rate; undefined where that rate has probability zero. */
   async meanGiven(level: number, times: readonly number[]): Promise<(Estimate | undefined)[]> {
     const { reward, context } = this;
-    if (!this.levels(1).some((each) => isSameLevel(each, level))) return times.map(() => undefined);
     const noted = this.noting(level);
+    const starts = setWhere(noted.chain.size, (i) => noted.live[i] && noted.initial[i] > 0);
+    const [atOnce, later] = [starts, reachableFrom(noted.chain, starts, noted.live)].map(
+      (states) => weightedSum(noted.terminal, states) > 0,
+    );
+    if (!later) return times.map(() => undefined);
     const { size } = this.chain;
     const impulse = (k: number, state: number, l: number) =>
       impulseMoment(reward, noted.chain.actions[noted.chain.codes[k]], state % size, l);
@@ -107,13 +101,16 @@ export class WorstRate {
       times,
       tighter(context, 3),
     );
-    return moments.map(([mass, earned]) => {
-      if (mass.value === 0) return undefined;
+    return moments.map(([mass, earned], t) => {
+      if (times[t] === 0 && !atOnce) return undefined;
+      // The chance of the condition is too small for a double.
+      if (mass.value === 0)
+        return estimateOf({ lower: Number.NEGATIVE_INFINITY, upper: Number.POSITIVE_INFINITY }, earned);
       const ends = [earned.lower, earned.upper]
         .flatMap((end) => [end / Math.max(mass.lower, 0), end / mass.upper])
         .map((end) => end || 0);
       const interval = widened({ lower: Math.min(...ends), upper: Math.max(...ends) }, 2 * UNIT);
-      return estimateOf(interval, { ...jointOrigin([earned]) }, earned.value / mass.value, earned.scale / mass.upper);
+      return estimateOf(interval, earned, earned.value / mass.value, earned.scale / mass.upper);
     });
   }
 

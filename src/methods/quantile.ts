@@ -50,7 +50,8 @@ class Search {
 
   /** A quantile near zero of a variable of both signs is accurate relative to the variable's size. */
   get scale(): number {
-    return Math.max(this.distribution.least < 0 ? this.typical : 0, Math.min(Math.abs(this.from), Math.abs(this.to)));
+    const nearer = Math.min(Math.abs(this.from), Math.abs(this.to));
+    return Math.max(this.distribution.least < 0 ? this.typical : 0, Number.isFinite(nearer) ? nearer : 0);
   }
 
   /** The least value may be a point mass that is the answer. */

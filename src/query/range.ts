@@ -9,7 +9,7 @@ export function tooManyPoints(count: number): LimitError {
   );
 }
 
-/** The points of from:step:to. Each is rounded so that 0:0.1:1 has 0.3, and not 0.30000000000000004. */
+/** The points of from:step:to. Their noise is rounded off, so 0:0.1:1 has 0.3, but thirds keep all their digits. */
 export function expandRange(from: number, step: number, to: number, at?: Place): number[] {
   const steps = (to - from) / step;
   if (![from, step, to].every(Number.isFinite) || step === 0 || steps < 0) {
@@ -22,7 +22,10 @@ export function expandRange(from: number, step: number, to: number, at?: Place):
   const count = Math.floor(steps + 1e-9) + 1;
   if (count > MAX_POINTS) throw tooManyPoints(count);
   const decimals = 14 - Math.floor(Math.log10(Math.max(Math.abs(from), Math.abs(to), Math.abs(step))));
-  const tidy = (value: number) =>
-    Number(decimals >= 0 && decimals <= 100 ? value.toFixed(decimals) : value.toPrecision(15)) + 0;
+  const tidy = (value: number) => {
+    const rounded = Number(decimals >= 0 && decimals <= 100 ? value.toFixed(decimals) : value.toPrecision(15)) + 0;
+    const isNoise = Math.abs(rounded - value) <= 2 * Number.EPSILON * (Math.abs(from) + Math.abs(value - from));
+    return isNoise ? rounded : value;
+  };
   return Array.from({ length: count }, (_, i) => (i === 0 ? from : tidy(from + i * step)));
 }

@@ -1,4 +1,5 @@
 // Questions about time on a semi-Markov model, which its own chain cannot answer.
+
 import { vectorOf } from "../chain/arrays.js";
 import type { Chain } from "../chain/chain.js";
 import type { Expansion } from "../laws/semi-markov.js";
@@ -17,6 +18,7 @@ import { renewalOf } from "../methods/inversion/renewal.js";
 import { timeBefore } from "../methods/inversion/semi-markov.js";
 import { Inversion } from "../methods/inversion/tally.js";
 import { timeSpent } from "../methods/occupancy.js";
+import { simulateUntil } from "../methods/simulation/until.js";
 import { type Until, untilAtStart, untilEverywhere, type Window } from "../methods/until.js";
 import { errorAt, type Place } from "../text/source.js";
 import { isLongPass, onLumped } from "./lumped.js";
@@ -69,7 +71,7 @@ function noWindowMethod(at: Place | undefined): Error {
   return errorAt(
     at,
     "there is no method for this time bound where delays are not of phase type",
-    "A bound <=t or =t from the initial state works, and so do Erlang delays.",
+    "A bound <=t or =t from the initial state works. So do Erlang delays, and --method simulate with any finite bound.",
   );
 }
 
@@ -82,6 +84,8 @@ export async function untilOn(
   at?: Place,
 ): Promise<Estimate[]> {
   const { model, expansion } = subject;
+  if (context.method === "simulate" && windows.every(({ to }) => Number.isFinite(to)))
+    return simulateUntil({ ...model, initial }, until, windows, context);
   if (!model.semiMarkov || !dependsOnTime(windows)) return untilOnChain(until, model.chain, windows, initial, context);
   if (expansion)
     return untilOnChain(expanded(expansion, until), expansion.chain, windows, expansion.entered(initial), context);

@@ -17,8 +17,18 @@ interface Observed {
   readonly coefficients: Float64Array[];
 }
 
+/**
+ * The totals that may be left to earn on a path whose total so far stays within two limits. With both signs, it can be
+ * at one limit and end at the other.
+ */
+function stillToEarn(least: number, greatest: number): { least: number; count: number } {
+  const width = greatest - least;
+  return least < 0 && greatest > 0 ? { least: -width, count: 2 * width + 1 } : { least, count: width + 1 };
+}
+
 export function sericola(plan: LatticePlan, context: Context): Candidate {
-  const { model, request, steps, likelyLayers } = plan;
+  const { model, request, steps } = plan;
+  const likelyLayers = stillToEarn(-plan.likely[0], plan.likely[1]).count;
   const gaps = model.levels.length - 1;
   const cells = (likelyLayers * gaps * (steps + 8) * (steps + 8)) / 2;
   const sums = request.points.length * likelyLayers * Math.min(steps * steps, 100 * steps) * 2e-9;
@@ -96,13 +106,14 @@ function placeAmong(
 
 async function observe(
   { model, lattice, request }: LatticePlan,
-  least: number,
-  layers: number,
+  leastTotal: number,
+  totals: number,
   first: number,
   last: number,
   { backend, task }: Context,
 ) {
   const { levels, size } = model;
+  const { least, count: layers } = stillToEarn(leastTotal, leastTotal + totals - 1);
   const rate = model.rate();
   // Row (state, layer) is about the paths from that state that have `least + layer` units still to earn.
   const builder = new ChainBuilder();
@@ -125,10 +136,11 @@ async function observe(
     isTail: request.statistic === "tail",
   });
   const starts = membersOf(model.initial);
-  const observed = Array.from({ length: layers }, (): Observed => ({ survival: [], coefficients: [] }));
+  const observed = Array.from({ length: totals }, (): Observed => ({ survival: [], coefficients: [] }));
   for (let n = 0; n <= last; n++) {
     recursion.step();
-    for (let layer = 0; layer < layers && n >= first; layer++) {
+    for (let total = 0; total < totals && n >= first; total++) {
+      const layer = total + leastTotal - least;
       const sums = new Float64Array((levels.length - 1) * (n + 1));
       let survival = 0;
       for (const state of starts) {
@@ -138,8 +150,8 @@ async function observe(
           for (let k = 0; k <= n; k++) sums[gap * (n + 1) + k] += model.initial[state] * own[k];
         }
       }
-      observed[layer].survival.push(survival);
-      observed[layer].coefficients.push(sums);
+      observed[total].survival.push(survival);
+      observed[total].coefficients.push(sums);
     }
     if (task.due) await task.pause(n * n, last * last);
   }

@@ -168,7 +168,8 @@ function conditionalSum(
     } else if (statistic !== "pmf") {
       for (let l = 0; l < levels.length; l++)
         counts[rows * levels.length + l] = own[sign > 0 ? l : levels.length - 1 - l];
-      [xs[rows], weights[rows++]] = [(sign * rest) / time, masses[group]];
+      const x = levels.find((level) => isNearZero(level * time - rest, size)) ?? rest / time;
+      [xs[rows], weights[rows++]] = [sign * x, masses[group]];
     }
   }
   const ordered = sign > 0 ? levels : levels.map((level) => -level).reverse();

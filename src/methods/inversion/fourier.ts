@@ -1,11 +1,11 @@
 // Numerical inversion of a Laplace transform, as a damped Fourier series under a smooth filter.
-import { type Complex, complex } from "../../laws/complex.js";
+import { type Complex, complex, scale } from "../../laws/complex.js";
 import type { Task } from "../../task.js";
 import { UNIT } from "../estimate.js";
 
 /** The damping over one horizon, beyond the saddle point. The series has a period of four, so aliasing is e^-28. */
 const DAMPING = 7;
-const FIRST_TERMS = 64;
+export const FIRST_TERMS = 64;
 /** Exponents beyond this come near the range of a double. */
 const MOST_EXPONENT = 500;
 
@@ -42,36 +42,43 @@ export interface Inverse {
   /** An estimate, from how the value moves as the terms are doubled. */
   readonly error: number;
   readonly terms: number;
+  /** Whether it has stopped moving, but for rounding. */
+  readonly isSpent: boolean;
 }
 
-/** The function's value at t. The terms are doubled until `isEnough`, or until there are `mostTerms`. */
-export async function invert(
-  transform: Transformed,
-  t: number,
-  saddle: { s: number; size: number },
-  isEnough: (inverse: Inverse) => boolean,
-  mostTerms: number,
-  task: Task,
-): Promise<Inverse> {
-  const shift = saddle.s + DAMPING / t;
-  const factor = Math.exp(shift * t) / (2 * t);
+export interface Series {
+  readonly transform: Transformed;
+  readonly t: number;
+  readonly saddle: { readonly s: number; readonly size: number };
+}
+
+/** Term k of the series, but for its factor i^k. Without the damping it belongs to the line through the saddle. */
+export function termOf({ transform, t, saddle }: Series, k: number, damped = true): Complex {
+  const shift = saddle.s + (damped ? DAMPING / t : 0);
+  const value = transform(complex(shift, (k * Math.PI) / (2 * t))) ?? complex(Number.NaN);
+  return scale(value, Math.exp(shift * t) / (2 * t));
+}
+
+/** The function's value at t, from twice as many terms each time. It ends with the last that `mostTerms` allows. */
+export async function* inverses(series: Series, mostTerms: number, task: Task): AsyncGenerator<Inverse> {
+  const { t, saddle } = series;
   const terms: number[] = [];
   const values: number[] = [];
   let magnitude = 0;
-  for (let count = FIRST_TERMS; ; count *= 2) {
+  for (let count = FIRST_TERMS; count <= Math.max(mostTerms, 4 * FIRST_TERMS); count *= 2) {
     for (let k = terms.length; k < count; k++) {
-      const { re, im } = transform(complex(shift, (k * Math.PI) / (2 * t))) ?? complex(Number.NaN);
-      // The real part of the transform times i^k.
-      terms.push(factor * [k === 0 ? re / 2 : re, -im, -re, im][k % 4]);
-      magnitude += factor * Math.hypot(re, im);
+      const { re, im } = termOf(series, k);
+      // The real part of the term times i^k.
+      terms.push([k === 0 ? re / 2 : re, -im, -re, im][k % 4]);
+      magnitude += Math.hypot(re, im);
       if (task.due) await task.pause(k);
     }
     values.unshift(terms.reduce((sum, term, k) => sum + term * Math.exp(-36 * (k / count) ** 8), 0));
     if (values.length < 3) continue;
     const moved = Math.max(2 * Math.abs(values[0] - values[1]), Math.abs(values[1] - values[2]) / 16);
     const noise =
-      16 * UNIT * (1 + Math.abs(shift * t) / DAMPING) * magnitude + 10 * Math.exp(-4 * DAMPING) * saddle.size;
-    const inverse = { value: values[0], error: moved + noise, terms: count };
-    if (isEnough(inverse) || !(moved > noise) || 2 * count > mostTerms) return inverse;
+      16 * UNIT * (1 + Math.abs(saddle.s * t + DAMPING) / DAMPING) * magnitude +
+      10 * Math.exp(-4 * DAMPING) * saddle.size;
+    yield { value: values[0], error: moved + noise, terms: count, isSpent: !(moved > noise) };
   }
 }

@@ -1,6 +1,7 @@
 // A tally at a time, through its transform (Ciardo et al., equation 6). Jumps and kinks near the time are taken out of
 // the transform and added back exactly.
-import { remembered } from "../../caching.js";
+
+import { once, remembered } from "../../caching.js";
 import { extent, largestMagnitude, Sum, sequence } from "../../chain/arrays.js";
 import { restrict } from "../../chain/subchain.js";
 import { LimitError } from "../../errors.js";
@@ -20,14 +21,17 @@ import {
 } from "../estimate.js";
 import { eliminationOrder } from "../linear/ordering.js";
 import { type Corners, findCorners, SAME_TIME } from "./corners.js";
-import { invert, saddlePoint, type Transformed } from "./fourier.js";
+import { FIRST_TERMS, inverses, type Series, saddlePoint, type Transformed, termOf } from "./fourier.js";
 import { changesOf, earliestChange, latestJump, type Renewal, type Tally } from "./renewal.js";
+import { findRinging, highestFrequency } from "./ringing.js";
 
 const BY_POINT_MASSES: Origin = { guarantee: "bounded", method: "point-masses", iterations: 0 };
 /** Complex multiplications for one value of the transform, and for all those of one time. */
 const MOST_WORK = 2e7;
 const MOST_TOTAL_WORK = 2e10;
-const MOST_TERMS = 2 ** 15;
+const MOST_TERMS = 2 ** 17;
+/** An oscillation below this share of the answer cannot be told from the errors of a table. */
+const QUIETEST = 1e-7;
 
 export interface Shape {
   /** The answer is the tally's integral up to the time. */
@@ -40,6 +44,7 @@ export class Inversion {
   readonly earliest: number;
   readonly latest: number;
   private readonly smoothFrom: number;
+  private readonly highestFrequency = once(() => highestFrequency(this.renewal));
   private listed?: { limit: number; corners: Corners };
   private solver?: { system: ComplexSystem; work: number };
 
@@ -134,16 +139,21 @@ export class Inversion {
       const whole = transform(s);
       return whole && plus(whole, scale(times(imitation, pole), -1));
     };
-    const isEnough = ({ value, error }: { value: number; error: number }) =>
-      8 * error <= allowedWidth(Math.abs(value + exact), tolerance);
-    const { value, error, terms } = await invert(
-      smooth,
-      t,
-      saddle,
-      isEnough,
-      Math.min(MOST_TERMS, MOST_TOTAL_WORK / (work + 10 * near.length)),
-      task,
-    );
+    const mostTerms = Math.min(MOST_TERMS, MOST_TOTAL_WORK / (work + 10 * near.length));
+    let needed = await this.termsToHear({ transform, t, saddle }, 2 * FIRST_TERMS);
+    let inverse = { value: 0, error: Number.POSITIVE_INFINITY, terms: 0 };
+    if (needed <= mostTerms) {
+      for await (const next of inverses({ transform: smooth, t, saddle }, mostTerms, task)) {
+        inverse = next;
+        const isEnough = next.isSpent || 8 * next.error <= allowedWidth(Math.abs(next.value + exact), tolerance);
+        // Corners ring at every harmonic, and those have been taken out.
+        if (isEnough && needed > 0 && next.terms >= needed && near.length === 0)
+          needed = await this.termsToHear({ transform, t, saddle }, next.terms / 2);
+        if (isEnough && next.terms >= needed) break;
+      }
+    }
+    const { value, terms } = inverse;
+    const error = terms < needed ? Number.POSITIVE_INFINITY : inverse.error;
     const total = value + exact;
     const interval = Number.isFinite(total + error)
       ? widened({ lower: total, upper: total }, 2 * TABLE_ERROR, error)
@@ -153,6 +163,15 @@ export class Inversion {
       0,
       Number.POSITIVE_INFINITY,
     );
+  }
+
+  /** The terms that take in the first oscillation from a term on, or 0 if there is none. */
+  private async termsToHear(series: Series, first: number): Promise<number> {
+    const { task, tolerance } = this.context;
+    const last = (2 * series.t * this.highestFrequency()) / Math.PI;
+    const negligible = (Math.max(tolerance, QUIETEST) * series.saddle.size) / 16;
+    const term = (k: number, damped: boolean) => termOf(series, k, damped);
+    return 2 * ((await findRinging(term, [first, last], negligible, task)) ?? 0);
   }
 
   private async transformer(): Promise<{ transform: Transformed; work: number }> {

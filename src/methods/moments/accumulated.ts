@@ -1,24 +1,13 @@
-// Moments and variances of what accumulates over a finite horizon, with their bounds.
+// Moments of what accumulates over a finite horizon, with their bounds.
 
 import { remembered } from "../../caching.js";
 import { extent, gather, weightedSum } from "../../chain/arrays.js";
 import { fastestExit } from "../../chain/chain.js";
 import { restrict, type Subchain, spread } from "../../chain/subchain.js";
 import { binomials, factorial } from "../../laws/special.js";
-import {
-  type Context,
-  type Estimate,
-  estimateOf,
-  exactly,
-  isAccurate,
-  type StateBounds,
-  tighter,
-  UNIT,
-  width,
-} from "../estimate.js";
+import { type Context, type Estimate, estimateOf, exactly, type StateBounds } from "../estimate.js";
 import { liveStates } from "../transient/problem.js";
 import { statesInPlay } from "../transient/uniformization.js";
-import { varianceOf } from "../variance.js";
 import { type RawMoments, rawMoments } from "./passes.js";
 import { type Accumulation, magnitudesOf, momentCeilings, strengthsOf } from "./recurrence.js";
 
@@ -76,7 +65,7 @@ type Judge<Result> = (
  * Runs `judge` on the states in play, and again on more of them while what escapes matters. It gives the scale of the
  * highest moment at each time.
  */
-async function onStatesInPlay<Result>(
+export async function onStatesInPlay<Result>(
   accumulation: Accumulation,
   starts: Starts,
   order: number,
@@ -114,7 +103,10 @@ async function onStatesInPlay<Result>(
 }
 
 function bounded(value: number, size: number, raw: RawMoments, missing: number, isSigned: boolean): Estimate {
-  if (!Number.isFinite(size)) return estimateOf({ lower: isSigned ? -size : Number.MAX_VALUE, upper: size }, raw);
+  if (!Number.isFinite(size)) {
+    const least = Number.isNaN(size) ? 0 : 1e308;
+    return estimateOf({ lower: isSigned ? Number.NEGATIVE_INFINITY : least, upper: Number.POSITIVE_INFINITY }, raw);
+  }
   const rounding = raw.rounding * size;
   return estimateOf(
     { lower: value - rounding - (isSigned ? missing : 0), upper: value + rounding + missing },
@@ -174,72 +166,5 @@ export async function momentsEverywhere(
         ),
       );
     return { guarantee, method, iterations, lower: end(-1), upper: end(1), scale: everywhere(sizes.values[j]) };
-  });
-}
-
-/** The variance at each time. Where the two moments nearly cancel, the reward is first shifted by its mean rate. */
-export async function accumulatedVariances(
-  accumulation: Accumulation,
-  starts: Starts,
-  times: readonly number[],
-  context: Context,
-): Promise<Estimate[]> {
-  const moments = await accumulatedMoments(accumulation, starts, 2, times, {
-    ...context,
-    tolerance: Math.max(context.tolerance / 1e3, 1e-11),
-  });
-  const variances = moments.map(([, first, second]) => varianceOf(first, second));
-  // One shift often serves many times, so each is tried on all that are still open.
-  for (let open = Array.from(times.keys()); ; ) {
-    open = open.filter(
-      (t) => times[t] > 0 && !isAccurate(variances[t], context.tolerance) && Number.isFinite(variances[t].upper),
-    );
-    if (open.length === 0) return variances;
-    const last = open.reduce((best, t) => (times[t] > times[best] ? t : best));
-    const sizes = open.map((t) => Math.sqrt(moments[t][2].scale));
-    const shifted = await shiftedVariances(
-      accumulation,
-      starts,
-      moments[last][1].value / times[last],
-      open.map((t) => times[t]),
-      sizes,
-      context,
-    );
-    for (const [o, t] of open.entries()) if (width(shifted[o]) < width(variances[t])) variances[t] = shifted[o];
-    open = open.filter((t) => t !== last);
-  }
-}
-
-/**
- * The shifted moments stay small all along, so their rounding is relative to themselves, apart from a drift of a few
- * roundings of the total `sizes`. See docs/methods.md.
- */
-function shiftedVariances(
-  original: Accumulation,
-  starts: Starts,
-  shift: number,
-  times: readonly number[],
-  sizes: readonly number[],
-  context: Context,
-): Promise<Estimate[]> {
-  const accumulation = { ...original, rates: original.rates.map((rate) => rate - shift) };
-  const { strengths } = strengthsOf(accumulation, 1);
-  return onStatesInPlay(accumulation, starts, 2, times, tighter(context, 4), async (part, onPart, lossAt) => {
-    const raws = await rawMoments({ accumulation, part, order: 2, starts: onPart }, times, tighter(context, 4));
-    const result = raws.map((raw, t) => {
-      const [, [first], [second]] = raw.values;
-      const losses = lossAt(times[t]);
-      const deviation = Math.sqrt(Math.abs(second));
-      const drift = (raw.drift + 2 * UNIT) * Math.min(2 * sizes[t], strengths[1] * times[t]);
-      const about = (value: number, error: number) => estimateOf({ lower: value - error, upper: value + error }, raw);
-      return varianceOf(
-        about(first, raw.rounding * deviation + drift + raw.truncation[1] + losses[1]),
-        about(
-          second,
-          3 * raw.rounding * Math.abs(second) + 4 * drift * deviation + drift * drift + raw.truncation[2] + losses[2],
-        ),
-      );
-    });
-    return { result, scales: result.map(({ value }) => Math.max(value, 1e-30 / context.tolerance)) };
   });
 }

@@ -23,8 +23,9 @@ import { lifetimeOf } from "../lifetime.js";
 import { perturbation } from "../total/by-expansion.js";
 import { changePace, type Paced, padded } from "../total/pace.js";
 import { eliminateVanishing, type Reduced, tooMuchFill } from "../total/vanishing.js";
-import { accumulatedMoments, accumulatedVariances, momentsEverywhere, type Starts } from "./accumulated.js";
+import { accumulatedMoments, momentsEverywhere, type Starts } from "./accumulated.js";
 import type { Accumulation } from "./recurrence.js";
+import { accumulatedVariances } from "./variances.js";
 
 /** No reward may be negative, and every impulse must be of phase type. */
 export class Completion {

@@ -93,7 +93,10 @@ export class Recurrence {
         "Ask for a lower order.",
       );
     const size = Math.max(...strengths.map((strength, l) => (l > 0 ? (strength * horizon) ** (1 / l) : 0))) || 1;
-    this.unit = 2 ** Math.round(Math.log2(Math.max(order, 1) / size) + Math.min(200 / order, 10));
+    // The last steps of a pass are far more than its mean, and impulses can add up to the order times their size.
+    const reach = size * (1 + (300 + order) / (rate * horizon) + (accumulation.impulse ? order : 0));
+    const highest = (900 + Math.log2(factorial(order))) / order - Math.log2(reach);
+    this.unit = 2 ** Math.round(Math.min(Math.log2(Math.max(order, 1) / size) + Math.min(200 / order, 10), highest));
     this.uniformized = uniformize(backend, part, rate, "backward");
     // A whole power of the unit may pass the range of a double where the scaled moment does not.
     const scalers = strengths.map((_, l) => {

@@ -12,6 +12,18 @@ export const JUMP_BUDGET = 1e8;
 const FEWEST_SAMPLES = 200;
 const MOST_JUMPS_ON_A_PATH = 1e8;
 
+export function wantsAnotherPath(count: number, { jumps }: Walker, { samples }: Context): boolean {
+  if (samples !== undefined) return count < samples;
+  return count < DEFAULT_SAMPLES && (count < FEWEST_SAMPLES || jumps < JUMP_BUDGET);
+}
+
+export function checkPathLength(jumps: number): void {
+  if (jumps > MOST_JUMPS_ON_A_PATH)
+    throw new LimitError(
+      `one simulated path passes the limit of ${MOST_JUMPS_ON_A_PATH} jumps. Shorten the horizon, or use a numerical method`,
+    );
+}
+
 export type Sampled = "rate" | "accumulated" | "minimum" | "completion";
 
 export interface Samples {
@@ -67,13 +79,9 @@ export async function drawSamples(model: Simulated, plan: SamplePlan, context: C
   context.task.begin("simulation");
 
   let count = 0;
-  for (
-    ;
-    count < wanted && (context.samples !== undefined || count < FEWEST_SAMPLES || walker.jumps < JUMP_BUDGET);
-    count++
-  ) {
+  for (; wantsAnotherPath(count, walker, context); count++) {
     if (drawWork) horizons[0] = drawWork();
-    const limit = walker.jumps + MOST_JUMPS_ON_A_PATH;
+    const before = walker.jumps;
     let [state, time, earned, least, h] = [walker.start(), 0, 0, Number.POSITIVE_INFINITY, 0];
     while (h < horizons.length) {
       const rate = rates[state];
@@ -103,10 +111,7 @@ export async function drawSamples(model: Simulated, plan: SamplePlan, context: C
       time += duration;
       earned += rate * duration + walker.impulse;
       state = walker.target;
-      if (walker.jumps > limit)
-        throw new LimitError(
-          `one simulated path passes the limit of ${MOST_JUMPS_ON_A_PATH} jumps. Shorten the horizon, or use a numerical method`,
-        );
+      checkPathLength(walker.jumps - before);
       if (walker.jumps % 65536 === 0 && context.task.due)
         await context.task.pause(count, context.samples ?? Math.min(wanted, (count * JUMP_BUDGET) / walker.jumps));
     }

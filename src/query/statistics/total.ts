@@ -1,4 +1,5 @@
 // accumulated(inf), accumulated(until ...) and time(until ...).
+
 import { complement, setWhere } from "../../chain/arrays.js";
 import { canReach } from "../../chain/reachability.js";
 import {
@@ -15,7 +16,7 @@ import type { LevelStatistic } from "../../methods/levels.js";
 import { type Distribution, quantiles } from "../../methods/quantile.js";
 import { expandedTotal, invertedTotal } from "../../methods/total/distribution.js";
 import { totalMoments } from "../../methods/total/moments.js";
-import { varianceOf } from "../../methods/variance.js";
+import { settled, varianceOf } from "../../methods/variance.js";
 import { errorAt } from "../../text/source.js";
 import { type AtStart, type Everywhere, highest, type Setting } from "./setting.js";
 
@@ -46,21 +47,13 @@ async function momentsOf(
   return [knownExactly(new Float64Array(chain.size).fill(1)), ...moments];
 }
 
-/** A total that hardly varies leaves only the rounding of two terms that cancel. The tolerance is then on those. */
-function settledVariance(first: Estimate, second: Estimate): Estimate {
-  const variance = varianceOf(first, second);
-  return variance.lower === 0 && variance.upper <= 1e-12 * second.lower
-    ? { ...variance, scale: second.lower }
-    : variance;
-}
-
 export const totalMoment: AtStart = async (setting) => {
   const { query, initial, context } = setting;
   const isVariance = query.name === "variance";
   const bounds = await momentsOf(setting, highest(query.argument), initial, tighter(context, isVariance ? 16 : 1));
   const moments = bounds.map((each, order) => (order === 0 ? exactly(1) : averageOver(initial, each)));
   const estimates = isVariance
-    ? [settledVariance(moments[1], moments[2])]
+    ? [settled(varianceOf(moments[1], moments[2]), moments[2])]
     : query.argument.map((order) => moments[order]);
   if (!estimates.some(({ lower }) => Number.isNaN(lower))) return estimates;
   throw errorAt(

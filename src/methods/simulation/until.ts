@@ -1,0 +1,50 @@
+// The probability of an until with a finite window, by simulation.
+import type { Context, Estimate } from "../estimate.js";
+import type { Until, Window } from "../until.js";
+import { proportion } from "./intervals.js";
+import { checkPathLength, wantsAnotherPath } from "./samples.js";
+import { type Simulated, Walker } from "./walker.js";
+
+/** A sum of constant delays has its own rounding, so times this near are the same. */
+const isBefore = (a: number, b: number): boolean => a < b * (1 - 1e-12);
+
+/** Whether a stay in a state, from `start` to `end`, settles the until as true or as false. */
+function verdict(
+  { left, right, strict }: Until,
+  { from, to, isOpen }: Window,
+  state: number,
+  start: number,
+  end: number,
+) {
+  if (isOpen ? !isBefore(start, to) : isBefore(to, start)) return false;
+  const isEnteredInWindow = strict ? isBefore(from, start) : !isBefore(start, from);
+  if (right[state] && isBefore(from, end) && (isEnteredInWindow || left[state])) return true;
+  return left[state] && !isBefore(to, end) ? undefined : false;
+}
+
+export async function simulateUntil(
+  model: Omit<Simulated, "reward">,
+  until: Until,
+  windows: readonly Window[],
+  context: Context,
+): Promise<Estimate[]> {
+  const walker = new Walker({ ...model, reward: { rates: new Float64Array(0), impulses: [] } }, context.seed);
+  const hits = windows.map(() => 0);
+  context.task.begin("simulation");
+  let count = 0;
+  for (; wantsAnotherPath(count, walker, context); count++) {
+    const before = walker.jumps;
+    let open = Array.from(windows.keys());
+    for (let state = walker.start(), time = 0; open.length > 0; state = walker.target, time += walker.duration) {
+      walker.draw(state);
+      open = open.filter((w) => {
+        const holds = verdict(until, windows[w], state, time, time + walker.duration);
+        if (holds === !until.negated) hits[w]++;
+        return holds === undefined;
+      });
+      checkPathLength(walker.jumps - before);
+      if (walker.jumps % 65536 === 0 && context.task.due) await context.task.pause(count);
+    }
+  }
+  return hits.map((each) => proportion(each, count));
+}
