@@ -1,4 +1,5 @@
 // The command as a user runs it: whole processes at default settings.
+import { showCount } from "../src/report/digits.js";
 import { figure, median, type ProcessRun, runNode, type Suite } from "./measure.js";
 import { example, type Instance, isPresent, qvbs } from "./models.js";
 
@@ -35,6 +36,7 @@ export const JOBS: readonly Job[] = [
     [example("workshop.sm"), 'mean(accumulated("profit", 168))'],
     [example("server-farm.sm", { servers: 499 }), 'P=? [ F<=720 "degraded" ]'],
     [example("production-line.sm", { size: 49 }), 'mean(accumulated("parts", 120))'],
+    [qvbs("cluster", { N: 128 }), 'R{"time_not_min"}=? [ C<=10 ]'],
     [qvbs("cluster", { N: 512 }), 'R{"time_not_min"}=? [ C<=10 ]'],
   ]),
 ].filter(({ model }) => isPresent(model));
@@ -81,17 +83,29 @@ export const inTable = (query: string): string => `\`${query.replaceAll("|", "\\
 
 export const processes: Suite = {
   title: "Whole processes at default settings",
-  columns: ["model", "query", "method", "seconds", "of them generation", "MB"],
+  columns: [
+    "model",
+    "query",
+    "transitions",
+    "seconds",
+    "of them generation",
+    "MB",
+    "ns a transition",
+    "bytes a transition",
+  ],
   async *rows(wanted) {
     for (const job of JOBS.filter(({ group, model }) => wanted(`${group} ${model.title}`))) {
       const { seconds, megabytes, result } = solveInProcess(job);
       yield [
         job.model.title,
         inTable(job.query),
-        result.method,
+        showCount(result.transitions),
         figure(seconds),
         figure(result.buildSeconds),
         figure(megabytes),
+        ...[1e9 * seconds, 1e6 * megabytes].map((total) =>
+          result.transitions < 1e6 ? "" : figure(total / result.transitions),
+        ),
       ];
     }
   },

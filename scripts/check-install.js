@@ -16,7 +16,10 @@ const run = (cwd, command, ...args) =>
 const MODEL = "ctmc module m up : bool init true; [] up -> 2 : (up' = false); endmodule rewards up : 1; endrewards";
 const PROGRAM = `import { accumulated, createSolver, tail } from "sojourn";
 const solver = await createSolver();
-const [result] = await (await solver.build(${JSON.stringify(MODEL)})).solve(tail(accumulated(3), 1));
+const model = await solver.build(${JSON.stringify(MODEL)});
+const [result] = await model.solve(tail(accumulated(3), 1));
+// A library that is built on this one must be able to name these types.
+export const facts = [await model.summary(), model.state(0), result.guarantee] as const;
 const value: number = result.value;
 console.log(value);
 await solver.dispose();
@@ -71,6 +74,7 @@ async function tryOut(name, source) {
     process.execPath,
     join(root, "node_modules/typescript/bin/tsc"),
     "--strict",
+    "--declaration",
     "--module",
     "nodenext",
     "--target",
