@@ -24,6 +24,12 @@ export function checkSubmodel(submodel: Submodel<never>, where: string): void {
 
 export const isSubmodel = <State>(rate: unknown): rate is Submodel<State> => typeof rate === "object" && rate !== null;
 
+/** The value with the fewest digits that the interval allows, so that a rate which is truly 1 meets the level 1. */
+function roundest({ value, lower, upper }: Record<"value" | "lower" | "upper", number>): number {
+  const rounded = Array.from({ length: 17 }, (_, digits) => Number(value.toPrecision(digits + 1)));
+  return rounded.find((each) => each >= lower && each <= upper) ?? value;
+}
+
 /** The rates are asked for twice: first to learn the sets of constants, and again once those are solved. */
 export class SubmodelRates {
   private readonly wanted = new Map<Submodel<never>, Map<string, { constants: Constants; value: number }>>();
@@ -46,7 +52,7 @@ export class SubmodelRates {
           typeof model === "function"
             ? await context.solveSubmodel(model(each.constants), {}, text)
             : await context.solveSubmodel(model, each.constants, text);
-        each.value = found.value;
+        each.value = roundest(found);
         relative = Math.max(relative, (found.upper - found.lower) / Math.max(Math.abs(found.value), 1e-18));
         isProved &&= found.isProved;
       }

@@ -5,7 +5,7 @@ import { type Complex, complex, expm1, log1p, modulus, over, plus, scale, times 
 import { aroundMean, DIVERGENT, exponentiated, inSeries, type Law, type Transform } from "./law.js";
 import { erlangPhases } from "./phase-type.js";
 import { gammaKernel, incompleteGamma, logGamma, normalDensity, normalTail } from "./special.js";
-import { Table } from "./table.js";
+import { TABLE_ERROR, Table } from "./table.js";
 
 const ENDLESS = Number.POSITIVE_INFINITY;
 const CONTINUOUS = { isDiscrete: false, corners: () => [], phases: () => undefined };
@@ -13,7 +13,13 @@ const CONTINUOUS = { isDiscrete: false, corners: () => [], phases: () => undefin
 /** Gives a law its transform by numerical integration. */
 function tabulated(law: Omit<Law, "transform">): Law {
   const table = once(() => new Table(law));
-  return { ...law, transform: (s) => table().transform(s) };
+  const transform = (s: Complex): Transform => {
+    const { kept, lost } = table().transform(s);
+    // A density can be so steep at zero that part of its mass lies below the least double.
+    const missing = 1 - table().survival();
+    return { kept: Math.abs(missing) > TABLE_ERROR / 100 ? plus(kept, complex(missing)) : kept, lost };
+  };
+  return { ...law, transform };
 }
 
 export function constantLaw(value: number): Law {

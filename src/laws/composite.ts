@@ -2,7 +2,7 @@
 
 import { once } from "../caching.js";
 import { scale } from "./complex.js";
-import { aroundMean, inSeries, type Law, type Measure, mergedCorners, mixed } from "./law.js";
+import { aroundMean, grainOf, inSeries, type Law, type Measure, mergedCorners, mixed } from "./law.js";
 import { MOST_PHASES, type PhaseType, phasesInSeries, phasesSideBySide } from "./phase-type.js";
 import { binomials } from "./special.js";
 import { integral, Table } from "./table.js";
@@ -22,6 +22,7 @@ export function mixtureLaw(parts: readonly (readonly [number, Law])[]): Law {
     least: laws.reduce((least, law) => Math.min(least, law.least), Number.POSITIVE_INFINITY),
     greatest: laws.reduce((greatest, law) => Math.max(greatest, law.greatest), Number.NEGATIVE_INFINITY),
     isDiscrete: laws.every((law) => law.isDiscrete),
+    grain: () => Math.min(...laws.map(grainOf)),
     corners: once(() =>
       mergedCorners(
         parts.flatMap(([weight, law]) =>
@@ -49,6 +50,7 @@ export function sumMeasure(a: Measure, b: Measure): Measure {
     least: a.least + b.least,
     greatest: a.greatest + b.greatest,
     isDiscrete: a.isDiscrete && b.isDiscrete,
+    grain: () => Math.hypot(grainOf(a), grainOf(b)),
     corners: once(() =>
       mergedCorners(
         a
@@ -74,6 +76,7 @@ export function scaledMeasure(measure: Measure, factor: number): Measure {
     least: (factor > 0 ? measure.least : measure.greatest) * factor,
     greatest: (factor > 0 ? measure.greatest : measure.least) * factor,
     isDiscrete: measure.isDiscrete,
+    grain: () => grainOf(measure) * Math.abs(factor),
     corners: once(() =>
       measure.corners().map(({ at, mass, jump }) => ({ at: at * factor, mass, jump: jump / factor })),
     ),

@@ -22,6 +22,8 @@ export interface Corner {
 export interface Measure extends Amount {
   /** Whether it is nothing but atoms. */
   readonly isDiscrete: boolean;
+  /** The deviation of its narrowest peak, where it may have several. Otherwise that is its own deviation. */
+  grain?(): number;
   corners(): readonly Corner[];
   transform(s: Complex): Transform;
 }
@@ -63,6 +65,14 @@ export function mixed(parts: readonly (readonly [number, Transform])[]): Transfo
 /** Whether two numbers differ by no more than the rounding of a few operations, as 0.1 + 0.2 and 0.3 do. */
 export function isSameLevel(a: number, b: number): boolean {
   return a === b || Math.abs(a - b) <= 2e-15 * Math.min(Math.abs(a), Math.abs(b));
+}
+
+export function grainOf(measure: Measure): number {
+  if (measure.corners().some(({ mass }) => mass > 0)) return 0;
+  if (measure.grain) return measure.grain();
+  const square = measure.moment(1) ** 2;
+  // Rounding may have taken all of a tiny variance.
+  return Math.sqrt(Math.max(Number.EPSILON * square, measure.moment(2) - square)) || 0;
 }
 
 /** Sorts corners, and joins those at one place. */

@@ -3,7 +3,7 @@
 import { once } from "../caching.js";
 import { constantLaw, gammaLaw } from "./basic.js";
 import { complex, over, plus, scale } from "./complex.js";
-import { exponentiated, isSameLevel, type Law, type Measure, mergedCorners, mixed } from "./law.js";
+import { exponentiated, grainOf, isSameLevel, type Law, type Measure, mergedCorners, mixed } from "./law.js";
 import { type PhaseRace, phasesInRace, resolvent } from "./phase-type.js";
 import { factorial, incompleteGamma } from "./special.js";
 import { TABLE_ERROR, Table } from "./table.js";
@@ -156,6 +156,7 @@ function integratedWinner(clocks: readonly Law[], c: number): Winner {
     least: own.least,
     greatest,
     isDiscrete: !table,
+    grain: () => Math.min(grainOf(own), grainOf({ ...time, grain: undefined })),
     corners: () => corners,
     moment: (order) =>
       order === 0

@@ -1,6 +1,8 @@
 // Where the chain starts, and what it costs an answer when that is itself computed.
 
-import { largestMagnitude, membersOf } from "../chain/arrays.js";
+import { largestMagnitude, membersOf, supportOf } from "../chain/arrays.js";
+import { closedClasses } from "../chain/components.js";
+import { reachableFrom } from "../chain/reachability.js";
 import { InputError } from "../errors.js";
 import { checkedDistribution } from "../explore/inputs.js";
 import { startingIn } from "../explore/model.js";
@@ -29,8 +31,9 @@ export interface Start {
   readonly computed?: VectorEstimate;
 }
 
-/** An absolute error this small cannot show above the floor. */
+/** Where an answer has no known ceiling, an absolute error this small is taken not to show. */
 const NEGLIGIBLE = 1e-60;
+const LEAST_PROBABILITY = 1e-300;
 
 /** Checks a choice of start, and gives a function that works it out. */
 export function checkStart(
@@ -71,7 +74,16 @@ async function steadyStart(subject: Subject, context: Context): Promise<Start> {
     ...context,
     tolerance: Math.max(1e-4 * context.tolerance, 1e-12),
   });
-  const start = { initial: computed.values, computed };
+  // Graph analysis reads which states are possible from the start, so none may underflow to zero.
+  const { recurrent } = closedClasses(subject.chain);
+  const reached = reachableFrom(subject.chain, supportOf(subject.model.initial));
+  const initial = computed.values.map((value, i) =>
+    recurrent[i] && reached[i] ? Math.max(value, LEAST_PROBABILITY) : value,
+  );
+  const start = {
+    initial,
+    computed: { ...computed, absolute: computed.absolute + initial.length * LEAST_PROBABILITY },
+  };
   steadyStarts.set(subject, { tolerance: context.tolerance, start });
   return start;
 }
@@ -98,7 +110,7 @@ export function allowForStart({ computed }: Start, query: Query, subject: Subjec
   const { relative, absolute } = computed;
   return estimates.map((each, point) => {
     if (!Number.isFinite(each.value)) return each;
-    const ceiling = absolute > NEGLIGIBLE ? ceilingOf(query, subject, point) : 0;
+    const ceiling = ceilingOf(query, subject, point) ?? (absolute > NEGLIGIBLE ? undefined : 0);
     const isQuantile = query.kind === "statistic" && query.name === "quantile";
     const origin = jointOrigin([
       computed,

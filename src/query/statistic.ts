@@ -8,6 +8,7 @@ import {
   tighter,
   UNIT,
   widened,
+  within,
 } from "../methods/estimate.js";
 import { standardDeviation, varianceOf } from "../methods/variance.js";
 import { isLongPass, onLumped } from "./lumped.js";
@@ -61,13 +62,10 @@ export async function statisticAtStart(setting: Setting): Promise<Estimate[]> {
         }),
       )
     : method.atStart(markov));
-  return estimates.map((each, point) =>
-    allowForSubmodels(
-      setting,
-      perTime(query, point) === 1 ? each : linear([[perTime(query, point), each]], each),
-      point,
-    ),
+  const scaled = estimates.map((each, point) =>
+    perTime(query, point) === 1 ? each : linear([[perTime(query, point), each]], each),
   );
+  return setting.reward.uncertainty ? allowForSubmodels(setting, scaled) : scaled;
 }
 
 /** Rates that are off by a share move a moment by that share for each order. For other statistics that is an estimate. */
@@ -81,10 +79,21 @@ function submodelError({ query, reward: { uncertainty } }: Setting, { guarantee 
   };
 }
 
-function allowForSubmodels(setting: Setting, estimate: Estimate, point: number): Estimate {
-  const error = submodelError(setting, estimate, point);
-  if (!error || !Number.isFinite(estimate.scale)) return estimate;
-  return { ...estimate, ...widened(estimate, 0, error.share * estimate.scale), guarantee: error.guarantee };
+async function allowForSubmodels(setting: Setting, estimates: readonly Estimate[]): Promise<Estimate[]> {
+  const { query } = setting;
+  // The deviation moves by a share of the variable's whole size, however small the variance is.
+  const means =
+    query.name === "variance"
+      ? await statisticAtStart({ ...setting, query: { ...query, name: "mean", argument: [1] } })
+      : undefined;
+  return estimates.map((estimate, point) => {
+    const error = submodelError(setting, estimate, point);
+    if (!error || !Number.isFinite(estimate.scale)) return estimate;
+    const shift = (error.share * (means?.[point].scale ?? 0)) / 4;
+    const margin = error.share * estimate.scale + (means ? shift * (2 * Math.sqrt(estimate.upper) + shift) : 0);
+    const wider = { ...estimate, ...widened(estimate, 0, margin), guarantee: error.guarantee };
+    return means ? within(wider, 0, Number.POSITIVE_INFINITY) : wider;
+  });
 }
 
 export async function statisticEverywhere(setting: Setting): Promise<StateBounds> {

@@ -4,7 +4,7 @@ import { tmpdir } from "node:os";
 import { join } from "node:path";
 import { fileURLToPath } from "node:url";
 import { afterAll, expect, onTestFinished, vi } from "vitest";
-import { createSolver } from "../../build/internals.js";
+import { createSolver, ToleranceError } from "../../build/internals.js";
 
 export const inProject = (path) => fileURLToPath(new URL(`../../${path}`, import.meta.url));
 export const readProject = (path) => readFileSync(inProject(path), "utf8");
@@ -84,6 +84,14 @@ export function failure(promise) {
     (value) => expect.unreachable(`it gave ${JSON.stringify(value)}`),
     (error) => error,
   );
+}
+
+/** The result of a query that has one point, or what stands in its place if the tolerance is missed. */
+export function bestEffort(model, query, options) {
+  return one(model, query, options).catch((error) => {
+    expect(error).toBeInstanceOf(ToleranceError);
+    return error.outcomes[0];
+  });
 }
 
 /** Starts the command and leaves it running. It is ended with the test, if not before. */

@@ -5,7 +5,7 @@ import { UNIT } from "../estimate.js";
 
 /** The damping over one horizon, beyond the saddle point. The series has a period of four, so aliasing is e^-28. */
 const DAMPING = 7;
-export const FIRST_TERMS = 64;
+const FIRST_TERMS = 64;
 /** Exponents beyond this come near the range of a double. */
 const MOST_EXPONENT = 500;
 

@@ -1,44 +1,80 @@
-// Finds oscillations that a Fourier series would stop short of.
+// Finds fine structure at the time t that a Fourier series would stop short of.
 //
-// A cycle of nearly fixed length gives the transform poles close to the imaginary axis. After n cycles the first lies at
-// about term 4n, and the terms before it seem to converge, to the long-run mean. But a pole shows from afar: no
-// polynomial fits a stretch of the line that passes it. So stretches are halved until they are smooth, or short enough
-// to measure what their terms add.
+// Steady delays keep their timing over many jumps. After n cycles of them, the first oscillation lies at about term 4n,
+// and the terms before it seem to converge, to the long-run mean. But it shows from afar: no polynomial fits a stretch of
+// the transform that passes it. So stretches are halved until they are smooth, or short enough to measure what they add.
+
 import { remembered } from "../../caching.js";
-import { components } from "../../chain/components.js";
+import { extent, sumOf, weightedSum } from "../../chain/arrays.js";
 import { type Complex, complex, modulus, plus, scale, times } from "../../laws/complex.js";
+import type { ComplexSystem } from "../../laws/complex-system.js";
+import { grainOf, type Measure } from "../../laws/law.js";
 import type { Task } from "../../task.js";
+import { UNIT } from "../estimate.js";
 import type { Renewal } from "./renewal.js";
 
-/** A cycle whose variance over its squared mean is above this has faded before the series could miss it. */
-const STEADIEST_FADING = 0.05;
-/** The search goes on to this harmonic of the shortest delay in a cycle, or until it has taken so many values. */
+/** A delay is steady if its narrowest peak is below this share of its mean. */
+const STEADY = 0.3;
+/** The exponent in Chernoff's bound. Paths whose probability is below e^-17 or so are not looked for. */
+const DEPTH = 25;
+/** The search goes on to this harmonic of the shortest steady delay, and to this many radians in its peak. */
 const HARMONICS = 8;
+const RADIANS = 6;
+/** Past the terms that the series can reach, the search takes at most this many more values. */
 const MOST_VALUES = 6000;
 const NODES = 16;
 /** The deviation, in terms, of the Gaussian window that measures a stretch; and how many of those it reaches out. */
 const WINDOW = 16;
 const REACH = 7;
+/** The share of a smooth stretch that such a window lets through. */
+const LEAKAGE = 1e-9;
 const POWERS_OF_I = [complex(1), complex(0, 1), complex(-1), complex(0, -1)];
 
-/** The frequency up to which a process may ring, or 0 if it has no cycle that is steady enough. */
-export function highestFrequency({ jumps, clocks }: Renewal): number {
-  const { of } = components(jumps);
-  let [cycling, shortest, steadiest] = [0, Number.POSITIVE_INFINITY, Number.POSITIVE_INFINITY];
-  for (let i = 0; i < jumps.size; i++) {
-    let cycles = false;
-    for (let k = jumps.rowStart[i]; k < jumps.rowStart[i + 1]; k++) {
-      const mean = of[jumps.columns[k]] === of[i] ? clocks[k].moment(1) : 0;
-      if (mean === 0) continue;
-      cycles = true;
-      shortest = Math.min(shortest, mean);
-      const hasAtom = clocks[k].corners().some(({ at, mass }) => at > 0 && mass > 0);
-      steadiest = Math.min(steadiest, hasAtom ? 0 : clocks[k].moment(2) / mean ** 2 - 1);
-    }
-    cycling += Number(cycles);
+/** Which frequencies can survive in a process. A delay with a peak of deviation w damps them like an exponential of that mean. */
+export class Timing {
+  private readonly delays: { mean: number; grain: number; isSteady: boolean }[];
+  private readonly finest: number;
+
+  constructor(
+    private readonly renewal: Renewal,
+    private readonly system: ComplexSystem,
+  ) {
+    const known = new Map<Measure, Timing["delays"][number]>();
+    this.delays = renewal.clocks.map((clock) =>
+      remembered(known, clock, () => {
+        const [mean, grain] = [clock.moment(1), grainOf(clock)];
+        return { mean, grain, isSteady: grain < STEADY * mean };
+      }),
+    );
+    // With no steady delay, the damping alone ends the search.
+    const frequencies = [...known.values()].flatMap(({ mean, grain, isSteady }) =>
+      isSteady ? Math.max((2 * Math.PI * HARMONICS) / mean, grain > 0 ? RADIANS / grain : 0) : [],
+    );
+    this.finest = frequencies.length > 0 ? extent(frequencies)[1] : Number.POSITIVE_INFINITY;
   }
-  // A sum of n delays is at most n times as steady as the steadiest of them.
-  return steadiest < STEADIEST_FADING * cycling ? (2 * Math.PI * HARMONICS) / shortest : 0;
+
+  /** Chernoff's bound, on the paths that last for half the time and are not yet blurred at this frequency. */
+  maySurvive(frequency: number, t: number): boolean {
+    const { jumps, initial } = this.renewal;
+    if (frequency > this.finest) return false;
+    const weights = this.delays.map(({ mean, grain, isSteady }, k) => {
+      const damping = 1 + (frequency * grain) ** 2;
+      const delay = isSteady ? mean : mean / damping;
+      const kept = isSteady
+        ? Math.exp((1 - damping) / 2) + Math.min(0.01, 1 / damping) * Number(damping > 2)
+        : damping ** -0.5;
+      return jumps.table[k] * kept * Math.exp(Math.min((2 * DEPTH * delay) / t, 2 * DEPTH)) || 0;
+    });
+    const leak = (row: number) => 1 - sumOf(weights.slice(jumps.rowStart[row], jumps.rowStart[row + 1]));
+    const sums = this.system.solve(
+      (k) => complex(weights[k]),
+      (row) => complex(leak(row)),
+      () => complex(1),
+      1,
+    );
+    const totals = sums?.map(({ re }) => re);
+    return !(totals && weightedSum(initial, totals) < Math.exp(DEPTH / 3));
+  }
 }
 
 /** The size of the last Chebyshev coefficients of a function on an interval. */
@@ -50,14 +86,20 @@ function roughness(valueAt: (x: number) => Complex, from: number, to: number): n
   return (2 * (coefficient(NODES - 1) + coefficient(NODES - 2) + coefficient(NODES - 3))) / NODES;
 }
 
-/**
- * The first place from `first` on where the terms add more than `negligible` to the series, or undefined. `term` gives
- * term k without its factor i^k, also between whole k, on a line that is `damped` or is near the poles.
- */
+export interface Search {
+  /** Term k without its factor i^k, also between whole k, on the series' own line or on one nearer the poles. */
+  term(k: number, damped: boolean): Complex;
+  /** Whether there may be anything from a term on. */
+  mayMatter(k: number): boolean;
+  /** The last term that the series can take in. */
+  readonly reach: number;
+  readonly negligible: number;
+}
+
+/** The first place from a term on where the terms add more than is negligible, or undefined. */
 export async function findRinging(
-  term: (k: number, damped: boolean) => Complex,
-  [first, last]: readonly [number, number],
-  negligible: number,
+  { term, mayMatter, reach, negligible }: Search,
+  first: number,
   task: Task,
 ): Promise<number | undefined> {
   const known = new Map<number, Complex>();
@@ -69,19 +111,25 @@ export async function findRinging(
     }
     return modulus(sum);
   };
-  const pending: [number, number][] = [];
-  for (let from = first; from < last && from < 2 ** 30; from *= 2) pending.unshift([from, 2 * from]);
-  for (let fits = 0, next = pending.pop(); next && NODES * fits + known.size < MOST_VALUES; next = pending.pop()) {
-    const [from, to] = next;
-    const middle = (from + to) / 2;
-    if (to - from <= 2 * WINDOW) {
-      if (addedAround(middle) > negligible) return to;
-    } else {
-      fits++;
-      if ((to - from) * roughness((k) => term(k, false), from, to) > negligible)
-        pending.push([middle, to], [from, middle]);
+  // A single sharp step adds little in any one window, but the same in all those of an octave.
+  const addedInOctave = (centre: number) => {
+    const noise = (LEAKAGE + UNIT * centre) * modulus(term(centre, true));
+    return ((Math.min(addedAround(centre), addedAround(centre + 4 * WINDOW)) - noise) * centre) / (4 * WINDOW);
+  };
+  let spent = 0;
+  for (let octave = first; octave < 2 ** 30 && mayMatter(octave); octave *= 2) {
+    const pending = [[octave, 2 * octave]];
+    for (let next = pending.pop(); next; next = pending.pop()) {
+      const [from, to] = next;
+      const [middle, before] = [(from + to) / 2, known.size];
+      if (to - from > 2 * WINDOW) {
+        if (octave * roughness((k) => term(k, false), from, to) > negligible)
+          pending.push([middle, to], [from, middle]);
+      } else if (addedAround(middle) > negligible || addedInOctave(middle) > negligible) return to;
+      if (from > reach) spent += NODES + known.size - before;
+      if (spent > MOST_VALUES) return undefined;
+      if (task.due) await task.pause(from);
     }
-    if (task.due) await task.pause(from);
   }
   return undefined;
 }

@@ -2,7 +2,7 @@
 // the transform and added back exactly.
 
 import { once, remembered } from "../../caching.js";
-import { extent, largestMagnitude, Sum, sequence } from "../../chain/arrays.js";
+import { extent, largestMagnitude, Sum, sequence, sumOf } from "../../chain/arrays.js";
 import { restrict } from "../../chain/subchain.js";
 import { LimitError } from "../../errors.js";
 import { type Complex, complex, exp, over, plus, scale, times } from "../../laws/complex.js";
@@ -16,14 +16,15 @@ import {
   estimateOf,
   exactly,
   type Origin,
+  UNIT,
   widened,
   within,
 } from "../estimate.js";
 import { eliminationOrder } from "../linear/ordering.js";
 import { type Corners, findCorners, SAME_TIME } from "./corners.js";
-import { FIRST_TERMS, inverses, type Series, saddlePoint, type Transformed, termOf } from "./fourier.js";
+import { type Inverse, inverses, type Series, saddlePoint, type Transformed, termOf } from "./fourier.js";
 import { changesOf, earliestChange, latestJump, type Renewal, type Tally } from "./renewal.js";
-import { findRinging, highestFrequency } from "./ringing.js";
+import { findRinging, Timing } from "./ringing.js";
 
 const BY_POINT_MASSES: Origin = { guarantee: "bounded", method: "point-masses", iterations: 0 };
 /** Complex multiplications for one value of the transform, and for all those of one time. */
@@ -44,9 +45,8 @@ export class Inversion {
   readonly earliest: number;
   readonly latest: number;
   private readonly smoothFrom: number;
-  private readonly highestFrequency = once(() => highestFrequency(this.renewal));
   private listed?: { limit: number; corners: Corners };
-  private solver?: { system: ComplexSystem; work: number };
+  private readonly solver = once(() => this.prepare());
 
   constructor(
     private readonly renewal: Renewal,
@@ -114,7 +114,7 @@ export class Inversion {
   }
 
   private async inverted(corners: readonly Corner[], t: number): Promise<Estimate> {
-    const { task, tolerance } = this.context;
+    const { task } = this.context;
     const { transform, work } = await this.transformer();
     task.begin("inversion");
     const saddle = saddlePoint(transform, t, this.shape.decays === true);
@@ -140,20 +140,13 @@ export class Inversion {
       return whole && plus(whole, scale(times(imitation, pole), -1));
     };
     const mostTerms = Math.min(MOST_TERMS, MOST_TOTAL_WORK / (work + 10 * near.length));
-    let needed = await this.termsToHear({ transform, t, saddle }, 2 * FIRST_TERMS);
-    let inverse = { value: 0, error: Number.POSITIVE_INFINITY, terms: 0 };
-    if (needed <= mostTerms) {
-      for await (const next of inverses({ transform: smooth, t, saddle }, mostTerms, task)) {
-        inverse = next;
-        const isEnough = next.isSpent || 8 * next.error <= allowedWidth(Math.abs(next.value + exact), tolerance);
-        // Corners ring at every harmonic, and those have been taken out.
-        if (isEnough && needed > 0 && next.terms >= needed && near.length === 0)
-          needed = await this.termsToHear({ transform, t, saddle }, next.terms / 2);
-        if (isEnough && next.terms >= needed) break;
-      }
-    }
+    const inverse = await this.summed({ transform: smooth, t, saddle }, exact, mostTerms);
     const { value, terms } = inverse;
-    const error = terms < needed ? Number.POSITIVE_INFINITY : inverse.error;
+    // The kinks of a very narrow law are huge, and all but cancel.
+    const sizes = near.map(
+      ({ at, mass, slope }) => (Math.abs(mass) + Math.abs(slope) * t) * Math.exp(-decay * Math.max(t - at, 0)),
+    );
+    const error = inverse.error + 16 * UNIT * sumOf(sizes);
     const total = value + exact;
     const interval = Number.isFinite(total + error)
       ? widened({ lower: total, upper: total }, 2 * TABLE_ERROR, error)
@@ -165,33 +158,51 @@ export class Inversion {
     );
   }
 
-  /** The terms that take in the first oscillation from a term on, or 0 if there is none. */
-  private async termsToHear(series: Series, first: number): Promise<number> {
+  /** Doubles the terms until the value has settled, and nothing that matters lies beyond them. */
+  private async summed(series: Series, exact: number, mostTerms: number): Promise<Inverse> {
     const { task, tolerance } = this.context;
-    const last = (2 * series.t * this.highestFrequency()) / Math.PI;
-    const negligible = (Math.max(tolerance, QUIETEST) * series.saddle.size) / 16;
-    const term = (k: number, damped: boolean) => termOf(series, k, damped);
-    return 2 * ((await findRinging(term, [first, last], negligible, task)) ?? 0);
+    const { timing } = await this.solver();
+    const search = {
+      term: (k: number, damped: boolean) => termOf(series, k, damped),
+      mayMatter: (k: number) => timing.maySurvive((k * Math.PI) / (2 * series.t), series.t),
+      reach: mostTerms / 2,
+      negligible: (Math.max(tolerance, QUIETEST) * series.saddle.size) / 16,
+    };
+    let [needed, isClear, last] = [0, false, undefined as Inverse | undefined];
+    for await (const inverse of inverses(series, mostTerms, task)) {
+      last = inverse;
+      const hasSettled =
+        inverse.isSpent || 8 * inverse.error <= allowedWidth(Math.abs(inverse.value + exact), tolerance);
+      if (!hasSettled || inverse.terms < needed) continue;
+      needed = 2 * ((await findRinging(search, inverse.terms / 2, task)) ?? 0);
+      isClear = needed === 0;
+      if (isClear || needed > mostTerms) break;
+    }
+    const inverse = last as Inverse;
+    if (isClear) return inverse;
+    // The error of a value that is still moving means something only if nothing as large lies further out.
+    const negligible = Math.max(search.negligible, inverse.error / 4);
+    const isBeyond = (await findRinging({ ...search, negligible }, inverse.terms / 2, task)) !== undefined;
+    return isBeyond ? { ...inverse, error: Number.POSITIVE_INFINITY } : inverse;
+  }
+
+  private async prepare(): Promise<{ system: ComplexSystem; timing: Timing; work: number }> {
+    const { jumps, clocks } = this.renewal;
+    const { rates } = restrict(jumps, sequence(jumps.size));
+    const plan = await eliminationOrder(rates, MOST_WORK, Number.POSITIVE_INFINITY, this.context.task);
+    const work = (plan?.work ?? MOST_WORK) + 100 * (jumps.size + clocks.length);
+    if (!plan || work > MOST_WORK)
+      throw new LimitError(
+        "this model is too large for transform inversion. Use --method simulate, or phase-type times and impulses",
+      );
+    const system = new ComplexSystem(jumps, plan.order, plan.blockStart);
+    return { system, timing: new Timing(this.renewal, system), work };
   }
 
   private async transformer(): Promise<{ transform: Transformed; work: number }> {
     const { jumps, clocks, initial } = this.renewal;
     const { staying, amounts } = this.tally;
-    if (!this.solver) {
-      const plan = await eliminationOrder(
-        restrict(jumps, sequence(jumps.size)).rates,
-        MOST_WORK,
-        Number.POSITIVE_INFINITY,
-        this.context.task,
-      );
-      const work = (plan?.work ?? MOST_WORK) + 100 * (jumps.size + clocks.length);
-      if (!plan || work > MOST_WORK)
-        throw new LimitError(
-          "this model is too large for transform inversion. Use --method simulate, or phase-type times and impulses",
-        );
-      this.solver = { system: new ComplexSystem(jumps, plan.order, plan.blockStart), work };
-    }
-    const { system, work } = this.solver;
+    const { system, work } = await this.solver();
     const transform = (s: Complex): Complex | undefined => {
       const known = new Map<Measure, Transform>();
       const each = clocks.map((clock) => remembered(known, clock, () => clock.transform(s)));

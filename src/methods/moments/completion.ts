@@ -2,7 +2,7 @@
 // in which time and reward have changed places. There a stay among zero-rate states is a random impulse of time, whose
 // moments come from the factors of those states: the case that their section 4.2 leaves open.
 
-import { allStates, complement, gather, type StateSet, supportOf, weightedSum } from "../../chain/arrays.js";
+import { allStates, complement, gather, type StateSet, sumOf, supportOf, weightedSum } from "../../chain/arrays.js";
 import { type Chain, fastestExit, type Reward } from "../../chain/chain.js";
 import { longestRow } from "../../chain/matrix.js";
 import { canReach } from "../../chain/reachability.js";
@@ -26,6 +26,8 @@ import { eliminateVanishing, type Reduced, tooMuchFill } from "../total/vanishin
 import { accumulatedMoments, momentsEverywhere, type Starts } from "./accumulated.js";
 import type { Accumulation } from "./recurrence.js";
 import { accumulatedVariances } from "./variances.js";
+
+const LEAST_WORK = 1e-200;
 
 /** No reward may be negative, and every impulse must be of phase type. */
 export class Completion {
@@ -142,7 +144,7 @@ export class Completion {
     context: Context,
   ): Promise<{ dual: Accumulation; reduced?: Reduced; rounding: number }> {
     const { chain, vanishing } = this.paced;
-    if (!vanishing.includes(1)) return { dual: { chain, rates: this.slowness }, rounding: 0 };
+    if (!vanishing.includes(1)) return { dual: { chain, rates: this.slowness, isRounded: true }, rounding: 0 };
     const reduced = await eliminateVanishing({ chain, vanishing, starts, sum: { order, perTime: 1 } }, context);
     if (!reduced) throw tooMuchFill();
     const { series, terms } = reduced;
@@ -150,7 +152,7 @@ export class Completion {
     const impulse = (k: number, _: number, l: number) =>
       l < terms ? (factorial(l) * series[k * terms + l]) / series[k * terms] || 0 : Number.POSITIVE_INFINITY;
     return {
-      dual: { chain: reduced.chain, rates: gather(this.slowness, reduced.states), impulse },
+      dual: { chain: reduced.chain, rates: gather(this.slowness, reduced.states), isRounded: true, impulse },
       reduced,
       rounding: reduced.rounding + sumRounding(longestRow(chain)),
     };
@@ -177,5 +179,8 @@ function quadrature(work: Law, order: number, pieces: number): [number, number][
     for (let k = 0; k < pieces && edges[e] > from; k++)
       forEachNode(edge(k), edge(k + 1), (amount, weight) => rule.push([amount, weight * table.density(amount)]));
   }
-  return rule.filter(([, weight]) => weight > 0);
+  const kept = rule.filter(([, weight]) => weight > 0);
+  // A density can be so steep at its start that part of its mass lies below the least double.
+  const missing = 1 - sumOf(kept.map(([, weight]) => weight));
+  return missing > TABLE_ERROR ? [[Math.max(work.least, LEAST_WORK), missing], ...kept] : kept;
 }

@@ -139,7 +139,8 @@ async function steppedMoments(
         const beyond = step >= j ? Math.max(growth, 0) * (poisson.tail(step - j) + POISSON_CUT) : 0;
         return mean === 0
           ? 0
-          : ceiling * (beyond + (poisson.left > 0 ? POISSON_CUT : 0)) + (ceiling > 0 ? step * TINY : 0);
+          : ceiling * (beyond + (poisson.left > 0 ? POISSON_CUT : 0)) +
+              (ceiling > 0 ? step * TINY * Math.max(1, sumOf(ceilings)) : 0);
       });
       const truncation = rest.map((_, j) => afterStart(startSizes, rest, j));
       const isSettled = truncation.every(
@@ -198,6 +199,9 @@ async function squaredMoments(pass: MomentPass, time: number, { backend, task }:
   const layers = powers.map((power) =>
     terminal.map((_, i) => weightedSum(terminal, power.view().subarray(i * width, i * width + size))),
   );
+  // What the short step flushed to zero doubles with each squaring, and is carried on by the other orders.
+  const flushed = TINY * short.terms * width * 2 ** squarings * (1 + sumOf(layers.map(largestMagnitude)));
+  const earns = time > 0 && recurrence.rowSums.some((sum) => sum > 0);
   const fromStart = (j: number) =>
     (starts ?? []).reduce(
       (sum, start, l) => (l <= j ? sum + recurrence.unit ** l * weightedSum(start, layers[j - l]) : sum),
@@ -210,7 +214,9 @@ async function squaredMoments(pass: MomentPass, time: number, { backend, task }:
     values: layers.map((layer, j) =>
       (starts ? Float64Array.of(fromStart(j)) : layer).map((value) => recurrence.moment(value, j)),
     ),
-    truncation: layers.map((layer, j) => recurrence.moment(1e-45 * (largestMagnitude(layer) + +(j === 0)), j)),
+    truncation: layers.map((layer, j) =>
+      recurrence.moment(1e-45 * (largestMagnitude(layer) + +(j === 0)) + (earns ? flushed : 0), j),
+    ),
     rounding: squaringRounding(size, squarings) * (1 + order / 4),
     drift: 4 * UNIT * (squarings + 16) * (Math.sqrt(size) + 2),
   };

@@ -17,6 +17,8 @@ export interface Accumulation {
   /** Only paths that stay in these states count. */
   readonly live?: StateSet;
   readonly rates: Float64Array;
+  /** Whether the rates are results of arithmetic, and not the model's own. */
+  readonly isRounded?: boolean;
   /** E[impulse^l] for an entry of the chain. Absent where there are no impulses. */
   readonly impulse?: (entry: number, state: number, l: number) => number;
   /** Weighs each path by its last state; by default 1. */

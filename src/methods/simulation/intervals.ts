@@ -14,6 +14,12 @@ export const bySimulation = (iterations: number): Origin => ({
   iterations,
 });
 
+/** The values that a variable cannot pass. */
+export interface Reach extends Interval {
+  /** The most that one rare event can move it by. */
+  readonly leap?: number;
+}
+
 /** Wilson's interval with the correction for continuity, which keeps its coverage for rare events. */
 export function proportion(hits: number, count: number, z = Z): Estimate {
   const end = (side: number) => {
@@ -30,15 +36,15 @@ export function proportion(hits: number, count: number, z = Z): Estimate {
 
 /**
  * By the central limit theorem. Samples can miss a rare value altogether, so the interval also allows for one as far
- * away as `reach` permits or, where that is unbounded, as far again as those seen.
+ * away as `reach` permits or, where that is unbounded, as far again as those seen, or one leap further.
  */
-export function sampleMean(values: Float64Array, reach: Interval): Estimate {
+export function sampleMean(values: Float64Array, reach: Reach): Estimate {
   const origin = bySimulation(values.length);
   const mean = sumOf(values) / values.length;
   if (!Number.isFinite(mean)) return estimateOf({ lower: mean, upper: mean }, origin);
   const deviation = Math.sqrt(sumOf(values.map((value) => (value - mean) ** 2)) / (values.length - 1));
   const [least, greatest] = extent(values);
-  const seen = Math.max(greatest - least, least === greatest ? Math.abs(mean) : 0);
+  const seen = Math.max(greatest - least, least === greatest ? Math.abs(mean) : 0, reach.leap ?? 0);
   const margin = (far: number) =>
     (Z * deviation) / Math.sqrt(values.length) + (UNSEEN * (Number.isFinite(far) ? far : seen)) / values.length;
   return estimateOf(
@@ -57,14 +63,17 @@ function powerRange({ lower, upper }: Interval, order: number): Interval {
   return { lower: Math.min(...ends), upper: Math.max(...ends) };
 }
 
-export function sampleMoment(values: Float64Array, reach: Interval, order: number, centre = 0): Estimate {
+export function sampleMoment(values: Float64Array, reach: Reach, order: number, centre = 0): Estimate {
+  const [least, greatest] = extent(values);
+  const farthest = Math.max(centre - least, greatest - centre);
+  const leap = reach.leap && (farthest + reach.leap) ** order - farthest ** order;
   return sampleMean(
     values.map((value) => (value - centre) ** order),
-    powerRange({ lower: reach.lower - centre, upper: reach.upper - centre }, order),
+    { ...powerRange({ lower: reach.lower - centre, upper: reach.upper - centre }, order), leap },
   );
 }
 
-export function sampleVariance(values: Float64Array, reach: Interval): Estimate {
+export function sampleVariance(values: Float64Array, reach: Reach): Estimate {
   const mean = sumOf(values) / values.length;
   const { value, lower, upper } = sampleMoment(values, reach, 2, Number.isFinite(mean) ? mean : 0);
   const unbiased = values.length / (values.length - 1);

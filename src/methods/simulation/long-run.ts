@@ -1,11 +1,13 @@
 // The long run by regenerative simulation: cycles between visits to one state are independent.
-import { extent } from "../../chain/arrays.js";
+
+import { extent, gather } from "../../chain/arrays.js";
+import { largestImpulse, meanRates } from "../../chain/chain.js";
 import { closedClasses } from "../../chain/components.js";
 import { LimitError } from "../../errors.js";
-import { type Context, type Estimate, estimateOf, exactly } from "../estimate.js";
+import { type Context, type Estimate, estimateOf, exactly, within } from "../estimate.js";
 import { bySimulation, proportion, Z } from "./intervals.js";
 import { DEFAULT_SAMPLES, JUMP_BUDGET } from "./samples.js";
-import { type Simulated, Walker } from "./walker.js";
+import { SAME_SUM, type Simulated, Walker } from "./walker.js";
 
 const FEWEST_CYCLES = 100;
 const PILOT_JUMPS = 10_000;
@@ -18,10 +20,17 @@ function tooSlow(): LimitError {
   );
 }
 
+interface Earnings {
+  readonly rates: Float64Array;
+  /** The same with the mean flow of impulses. */
+  readonly earnings: Float64Array;
+  readonly leap: number;
+}
+
 /** The ratio of reward to time over cycles from the state that a pilot run visits most. */
 async function classAverage(
   walker: Walker,
-  rates: Float64Array,
+  { rates, earnings, leap }: Earnings,
   states: Int32Array,
   z: number,
   budget: number,
@@ -56,11 +65,13 @@ async function classAverage(
   const total = lengths.reduce((a, b) => a + b);
   const mean = rewards.reduce((a, b) => a + b) / total;
   const deviation = Math.sqrt(rewards.reduce((sum, earned, c) => sum + (earned - mean * lengths[c]) ** 2, 0)) / total;
-  // States that no cycle met may still hold a few cycles' worth of the time.
-  const [least, greatest] = extent(Float64Array.from(states, (state) => rates[state]));
-  const margin =
-    z * deviation + (z * z * Math.max(greatest - least, deviation === 0 ? Math.abs(mean - least) : 0)) / rewards.length;
-  return estimateOf({ lower: mean - margin, upper: mean + margin }, bySimulation(rewards.length), mean);
+  // What no cycle met may still hold a few cycles' worth of the time, and a few of the longest stays or largest impulses.
+  const [least, greatest] = extent(gather(earnings, states));
+  const longestStay = 1 / extent(gather(walker.totals, states))[0];
+  const unseen = (greatest - least) * (1 / rewards.length + longestStay / total) + leap / total;
+  const margin = z * deviation + z * z * unseen;
+  const estimate = estimateOf({ lower: mean - margin, upper: mean + margin }, bySimulation(rewards.length), mean);
+  return within(estimate, least - SAME_SUM * Math.abs(least), greatest + SAME_SUM * Math.abs(greatest));
 }
 
 /** The long-run reward per unit of time. */
@@ -69,10 +80,13 @@ export async function simulateLongRun(model: Simulated, context: Context): Promi
   const { recurrent } = closedClasses(model.chain);
   const classes = [...closedClasses(model.chain)];
   const { rates } = model.reward;
+  const { gains, losses } = meanRates(model.chain, model.reward);
+  const earnings = gains.map((gain, i) => gain - (losses?.[i] ?? 0));
+  const earned = { rates, earnings, leap: largestImpulse(model.chain, model.reward) };
   context.task.begin("simulation");
   if (classes.length === 1)
     return {
-      ...(await classAverage(walker, rates, classes[0], Z, JUMP_BUDGET, context)),
+      ...(await classAverage(walker, earned, classes[0], Z, JUMP_BUDGET, context)),
       guarantee: "statistical",
       method: "simulate",
     };
@@ -98,12 +112,12 @@ export async function simulateLongRun(model: Simulated, context: Context): Promi
   for (const [c, count] of hits)
     averages.push([
       count / paths,
-      await classAverage(walker, rates, classes[c], JOINT_Z, JUMP_BUDGET / hits.size, context),
+      await classAverage(walker, earned, classes[c], JOINT_Z, JUMP_BUDGET / hits.size, context),
     ]);
   const mean = (of: (average: Estimate) => number) =>
     averages.reduce((sum, [share, average]) => sum + share * of(average), 0);
   const value = mean((average) => average.value);
-  const [least, greatest] = extent([...rates, ...averages.map(([, average]) => average.value)]);
+  const [least, greatest] = extent([...extent(earnings), ...averages.map(([, average]) => average.value)]);
   const margin =
     JOINT_Z * Math.sqrt(mean((average) => (average.value - value) ** 2) / paths) +
     proportion(0, paths, JOINT_Z).upper * (greatest - least);

@@ -1,10 +1,10 @@
 // Samples of a reward variable. One path gives its value at every horizon.
-import { setWhere } from "../../chain/arrays.js";
+import { Sum, setWhere } from "../../chain/arrays.js";
 import { closedClasses } from "../../chain/components.js";
 import { LimitError } from "../../errors.js";
 import type { Context } from "../estimate.js";
 import { endlessMeans, lifetimeOf } from "../lifetime.js";
-import { type Simulated, Walker } from "./walker.js";
+import { isBefore, SAME_SUM, type Simulated, Walker } from "./walker.js";
 
 /** By default: this many paths, or fewer but not too few where they take more than so many jumps in all. */
 export const DEFAULT_SAMPLES = 200_000;
@@ -66,6 +66,10 @@ async function endings(
   return { over: setWhere(chain.size, (i) => !lifetime.earning[i] || (lifetime.trapped[i] && !isCompletion)), rest };
 }
 
+/** Zero, for a total that is only the rounding of gains and losses of this size. */
+const unlessCancelled = (total: number, turnover: number): number =>
+  Math.abs(total) <= SAME_SUM * turnover ? 0 : total;
+
 export async function drawSamples(model: Simulated, plan: SamplePlan, context: Context): Promise<Samples> {
   const { variable, drawWork } = plan;
   const horizons = [...plan.horizons];
@@ -82,34 +86,42 @@ export async function drawSamples(model: Simulated, plan: SamplePlan, context: C
   for (; wantsAnotherPath(count, walker, context); count++) {
     if (drawWork) horizons[0] = drawWork();
     const before = walker.jumps;
-    let [state, time, earned, least, h] = [walker.start(), 0, 0, Number.POSITIVE_INFINITY, 0];
+    const [clock, purse] = [new Sum(), new Sum()];
+    let [state, turnover, least, h] = [walker.start(), 0, Number.POSITIVE_INFINITY, 0];
     while (h < horizons.length) {
       const rate = rates[state];
+      const time = clock.value;
+      const earned = purse.value;
       least = Math.min(least, rate);
-      if (isCompletion) for (; h < horizons.length && earned >= horizons[h] * (1 - 1e-14); h++) values[h][count] = time;
+      if (isCompletion) for (; h < horizons.length && !isBefore(earned, horizons[h]); h++) values[h][count] = time;
       if (ends?.over[state]) {
         const last = isCompletion
           ? Number.POSITIVE_INFINITY
           : variable === "minimum"
             ? Math.min(least, ends.rest[state])
-            : earned + ends.rest[state];
+            : unlessCancelled(earned, turnover) + ends.rest[state];
         for (; h < horizons.length; h++) values[h][count] = last;
         break;
       }
       walker.draw(state);
       const { duration } = walker;
       if (isCompletion) {
-        for (; rate > 0 && h < horizons.length && earned + rate * duration >= horizons[h]; h++)
+        for (; rate > 0 && h < horizons.length && !isBefore(earned + rate * duration, horizons[h]); h++)
           values[h][count] = time + (horizons[h] - earned) / rate;
         if (duration === Number.POSITIVE_INFINITY) for (; h < horizons.length; h++) values[h][count] = duration;
       }
-      for (; !isCompletion && h < horizons.length && horizons[h] < (time + duration) * (1 - 1e-14); h++) {
+      for (; !isCompletion && h < horizons.length && isBefore(horizons[h], time + duration); h++) {
         values[h][count] =
-          variable === "rate" ? rate : variable === "minimum" ? least : earned + rate * (horizons[h] - time);
+          variable === "rate"
+            ? rate
+            : variable === "minimum"
+              ? least
+              : unlessCancelled(earned + rate * (horizons[h] - time), turnover);
         if (worst) worst[h][count] = least;
       }
-      time += duration;
-      earned += rate * duration + walker.impulse;
+      clock.add(duration);
+      purse.add(rate * duration + walker.impulse);
+      turnover += Math.abs(rate * duration) + Math.abs(walker.impulse);
       state = walker.target;
       checkPathLength(walker.jumps - before);
       if (walker.jumps % 65536 === 0 && context.task.due)

@@ -1,12 +1,10 @@
 // The probability of an until with a finite window, by simulation.
+import { Sum } from "../../chain/arrays.js";
 import type { Context, Estimate } from "../estimate.js";
 import type { Until, Window } from "../until.js";
 import { proportion } from "./intervals.js";
 import { checkPathLength, wantsAnotherPath } from "./samples.js";
-import { type Simulated, Walker } from "./walker.js";
-
-/** A sum of constant delays has its own rounding, so times this near are the same. */
-const isBefore = (a: number, b: number): boolean => a < b * (1 - 1e-12);
+import { isBefore, type Simulated, Walker } from "./walker.js";
 
 /** Whether a stay in a state, from `start` to `end`, settles the until as true or as false. */
 function verdict(
@@ -18,7 +16,7 @@ function verdict(
 ) {
   if (isOpen ? !isBefore(start, to) : isBefore(to, start)) return false;
   const isEnteredInWindow = strict ? isBefore(from, start) : !isBefore(start, from);
-  if (right[state] && isBefore(from, end) && (isEnteredInWindow || left[state])) return true;
+  if (right[state] && (isEnteredInWindow || (left[state] && isBefore(from, end)))) return true;
   return left[state] && !isBefore(to, end) ? undefined : false;
 }
 
@@ -35,10 +33,13 @@ export async function simulateUntil(
   for (; wantsAnotherPath(count, walker, context); count++) {
     const before = walker.jumps;
     let open = Array.from(windows.keys());
-    for (let state = walker.start(), time = 0; open.length > 0; state = walker.target, time += walker.duration) {
+    const clock = new Sum();
+    for (let state = walker.start(); open.length > 0; state = walker.target) {
+      const start = clock.value;
       walker.draw(state);
+      clock.add(walker.duration);
       open = open.filter((w) => {
-        const holds = verdict(until, windows[w], state, time, time + walker.duration);
+        const holds = verdict(until, windows[w], state, start, clock.value);
         if (holds === !until.negated) hits[w]++;
         return holds === undefined;
       });

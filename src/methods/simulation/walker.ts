@@ -7,6 +7,11 @@ import type { SemiMarkov } from "../../laws/semi-markov.js";
 
 export const DEFAULT_SEED = 1;
 
+/** A sum along a path has its own rounding, so two that are this near are the same. */
+export const SAME_SUM = 1e-12;
+
+export const isBefore = (a: number, b: number): boolean => a < b * (1 - SAME_SUM);
+
 export interface Simulated {
   readonly chain: Chain;
   readonly semiMarkov?: SemiMarkov;
@@ -22,7 +27,8 @@ export class Walker {
   impulse = 0;
   jumps = 0;
   readonly random: Random;
-  private readonly totals: Float64Array;
+  /** The total rate of each state's transitions. */
+  readonly totals: Float64Array;
   private readonly starts: Int32Array;
   private readonly cumulative: Float64Array;
 

@@ -1,11 +1,14 @@
 // Any statistic of any variable, by simulation.
 
-import { extent } from "../../chain/arrays.js";
-import { forEachImpulse } from "../../chain/chain.js";
+import { extent, supportOf } from "../../chain/arrays.js";
+import { forEachImpulse, largestImpulse } from "../../chain/chain.js";
+import { reachableFrom } from "../../chain/reachability.js";
 import { isSameLevel } from "../../laws/law.js";
 import { Random } from "../../laws/random.js";
-import type { Estimate, Interval } from "../../methods/estimate.js";
+import type { Estimate } from "../../methods/estimate.js";
+import { lifetimeOf } from "../../methods/lifetime.js";
 import {
+  type Reach,
   sampleMean,
   sampleMoment,
   sampleProbability,
@@ -22,10 +25,17 @@ import type { AtStart, Setting } from "./setting.js";
 /** The most sampled values that are held at once. */
 const MOST_VALUES = 2e7;
 
-/** The values that the variable cannot pass, where they are known. */
-function reachOf({ query, chain, reward }: Setting, variable: Sampled, horizon: number): Interval {
+/** Whether the chain can come to where it earns nothing more. */
+function mayStall({ chain, reward, initial }: Setting): boolean {
+  const { earning } = lifetimeOf({ chain, reward });
+  return reachableFrom(chain, supportOf(initial)).some((isReached, i) => isReached && !earning[i]);
+}
+
+function reachOf(setting: Setting, variable: Sampled, horizon: number): Reach {
+  const { query, chain, reward } = setting;
   let [lower, upper] = extent(reward.rates);
-  if (variable === "completion") return { lower: 0, upper: Number.POSITIVE_INFINITY };
+  if (variable === "completion")
+    return { lower: 0, upper: Number.POSITIVE_INFINITY, leap: mayStall(setting) ? Number.POSITIVE_INFINITY : 0 };
   if (variable !== "accumulated") return { lower, upper };
   const isTotal = query.variable.until !== undefined || !Number.isFinite(horizon);
   [lower, upper] = isTotal
@@ -35,14 +45,14 @@ function reachOf({ query, chain, reward }: Setting, variable: Sampled, horizon: 
     if ((typeof impulse === "number" ? impulse : impulse.least) < 0) lower = Number.NEGATIVE_INFINITY;
     if ((typeof impulse === "number" ? impulse : impulse.greatest) > 0) upper = Number.POSITIVE_INFINITY;
   });
-  return { lower, upper };
+  return { lower, upper, leap: largestImpulse(chain, reward) };
 }
 
 function statisticsOf(
   setting: Setting,
   values: Float64Array,
   worst: Float64Array | undefined,
-  reach: Interval,
+  reach: Reach,
   time: number,
 ): Estimate[] {
   const { name, argument, given, variable, at } = setting.query;
