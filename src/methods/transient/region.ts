@@ -8,11 +8,14 @@ import { liveExtent, liveStates, type StartedProcess } from "./problem.js";
 
 const FIRST_SIZE = 512;
 const GROWTH = 3;
+const LEAST_GROWTH = 1.3;
 /** In steps on one state of the whole chain: what it costs to lay a state out, and to find and admit one. */
 const LAYOUT_COST = 60;
 const ADMISSION_COST = 5000;
 /** A step on a region costs this much more a state: its rows are less regular, and it may have to be redone. */
 const IRREGULARITY = 1.5;
+/** A round that is unlikely to be the last may cost this share of a pass on the whole chain. */
+const STAKE = 0.03;
 /** The rows that the kernels take together. */
 const SLICE = 8;
 /** Scores are ranked by their logarithm, to this many steps a factor of two. */
@@ -39,6 +42,8 @@ export class Region {
   private readonly places: Int32Array;
   private readonly members: number[] = [];
   private fastest = 0;
+  /** The steps that the last pass took. */
+  private lasted = 0;
 
   /** With `worthwhile` false the region is the whole chain from the start. */
   constructor(
@@ -69,8 +74,14 @@ export class Region {
     return rates;
   }
 
-  /** Grows where probability escaped, given the time that a pass spent in each state of the region. */
-  grow(timeSpent: Float64Array, budget: number): void {
+  /** Grows where probability escaped, given a pass's steps and the time that it spent in each state of the region. */
+  grow({ steps, timeSpent }: { steps: number; timeSpent: Float64Array }, budget: number): void {
+    const next = GROWTH * this.members.length;
+    // Where probability spreads in many directions, a region several times as large holds it for hardly any longer.
+    const spreads = steps + 1 < 2 * this.lasted && 4 * steps < this.fastest * this.horizon;
+    const stake = (next * ADMISSION_COST) / this.wholeCost;
+    this.whole ||= (spreads && stake > STAKE) || (this.isTooLarge(next) && stake > 4 * STAKE);
+    this.lasted = steps + 1;
     this.admit(budget, timeSpent);
     this.restrict();
   }
@@ -121,7 +132,7 @@ export class Region {
   private admit(budget: number, timeSpent?: Float64Array): void {
     const { inside, exits, horizon, scores, members, starts } = this;
     const { chain, live, initial } = this.process;
-    this.whole ||= this.isTooLarge(GROWTH * members.length);
+    this.whole ||= this.isTooLarge(LEAST_GROWTH * members.length);
     this.missed = 0;
     if (this.whole) return;
     const queues: number[][] = [];
@@ -140,7 +151,7 @@ export class Region {
     for (const state of starts) offer(state, initial[state]);
     if (timeSpent) this.forEachEscape((row, target, rate) => offer(target, timeSpent[row] * rate));
 
-    const [least, most] = [1.3 * members.length + 16, Math.max(FIRST_SIZE, GROWTH * members.length)];
+    const [least, most] = [LEAST_GROWTH * members.length + 16, Math.max(FIRST_SIZE, GROWTH * members.length)];
     const hopeless = rankOf(budget * 1e-12);
     const heads = new Int32Array(RANKS);
     while (!this.whole && best < RANKS && members.length < (best > hopeless ? least : most)) {

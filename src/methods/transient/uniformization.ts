@@ -41,6 +41,7 @@ export function passSeconds({ rates }: Subchain, rate: number, horizon: number):
 
 interface Attempt {
   readonly points?: PassPoint[];
+  readonly steps: number;
   /** Roughly the time spent in each state of the region. */
   readonly timeSpent: Float64Array;
   /** The pass was given up for its length or its rounding, which a larger region would not mend. */
@@ -97,7 +98,7 @@ function attemptForward(
     };
     const points = hopeless ? undefined : await runPass(plan, task);
     if (!region.whole) sample();
-    return { points, timeSpent: timeSpent.view().slice(), hopeless };
+    return { points, steps: walk.steps, timeSpent: timeSpent.view().slice(), hopeless };
   });
 }
 
@@ -122,19 +123,11 @@ export async function forwardMeasures(
     if (region.whole && measures.flat().length === 1 && extent(region.part.exits)[1] * extent(times)[1] < SHORT_PASS) {
       return backwardMeasures(region.part, process.initial, measures, times, mostSeconds, context);
     }
-    const { points, timeSpent, hopeless } = await attemptForward(
-      process,
-      region,
-      measures,
-      times,
-      budget,
-      mostSeconds,
-      context,
-    );
-    if (hopeless) return undefined;
-    if (points) {
+    const attempt = await attemptForward(process, region, measures, times, budget, mostSeconds, context);
+    if (attempt.hopeless) return undefined;
+    if (attempt.points) {
       let enough = true;
-      const results = points.map(({ sums, steps }, p) => {
+      const results = attempt.points.map(({ sums, steps }, p) => {
         const lost = sums[sums.length - 1].upper + region.missed;
         const estimates = assemble(measures, sums, times[p], lost, byUniformization(steps));
         const affordable = affordableLoss(measures, estimates, times[p], context.tolerance) / 3;
@@ -149,7 +142,7 @@ export async function forwardMeasures(
       });
       if (enough || region.whole) return results;
     }
-    region.grow(timeSpent, budget);
+    region.grow(attempt, budget);
   }
 }
 
@@ -163,18 +156,10 @@ export async function statesInPlay(
 ): Promise<{ part: Subchain; lost: number }> {
   const region = firstRegion(process, horizon, budget, work);
   while (!region.whole) {
-    const { points, timeSpent } = await attemptForward(
-      process,
-      region,
-      [],
-      [horizon],
-      budget / 2,
-      Number.POSITIVE_INFINITY,
-      context,
-    );
-    const lost = (points?.[0].sums[0].upper ?? 1) + region.missed;
+    const attempt = await attemptForward(process, region, [], [horizon], budget / 2, Number.POSITIVE_INFINITY, context);
+    const lost = (attempt.points?.[0].sums[0].upper ?? 1) + region.missed;
     if (lost <= budget) return { part: region.part, lost };
-    region.grow(timeSpent, budget);
+    region.grow(attempt, budget);
   }
   return { part: region.part, lost: 0 };
 }
