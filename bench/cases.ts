@@ -1,5 +1,6 @@
 // One case for each method's cost at scale. Each runs in a process of its own, which gives its peak memory.
 import { readFileSync } from "node:fs";
+import { fileURLToPath } from "node:url";
 import { defineNet, type Model, type SolveOptions, type Solver } from "../src/index.js";
 import { showCount } from "../src/report/digits.js";
 import { figure, runNode, type Suite, timed } from "./measure.js";
@@ -88,7 +89,10 @@ export const CASES: readonly Case[] = [
     title: `tail of the downtime of ${CLUSTER.title}`,
     needs: CLUSTER,
     run: async (solver) =>
-      solve(await solver.build(readFileSync(CLUSTER.path), CLUSTER), 'tail(accumulated("time_not_min", 10), 0.2)'),
+      solve(
+        await solver.build(readFileSync(CLUSTER.path), { constants: CLUSTER.constants }),
+        'tail(accumulated("time_not_min", 10), 0.2)',
+      ),
   },
   {
     title: "generate a net",
@@ -136,7 +140,7 @@ export const methods: Suite = {
   columns: ["case", "seconds", "MB", "notes"],
   async *rows(wanted) {
     for (const { title } of CASES.filter(({ title, needs }) => wanted(title) && (!needs || isPresent(needs)))) {
-      const { output, megabytes } = runNode([process.argv[1], "--case", title]);
+      const { output, megabytes } = runNode([fileURLToPath(import.meta.url), "--case", title]);
       const { seconds, note } = JSON.parse(output);
       yield [title, figure(seconds), figure(megabytes), note];
     }

@@ -1,6 +1,5 @@
 // The sliced layout against its limits: plain CSR in Wasm, and the speed at which this machine copies memory.
 import { readFileSync } from "node:fs";
-import asc from "assemblyscript/asc";
 import { sequence, vectorOf } from "../src/chain/arrays.js";
 import { ChainBuilder } from "../src/chain/builder.js";
 import { exitRates } from "../src/chain/chain.js";
@@ -50,6 +49,8 @@ export const layout: Suite = {
   title: "The step on one thread, beside CSR in Wasm",
   columns: ["matrix", "CSR ms", "slices ms", "ratio", "GB/s of vectors moved", "GB/s that CSR would need"],
   async *rows(wanted) {
+    // Loaded late, or its memory would count in the other suites.
+    const { default: asc } = await import("assemblyscript/asc");
     const { error } = await asc.main(["assembly/csr-baseline.ts", "--config", "bench/asconfig.json"], {
       stderr: process.stderr,
     });
