@@ -1,12 +1,12 @@
 import { spawn, spawnSync } from "node:child_process";
 import { once } from "node:events";
-import { chromium } from "playwright-core";
 
 export const CHROMIUM =
   process.env.CHROMIUM ??
   spawnSync("sh", ["-c", "command -v chromium || command -v chromium-browser"], { encoding: "utf8" }).stdout?.trim();
 
-export const launch = () => chromium.launch({ executablePath: CHROMIUM });
+/** Loads the driver late, or its memory would count in the benchmarks that import this file. */
+export const launch = async () => (await import("playwright-core")).chromium.launch({ executablePath: CHROMIUM });
 
 /** Runs `sojourn ui` on a free port. */
 export async function startUi(cli) {

@@ -78,9 +78,10 @@ export class Region {
   grow({ steps, timeSpent }: { steps: number; timeSpent: Float64Array }, budget: number): void {
     const next = GROWTH * this.members.length;
     // Where probability spreads in many directions, a region several times as large holds it for hardly any longer.
-    const spreads = steps + 1 < 2 * this.lasted && 4 * steps < this.fastest * this.horizon;
+    const spreads = steps + 1 < 2 * this.lasted;
+    const isFar = 4 * steps < this.fastest * this.horizon;
     const stake = (next * ADMISSION_COST) / this.wholeCost;
-    this.whole ||= (spreads && stake > STAKE) || (this.isTooLarge(next) && stake > 4 * STAKE);
+    if (isFar) this.whole ||= spreads ? stake > STAKE : stake > 4 * STAKE && this.isTooLarge(next);
     this.lasted = steps + 1;
     this.admit(budget, timeSpent);
     this.restrict();
@@ -135,7 +136,7 @@ export class Region {
     this.whole ||= this.isTooLarge(LEAST_GROWTH * members.length);
     this.missed = 0;
     if (this.whole) return;
-    const queues: number[][] = [];
+    const queues = new Array<number[]>(RANKS);
     let best = 0;
     const offer = (state: number, score: number) => {
       if (inside[state] || (live && !live[state])) return;
@@ -148,7 +149,8 @@ export class Region {
       queues[rank].push(state);
       best = Math.min(best, rank);
     };
-    for (const state of starts) offer(state, initial[state]);
+    const negligible = members.length > 0 ? (budget * 1e-12) / starts.length : 0;
+    for (const state of starts) if (initial[state] >= negligible) offer(state, initial[state]);
     if (timeSpent) this.forEachEscape((row, target, rate) => offer(target, timeSpent[row] * rate));
 
     const [least, most] = [LEAST_GROWTH * members.length + 16, Math.max(FIRST_SIZE, GROWTH * members.length)];
