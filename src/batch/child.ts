@@ -27,8 +27,7 @@ export class Child {
 
   constructor(private readonly threads: number) {}
 
-  /** Starts the process ahead of its first order. */
-  start(): ChildProcess {
+  private start(): ChildProcess {
     if (this.process?.connected) return this.process;
     this.planId = undefined;
     this.process = fork(new URL("./job.cjs", import.meta.url), {

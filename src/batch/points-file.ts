@@ -1,7 +1,9 @@
 // The points of a sweep from a CSV file, as spreadsheets save it: a row of constants' names, then one row a point.
+
 import { parse } from "csv-parse/sync";
 import { InputError, messageOf } from "../errors.js";
 import type { Constants } from "../expression/scope.js";
+import { isIdentifier } from "../text/identifier.js";
 import type { Source } from "../text/source.js";
 
 interface Row {
@@ -18,7 +20,7 @@ const NUMBER = /^[-+]?(\d+([.,]\d*)?|[.,]\d+)(e[-+]?\d+)?\s*%?$/i;
 /** In 1,500 and 1.500 the mark may be a decimal one, or may part thousands. */
 const GROUPED = /^[-+]?[1-9]\d{0,2}[.,]\d{3}$/;
 
-const isName = (cell: string): boolean => /^[A-Za-z_]\w*$/.test(cell) && !TRUTH.test(cell);
+const isName = (cell: string): boolean => isIdentifier(cell) && !TRUTH.test(cell);
 
 /** The heading is the last row of names before the first value. Whatever lies above it is a title. */
 function tableOf(text: string, delimiter: string): { heading?: Row; rows: Row[]; delimiter: string } {
@@ -81,14 +83,8 @@ export function readPoints({ file, text }: Source): Constants[] {
 
   const sure = rows.flatMap(({ cells }) => cells.filter((cell) => NUMBER.test(cell) && !GROUPED.test(cell)));
   const marks = [",", "."].filter((mark) => sure.some((cell) => cell.includes(mark)));
-  const decimal =
-    marks.length === 1
-      ? marks[0]
-      : marks.length === 0 && delimiter !== ";"
-        ? "."
-        : width(best) === 1 && marks.length === 0
-          ? "."
-          : undefined;
+  const assumesPoint = marks.length === 0 && (delimiter !== ";" || width(best) === 1);
+  const decimal = marks.length === 1 ? marks[0] : assumesPoint ? "." : undefined;
   const read = (cell: string, name: string, line: number): number | boolean => {
     if (TRUTH.test(cell)) return cell.toLowerCase() === "true";
     const [digits, exponent = "0"] = cell.replace(",", ".").replace(/\s*%/, "").split(/e/i);

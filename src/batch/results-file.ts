@@ -48,6 +48,7 @@ function parsed(line: string): unknown {
 export class ResultsFile {
   /** The exit codes of what earlier runs did. */
   readonly codes = new Set<number>();
+  private readonly queries: number;
   private readonly done: Uint8Array;
   private readonly journalPath: string;
   private readonly output: number;
@@ -58,9 +59,9 @@ export class ResultsFile {
     readonly path: string,
     run: Run,
     { resume, overwrite }: { readonly resume?: boolean; readonly overwrite?: boolean },
-    private readonly queries = run.queries,
   ) {
     this.journalPath = `${path}.resume`;
+    this.queries = run.queries;
     this.done = new Uint8Array(run.points * run.queries);
     const hasContent = existsSync(path) && statSync(path).size > 0;
     if (hasContent && statSync(path).isFile() && !resume && !overwrite)

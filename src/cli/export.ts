@@ -7,6 +7,7 @@ import { Engine } from "../api/engine.js";
 import { fileError } from "../batch/disk.js";
 import { loadTemplate } from "../batch/load.js";
 import { InputError, SojournError } from "../errors.js";
+import { BUILT_IN_LABELS } from "../explore/model.js";
 import { rewardEndings } from "../formats/explicit-reader.js";
 import { writeExplicit } from "../formats/explicit-writer.js";
 import { type Exported, type OutputFile, startsOf } from "../formats/exported.js";
@@ -93,7 +94,7 @@ export async function exportModel(
   const base = out.slice(0, -extension.length);
   const files = write({
     model,
-    labels: ["deadlock", ...scope.labelNames.filter((name) => name !== "init" && name !== "deadlock")].map((name) => [
+    labels: ["deadlock", ...scope.labelNames.filter((name) => !BUILT_IN_LABELS.includes(name))].map((name) => [
       name,
       subject.states(scope.term({ kind: "quoted", name, at })),
     ]),

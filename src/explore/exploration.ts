@@ -25,6 +25,8 @@ export interface Exploration {
   readonly hasPrivateKeys?: boolean;
 }
 
+export type Rows = Pick<Chain, "rowStart" | "columns" | "codes">;
+
 export interface Explored {
   readonly chain: Chain;
   readonly space: StateSpace;

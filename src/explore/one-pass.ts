@@ -1,11 +1,10 @@
 // Generation that expands every state once, stores the rows as they are found, and renumbers them at the end.
 import { sequence } from "../chain/arrays.js";
-import type { Chain } from "../chain/chain.js";
 import { KeyTable } from "../chain/key-table.js";
 import { accumulate, type Codes, codesFor, sortRow } from "../chain/matrix.js";
 import type { Task } from "../task.js";
 import type { BuildContext } from "./context.js";
-import type { Exploration, Explored } from "./exploration.js";
+import type { Exploration, Explored, Rows } from "./exploration.js";
 import { search } from "./search.js";
 import { sortStates } from "./sort-states.js";
 import { StateSpace } from "./state-space.js";
@@ -70,12 +69,7 @@ function record(page: Page, states: KeyTable, { keys, codes, ends, count }: Succ
 }
 
 /** Moves the rows to their sorted places. Each page is let go as soon as it has been copied. */
-async function renumber(
-  pages: Page[],
-  rank: Int32Array,
-  distinctCodes: number,
-  task: Task,
-): Promise<Pick<Chain, "rowStart" | "columns" | "codes">> {
+async function renumber(pages: Page[], rank: Int32Array, distinctCodes: number, task: Task): Promise<Rows> {
   const rowStart = new Int32Array(rank.length + 1);
   let first = 0;
   for (const { lengths, rows } of pages) {
@@ -93,12 +87,7 @@ async function renumber(
   return rows;
 }
 
-function placeRows(
-  page: Page,
-  rank: Int32Array,
-  first: number,
-  into: Pick<Chain, "rowStart" | "columns" | "codes">,
-): void {
+function placeRows(page: Page, rank: Int32Array, first: number, into: Rows): void {
   const { rowStart, columns, codes } = into;
   const { targets, lengths, codes: found } = page;
   for (let k = 0; k < page.entries; k++) targets[k] = rank[targets[k]];

@@ -1,9 +1,6 @@
-// Generation that expands every state twice: once to find the states, and again, after they are sorted, to write the
-// rows. The second pass reads and writes memory in order, and nothing but the states is stored in between.
-import type { Chain } from "../chain/chain.js";
 import { checkEntries, codesFor, sortRow } from "../chain/matrix.js";
 import type { BuildContext } from "./context.js";
-import type { Exploration, Explored } from "./exploration.js";
+import type { Exploration, Explored, Rows } from "./exploration.js";
 import { KeySet } from "./key-set.js";
 import { search } from "./search.js";
 import { sortStates } from "./sort-states.js";
@@ -13,8 +10,6 @@ import { type Expand, Successors } from "./successors.js";
 const CURSOR_BITS = 12;
 
 const mix = (hash: number, word: number): number => Math.imul((hash ^ (hash >>> 15)) + word, 0x9e3779b1);
-
-type Rows = Pick<Chain, "rowStart" | "columns" | "codes">;
 
 export async function generateInTwoPasses(exploration: Exploration, context: BuildContext): Promise<Explored> {
   const { task } = context;

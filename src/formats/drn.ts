@@ -1,4 +1,5 @@
 // Storm's explicit format. Its action rewards are earned on leaving a state, by whichever transition.
+import { remembered } from "../caching.js";
 import { type StateSet, withRoom } from "../chain/arrays.js";
 import { ChainBuilder } from "../chain/builder.js";
 import { ImpulseTuples } from "../chain/impulse-tuples.js";
@@ -63,9 +64,7 @@ class Body {
       this.rates[r][this.state] = rate;
     });
     for (const [, quoted, plain] of rest.matchAll(/"([^"]*)"|(\S+)/g)) {
-      const set = this.labels.get(quoted ?? plain) ?? new Uint8Array(this.size);
-      set[this.state] = 1;
-      this.labels.set(quoted ?? plain, set);
+      remembered(this.labels, quoted ?? plain, () => new Uint8Array(this.size))[this.state] = 1;
     }
   }
 

@@ -38,7 +38,7 @@ function* states({ model }: Exported): Generator<string> {
 const heading = (name: string): string => `# Reward structure${name === "" ? "" : ` ${JSON.stringify(name)}`}`;
 
 function* stateRewards(name: string, { rates }: Reward): Generator<string> {
-  const earning = membersOf(rates.map(Math.abs));
+  const earning = membersOf(rates);
   yield `${heading(name)}\n# State rewards\n${rates.length} ${earning.length}`;
   for (const state of earning) yield `${state} ${rates[state]}`;
 }

@@ -1,8 +1,10 @@
 // What the writers see of a model.
+
 import { membersOf, type StateSet, setWhere } from "../chain/arrays.js";
 import { type Chain, forEachImpulse, impulseAt, type Reward } from "../chain/chain.js";
 import { InputError } from "../errors.js";
 import type { BuiltModel } from "../explore/model.js";
+import { isIdentifier } from "../text/identifier.js";
 import type { Valuations } from "./imported.js";
 
 export interface Exported {
@@ -17,8 +19,6 @@ export type OutputFile = readonly [string, Iterable<string> | AsyncIterable<Uint
 
 /** States with more names than this do not get a label each. */
 const MOST_NAMES = 10_000;
-
-const isIdentifier = (name: string): boolean => /^[A-Za-z_]\w*$/.test(name);
 
 /** Throws unless the model is a Markov chain with impulses that are numbers. */
 export function requirePlainChain({ model, rewards }: Exported, format: string): void {

@@ -1,4 +1,5 @@
 // Reads the JSON model file. docs/models.md describes it, and model.schema.json is its schema.
+
 import { ChainBuilder } from "../chain/builder.js";
 import type { Chain, Impulse, Reward } from "../chain/chain.js";
 import { tooManyStates } from "../explore/context.js";
@@ -8,6 +9,7 @@ import { Scope } from "../expression/scope.js";
 import { gammaLaw } from "../laws/basic.js";
 import { exponentialRate, findTie, type Race, runRace } from "../laws/race.js";
 import { type SemiMarkov, type Stay, semiMarkovChain } from "../laws/semi-markov.js";
+import { isIdentifier } from "../text/identifier.js";
 import { suggest } from "../text/suggest.js";
 import { readDistribution, readImpulse } from "./distribution.js";
 import type { JsonNode } from "./node.js";
@@ -191,7 +193,7 @@ export function jsonTemplate(root: JsonNode): Template {
   );
   const rewards = file.rewards?.entries() ?? [];
   const declarations = (file.constants?.entries() ?? []).map(([key, value]) => {
-    if (!/^[A-Za-z_]\w*$/.test(key.text()))
+    if (!isIdentifier(key.text()))
       throw key.error("this cannot be the name of a constant", "Use ASCII letters, digits and _.");
     return { name: key.text(), at: key.at, value: value.type === "null" ? undefined : value.expression() };
   });

@@ -13,11 +13,11 @@ const CONTINUOUS = { isDiscrete: false, corners: () => [], phases: () => undefin
 /** Gives a law its transform by numerical integration. */
 function tabulated(law: Omit<Law, "transform">): Law {
   const table = once(() => new Table(law));
+  // A density can be so steep at zero that part of its mass lies below the least double.
+  const missing = once(() => 1 - table().survival());
   const transform = (s: Complex): Transform => {
     const { kept, lost } = table().transform(s);
-    // A density can be so steep at zero that part of its mass lies below the least double.
-    const missing = 1 - table().survival();
-    return { kept: Math.abs(missing) > TABLE_ERROR / 100 ? plus(kept, complex(missing)) : kept, lost };
+    return { kept: Math.abs(missing()) > TABLE_ERROR / 100 ? plus(kept, complex(missing())) : kept, lost };
   };
   return { ...law, transform };
 }

@@ -111,10 +111,12 @@ export async function findRinging(
     }
     return modulus(sum);
   };
-  // A single sharp step adds little in any one window, but the same in all those of an octave.
-  const addedInOctave = (centre: number) => {
+  const mattersAround = (centre: number): boolean => {
+    const added = addedAround(centre);
+    if (added > negligible) return true;
+    // A single sharp step adds little in any one window, but the same in all those of an octave.
     const noise = (LEAKAGE + UNIT * centre) * modulus(term(centre, true));
-    return ((Math.min(addedAround(centre), addedAround(centre + 4 * WINDOW)) - noise) * centre) / (4 * WINDOW);
+    return ((Math.min(added, addedAround(centre + 4 * WINDOW)) - noise) * centre) / (4 * WINDOW) > negligible;
   };
   let spent = 0;
   for (let octave = first; octave < 2 ** 30 && mayMatter(octave); octave *= 2) {
@@ -125,7 +127,7 @@ export async function findRinging(
       if (to - from > 2 * WINDOW) {
         if (octave * roughness((k) => term(k, false), from, to) > negligible)
           pending.push([middle, to], [from, middle]);
-      } else if (addedAround(middle) > negligible || addedInOctave(middle) > negligible) return to;
+      } else if (mattersAround(middle)) return to;
       if (from > reach) spent += NODES + known.size - before;
       if (spent > MOST_VALUES) return undefined;
       if (task.due) await task.pause(from);

@@ -31,21 +31,32 @@ function mayStall({ chain, reward, initial }: Setting): boolean {
   return reachableFrom(chain, supportOf(initial)).some((isReached, i) => isReached && !earning[i]);
 }
 
-function reachOf(setting: Setting, variable: Sampled, horizon: number): Reach {
+/** The values that the variable can take, by horizon. */
+function reachOf(setting: Setting, variable: Sampled): (horizon: number) => Reach {
   const { query, chain, reward } = setting;
-  let [lower, upper] = extent(reward.rates);
-  if (variable === "completion")
-    return { lower: 0, upper: Number.POSITIVE_INFINITY, leap: mayStall(setting) ? Number.POSITIVE_INFINITY : 0 };
-  if (variable !== "accumulated") return { lower, upper };
-  const isTotal = query.variable.until !== undefined || !Number.isFinite(horizon);
-  [lower, upper] = isTotal
-    ? [Math.min(lower, 0) * horizon || 0, Math.max(upper, 0) * horizon || 0]
-    : [lower * horizon, upper * horizon];
+  if (variable === "completion") {
+    const leap = mayStall(setting) ? Number.POSITIVE_INFINITY : 0;
+    return () => ({ lower: 0, upper: Number.POSITIVE_INFINITY, leap });
+  }
+  const [least, greatest] = extent(reward.rates);
+  if (variable !== "accumulated") return () => ({ lower: least, upper: greatest });
+  let [mayFall, mayRise] = [false, false];
   forEachImpulse(chain, reward, (impulse) => {
-    if ((typeof impulse === "number" ? impulse : impulse.least) < 0) lower = Number.NEGATIVE_INFINITY;
-    if ((typeof impulse === "number" ? impulse : impulse.greatest) > 0) upper = Number.POSITIVE_INFINITY;
+    mayFall ||= (typeof impulse === "number" ? impulse : impulse.least) < 0;
+    mayRise ||= (typeof impulse === "number" ? impulse : impulse.greatest) > 0;
   });
-  return { lower, upper, leap: largestImpulse(chain, reward) };
+  const leap = largestImpulse(chain, reward);
+  return (horizon) => {
+    const isTotal = query.variable.until !== undefined || !Number.isFinite(horizon);
+    const [lower, upper] = isTotal
+      ? [Math.min(least, 0) * horizon || 0, Math.max(greatest, 0) * horizon || 0]
+      : [least * horizon, greatest * horizon];
+    return {
+      lower: mayFall ? Number.NEGATIVE_INFINITY : lower,
+      upper: mayRise ? Number.POSITIVE_INFINITY : upper,
+      leap,
+    };
+  };
 }
 
 function statisticsOf(
@@ -85,6 +96,7 @@ export const simulated: AtStart = async (setting) => {
   const random = new Random((context.seed ?? DEFAULT_SEED) + 2 ** 40);
   const ascending = [...new Set(horizon)].sort((a, b) => a - b);
   const batch = Math.ceil(MOST_VALUES / (context.samples ?? DEFAULT_SAMPLES));
+  const reachAt = reachOf(setting, variable);
   const found = new Map<number, Estimate[]>();
   for (let first = 0; first < ascending.length; first += batch) {
     const horizons = ascending.slice(first, first + batch);
@@ -97,7 +109,7 @@ export const simulated: AtStart = async (setting) => {
     };
     const { values, worst } = await drawSamples(model, plan, context);
     for (const [h, time] of horizons.entries())
-      found.set(time, statisticsOf(setting, values[h], worst?.[h], reachOf(setting, variable, time), time));
+      found.set(time, statisticsOf(setting, values[h], worst?.[h], reachAt(time), time));
   }
   return horizon.flatMap((time) => found.get(time) ?? []);
 };
