@@ -15,7 +15,7 @@ function power(base: f64, exponent: u32): f64 {
  * The sum over the levels above x of a Taylor coefficient of g, scaled by level - x, or -1 where it cancels too much.
  * The same recursion on absolute values bounds the rounding.
  */
-function byDerivatives(levels: usize, counts: usize, count: u32, total: u32, x: f64, work: usize): f64 {
+function byDerivatives(levels: usize, counts: usize, count: u32, total: u32, x: f64, offset: f64, work: usize): f64 {
   const signed = work;
   const sizes = signed + 8 * total;
   const logs = sizes + 8 * total;
@@ -25,7 +25,7 @@ function byDerivatives(levels: usize, counts: usize, count: u32, total: u32, x: 
   for (let i: u32 = 0; i < count; i++) {
     const order = u32At(counts, i);
     const level = f64At(levels, i);
-    if (order === 0 || level <= x) continue;
+    if (order === 0 || level - x <= offset) continue;
     for (let j: u32 = 1; j < order; j++) {
       setF64(logs, j, <f64>(total - 1));
       setF64(logSizes, j, <f64>(total - 1));
@@ -33,7 +33,7 @@ function byDerivatives(levels: usize, counts: usize, count: u32, total: u32, x: 
     let front: f64 = 1;
     for (let l: u32 = 0; l < count; l++) {
       if (l === i || u32At(counts, l) === 0) continue;
-      const ratio = (level - x) / (level - f64At(levels, l));
+      const ratio = (level - x - offset) / (level - f64At(levels, l));
       front *= power(ratio, u32At(counts, l));
       if (!(abs(front) > 1e-280)) return -1;
       let term = <f64>u32At(counts, l);
@@ -62,11 +62,11 @@ function byDerivatives(levels: usize, counts: usize, count: u32, total: u32, x: 
 }
 
 /** The convex recurrence: F = ((a - x)·F(without b) + (x - b)·F(without a)) / (a - b), for knots a > x >= b. */
-function byConvexSteps(levels: usize, counts: usize, count: u32, total: u32, x: f64, work: usize): f64 {
+function byConvexSteps(levels: usize, counts: usize, count: u32, total: u32, x: f64, offset: f64, work: usize): f64 {
   const lows = work;
   const values = lows + 8 * total;
   let lowCount: u32 = 0;
-  for (let l: u32 = 0; l < count && f64At(levels, l) <= x; l++) {
+  for (let l: u32 = 0; l < count && f64At(levels, l) - x <= offset; l++) {
     for (let k: u32 = 0; k < u32At(counts, l); k++) {
       setF64(values, lowCount, 0);
       setF64(lows, lowCount++, f64At(levels, l));
@@ -75,11 +75,11 @@ function byConvexSteps(levels: usize, counts: usize, count: u32, total: u32, x: 
   let last: f64 = 0;
   for (let i: u32 = 0; i < count; i++) {
     const a = f64At(levels, i);
-    for (let k: u32 = 0; a > x && k < u32At(counts, i); k++) {
+    for (let k: u32 = 0; a - x > offset && k < u32At(counts, i); k++) {
       last = 1;
       for (let j: u32 = 0; j < lowCount; j++) {
         const inverse = 1 / (a - f64At(lows, j));
-        last = (a - x) * inverse * last + (x - f64At(lows, j)) * inverse * f64At(values, j);
+        last = (a - x - offset) * inverse * last + (x - f64At(lows, j) + offset) * inverse * f64At(values, j);
         setF64(values, j, last);
       }
     }
@@ -90,7 +90,7 @@ function byConvexSteps(levels: usize, counts: usize, count: u32, total: u32, x: 
 /**
  * For each row of counts, replaces its x by P[the sum of level × share of time > x].
  * Arguments: the levels, ascending; their number; the counts; the values of x; their number; room for four numbers for
- * each interval of the longest row.
+ * each interval of the longest row; an offset for each x.
  */
 export function weisberg(args: usize): void {
   const count = word(args, 1);
@@ -99,11 +99,12 @@ export function weisberg(args: usize): void {
     let total: u32 = 0;
     for (let l: u32 = 0; l < count; l++) total += u32At(counts, l);
     const x = f64At(word(args, 3), row);
-    const quick = byDerivatives(word(args, 0), counts, count, total, x, word(args, 5));
+    const offset = f64At(word(args, 6), row);
+    const quick = byDerivatives(word(args, 0), counts, count, total, x, offset, word(args, 5));
     setF64(
       word(args, 3),
       row,
-      quick >= 0 ? quick : byConvexSteps(word(args, 0), counts, count, total, x, word(args, 5)),
+      quick >= 0 ? quick : byConvexSteps(word(args, 0), counts, count, total, x, offset, word(args, 5)),
     );
   }
 }

@@ -44,7 +44,16 @@ describe("exit codes", () => {
   });
 
   test("3 for an undecided threshold", () => {
-    const run = decay("-q", `P>${-Math.expm1(-2)} [ F<=1 "down" ]`, "-q", "mean(rate(1))", "--format", "jsonl");
+    const run = decay(
+      "-q",
+      `P>${-Math.expm1(-2)} [ F<=1 "down" ]`,
+      "-q",
+      "mean(rate(1))",
+      "--method",
+      "simulate",
+      "--format",
+      "jsonl",
+    );
     expect([run.code, run.rows()[0].error, run.rows().length]).toEqual([3, expect.stringMatching(/undecided/), 2]);
   });
 

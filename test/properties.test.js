@@ -65,16 +65,8 @@ describe("thresholds", () => {
     expect(await one(model, query)).toMatchObject({ value: truth, lower: +truth, upper: +truth });
   });
 
-  test("one that the interval straddles is undecided", async () => {
-    const { outcomes } = await failure(model.solve('P>=2/3 [ F "good" ]'));
-    expect(outcomes).toMatchObject([
-      { lower: 0, upper: 1, error: expect.stringMatching(/^undecided: the interval \[0.666.*threshold/) },
-    ]);
-  });
-
-  test("an undecided state widens what depends on it, and nothing else", async () => {
-    const { outcomes } = await failure(model.solve('P=? [ F P>=2/3 [ F "good" ] ]'));
-    expect([outcomes[0].lower, outcomes[0].upper]).toEqual([expect.closeTo(2 / 3, 9), 1]);
+  test("a state that ties changes what depends on it, and nothing else", async () => {
+    await check(model, 'P=? [ F P>=2/3 [ F "good" ] ]', 1, { guarantee: "estimated" });
     await check(model, 'P=? [ F s > 0 & P>=2/3 [ F "good" ] ]', 2 / 3);
   });
 });

@@ -5,16 +5,17 @@ import { InputError, shown } from "../errors.js";
 import { isList } from "../explore/inputs.js";
 import { BUILT_IN_LABELS, type BuiltModel, type Description } from "../explore/model.js";
 import type { StateSpace } from "../explore/state-space.js";
-import { allowedWidth, boundsOf, isAccurate, leastSize, midpoint } from "../methods/estimate.js";
+import { allowedWidth, boundsOf, midpoint } from "../methods/estimate.js";
 import { checkPartition, type PartitionCheck } from "../methods/lumping/check.js";
 import { Lumping } from "../methods/lumping/lump.js";
 import { stateProbabilities, timeSpent } from "../methods/occupancy.js";
 import { type ReducedModel, reducedModel } from "../methods/total/reduced-model.js";
 import { answer, type Outcome, type Result } from "../query/answer.js";
+import { estimateEverywhere } from "../query/attempts.js";
 import { Evaluator, Undecided } from "../query/evaluate.js";
 import type { StatisticQuery } from "../query/query.js";
 import { Questionnaire, selectProperties } from "../query/questions.js";
-import { checkStart } from "../query/start.js";
+import { checkStart, singleStart } from "../query/start.js";
 import { Subject } from "../query/subject.js";
 import { occupancyOn } from "../query/timed.js";
 import { parseProperties, parseQuery } from "../text/query-parser.js";
@@ -104,16 +105,17 @@ export class GeneratedModel implements Model {
     const [root] = resolved.roots();
     return this.#engine.run(options, async (context) => {
       const subject = this.#subject;
-      const { lower, upper, scale, guarantee, method } = await new Evaluator(subject, subject.model, context)
-        .everywhere(root)
-        .catch((error) => {
-          throw error instanceof Undecided ? new ToleranceError(`undecided: ${error.message}`) : error;
-        });
-      const at = (i: number) => ({ lower: lower[i], upper: upper[i] });
-      const vector = { values: lower.map((_, i) => midpoint(at(i))), lower, upper, guarantee, method };
-      const missed = lower.findIndex(
-        (_, i) => !isAccurate({ ...at(i), scale: scale?.[i] || leastSize(at(i)) }, context.tolerance),
-      );
+      const { bounds, missed } = await estimateEverywhere(root, subject, context).catch((error) => {
+        throw error instanceof Undecided ? new ToleranceError(`undecided: ${error.message}`) : error;
+      });
+      const { lower, upper, guarantee, method } = bounds;
+      const vector = {
+        values: lower.map((_, i) => midpoint({ lower: lower[i], upper: upper[i] })),
+        lower,
+        upper,
+        guarantee,
+        method,
+      };
       if (missed < 0) return vector;
       const where = `in state ${subject.model.space.describe(missed)} the answer lies in [${lower[missed]}, ${upper[missed]}]`;
       throw new ToleranceError(`the tolerance ${context.tolerance} was not reached: ${where}`, [], vector);
@@ -142,7 +144,7 @@ export class GeneratedModel implements Model {
     const findStart = checkStart(options.initial ?? this.#description.initial, questionnaire.scope);
     return this.#engine.run(options, async (context) => {
       const subject = this.#subject;
-      const start = await findStart(subject, context);
+      const start = singleStart(await findStart(subject, context));
       const stop = variable.until && (await new Evaluator(subject, start, context).decided(variable.until));
       return reducedModel(subject.chain, subject.reward(variable.reward), start.initial, context, stop);
     });
@@ -213,7 +215,13 @@ export class GeneratedModel implements Model {
       throw new InputError(`a time cannot be ${shown(time)}`, "It must be a number, zero or more.");
     const findStart = checkStart(options.initial ?? this.#description.initial, this.#questionnaire(options).scope);
     return this.#engine.run(options, async (context) => {
-      const found = await occupancyOn(this.#subject, method, await findStart(this.#subject, context), time, context);
+      const found = await occupancyOn(
+        this.#subject,
+        method,
+        singleStart(await findStart(this.#subject, context)),
+        time,
+        context,
+      );
       const { lower, upper, guarantee } = boundsOf(found);
       const vector = { values: found.values, lower, upper, guarantee, method: found.method };
       const total = sumOf(found.values.filter(Number.isFinite));

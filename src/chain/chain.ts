@@ -63,15 +63,6 @@ export function forEachImpulse(
   }
 }
 
-/** The size of the largest impulse; of a random one, its root mean square. */
-export function largestImpulse(chain: Chain, reward: Reward): number {
-  let largest = 0;
-  forEachImpulse(chain, reward, (impulse) => {
-    largest = Math.max(largest, typeof impulse === "number" ? Math.abs(impulse) : Math.sqrt(impulse.moment(2)));
-  });
-  return largest;
-}
-
 /** Whether a rate or an impulse outside `stop` can be below zero. */
 export function canBeNegative(chain: Chain, reward: Reward, stop?: Uint8Array): boolean {
   let found = reward.rates.some((rate, i) => rate < 0 && !stop?.[i]);

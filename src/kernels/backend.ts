@@ -107,8 +107,15 @@ export interface Backend {
   /**
    * For each row of counts, P[the sum of level × share of time > x], when a time is cut at random into `intervals` and
    * that many are at each level. The levels ascend. The relative error is below 1e-12 plus four roundings an interval.
+   * Each x may have an offset, which is added to it without rounding.
    */
-  weisberg(levels: Float64Array, counts: Int32Array, xs: Float64Array, intervals: number): Float64Array;
+  weisberg(
+    levels: Float64Array,
+    counts: Int32Array,
+    xs: Float64Array,
+    intervals: number,
+    offsets?: Float64Array,
+  ): Float64Array;
   dispose(): Promise<void>;
 }
 

@@ -17,6 +17,10 @@ export interface Context {
   readonly samples?: number;
   /** The weight below which the trajectory graph discards a path, if the user set it. */
   readonly discard?: number;
+  /** The tolerance of a quantile itself, where only the probabilities that decide it are to be tighter. */
+  readonly quantileTolerance?: number;
+  /** Present where ties are to be broken. It is told of each. */
+  readonly onTie?: (what: string) => void;
 }
 
 export const DEFAULT_TOLERANCE = 1e-6;

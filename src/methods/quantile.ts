@@ -1,6 +1,17 @@
 // Quantiles of any variable whose cdf and tail can be bounded, by narrowing a bracket with batches of levels.
-import { allowedWidth, type Estimate, estimateOf, exactly, jointOrigin, type Origin } from "./estimate.js";
-import { hasReached, type LevelStatistic, sideFor } from "./levels.js";
+import type { Context } from "./estimate.js";
+import {
+  allowedWidth,
+  DEFAULT_TOLERANCE,
+  type Estimate,
+  estimateOf,
+  exactly,
+  isAccurate,
+  jointOrigin,
+  type Origin,
+} from "./estimate.js";
+import { hasReached, type LevelStatistic, sideFor, tieAt } from "./levels.js";
+import { restingOnTie } from "./ties.js";
 
 export interface Distribution {
   /** It never lies outside these. */
@@ -8,6 +19,8 @@ export interface Distribution {
   readonly greatest: number;
   /** Whether it comes arbitrarily near to both. */
   readonly isTight?: boolean;
+  /** Whether its finite values, unless they are all one, go on without end: the cdf then never reaches its limit. */
+  readonly isUnbounded?: boolean;
   /** The level Infinity stands for the limit: its cdf is the probability of a finite value. */
   probabilities(statistic: LevelStatistic, levels: readonly number[]): Promise<Estimate[]>;
   /** A typical size, where the search starts. */
@@ -29,6 +42,9 @@ class Search {
   upper = Number.POSITIVE_INFINITY;
   atoms: readonly number[] = [];
   isOver = false;
+  /** Whether the cdf at `upper` only ties with p, and whether its limit does. */
+  isTied = false;
+  tiesAtLimit = false;
   private hasTriedLeast = false;
   private values = [Number.NaN, Number.NaN];
 
@@ -36,7 +52,7 @@ class Search {
     readonly p: number,
     private readonly distribution: Distribution,
     private readonly typical: number,
-    private readonly tolerance: number,
+    private readonly context: Context,
   ) {}
 
   /** Below the least value the cdf is 0, so the bracket is closed there too. */
@@ -59,6 +75,10 @@ class Search {
     return !this.hasTriedLeast && this.lower < this.distribution.least;
   }
 
+  private get tolerance(): number {
+    return this.context.quantileTolerance ?? this.context.tolerance;
+  }
+
   get guess(): number {
     const [low, high] = this.values;
     const share = (sideFor(this.p) === "cdf" ? this.p - low : 1 - this.p - low) / (high - low);
@@ -67,9 +87,11 @@ class Search {
 
   learn(level: number, probability: Estimate): void {
     this.hasTriedLeast ||= level === this.distribution.least;
-    const reached = hasReached(this.p, probability);
+    const reached = hasReached(this.p, probability, this.context.onTie !== undefined);
+    this.tiesAtLimit ||= reached === "tie" && level === Number.POSITIVE_INFINITY;
     if (reached === false && level >= this.lower) [this.lower, this.values[0]] = [level, probability.value];
-    if (reached === true && level <= this.upper) [this.upper, this.values[1]] = [level, probability.value];
+    if (reached && level <= this.upper)
+      [this.upper, this.values[1], this.isTied] = [level, probability.value, reached === "tie"];
   }
 
   /** Where the variable keeps near one end of a wide range, levels far from that end cost most: they are tried last. */
@@ -92,7 +114,7 @@ class Search {
     if (from >= to) return [];
     if (this.outwards(round).length > 0) return this.outwards(round);
     if (this.owesLeast) return [from];
-    if (to - from <= 2.5 * step) return [];
+    if (to - from <= (this.isTied ? 1.9 : 2.5) * step) return [];
     if (!Number.isFinite(to - from)) {
       const steps = [0.25, 0.5, 1, 2].map((factor) => typical * factor * 16 ** round);
       const anchor = Number.isFinite(from) ? from : Number.isFinite(to) ? to : 0;
@@ -114,17 +136,30 @@ class Search {
     ];
     return levels.filter((level) => level > from && level < to);
   }
+
+  result(origin: Origin): Estimate {
+    const { from, to, atoms, guess, scale } = this;
+    if (from >= to) return exactly(to, origin);
+    // The bracket is open at a level where the cdf fell short, but not at the least value.
+    const inside = atoms.filter(
+      (atom) => atom > this.lower && atom >= from && atom <= to * (1 + Math.sign(to) * 1e-12),
+    );
+    if (inside.length === 1 && this.distribution.isDiscrete) return exactly(inside[0], origin);
+    // A cdf that rises into a tie is within rounding of p a little before it gets there.
+    const upper = this.isTied && inside.length === 0 ? to + (to - from) / 4 : to;
+    return estimateOf({ lower: from, upper }, origin, inside[0] ?? (Number.isFinite(guess) ? guess : from), scale);
+  }
 }
 
 /** For each p, the least level whose cdf is at least p. All the searches share each batch. */
 export async function quantiles(
   distribution: Distribution,
   ps: readonly number[],
-  tolerance: number,
+  context: Context,
 ): Promise<Estimate[]> {
   const { least, greatest, isTight } = distribution;
   const typical = (await distribution.typical()) || 1;
-  const searches = ps.map((p) => new Search(p, distribution, typical, tolerance));
+  const searches = ps.map((p) => new Search(p, distribution, typical, context));
   const origins: Origin[] = [];
   const evaluate = async (wanted: (search: Search) => number[]) => {
     for (const side of ["cdf", "tail"] as const) {
@@ -160,10 +195,13 @@ export async function quantiles(
   }
 
   const origin = { ...jointOrigin(origins), iterations: origins.length };
-  return searches.map(({ from, to, atoms, guess, scale }) => {
-    if (from >= to) return exactly(to, origin);
-    const inside = atoms.filter((atom) => atom > from && atom <= to * (1 + Math.sign(to) * 1e-12));
-    if (inside.length === 1 && distribution.isDiscrete) return exactly(inside[0], origin);
-    return estimateOf({ lower: from, upper: to }, origin, inside[0] ?? (Number.isFinite(guess) ? guess : from), scale);
+  return searches.map((search) => {
+    const found = search.result(origin);
+    if (!search.isTied) return found;
+    // A cdf that only creeps up to its limit is level with it, for all that rounding shows, long before it gets there.
+    const creeps = search.tiesAtLimit && distribution.isUnbounded && !isAccurate(found, DEFAULT_TOLERANCE);
+    const tied = creeps ? exactly(Number.POSITIVE_INFINITY, origin) : found;
+    context.onTie?.(tieAt(tied.value, search.p));
+    return restingOnTie(tied);
   });
 }

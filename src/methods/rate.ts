@@ -123,9 +123,9 @@ export class RateDistribution {
     });
   }
 
-  quantile(p: number): Promise<Estimate> {
+  quantile(p: number, context: Context): Promise<Estimate> {
     const { levels } = this;
-    return quantileAmong(p === 1 ? levels.slice(-1) : levels, p, this.probability);
+    return quantileAmong(p === 1 ? levels.slice(-1) : levels, p, this.probability, context);
   }
 }
 

@@ -14,13 +14,16 @@ export function varianceOf(first: Estimate, second: Estimate): Estimate {
 }
 
 export function standardDeviation(variance: Estimate): Estimate {
-  const interval = widened({ lower: Math.sqrt(variance.lower), upper: Math.sqrt(variance.upper) }, 2 * UNIT);
+  const interval = widened(
+    { lower: Math.sqrt(Math.max(variance.lower, 0)), upper: Math.sqrt(variance.upper) },
+    2 * UNIT,
+  );
   return estimateOf(interval, variance, Math.sqrt(variance.value), Math.sqrt(variance.scale));
 }
 
 /** A reward that hardly varies leaves only the rounding of two terms that cancel. The tolerance is then on those. */
 export function settled(variance: Estimate, second: Estimate): Estimate {
   return variance.lower === 0 && variance.upper <= 1e-11 * second.lower
-    ? { ...variance, scale: second.lower }
+    ? { ...variance, value: 0, scale: second.lower }
     : variance;
 }

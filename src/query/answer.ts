@@ -1,23 +1,14 @@
-// Turns estimates into results, and tries again where one is not yet good enough.
-import {
-  type Context,
-  type Estimate,
-  FLOOR,
-  type Guarantee,
-  isAccurate,
-  leastSize,
-  width,
-} from "../methods/estimate.js";
+// Turns estimates into results.
+
+import { type Context, type Estimate, type Guarantee, isAccurate } from "../methods/estimate.js";
 import { errorAt } from "../text/source.js";
 import type { Property } from "../text/syntax.js";
-import { Evaluator, Undecided } from "./evaluate.js";
+import { estimateAtStart } from "./attempts.js";
 import { pointOf, type Query } from "./query.js";
 import type { ResolvedQuery } from "./resolve/resolve.js";
 import type { Start } from "./start.js";
+import { overStarts } from "./start.js";
 import type { Subject } from "./subject.js";
-
-/** No method gets much below this, so tightening stops here. */
-const TIGHTEST = 1e-13;
 
 interface Common {
   readonly query: string;
@@ -49,56 +40,6 @@ export type Outcome = Result | Shortfall;
 export interface Question {
   readonly property: Property;
   readonly resolved: ResolvedQuery;
-}
-
-/** Whether parts of the query are solved apart and then combined, so that tighter parts may give a better whole. */
-function isComposite(query: Query): boolean {
-  if (query.kind === "statistic")
-    return (
-      ["variance", "stddev", "quantile"].includes(query.name) ||
-      (query.variable.until?.kind !== "term" && query.variable.until !== undefined)
-    );
-  if (query.kind === "until") return query.left.kind !== "term" || query.right.kind !== "term";
-  return query.kind === "next" || query.kind === "steady" ? query.operand.kind !== "term" : query.kind !== "term";
-}
-
-/** How many times too wide an estimate is for its own size. */
-function excessOf(estimate: Estimate, tolerance: number, isBoolean: boolean): number {
-  if (isBoolean) return width(estimate) > 0 ? Number.POSITIVE_INFINITY : 0;
-  return width(estimate) / Math.max(tolerance * Math.min(leastSize(estimate), Number.MAX_VALUE), FLOOR) || 0;
-}
-
-async function estimate(root: Query, subject: Subject, start: Start, context: Context) {
-  let best: Estimate[] = [];
-  let doubt: (point: number) => string | undefined = () => undefined;
-  for (let tolerance = context.tolerance, round = 0; ; round++) {
-    const evaluator = new Evaluator(subject, start, {
-      ...context,
-      tolerance: start.computed ? tolerance / 2 : tolerance,
-    });
-    let excess = Number.POSITIVE_INFINITY;
-    try {
-      const estimates = await evaluator.atStart(root);
-      best = estimates.map((each, p) => (best[p] && width(best[p]) < width(each) ? best[p] : each));
-      excess = best.reduce(
-        (most, each) =>
-          Math.max(
-            most,
-            each.guarantee === "statistical" ? 0 : excessOf(each, context.tolerance, root.type === "bool"),
-          ),
-        0,
-      );
-      doubt = (point) => evaluator.doubts.get(point);
-    } catch (error) {
-      if (!(error instanceof Undecided)) throw error;
-      doubt = () => error.message;
-    }
-    if (excess <= 1 || !isComposite(root) || round === 2 || tolerance <= TIGHTEST) return { best, doubt };
-    tolerance = Math.max(
-      TIGHTEST,
-      tolerance / Math.min(Math.max(100, 10 * excess), Number.isFinite(excess) ? 1e9 : 1e3),
-    );
-  }
 }
 
 const UNKNOWN: Estimate = {
@@ -134,12 +75,13 @@ export async function answer(
   const { points } = resolved;
   const outcomes: Omit<Outcome, "seconds">[] = [];
   let point = 0;
-  for (const whole of resolved.roots()) {
+  for (const asked of resolved.roots()) {
+    const whole = start.hasSeveralStarts ? overStarts(asked, Boolean(points && resolved.shared)) : asked;
     const isRange = whole.kind === "filter" && whole.operator === "range";
     const first = point;
     for (const end of isRange ? ["min", "max"] : [undefined]) {
       const root = end ? ({ ...whole, operator: end } as Query) : whole;
-      const { best, doubt } = await estimate(root, subject, start, context);
+      const { best, doubt } = await estimateAtStart(root, subject, start, context);
       const name = end ? [property.name, end].filter(Boolean).join(" ") : property.name;
       const count = points && resolved.shared ? points.length : 1;
       for (point = first; point < first + count; point++) {

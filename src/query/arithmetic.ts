@@ -1,4 +1,7 @@
+// Arithmetic and comparisons on answers, at the start or in every state.
+
 import { UndefinedValue } from "../expression/operators.js";
+import type { Context } from "../methods/estimate.js";
 import {
   type Estimate,
   estimateOf,
@@ -7,7 +10,9 @@ import {
   leastSize,
   midpoint,
   type StateBounds,
+  width,
 } from "../methods/estimate.js";
+import { areTied, restingOnTie } from "../methods/ties.js";
 import { errorAt } from "../text/source.js";
 import { applyToIntervals, pointInterval } from "./intervals.js";
 import type { Query } from "./query.js";
@@ -30,8 +35,29 @@ function sizeOfTerms(operator: string, operands: readonly Estimate[]): number {
   return operator === "/" ? scales[0] / Math.abs(operands[1].value) : 0;
 }
 
-export function combine(query: Query & { kind: "apply" }, operands: readonly Estimate[]): Estimate {
-  const { operator } = query;
+const COMPARISONS = new Set(["<", "<=", ">", ">=", "=", "!="]);
+/** The operators that step, with where they do between two whole numbers. */
+const STEPS: Readonly<Record<string, number>> = { floor: 0, ceil: 0, round: 0.5 };
+
+/** Where the operator's result turns on a tie: its operands, made equal. */
+function equalled(
+  operator: string,
+  [a, b]: readonly Interval[],
+  scale: number,
+  { onTie }: Context,
+): Interval[] | undefined {
+  if (!onTie || !(COMPARISONS.has(operator) || operator in STEPS)) return undefined;
+  const other = b ?? pointInterval(Math.round(midpoint(a) - STEPS[operator]) + STEPS[operator]);
+  if (!areTied(a, other, scale)) return undefined;
+  const tie = pointInterval(midpoint(width(a) < width(other) ? a : other));
+  const inexact = width(a) < width(other) ? other : a;
+  onTie(`a number in [${inexact.lower}, ${inexact.upper}] cannot be told from ${tie.lower}`);
+  return b ? [tie, tie] : [tie];
+}
+
+export function combine(query: Query, operator: string, operands: readonly Estimate[], context: Context): Estimate {
+  const tied = equalled(operator, operands, Math.max(...operands.map(({ scale }) => scale)), context);
+  if (tied) return restingOnTie(estimateOf(apply(query, operator, tied), jointOrigin(operands)));
   const interval = apply(query, operator, operands);
   const isBounded = Number.isFinite(interval.lower) && Number.isFinite(interval.upper);
   const value = isBounded
@@ -49,7 +75,13 @@ export function combine(query: Query & { kind: "apply" }, operands: readonly Est
   );
 }
 
-export function pointwise(query: Query, operator: string, operands: readonly StateBounds[]): StateBounds {
+export function pointwise(
+  query: Query,
+  operator: string,
+  operands: readonly StateBounds[],
+  context: Context,
+): StateBounds {
+  let origin = jointOrigin(operands);
   const [lower, upper] = [operands[0].lower.slice(), operands[0].upper.slice()];
   const cells = operands.map(() => ({ lower: 0, upper: 0 }));
   for (let i = 0; i < lower.length; i++) {
@@ -57,8 +89,10 @@ export function pointwise(query: Query, operator: string, operands: readonly Sta
       cells[o].lower = operands[o].lower[i];
       cells[o].upper = operands[o].upper[i];
     }
-    const interval = apply(query, operator, cells);
+    const tied = equalled(operator, cells, operands[0].scale?.[i] ?? 0, context);
+    if (tied) origin = restingOnTie(origin);
+    const interval = apply(query, operator, tied ?? cells);
     [lower[i], upper[i]] = [interval.lower, interval.upper];
   }
-  return { ...jointOrigin(operands), lower, upper };
+  return { ...origin, lower, upper };
 }

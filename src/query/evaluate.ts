@@ -1,7 +1,7 @@
 // Evaluates the logic around the methods: arithmetic, thresholds, nesting and filters. A query is evaluated either from
 // the initial distribution, once for each point of its range, or from every state.
 
-import { membersOf, type StateSet, vectorOf } from "../chain/arrays.js";
+import { membersOf, type StateSet, sequence, vectorOf } from "../chain/arrays.js";
 import { SojournError } from "../errors.js";
 import { startingIn } from "../explore/model.js";
 import { interpret } from "../expression/interpret.js";
@@ -17,6 +17,7 @@ import {
   type Origin,
   type StateBounds,
   widened,
+  width,
   within,
 } from "../methods/estimate.js";
 import { longRunMean } from "../methods/long-run.js";
@@ -36,13 +37,16 @@ import {
   type UntilQuery,
 } from "./query.js";
 import { allowForStart, type Start } from "./start.js";
-import { statisticAtStart, statisticEverywhere } from "./statistic.js";
+import { OnlyFromAStart, statisticAtStart, statisticEverywhere } from "./statistic.js";
 import type { Setting } from "./statistics/setting.js";
 import type { Subject } from "./subject.js";
 import { dependsOnTime, untilFromEach, untilOn } from "./timed.js";
 
 /** The kinds of query that a method answers, as a mean over where the chain starts. */
 const MEANS: readonly Query["kind"][] = ["until", "next", "steady", "statistic"];
+
+/** The most states of a filter that are solved for one by one. */
+const MOST_SINGLY = 1000;
 
 /** A nested condition could not be decided in some state, and what uses it cannot work with that. */
 export class Undecided extends SojournError {}
@@ -63,6 +67,8 @@ export class Evaluator {
     private readonly subject: Subject,
     private readonly start: Start,
     private readonly context: Context,
+    /** An attempt at another tolerance. Near the level of rounding, its intervals may be the narrower ones. */
+    private readonly earlier?: Evaluator,
   ) {}
 
   private get initial(): Float64Array {
@@ -81,6 +87,8 @@ export class Evaluator {
         this.subject,
         estimates.map((each) => this.allowForRaces(each)),
       );
+    const before = MEANS.includes(query.kind) && this.earlier?.started.get(query);
+    if (before) estimates = estimates.map((each, p) => (width(before[p]) < width(each) ? before[p] : each));
     this.started.set(query, estimates);
     return estimates;
   }
@@ -99,6 +107,8 @@ export class Evaluator {
         upper: end(bounds.upper, "upper"),
       };
     }
+    const before = MEANS.includes(query.kind) && this.earlier?.spread.get(query);
+    if (before && totalWidth(before) < totalWidth(bounds)) bounds = before;
     this.spread.set(query, bounds);
     return bounds;
   }
@@ -117,7 +127,9 @@ export class Evaluator {
         return Array.from({ length: points }, (_, p) =>
           combine(
             query,
+            query.operator,
             operands.map((each) => pointOf(each, p)),
+            context,
           ),
         );
       }
@@ -140,7 +152,7 @@ export class Evaluator {
       case "statistic":
         return statisticAtStart(await this.settingOf(query));
       case "filter": {
-        if (!isPerState(query)) return [await this.reduced(query)];
+        if (!isPerState(query)) return this.reduced(query);
         const bounds = await this.everywhere(query);
         if (query.type !== "bool") return [averageOver(initial, bounds)];
         return [
@@ -161,13 +173,13 @@ export class Evaluator {
       case "apply": {
         const operands: StateBounds[] = [];
         for (const operand of query.operands) operands.push(await this.everywhere(operand));
-        return pointwise(query, query.operator, operands);
+        return pointwise(query, query.operator, operands, context);
       }
       case "threshold": {
         const decided = await this.byGraph(query, 0);
         if (decided) return knownExactly(vectorOf(size, decided));
         const bound = knownExactly(new Float64Array(size).fill(query.bound));
-        return pointwise(query, query.comparison, [await this.everywhere(query.operand), bound]);
+        return pointwise(query, query.comparison, [await this.everywhere(query.operand), bound], context);
       }
       case "until":
         return this.monotone(
@@ -182,7 +194,7 @@ export class Evaluator {
         return statisticEverywhere(await this.settingOf(query));
       case "filter": {
         if (!isPerState(query)) {
-          const value = await this.reduced(query);
+          const [value] = await this.reduced(query);
           return {
             ...jointOrigin([value]),
             lower: new Float64Array(size).fill(value.lower),
@@ -293,10 +305,10 @@ export class Evaluator {
     }
     if (decided.length > 0) return decided;
     return (await this.atStart(operand)).map((estimate, point) => {
-      const truth = applyToIntervals(comparison, [estimate, pointInterval(bound)]);
+      const truth = combine(query, comparison, [estimate, exactly(bound)], this.context);
       if (truth.lower !== truth.upper)
         this.doubts.set(point, `the interval [${estimate.lower}, ${estimate.upper}] holds the threshold ${bound}`);
-      return estimateOf(truth, estimate);
+      return truth;
     });
   }
 
@@ -327,21 +339,48 @@ export class Evaluator {
     return query.kind === "next" ? nextSupport(chain, sure) : steadySupport(chain, sure);
   }
 
-  private async reduced(query: FilterQuery): Promise<Estimate> {
+  private async reduced(query: FilterQuery): Promise<Estimate[]> {
     const states = membersOf(await this.decided(query.states));
-    const { operand, operator } = query;
-    // One state needs no pass over all, and can use the methods that start from a distribution.
-    if (states.length === 1 && operator !== "count") {
-      const initial = startingIn(states[0], this.initial.length);
-      return (await new Evaluator(this.subject, { initial }, this.context).atStart(operand))[0];
+    // One state needs no pass over all. A range, and most distributions, have only methods that start from a distribution.
+    if (states.length === 1 || (states.length > 0 && query.hasRange)) return this.stateByState(query, states);
+    try {
+      return [reduce(query, await this.everywhere(query.operand), states)];
+    } catch (error) {
+      if (error instanceof OnlyFromAStart && states.length > 0 && states.length <= MOST_SINGLY)
+        return this.stateByState(query, states);
+      throw error;
     }
-    return reduce(query, await this.everywhere(operand), states);
+  }
+
+  private async stateByState(query: FilterQuery, states: Int32Array): Promise<Estimate[]> {
+    const rows: Estimate[][] = [];
+    for (const state of states) {
+      const initial = startingIn(state, this.initial.length);
+      rows.push(await new Evaluator(this.subject, { initial }, this.context).atStart(query.operand));
+    }
+    if (states.length === 1 && query.operator !== "count") return rows[0];
+    return rows[0].map((_, point) => {
+      const column = (field: "lower" | "upper" | "scale") => Float64Array.from(rows, (row) => row[point][field]);
+      const origin = jointOrigin(rows.map((row) => row[point]));
+      return reduce(
+        query,
+        { ...origin, lower: column("lower"), upper: column("upper"), scale: column("scale") },
+        sequence(rows.length),
+      );
+    });
   }
 }
 
 function windowsOf({ from, to, isOpen }: UntilQuery): Window[] {
   return (from.length > 1 ? from : to).map((_, p) => ({ from: pointOf(from, p), to: pointOf(to, p), isOpen }));
 }
+
+/** The sum of the intervals' widths, each as a share of its size. */
+const totalWidth = ({ lower, upper }: StateBounds): number =>
+  lower.reduce(
+    (sum, low, i) => sum + (low === upper[i] ? 0 : (upper[i] - low) / (Math.abs(low) + Math.abs(upper[i])) || 1),
+    0,
+  );
 
 function between(low: StateBounds, high: StateBounds, origin: Origin): StateBounds {
   return { ...jointOrigin([origin, low]), lower: low.lower, upper: high.upper };

@@ -10,7 +10,7 @@ import { ITERATIVE_METHODS } from "../methods/linear/ladder.js";
 import { hasPhaseTypeImpulses } from "../methods/total/pace.js";
 import { errorAt } from "../text/source.js";
 import { isOneOf } from "../text/suggest.js";
-import type { StatisticQuery } from "./query.js";
+import { isMoment } from "./query.js";
 import {
   completionDistribution,
   completionEver,
@@ -48,6 +48,9 @@ export const METHODS = [
   "simulate",
 ] as const;
 
+/** The reciprocal of a horizon below this nears the largest double. */
+const LEAST_HORIZON = 1e-300;
+
 export interface Method {
   readonly atStart: AtStart;
   readonly everywhere?: Everywhere;
@@ -58,8 +61,6 @@ export interface Method {
   /** Its cost grows so fast with the states that lumping always comes first. */
   readonly lumps?: boolean;
 }
-
-const isMoment = ({ name }: StatisticQuery): boolean => name === "mean" || name === "moment" || name === "variance";
 
 export function refuse({ query }: Setting, reason: string, instead: string): never {
   throw errorAt(query.at, reason, instead);
@@ -210,6 +211,12 @@ export function choose(setting: Setting): Method {
   }
   if (isEndless && query.given)
     refuse(setting, "there is no method for a mean given the worst rate of all time", "Use a finite time.");
+  const isScaled =
+    name === "average" ||
+    (name === "completion" && isMoment(query)) ||
+    (name === "accumulated" && isMoment(query) && query.name !== "mean");
+  if (isScaled && horizon.some((each) => each > 0 && each < LEAST_HORIZON))
+    refuse(setting, `this needs a time or an amount of work of at least ${LEAST_HORIZON}`, "Use a smaller unit.");
   refuseUnknownImpulses(setting);
   if (context.method === "simulate" && !query.mustStop) return { atStart: simulated };
   if (until || (isEndless && name === "accumulated")) return forTotal(setting);

@@ -53,6 +53,8 @@ export interface FilterQuery extends Typed {
   readonly operator: string;
   readonly operand: Query;
   readonly states: Query;
+  /** Whether the operand has all the points of a range, and not one of them. */
+  readonly hasRange?: boolean;
 }
 
 export type Query =
@@ -63,6 +65,9 @@ export type Query =
   | StatisticQuery
   | ThresholdQuery
   | FilterQuery;
+
+export const isMoment = ({ name }: StatisticQuery): boolean =>
+  name === "mean" || name === "moment" || name === "variance";
 
 /** The value of a parameter at one point of the range. */
 export const pointOf = <Item>(values: readonly Item[], point: number): Item => values[values.length > 1 ? point : 0];

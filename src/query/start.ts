@@ -21,6 +21,7 @@ import { momentCeilings, strengthsOf } from "../methods/moments/recurrence.js";
 import { parseQuery } from "../text/query-parser.js";
 import { errorAt, sourceOf } from "../text/source.js";
 import { nearest } from "../text/suggest.js";
+import { isPerState } from "./filters.js";
 import { pointOf, type Query } from "./query.js";
 import { accumulationOf } from "./statistics/horizon.js";
 import type { Subject } from "./subject.js";
@@ -29,6 +30,31 @@ export interface Start {
   readonly initial: Float64Array;
   /** Present where `initial` is the long-run distribution, and so has an error of its own. */
   readonly computed?: VectorEstimate;
+  /** Set where the model has several initial states and no distribution over them. `initial` then only marks them. */
+  readonly hasSeveralStarts?: boolean;
+}
+
+function dependsOnState(query: Query): boolean {
+  if (query.kind === "apply") return query.operands.some(dependsOnState);
+  if (query.kind === "term") return query.term.kind !== "constant";
+  return query.kind !== "filter" || isPerState(query);
+}
+
+/** As in PRISM, a condition must hold in all initial states, and a number has its range over them. */
+export function overStarts(query: Query, hasRange: boolean): Query {
+  if (!dependsOnState(query)) return query;
+  const { type, at } = query;
+  const states: Query = { kind: "term", type: "bool", at, term: { kind: "set", type: "bool", name: "init" } };
+  return { kind: "filter", type, at, operator: type === "bool" ? "forall" : "range", operand: query, states, hasRange };
+}
+
+/** The start, for what has no meaning over several. */
+export function singleStart(start: Start): Start {
+  if (!start.hasSeveralStarts) return start;
+  throw new InputError(
+    "the model has several initial states, and this needs one start",
+    'Give "initial" (--initial) a condition that picks one.',
+  );
 }
 
 /** Where an answer has no known ceiling, an absolute error this small is taken not to show. */
@@ -68,6 +94,7 @@ async function steadyStart(subject: Subject, context: Context): Promise<Start> {
       "Give its phases states of their own.",
     );
   }
+  if (closedClasses(subject.chain).count > 1) singleStart(subject.model);
   const known = steadyStarts.get(subject);
   if (known && known.tolerance <= context.tolerance) return known.start;
   const computed = await longRunDistribution(subject.chain, subject.model.initial, {

@@ -1,4 +1,5 @@
 // Runs the method that plan.ts picks for a statistic: on the expanded or lumped chain, where it needs one.
+import { InputError } from "../errors.js";
 import {
   type Estimate,
   estimateOf,
@@ -11,8 +12,9 @@ import {
   within,
 } from "../methods/estimate.js";
 import { standardDeviation, varianceOf } from "../methods/variance.js";
+import { errorAt } from "../text/source.js";
 import { isLongPass, onLumped } from "./lumped.js";
-import { choose, type Method, refuse } from "./plan.js";
+import { choose, type Method } from "./plan.js";
 import { pointOf, type StatisticQuery } from "./query.js";
 import { highest, type Setting } from "./statistics/setting.js";
 import { onEntering } from "./timed.js";
@@ -96,6 +98,9 @@ async function allowForSubmodels(setting: Setting, estimates: readonly Estimate[
   });
 }
 
+/** The statistic has a method from one start, but none from every state. */
+export class OnlyFromAStart extends InputError {}
+
 export async function statisticEverywhere(setting: Setting): Promise<StateBounds> {
   const { query, subject } = setting;
   if (query.name === "variance" || query.name === "stddev") {
@@ -109,11 +114,12 @@ export async function statisticEverywhere(setting: Setting): Promise<StateBounds
   }
   const method = choose(setting);
   if (!method.everywhere) {
-    refuse(
-      setting,
+    const { reason, suggestion, location } = errorAt(
+      query.at,
       `there is no method for this ${query.name} from every state at once`,
-      "Ask for one state at a time, with filter(state, ..., condition).",
+      "Ask for a few states at a time, with filter(min, ..., condition).",
     );
+    throw new OnlyFromAStart(reason, suggestion, location);
   }
   const found = await method.everywhere(onMarkovChain(setting, method));
   const bounds =

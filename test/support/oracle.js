@@ -73,6 +73,14 @@ export function accumulatedMoments(chain, time, order, stop = []) {
   });
 }
 
+/** One sum of products of doubles over another, with no rounding before the end. */
+export function exactRatio(above, below) {
+  const [top, bottom] = [above, below].map((pairs) =>
+    pairs.reduce((sum, [a, b]) => sum + times(fixed(a), fixed(b)), 0n),
+  );
+  return real((top << BITS) / bottom);
+}
+
 /** So long that every test chain has settled to within the oracle's precision. */
 export const FOREVER = 1e60;
 

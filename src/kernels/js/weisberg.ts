@@ -7,7 +7,7 @@ function byDerivatives(
   levels: Float64Array,
   counts: Int32Array,
   total: number,
-  x: number,
+  above: Float64Array,
   work: Float64Array[],
 ): number {
   const [signed, sizes, logs, logSizes] = work;
@@ -15,13 +15,13 @@ function byDerivatives(
   let error = 0;
   for (let i = 0; i < levels.length; i++) {
     const order = counts[i];
-    if (order === 0 || levels[i] <= x) continue;
+    if (order === 0 || above[i] <= 0) continue;
     logs.fill(total - 1, 0, order);
     logSizes.fill(total - 1, 0, order);
     let front = 1;
     for (let l = 0; l < levels.length; l++) {
       if (l === i || counts[l] === 0) continue;
-      const ratio = (levels[i] - x) / (levels[i] - levels[l]);
+      const ratio = above[i] / (levels[i] - levels[l]);
       front *= ratio ** counts[l];
       if (!(Math.abs(front) > 1e-280)) return -1;
       for (let j = 1, term = counts[l] * ratio; j < order; j++, term *= ratio) {
@@ -46,18 +46,26 @@ function byDerivatives(
   return error <= TRUSTED * sum && sum <= 2 ? sum : -1;
 }
 
-function byConvexSteps(levels: Float64Array, counts: Int32Array, x: number, [lows, values]: Float64Array[]): number {
+function byConvexSteps(
+  levels: Float64Array,
+  counts: Int32Array,
+  above: Float64Array,
+  [lows, values, belows]: Float64Array[],
+): number {
   let lowCount = 0;
-  for (let l = 0; levels[l] <= x; lowCount += counts[l++]) lows.fill(levels[l], lowCount, lowCount + counts[l]);
+  for (let l = 0; above[l] <= 0; lowCount += counts[l++]) {
+    lows.fill(levels[l], lowCount, lowCount + counts[l]);
+    belows.fill(-above[l], lowCount, lowCount + counts[l]);
+  }
   values.fill(0, 0, lowCount);
   let last = 0;
   for (let i = 0; i < levels.length; i++) {
     const a = levels[i];
-    for (let k = 0; a > x && k < counts[i]; k++) {
+    for (let k = 0; above[i] > 0 && k < counts[i]; k++) {
       last = 1;
       for (let j = 0; j < lowCount; j++) {
         const inverse = 1 / (a - lows[j]);
-        last = (a - x) * inverse * last + (x - lows[j]) * inverse * values[j];
+        last = above[i] * inverse * last + belows[j] * inverse * values[j];
         values[j] = last;
       }
     }
@@ -65,11 +73,18 @@ function byConvexSteps(levels: Float64Array, counts: Int32Array, x: number, [low
   return last;
 }
 
-export function weisberg(levels: Float64Array, counts: Int32Array, xs: Float64Array, intervals: number): Float64Array {
+export function weisberg(
+  levels: Float64Array,
+  counts: Int32Array,
+  xs: Float64Array,
+  intervals: number,
+  offsets?: Float64Array,
+): Float64Array {
   const work = Array.from({ length: 4 }, () => new Float64Array(intervals));
   return xs.map((x, row) => {
     const own = counts.subarray(row * levels.length, (row + 1) * levels.length);
-    const quick = byDerivatives(levels, own, intervals, x, work);
-    return quick >= 0 ? quick : byConvexSteps(levels, own, x, work);
+    const above = levels.map((level) => level - x - (offsets?.[row] ?? 0));
+    const quick = byDerivatives(levels, own, intervals, above, work);
+    return quick >= 0 ? quick : byConvexSteps(levels, own, above, work);
   });
 }

@@ -151,7 +151,13 @@ export class WasmBackend implements Backend {
     return wasmOccupation(this.machine, plan);
   }
 
-  weisberg(levels: Float64Array, counts: Int32Array, xs: Float64Array, intervals: number): Float64Array {
+  weisberg(
+    levels: Float64Array,
+    counts: Int32Array,
+    xs: Float64Array,
+    intervals: number,
+    offsets = new Float64Array(xs.length),
+  ): Float64Array {
     const { arena, kernels } = this.machine;
     const { top } = arena;
     const values = arena.store(xs);
@@ -163,6 +169,7 @@ export class WasmBackend implements Backend {
         values,
         xs.length,
         arena.allocate(32 * intervals),
+        arena.store(offsets),
       ]),
     );
     arena.top = top;

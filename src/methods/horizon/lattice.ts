@@ -1,7 +1,9 @@
 // Impulses that are whole multiples of one unit. Their total is then a count that can be carried beside the state.
+
 import { remembered } from "../../caching.js";
-import { extent } from "../../chain/arrays.js";
+import { extent, largestMagnitude } from "../../chain/arrays.js";
 import { type Context, type Interval, widened } from "../estimate.js";
+import { sumOfProducts } from "../exact-arithmetic.js";
 import { count, countingCost } from "./counting.js";
 import {
   type Candidate,
@@ -20,17 +22,26 @@ export interface Lattice {
   readonly unit: number;
   /** Each of the model's impulses in units. */
   readonly multiples: readonly number[];
+  /** The most that an impulse is off its multiple, as 0.3 is off three times 0.1. */
+  readonly error: number;
 }
 
 /** The greatest unit that divides all the impulses, if it is not tiny beside them. */
 export function latticeOf(impulses: readonly number[]): Lattice | undefined {
   const sizes = impulses.filter((impulse) => impulse !== 0).map(Math.abs);
-  if (sizes.length === 0) return { unit: 1, multiples: [0] };
+  if (sizes.length === 0) return { unit: 1, multiples: [0], error: 0 };
   const [smallest, largest] = extent(sizes);
   for (let parts = 1; (parts * largest) / smallest <= MOST_MULTIPLE; parts++) {
     const unit = smallest / parts;
     if (sizes.every((size) => isNearZero(size - unit * Math.round(size / unit), size))) {
-      return { unit, multiples: impulses.map((impulse) => Math.round(impulse / unit)) };
+      const multiples = impulses.map((impulse) => Math.round(impulse / unit));
+      const errors = impulses.map((impulse, i) =>
+        sumOfProducts([
+          [multiples[i], unit],
+          [impulse, -1],
+        ]),
+      );
+      return { unit, multiples, error: largestMagnitude(errors) };
     }
   }
   return undefined;

@@ -1,9 +1,11 @@
 // A reward model as the methods for finite horizons see it: a few reward levels, and a few constant impulses.
+
 import { extent, gather, vectorOf } from "../../chain/arrays.js";
 import { ChainBuilder } from "../../chain/builder.js";
 import { type Chain, impulseAt, type Reward } from "../../chain/chain.js";
 import { placesOf, type Subchain } from "../../chain/subchain.js";
 import type { Interval } from "../estimate.js";
+import { sumOfProducts } from "../exact-arithmetic.js";
 import { distinctLevels, levelIndex } from "../levels.js";
 import { Poisson } from "../transient/poisson.js";
 
@@ -11,6 +13,22 @@ import { Poisson } from "../transient/poisson.js";
 export interface Point {
   readonly time: number;
   readonly level: number;
+  /** What rounding took from the level, where that is a rate times the time. */
+  readonly remainder?: number;
+}
+
+/**
+ * How far the point's level is above what a rate earns in its time, together with some counts of impulses. It keeps its
+ * digits however near the two are, and is zero where they are the same level.
+ */
+export function excessOver(
+  { time, level, remainder = 0 }: Point,
+  rate: number,
+  impulses: readonly (readonly [number, number])[] = [],
+): number {
+  const excess = -sumOfProducts([[level, -1], [rate, time], [remainder, -1], ...impulses]);
+  const size = impulses.reduce((sum, [count, impulse]) => sum + Math.abs(count * impulse), Math.abs(level));
+  return isNearZero(excess, size) ? 0 : excess;
 }
 
 export interface Request {

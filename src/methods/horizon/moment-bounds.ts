@@ -22,7 +22,8 @@ function beyond(moments: readonly Estimate[], side: number, distance: number, de
         const term = factor * (factor > 0 ? moments[j].upper : moments[j].lower);
         return sum + term + 64 * UNIT * Math.abs(term);
       }, 0);
-      if (upper >= 0) best = Math.min(best, (upper / (distance + offset) ** order) * (1 + 64 * UNIT));
+      const power = (distance + offset) ** order;
+      if (upper >= 0 && power > 0 && Number.isFinite(power)) best = Math.min(best, (upper / power) * (1 + 64 * UNIT));
     }
   }
   return best;

@@ -3,13 +3,13 @@
 // Given n steps, the distribution of the rate reward is a polynomial in Bernstein form between each two levels, and its
 // coefficients follow from those for n - 1 by convex combinations alone. With impulses on a lattice there is a row for
 // each state and each total still to be earned.
-import { extent, membersOf, sequence } from "../../chain/arrays.js";
+
+import { extent, firstWhere, membersOf, sequence } from "../../chain/arrays.js";
 import { ChainBuilder } from "../../chain/builder.js";
 import { longestRow } from "../../chain/matrix.js";
 import { type Context, sumRounding, widened } from "../estimate.js";
-import { levelIndex } from "../levels.js";
 import type { LatticePlan } from "./lattice.js";
-import { type Candidate, isNearZero, PoissonSpan } from "./level-model.js";
+import { type Candidate, excessOver, PoissonSpan } from "./level-model.js";
 
 /** For one total: after each kept step the probability of that total, and its coefficients gap by gap. */
 interface Observed {
@@ -54,32 +54,47 @@ async function run(plan: LatticePlan, context: Context) {
   const { observed, rounding } = await observe(plan, least, layers, first, last, context);
 
   const bounds = [];
-  for (const [p, { time, level: amount }] of request.points.entries()) {
+  for (const [p, point] of request.points.entries()) {
+    const { time } = point;
+    let offLattice = 0;
     const span = new PoissonSpan(rate * time, allowed);
     let [sum, missing] = [0, totals ? totals.outside[p].upper - totals.outside[p].lower + span.outside : span.outside];
     observed.forEach((each, layer) => {
-      const total = (least + layer) * lattice.unit;
-      const place = placeAmong(levels, time, amount - total, Math.abs(amount) + Math.abs(total));
+      const total = least + layer;
+      const place = placeAmong(levels, (level) => excessOver(point, level, [[total, lattice.unit]]));
       if (typeof place === "string") {
         if ((place === "below") !== (request.statistic === "tail")) return;
         for (let n = span.first; n <= span.last; n++) sum += span.poisson.weight(n) * each.survival[n - first];
         return;
       }
       // A Poisson number of steps, split binomially, is two independent Poisson numbers.
-      const [a, b] = place.shares.map((share) => new PoissonSpan(rate * time * share, allowed / layers));
+      const [a, b] = place.distances.map(
+        (distance) =>
+          new PoissonSpan((rate * distance) / (levels[place.gap + 1] - levels[place.gap]), allowed / layers),
+      );
       missing += a.outside + b.outside;
+      const before = sum;
       for (let n = Math.max(span.first, a.first + b.first); n <= Math.min(span.last, a.last + b.last); n++) {
         const [coefficients, at] = [each.coefficients[n - first], place.gap * (n + 1)];
         for (let k = Math.max(a.first, n - b.last); k <= Math.min(a.last, n - b.first); k++) {
           sum += a.poisson.weight(k) * b.poisson.weight(n - k) * coefficients[at + k];
         }
       }
+      // Impulses that are off the lattice move the amount, and so the two means, by a share of each.
+      const moved = lattice.error * (least < 0 && least + layers > 1 ? last : Math.min(last, Math.abs(total)));
+      const exponent = [a, b].reduce(
+        (all, { first, last }, side) =>
+          all + (place.distances[side] && ((last - first) * moved) / place.distances[side]),
+        0,
+      );
+      offLattice += (sum - before) * Math.expm1(Math.min(exponent, 100));
     });
     sum += totals?.outside[p].lower ?? 0;
     bounds.push(
       widened(
         { lower: Math.max(0, sum - 1e-200), upper: sum + missing },
         rounding + (totals?.rounding ?? 0) + 4 * span.poisson.rounding,
+        offLattice,
       ),
     );
     if (context.task.due) await context.task.pause(p, request.points.length);
@@ -87,21 +102,14 @@ async function run(plan: LatticePlan, context: Context) {
   return { bounds, iterations: last };
 }
 
-/** Where an amount lies among level × time: its gap, with the shares of the gap below and above it. */
+/** Where an amount lies among level × time, given its excess over each: its gap, and how far it is from both ends. */
 function placeAmong(
   levels: Float64Array,
-  time: number,
-  amount: number,
-  size: number,
-): "below" | "above" | { gap: number; shares: number[] } {
-  let next = levelIndex(levels, amount / time);
-  if (next > 0 && isNearZero(amount - levels[next - 1] * time, size)) next--;
-  const isAtLevel = isNearZero(amount - levels[next] * time, size);
-  if (next === levels.length - 1 && (isAtLevel || amount > levels[next] * time)) return "above";
-  if (isAtLevel) return { gap: next, shares: [0, 1] };
-  if (next === 0) return "below";
-  const [low, high] = [levels[next - 1] * time, levels[next] * time];
-  return { gap: next - 1, shares: [(amount - low) / (high - low), (high - amount) / (high - low)] };
+  excess: (level: number) => number,
+): "below" | "above" | { gap: number; distances: number[] } {
+  const next = firstWhere(levels.length, (l) => excess(levels[l]) < 0);
+  if (next === 0 || next === levels.length) return next === 0 ? "below" : "above";
+  return { gap: next - 1, distances: [excess(levels[next - 1]), -excess(levels[next])] };
 }
 
 async function observe(

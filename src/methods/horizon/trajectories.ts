@@ -3,11 +3,12 @@
 // Paths of the uniformized chain are merged by their last state and by how often they met each level and each impulse
 // (Algorithm 4.1.1). Given those counts, the reward is a linear combination of order statistics (equation 3.8).
 // Impulses belong to transitions, so a real self-loop earns and a uniformization self-loop does not.
+
 import { extent, Sum, withRoom } from "../../chain/arrays.js";
 import { KeyTable } from "../../chain/key-table.js";
 import { longestRow } from "../../chain/matrix.js";
 import { type Context, sumRounding, UNIT, widened } from "../estimate.js";
-import { type Candidate, isNearZero, type LevelModel, PoissonSpan, type Request, roughLast } from "./level-model.js";
+import { type Candidate, excessOver, type LevelModel, PoissonSpan, type Request, roughLast } from "./level-model.js";
 
 /** The most levels and impulses that a node counts, and the most nodes of one depth. */
 const MOST_COUNTS = 256;
@@ -141,7 +142,6 @@ function conditionalSum(
   intervals: number,
   { backend }: Context,
 ): number {
-  const { time, level: amount } = points[point];
   // A cdf is the tail of the negated reward, which keeps a small one accurate.
   const sign = statistic === "cdf" ? -1 : 1;
   const [counts, xs, weights] = [
@@ -149,18 +149,15 @@ function conditionalSum(
     new Float64Array(masses.length),
     new Float64Array(masses.length),
   ];
+  const offsets = new Float64Array(masses.length);
   const sum = new Sum();
   let rows = 0;
   for (let group = 0; group < masses.length; group++) {
     const own = classes.keys.subarray(group * classes.width, (group + 1) * classes.width);
-    let [rest, size] = [amount, Math.abs(amount)];
-    for (let d = 1; d < impulses.length; d++) {
-      rest -= impulses[d] * own[levels.length + d - 1];
-      size += Math.abs(impulses[d] * own[levels.length + d - 1]);
-    }
+    const earned = impulses.slice(1).map((impulse, d) => [own[levels.length + d], impulse] as const);
     const only = own.subarray(0, levels.length).indexOf(intervals);
     if (only >= 0) {
-      const excess = isNearZero(levels[only] * time - rest, size) ? 0 : levels[only] * time - rest;
+      const excess = -excessOver(points[point], levels[only], earned);
       if (
         statistic === "pmf" ? excess === 0 && (atLevels?.(levels[only]) ?? true) : (statistic === "tail") === excess > 0
       )
@@ -168,12 +165,24 @@ function conditionalSum(
     } else if (statistic !== "pmf") {
       for (let l = 0; l < levels.length; l++)
         counts[rows * levels.length + l] = own[sign > 0 ? l : levels.length - 1 - l];
-      const x = levels.find((level) => isNearZero(level * time - rest, size)) ?? rest / time;
-      [xs[rows], weights[rows++]] = [sign * x, masses[group]];
+      // The mean rate that is needed is given from the nearest level, so that its distance from each keeps its digits.
+      const { time, level: amount } = points[point];
+      const needed = earned.reduce((rest, [count, impulse]) => rest - count * impulse, amount) / time;
+      const nearest = levels.reduce((best, level) =>
+        Math.abs(level - needed) < Math.abs(best - needed) ? level : best,
+      );
+      offsets[rows] = (sign * excessOver(points[point], nearest, earned)) / time;
+      [xs[rows], weights[rows++]] = [sign * nearest, masses[group]];
     }
   }
   const ordered = sign > 0 ? levels : levels.map((level) => -level).reverse();
-  const tails = backend.weisberg(ordered, counts.subarray(0, rows * levels.length), xs.subarray(0, rows), intervals);
+  const tails = backend.weisberg(
+    ordered,
+    counts.subarray(0, rows * levels.length),
+    xs.subarray(0, rows),
+    intervals,
+    offsets,
+  );
   for (let row = 0; row < rows; row++) sum.add(weights[row] * tails[row]);
   return sum.value;
 }

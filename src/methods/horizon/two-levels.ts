@@ -4,9 +4,10 @@
 // the other's clock reaches t - s first. With a and b the Poisson numbers of steps in s and in t - s, that is when at
 // most a of the first a + b + 1 visits are to the counted level. Counts beyond the a that matter, or beyond those that
 // the chain reaches, are not told apart, so the cost follows the shorter tail.
+
 import { type Context, type Interval, widened } from "../estimate.js";
 import { type Counts, count, countingCost } from "./counting.js";
-import { type Candidate, isNearZero, type LevelModel, PoissonSpan, type Request, roughLast } from "./level-model.js";
+import { type Candidate, excessOver, type LevelModel, PoissonSpan, type Request, roughLast } from "./level-model.js";
 
 /** The layers of the first attempt. They are doubled until those beyond no longer matter. */
 const FIRST_LAYERS = 48;
@@ -22,10 +23,11 @@ export function twoLevels(
   const [low, high] = model.levels;
   const rates = [model.rate(0), model.rate(1)];
   // The time at each level that earns exactly the amount. The amounts lie in [low·t, high·t).
-  const clocks = points.map(({ time, level }) => {
-    const above = isNearZero(level - low * time, Math.abs(level)) ? 0 : (level - low * time) / (high - low);
-    return [(high * time - level) / (high - low), above].map((span, l) => rates[l] * Math.max(span, 0));
-  });
+  const clocks = points.map((point) =>
+    [-excessOver(point, high), excessOver(point, low)].map(
+      (excess, l) => (rates[l] * Math.max(excess, 0)) / (high - low),
+    ),
+  );
   const most = (of: (means: number[], p: number) => number) =>
     clocks.reduce((greatest, means, p) => Math.max(greatest, of(means, p)), 0);
   const steps = most(([a, b]) => roughLast(a, allowed) + roughLast(b, allowed));

@@ -3,6 +3,7 @@
 // With A = diag(exit) - rates, the inverse of A has no negative entry. So if the residual b - A·x lies in [lo, hi],
 // the error of x lies between min(lo, 0) and max(hi, 0) times the mean time to leave. That time is bounded likewise:
 // if A·t >= c > 0 everywhere, it is at most t / c.
+
 import { extent, largestMagnitude, setWhere, sumOf, weightedSum } from "../../chain/arrays.js";
 import { longestRow } from "../../chain/matrix.js";
 import { canReach } from "../../chain/reachability.js";
@@ -17,9 +18,10 @@ import {
   UNIT,
   type VectorEstimate,
 } from "../estimate.js";
+import { sumError } from "../exact-arithmetic.js";
 import { BY_ELIMINATION, type Effort, Elimination, findOrder } from "./direct.js";
 import { effortsFor, Ladder } from "./ladder.js";
-import { Residual, sumError } from "./residual.js";
+import { Residual } from "./residual.js";
 
 /** b + x·Q on a part, and for each entry a bound on its rounding. */
 export function transposedResidual({ rates, exits }: Subchain, x: Float64Array, b?: Float64Array) {

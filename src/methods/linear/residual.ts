@@ -2,27 +2,7 @@ import { extent, largestMagnitude } from "../../chain/arrays.js";
 import { longestRow } from "../../chain/matrix.js";
 import type { Subchain } from "../../chain/subchain.js";
 import { type Interval, UNIT } from "../estimate.js";
-
-/** Splits a double into two halves whose products are exact (Veltkamp). */
-const SPLITTER = 2 ** 27 + 1;
-
-function highHalf(value: number): number {
-  const scaled = SPLITTER * value;
-  return scaled - (scaled - value);
-}
-
-/** What the rounded product of a and b lacks (Dekker). */
-function productError(a: number, b: number, product: number): number {
-  const aHigh = highHalf(a);
-  const bHigh = highHalf(b);
-  return aHigh * bHigh - product + aHigh * (b - bHigh) + (a - aHigh) * bHigh + (a - aHigh) * (b - bHigh);
-}
-
-/** What the rounded sum of a and b lacks (Knuth). */
-export function sumError(a: number, b: number, sum: number): number {
-  const fromB = sum - a;
-  return a - (sum - fromB) + (b - fromB);
-}
+import { productError, sumError } from "../exact-arithmetic.js";
 
 /**
  * The vector b + Q·(h1 + h2 + ...) on which certificates rest, kept to twice the precision of a double. Corrections can

@@ -2,10 +2,19 @@
 // in which time and reward have changed places. There a stay among zero-rate states is a random impulse of time, whose
 // moments come from the factors of those states: the case that their section 4.2 leaves open.
 
-import { allStates, complement, gather, type StateSet, sumOf, supportOf, weightedSum } from "../../chain/arrays.js";
+import {
+  allStates,
+  complement,
+  extent,
+  gather,
+  type StateSet,
+  sumOf,
+  supportOf,
+  weightedSum,
+} from "../../chain/arrays.js";
 import { type Chain, fastestExit, type Reward } from "../../chain/chain.js";
 import { longestRow } from "../../chain/matrix.js";
-import { canReach } from "../../chain/reachability.js";
+import { canReach, reachableFrom } from "../../chain/reachability.js";
 import type { Law } from "../../laws/law.js";
 import { binomials, factorial } from "../../laws/special.js";
 import { forEachNode, TABLE_ERROR, Table } from "../../laws/table.js";
@@ -28,22 +37,22 @@ import type { Accumulation } from "./recurrence.js";
 import { accumulatedVariances } from "./variances.js";
 
 const LEAST_WORK = 1e-200;
+const NEAR_SPEEDS = 2;
 
 /** No reward may be negative, and every impulse must be of phase type. */
 export class Completion {
   /** The states from which the work may never be finished, however little of it there is. */
   private readonly mayStall: StateSet;
   private readonly paced: Paced;
+  private readonly speeds: Float64Array;
   /** Time per unit of work: 1 / rate, and none during an impulse. */
   private readonly slowness: Float64Array;
 
   constructor(chain: Chain, reward: Reward) {
     this.mayStall = canReach(chain, complement(lifetimeOf({ chain, reward }).earning));
     this.paced = changePace(chain, reward, this.mayStall);
-    this.slowness = padded(
-      reward.rates.map((rate) => (rate > 0 ? 1 / rate : 0)),
-      this.paced.chain.size,
-    );
+    this.speeds = padded(reward.rates, this.paced.chain.size);
+    this.slowness = this.speeds.map((rate) => (rate > 0 ? 1 / rate : 0));
   }
 
   /** For each amount of work, the raw moments of orders 0 to `order`. */
@@ -66,10 +75,20 @@ export class Completion {
   }
 
   async variances(initial: Float64Array, amounts: readonly number[], context: Context): Promise<Estimate[]> {
+    if (this.stalls(initial)) return amounts.map((work) => exactly(work === 0 ? 0 : Number.POSITIVE_INFINITY));
     const run = async (dual: Accumulation, starts: Starts) =>
       (await accumulatedVariances(dual, starts, amounts, context)).map((each) => [each]);
-    const finite = this.stalls(initial) ? undefined : await this.solve(initial, 2, amounts, context, run);
-    return amounts.map((work, w) => (work === 0 ? exactly(0) : (finite?.[w][0] ?? exactly(Number.POSITIVE_INFINITY))));
+    // Where the speeds are all near one, the time is measured from that speed's, or else rounding would hide the rest.
+    const reached = reachableFrom(this.paced.chain, supportOf(padded(initial, this.speeds.length)));
+    const [slowest, fastest] = extent(
+      this.speeds.filter((speed, i) => reached[i] && !(speed === 0 && this.paced.vanishing[i])),
+    );
+    const slowness =
+      fastest > 0 && fastest < NEAR_SPEEDS * slowest
+        ? this.speeds.map((speed, i) => (reached[i] && speed > 0 ? (fastest - speed) / fastest / speed : 0))
+        : this.slowness;
+    const found = await this.solve(initial, 2, amounts, context, run, slowness);
+    return amounts.map((work, w) => (work === 0 ? exactly(0) : found[w][0]));
   }
 
   /** The moments for a random amount of work, by Gauss rules over its law (equation 8). Two rules give the error. */
@@ -126,14 +145,20 @@ export class Completion {
     amounts: readonly number[],
     context: Context,
     run: (dual: Accumulation, starts: Starts) => Promise<Estimate[][]>,
+    slowness = this.slowness,
   ): Promise<Estimate[][]> {
     const start = padded(initial, this.paced.chain.size);
-    const { dual, reduced, rounding } = await this.dual(supportOf(start), order, context);
+    const { dual, reduced, rounding } = await this.dual(supportOf(start), order, context, slowness);
     const fastest = fastestExit(dual.chain);
     const results = await run(dual, reduced ? reduced.enter(start) : [start]);
     return results.map((row, w) =>
       row.map((each) =>
-        estimateOf(widened(each, order * perturbation(rounding, dual.chain, fastest, amounts[w])), each, each.value),
+        estimateOf(
+          widened(each, order * perturbation(rounding, dual.chain, fastest, amounts[w])),
+          each,
+          each.value,
+          each.scale,
+        ),
       ),
     );
   }
@@ -142,9 +167,10 @@ export class Completion {
     starts: StateSet,
     order: number,
     context: Context,
+    slowness = this.slowness,
   ): Promise<{ dual: Accumulation; reduced?: Reduced; rounding: number }> {
     const { chain, vanishing } = this.paced;
-    if (!vanishing.includes(1)) return { dual: { chain, rates: this.slowness, isRounded: true }, rounding: 0 };
+    if (!vanishing.includes(1)) return { dual: { chain, rates: slowness, isRounded: true }, rounding: 0 };
     const reduced = await eliminateVanishing({ chain, vanishing, starts, sum: { order, perTime: 1 } }, context);
     if (!reduced) throw tooMuchFill();
     const { series, terms } = reduced;
@@ -152,7 +178,7 @@ export class Completion {
     const impulse = (k: number, _: number, l: number) =>
       l < terms ? (factorial(l) * series[k * terms + l]) / series[k * terms] || 0 : Number.POSITIVE_INFINITY;
     return {
-      dual: { chain: reduced.chain, rates: gather(this.slowness, reduced.states), isRounded: true, impulse },
+      dual: { chain: reduced.chain, rates: gather(slowness, reduced.states), isRounded: true, impulse },
       reduced,
       rounding: reduced.rounding + sumRounding(longestRow(chain)),
     };

@@ -1,8 +1,10 @@
 // Runs the recurrence for moments: step by step on a sparse chain, or by squaring on a small stiff one.
+
 import { extent, gather, largestMagnitude, sumOf, weightedSum } from "../../chain/arrays.js";
 import type { Subchain } from "../../chain/subchain.js";
 import { TINY, type Vector } from "../../kernels/backend.js";
-import { type Context, type Origin, sumRounding, UNIT } from "../estimate.js";
+import { factorial } from "../../laws/special.js";
+import { BY_GRAPH, type Context, type Origin, sumRounding, UNIT } from "../estimate.js";
 import { MOST_STEPS, tooManySteps } from "../transient/pass.js";
 import { POISSON_CUT, Poisson, poissonLeft } from "../transient/poisson.js";
 import {
@@ -47,9 +49,26 @@ const rateFor = (part: Subchain, horizon: number): number =>
 const terminalOf = ({ accumulation: { terminal }, part }: MomentPass): Float64Array =>
   terminal ? gather(terminal, part.states) : new Float64Array(part.states.length).fill(1);
 
+/** Nothing has been earned but what came before the start. */
+function momentsAtZero(pass: MomentPass): RawMoments {
+  const { order, starts } = pass;
+  const terminal = terminalOf(pass);
+  const values = Array.from({ length: order + 1 }, (_, j) =>
+    starts
+      ? Float64Array.of(starts[j] ? factorial(j) * weightedSum(starts[j], terminal) : 0)
+      : terminal.map((value) => (j === 0 ? value : 0)),
+  );
+  return { ...BY_GRAPH, values, truncation: values.map(() => 0), rounding: 8 * UNIT * (order + 1), drift: 0 };
+}
+
 export async function rawMoments(pass: MomentPass, times: readonly number[], context: Context): Promise<RawMoments[]> {
   const { part, order } = pass;
-  const horizon = extent(times)[1];
+  const [earliest, horizon] = extent(times);
+  if (earliest === 0) {
+    const later = times.filter((time) => time > 0);
+    const found = horizon > 0 ? (await rawMoments(pass, later, context)).reverse() : [];
+    return times.map((time) => (time > 0 ? (found.pop() as RawMoments) : momentsAtZero(pass)));
+  }
   const rate = rateFor(part, horizon);
   const sparse = passSeconds(part, rate, horizon) * (order + 1) * (1 + (20 + order) / (rate * horizon));
   const dense = (squaringSeconds(part.states.length, rate * horizon) * times.length * (order + 1) * (order + 2)) / 2;
@@ -173,10 +192,10 @@ async function squaredMoments(pass: MomentPass, time: number, { backend, task }:
   const { accumulation, part, order, starts } = pass;
   const size = part.states.length;
   const width = denseOrder(size);
-  const rate = rateFor(part, time || 1);
+  const rate = rateFor(part, time);
   const squarings = Math.max(0, Math.ceil(Math.log2(rate * time)));
   task.begin("squaring", (squaringSeconds(size, rate * time) * (order + 1) * (order + 2)) / 2);
-  const recurrence = new Recurrence(accumulation, part, order, rate, time || 1, backend);
+  const recurrence = new Recurrence(accumulation, part, order, rate, time, backend);
   const short = { rate, step: time / 2 ** squarings, terms: shortStep(rate, 2 * time).terms + 2 * order };
   let powers: Vector[] = await shortStepMatrices(
     part,
@@ -201,7 +220,7 @@ async function squaredMoments(pass: MomentPass, time: number, { backend, task }:
   );
   // What the short step flushed to zero doubles with each squaring, and is carried on by the other orders.
   const flushed = TINY * short.terms * width * 2 ** squarings * (1 + sumOf(layers.map(largestMagnitude)));
-  const earns = time > 0 && recurrence.rowSums.some((sum) => sum > 0);
+  const earns = recurrence.rowSums.some((sum) => sum > 0);
   const fromStart = (j: number) =>
     (starts ?? []).reduce(
       (sum, start, l) => (l <= j ? sum + recurrence.unit ** l * weightedSum(start, layers[j - l]) : sum),

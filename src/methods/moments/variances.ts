@@ -80,7 +80,7 @@ function shiftedVariances(
       const deviation = Math.sqrt(peaks[t]);
       const drift =
         (raw.drift + 2 * UNIT) * Math.min(2 * sizes[t], strengths[1] * times[t]) +
-        (original.isRounded ? UNIT * sizes[t] : 0);
+        (original.isRounded ? 3 * UNIT * sizes[t] : 0);
       const about = (value: number, error: number) => estimateOf({ lower: value - error, upper: value + error }, raw);
       return varianceOf(
         about(first, raw.rounding * deviation + drift + raw.truncation[1] + losses[1]),

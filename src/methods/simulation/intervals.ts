@@ -1,24 +1,20 @@
 // 99% confidence intervals from samples.
+
 import { extent, firstWhere, sumOf } from "../../chain/arrays.js";
-import { type Estimate, estimateOf, type Interval, type Origin } from "../estimate.js";
+import { type Estimate, estimateOf, type Interval, type Origin, UNIT, widened } from "../estimate.js";
 import type { LevelStatistic } from "../levels.js";
+import { SAME_SUM } from "./walker.js";
 
 /** The normal quantile for two sides of 0.5%. */
 export const Z = 2.5758293035489;
 /** An event that n samples never showed has probability below this over n, at the same confidence. */
-const UNSEEN = -Math.log(0.005);
+export const UNSEEN = -Math.log(0.005);
 
 export const bySimulation = (iterations: number): Origin => ({
   guarantee: "statistical",
   method: "simulate",
   iterations,
 });
-
-/** The values that a variable cannot pass. */
-export interface Reach extends Interval {
-  /** The most that one rare event can move it by. */
-  readonly leap?: number;
-}
 
 /** Wilson's interval with the correction for continuity, which keeps its coverage for rare events. */
 export function proportion(hits: number, count: number, z = Z): Estimate {
@@ -36,25 +32,21 @@ export function proportion(hits: number, count: number, z = Z): Estimate {
 
 /**
  * By the central limit theorem. Samples can miss a rare value altogether, so the interval also allows for one as far
- * away as `reach` permits or, where that is unbounded, as far again as those seen, or one leap further.
+ * away as `reach`: the values that the variable cannot pass, or that it counts as on rare paths.
  */
-export function sampleMean(values: Float64Array, reach: Reach): Estimate {
+function sampleMean(values: Float64Array, reach: Interval): Estimate {
   const origin = bySimulation(values.length);
-  const mean = sumOf(values) / values.length;
+  const [least, greatest] = extent(values);
+  const mean = least === greatest ? least : sumOf(values) / values.length;
   if (!Number.isFinite(mean)) return estimateOf({ lower: mean, upper: mean }, origin);
   const deviation = Math.sqrt(sumOf(values.map((value) => (value - mean) ** 2)) / (values.length - 1));
-  const [least, greatest] = extent(values);
-  const seen = Math.max(greatest - least, least === greatest ? Math.abs(mean) : 0, reach.leap ?? 0);
-  const margin = (far: number) =>
-    (Z * deviation) / Math.sqrt(values.length) + (UNSEEN * (Number.isFinite(far) ? far : seen)) / values.length;
-  return estimateOf(
-    {
-      lower: Math.max(reach.lower, mean - margin(mean - reach.lower)),
-      upper: Math.min(reach.upper, mean + margin(reach.upper - mean)),
-    },
-    origin,
-    mean,
-  );
+  const margin = (far: number) => (Z * deviation) / Math.sqrt(values.length) + (UNSEEN * far) / values.length;
+  const [lowest, highest] = [Math.min(reach.lower, least), Math.max(reach.upper, greatest)];
+  const interval = {
+    lower: Math.max(lowest, mean - margin(mean - lowest)),
+    upper: Math.min(highest, mean + margin(highest - mean)),
+  };
+  return estimateOf(widened(interval, SAME_SUM), origin, mean);
 }
 
 /** The range of a power over an interval. */
@@ -63,18 +55,15 @@ function powerRange({ lower, upper }: Interval, order: number): Interval {
   return { lower: Math.min(...ends), upper: Math.max(...ends) };
 }
 
-export function sampleMoment(values: Float64Array, reach: Reach, order: number, centre = 0): Estimate {
-  const [least, greatest] = extent(values);
-  const farthest = Math.max(centre - least, greatest - centre);
-  const leap = reach.leap && (farthest + reach.leap) ** order - farthest ** order;
+export function sampleMoment(values: Float64Array, reach: Interval, order: number, centre = 0): Estimate {
   return sampleMean(
     values.map((value) => (value - centre) ** order),
-    { ...powerRange({ lower: reach.lower - centre, upper: reach.upper - centre }, order), leap },
+    powerRange({ lower: reach.lower - centre, upper: reach.upper - centre }, order),
   );
 }
 
-export function sampleVariance(values: Float64Array, reach: Reach): Estimate {
-  const mean = sumOf(values) / values.length;
+export function sampleVariance(values: Float64Array, reach: Interval): Estimate {
+  const { value: mean } = sampleMean(values, reach);
   const { value, lower, upper } = sampleMoment(values, reach, 2, Number.isFinite(mean) ? mean : 0);
   const unbiased = values.length / (values.length - 1);
   return estimateOf(
@@ -89,15 +78,26 @@ function countBelow(sorted: Float64Array, level: number): number {
   return firstWhere(sorted.length, (i) => sorted[i] >= level);
 }
 
-/** A simulated sum has its own rounding, so values this near a level are taken to be at it. */
+/**
+ * A simulated sum has its own rounding. Values within a few roundings of a level are taken to be at it, and the interval
+ * allows for those a little further off to be at it or not.
+ */
 export function sampleProbability(sorted: Float64Array, statistic: LevelStatistic, level: number): Estimate {
-  const slack = Number.isFinite(level) ? 1e-11 * Math.abs(level) + Number.MIN_VALUE : 0;
-  const [below, atMost] = [countBelow(sorted, level - slack), countBelow(sorted, level + slack)];
-  const above = sorted.length - atMost;
-  return proportion(
-    statistic === "cdf" ? atMost : statistic === "tail" || level === Number.POSITIVE_INFINITY ? above : atMost - below,
-    sorted.length,
-  );
+  const withSlack = (share: number) => {
+    const slack = Number.isFinite(level) ? share * Math.abs(level) + Number.MIN_VALUE : 0;
+    const [below, atMost] = [countBelow(sorted, level - slack), countBelow(sorted, level + slack)];
+    const above = sorted.length - atMost;
+    return proportion(
+      statistic === "cdf"
+        ? atMost
+        : statistic === "tail" || level === Number.POSITIVE_INFINITY
+          ? above
+          : atMost - below,
+      sorted.length,
+    );
+  };
+  const [near, far] = [withSlack(32 * UNIT), withSlack(10 * SAME_SUM)];
+  return { ...near, lower: Math.min(near.lower, far.lower), upper: Math.max(near.upper, far.upper) };
 }
 
 /** Between two order statistics. */

@@ -1,12 +1,14 @@
 // The long run by regenerative simulation: cycles between visits to one state are independent.
 
-import { extent, gather } from "../../chain/arrays.js";
-import { largestImpulse, meanRates } from "../../chain/chain.js";
+import { extent, gather, supportOf } from "../../chain/arrays.js";
+import { meanRates } from "../../chain/chain.js";
 import { closedClasses } from "../../chain/components.js";
 import { LimitError } from "../../errors.js";
+import { startingIn } from "../../explore/model.js";
 import { type Context, type Estimate, estimateOf, exactly, within } from "../estimate.js";
 import { bySimulation, proportion, Z } from "./intervals.js";
 import { DEFAULT_SAMPLES, JUMP_BUDGET } from "./samples.js";
+import { unseenSize } from "./unseen.js";
 import { SAME_SUM, type Simulated, Walker } from "./walker.js";
 
 const FEWEST_CYCLES = 100;
@@ -20,22 +22,17 @@ function tooSlow(): LimitError {
   );
 }
 
-interface Earnings {
-  readonly rates: Float64Array;
-  /** The same with the mean flow of impulses. */
-  readonly earnings: Float64Array;
-  readonly leap: number;
-}
-
-/** The ratio of reward to time over cycles from the state that a pilot run visits most. */
+/** The ratio of reward to time over cycles from the state that a pilot run visits most. `earnings` are the rates with the mean flow of impulses. */
 async function classAverage(
   walker: Walker,
-  { rates, earnings, leap }: Earnings,
+  model: Simulated,
+  earnings: Float64Array,
   states: Int32Array,
   z: number,
   budget: number,
   context: Context,
 ): Promise<Estimate> {
+  const { rates } = model.reward;
   walker.draw(states[0]);
   if (!Number.isFinite(walker.duration)) return exactly(rates[states[0]]);
   const visits = new Map<number, number>();
@@ -65,11 +62,12 @@ async function classAverage(
   const total = lengths.reduce((a, b) => a + b);
   const mean = rewards.reduce((a, b) => a + b) / total;
   const deviation = Math.sqrt(rewards.reduce((sum, earned, c) => sum + (earned - mean * lengths[c]) ** 2, 0)) / total;
-  // What no cycle met may still hold a few cycles' worth of the time, and a few of the longest stays or largest impulses.
+  // A cycle too rare to have been drawn may stray from the mean for long.
   const [least, greatest] = extent(gather(earnings, states));
-  const longestStay = 1 / extent(gather(walker.totals, states))[0];
-  const unseen = (greatest - least) * (1 / rewards.length + longestStay / total) + leap / total;
-  const margin = z * deviation + z * z * unseen;
+  const initial = startingIn(home, rates.length);
+  const straying = { rates: rates.map((rate) => Math.abs(rate - mean)), hasImpulses: true, ends: supportOf(initial) };
+  const sizeOf = await unseenSize({ ...model, initial }, straying, 1, context);
+  const margin = z * deviation + (z * z * sizeOf(1, (z * z) / rewards.length)) / total;
   const estimate = estimateOf({ lower: mean - margin, upper: mean + margin }, bySimulation(rewards.length), mean);
   return within(estimate, least - SAME_SUM * Math.abs(least), greatest + SAME_SUM * Math.abs(greatest));
 }
@@ -79,14 +77,12 @@ export async function simulateLongRun(model: Simulated, context: Context): Promi
   const walker = new Walker(model, context.seed);
   const { recurrent } = closedClasses(model.chain);
   const classes = [...closedClasses(model.chain)];
-  const { rates } = model.reward;
   const { gains, losses } = meanRates(model.chain, model.reward);
   const earnings = gains.map((gain, i) => gain - (losses?.[i] ?? 0));
-  const earned = { rates, earnings, leap: largestImpulse(model.chain, model.reward) };
   context.task.begin("simulation");
   if (classes.length === 1)
     return {
-      ...(await classAverage(walker, earned, classes[0], Z, JUMP_BUDGET, context)),
+      ...(await classAverage(walker, model, earnings, classes[0], Z, JUMP_BUDGET, context)),
       guarantee: "statistical",
       method: "simulate",
     };
@@ -112,7 +108,7 @@ export async function simulateLongRun(model: Simulated, context: Context): Promi
   for (const [c, count] of hits)
     averages.push([
       count / paths,
-      await classAverage(walker, earned, classes[c], JOINT_Z, JUMP_BUDGET / hits.size, context),
+      await classAverage(walker, model, earnings, classes[c], JOINT_Z, JUMP_BUDGET / hits.size, context),
     ]);
   const mean = (of: (average: Estimate) => number) =>
     averages.reduce((sum, [share, average]) => sum + share * of(average), 0);

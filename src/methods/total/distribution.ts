@@ -64,6 +64,7 @@ export async function expandedTotal(earning: Earning, initial: Float64Array, con
     least: 0,
     greatest: Number.POSITIVE_INFINITY,
     isTight: true,
+    isUnbounded: true,
     ...completed(earning, lifetime, initial, finite, context),
   };
 }

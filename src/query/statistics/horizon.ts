@@ -1,6 +1,9 @@
 // accumulated(t) beyond its mean.
+
 import { impulseMoment } from "../../chain/chain.js";
+import { productError } from "../../methods/exact-arithmetic.js";
 import { HorizonDistribution } from "../../methods/horizon/distribution.js";
+import type { Point } from "../../methods/horizon/level-model.js";
 import { boundsFromMoments } from "../../methods/horizon/moment-bounds.js";
 import type { LevelStatistic } from "../../methods/levels.js";
 import { accumulatedMoments, momentsEverywhere } from "../../methods/moments/accumulated.js";
@@ -38,8 +41,12 @@ export const horizonMomentEverywhere: Everywhere = async (setting) => {
 };
 
 /** The levels of an average are those of the accumulated reward, over the time. */
-const earnedPoints = ({ query }: Setting) =>
-  pointsOf(query).map(({ time, level }) => ({ time, level: query.variable.name === "average" ? level * time : level }));
+const earnedPoints = ({ query }: Setting): Point[] =>
+  pointsOf(query).map(({ time, level }) =>
+    query.variable.name === "average"
+      ? { time, level: level * time, remainder: productError(level, time, level * time) || 0 }
+      : { time, level },
+  );
 
 export const horizonDistribution: AtStart = (setting) => {
   const { query, chain, reward, initial } = setting;

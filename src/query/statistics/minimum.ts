@@ -17,6 +17,7 @@ export const worstRate: AtStart = async ({ query, chain, reward, initial, contex
       worst.levels(time),
       p,
       async (statistic, level) => (await worst.probabilities(statistic, level, [time]))[0],
+      context,
     ),
   );
 };

@@ -28,7 +28,7 @@ export async function rateStatistic(
   return inTurn(times, async (time) => {
     const distribution = await RateDistribution.at(process, time, context);
     return inTurn(argument, (value) =>
-      name === "quantile" ? distribution.quantile(value) : distribution.probability(name, value),
+      name === "quantile" ? distribution.quantile(value, context) : distribution.probability(name, value),
     );
   });
 }

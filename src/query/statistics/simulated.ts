@@ -1,60 +1,104 @@
 // Any statistic of any variable, by simulation.
 
-import { extent, supportOf } from "../../chain/arrays.js";
-import { forEachImpulse, largestImpulse } from "../../chain/chain.js";
-import { reachableFrom } from "../../chain/reachability.js";
+import { complement, extent } from "../../chain/arrays.js";
+import { canBeNegative, forEachImpulse } from "../../chain/chain.js";
 import { isSameLevel } from "../../laws/law.js";
 import { Random } from "../../laws/random.js";
-import type { Estimate } from "../../methods/estimate.js";
+import type { Estimate, Interval } from "../../methods/estimate.js";
+import { widened, width } from "../../methods/estimate.js";
 import { lifetimeOf } from "../../methods/lifetime.js";
 import {
-  type Reach,
-  sampleMean,
   sampleMoment,
   sampleProbability,
   sampleQuantile,
   sampleVariance,
+  UNSEEN,
 } from "../../methods/simulation/intervals.js";
 import { simulateLongRun } from "../../methods/simulation/long-run.js";
 import { DEFAULT_SAMPLES, drawSamples, type Sampled } from "../../methods/simulation/samples.js";
+import type { Majorant } from "../../methods/simulation/unseen.js";
+import { unseenSize } from "../../methods/simulation/unseen.js";
+import type { Simulated } from "../../methods/simulation/walker.js";
 import { DEFAULT_SEED } from "../../methods/simulation/walker.js";
 import { errorAt } from "../../text/source.js";
+import type { StatisticQuery } from "../query.js";
+import { isMoment } from "../query.js";
 import { rateStatistic } from "./rate.js";
 import type { AtStart, Setting } from "./setting.js";
+import { highest } from "./setting.js";
 
 /** The most sampled values that are held at once. */
 const MOST_VALUES = 2e7;
 
-/** Whether the chain can come to where it earns nothing more. */
-function mayStall({ chain, reward, initial }: Setting): boolean {
-  const { earning } = lifetimeOf({ chain, reward });
-  return reachableFrom(chain, supportOf(initial)).some((isReached, i) => isReached && !earning[i]);
+/** The values that the variable cannot pass, whatever the path. */
+function rangeOf({ query, chain, reward }: Setting, variable: Sampled, horizon: number): Interval {
+  if (variable === "completion") return { lower: 0, upper: Number.POSITIVE_INFINITY };
+  const [least, greatest] = extent(reward.rates);
+  if (variable !== "accumulated") return { lower: least, upper: greatest };
+  const range = isTotal(query)
+    ? { lower: Math.min(least, 0) * horizon || 0, upper: Math.max(greatest, 0) * horizon || 0 }
+    : { lower: least * horizon, upper: greatest * horizon };
+  forEachImpulse(chain, reward, (impulse) => {
+    if ((typeof impulse === "number" ? impulse : impulse.least) < 0) range.lower = Number.NEGATIVE_INFINITY;
+    if ((typeof impulse === "number" ? impulse : impulse.greatest) > 0) range.upper = Number.POSITIVE_INFINITY;
+  });
+  return range;
 }
 
-/** The values that the variable can take, by horizon. */
-function reachOf(setting: Setting, variable: Sampled): (horizon: number) => Reach {
-  const { query, chain, reward } = setting;
-  if (variable === "completion") {
-    const leap = mayStall(setting) ? Number.POSITIVE_INFINITY : 0;
-    return () => ({ lower: 0, upper: Number.POSITIVE_INFINITY, leap });
-  }
+const isTotal = ({ variable: { until, horizon } }: StatisticQuery): boolean =>
+  until !== undefined || !Number.isFinite(horizon[0]);
+
+/** The variable as a part that stays within a range, give or take a total with no negative term. */
+function splitOf(
+  setting: Setting,
+  variable: Sampled,
+  horizon: number,
+): { range: Interval; majorant: Majorant } | undefined {
+  const { query, chain, reward, stop } = setting;
   const [least, greatest] = extent(reward.rates);
-  if (variable !== "accumulated") return () => ({ lower: least, upper: greatest });
-  let [mayFall, mayRise] = [false, false];
-  forEachImpulse(chain, reward, (impulse) => {
-    mayFall ||= (typeof impulse === "number" ? impulse : impulse.least) < 0;
-    mayRise ||= (typeof impulse === "number" ? impulse : impulse.greatest) > 0;
-  });
-  const leap = largestImpulse(chain, reward);
-  return (horizon) => {
-    const isTotal = query.variable.until !== undefined || !Number.isFinite(horizon);
-    const [lower, upper] = isTotal
-      ? [Math.min(least, 0) * horizon || 0, Math.max(greatest, 0) * horizon || 0]
-      : [least * horizon, greatest * horizon];
+  if (variable === "completion") {
+    if (canBeNegative(chain, reward)) return undefined;
+    // Beyond the time that the work takes at the best speed, there is what each slower state loses.
+    const rates = reward.rates.map((rate) => (rate > 0 && !query.variable.work ? 1 - rate / greatest : 1));
     return {
-      lower: mayFall ? Number.NEGATIVE_INFINITY : lower,
-      upper: mayRise ? Number.POSITIVE_INFINITY : upper,
-      leap,
+      range: { lower: 0, upper: greatest > 0 && !query.variable.work ? horizon / greatest : 0 },
+      majorant: { rates, hasImpulses: false, clock: { limit: horizon, speeds: reward.rates, countsImpulses: true } },
+    };
+  }
+  if (isTotal(query)) {
+    const ends = complement(lifetimeOf({ chain, reward, stop }).earning);
+    return { range: { lower: 0, upper: 0 }, majorant: { rates: reward.rates.map(Math.abs), hasImpulses: true, ends } };
+  }
+  const clock = { limit: horizon, speeds: reward.rates.map(() => 1), countsImpulses: false };
+  return {
+    range: { lower: least * horizon, upper: greatest * horizon },
+    majorant: { rates: new Float64Array(chain.size), hasImpulses: true, clock },
+  };
+}
+
+/** The values to allow for, in a moment of some order, on paths too rare to be among so many. */
+type Reach = (order: number, paths: number) => Interval;
+
+/** One bound serves all horizons up to the given one, since the majorant only grows. */
+async function reachUpTo(
+  setting: Setting,
+  model: Simulated,
+  variable: Sampled,
+  last: number,
+): Promise<(horizon: number) => Reach> {
+  const { query, context } = setting;
+  const whole = rangeOf(setting, variable, last);
+  const needsBound = isMoment(query) && !Number.isFinite(whole.upper - whole.lower);
+  const majorant = needsBound ? splitOf(setting, variable, last)?.majorant : undefined;
+  const initial = model.initial.map((probability, i) => (majorant?.ends?.[i] ? 0 : probability));
+  const order = query.name === "variance" ? 2 : highest(query.argument);
+  const sizeOf = majorant && (await unseenSize({ ...model, initial }, majorant, order, context, query.variable.work));
+  return (horizon) => {
+    const [sure, split] = [rangeOf(setting, variable, horizon), sizeOf && splitOf(setting, variable, horizon)];
+    return (k, paths) => {
+      if (!split || !sizeOf) return sure;
+      const { lower, upper } = widened(split.range, 0, horizon > 0 ? sizeOf(k, UNSEEN / paths) : 0);
+      return { lower: Math.max(lower, sure.lower), upper: Math.min(upper, sure.upper) };
     };
   };
 }
@@ -71,14 +115,15 @@ function statisticsOf(
   if (given && worst) {
     return given.map((level) => {
       const chosen = values.filter((_, path) => isSameLevel(worst[path], level));
-      if (chosen.length >= 30) return sampleMean(chosen, reach);
+      if (chosen.length >= 30) return sampleMoment(chosen, reach(1, values.length), 1);
       throw errorAt(at, `only ${chosen.length} simulated paths had the worst rate ${level}`, "Raise --samples.");
     });
   }
-  if (name === "mean" || name === "moment") return argument.map((order) => sampleMoment(values, reach, order));
-  if (name === "variance" || name === "stddev") return [sampleVariance(values, reach)];
+  if (name === "mean" || name === "moment")
+    return argument.map((order) => sampleMoment(values, reach(order, values.length), order));
+  if (name === "variance" || name === "stddev") return [sampleVariance(values, reach(2, values.length))];
   values.sort();
-  if (name === "quantile") return argument.map((p) => sampleQuantile(values, p, reach));
+  if (name === "quantile") return argument.map((p) => sampleQuantile(values, p, reach(0, values.length)));
   return argument.map((level) => sampleProbability(values, name, variable.name === "average" ? level * time : level));
 }
 
@@ -96,7 +141,7 @@ export const simulated: AtStart = async (setting) => {
   const random = new Random((context.seed ?? DEFAULT_SEED) + 2 ** 40);
   const ascending = [...new Set(horizon)].sort((a, b) => a - b);
   const batch = Math.ceil(MOST_VALUES / (context.samples ?? DEFAULT_SAMPLES));
-  const reachAt = reachOf(setting, variable);
+  const reachAt = await reachUpTo(setting, model, variable, ascending[ascending.length - 1]);
   const found = new Map<number, Estimate[]>();
   for (let first = 0; first < ascending.length; first += batch) {
     const horizons = ascending.slice(first, first + batch);
@@ -111,5 +156,10 @@ export const simulated: AtStart = async (setting) => {
     for (const [h, time] of horizons.entries())
       found.set(time, statisticsOf(setting, values[h], worst?.[h], reachAt(time), time));
   }
-  return horizon.flatMap((time) => found.get(time) ?? []);
+  const estimates = horizon.flatMap((time) => found.get(time) ?? []);
+  if (isMoment(query) && estimates.some((each) => width(each) === Number.POSITIVE_INFINITY))
+    context.task.announce(
+      "the model sets no bound on what paths too rare to be drawn add to this moment, so its interval is open. A cdf, a tail or a quantile needs no such bound",
+    );
+  return estimates;
 };

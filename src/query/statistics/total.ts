@@ -77,7 +77,7 @@ export function fromDistribution(
   { query, context }: Setting,
   values = query.argument,
 ): Promise<Estimate[]> {
-  if (query.name === "quantile") return quantiles(distribution, values, context.tolerance);
+  if (query.name === "quantile") return quantiles(distribution, values, context);
   return distribution.probabilities(query.name as LevelStatistic, values);
 }
 
