@@ -30,6 +30,8 @@ export interface Uncertainty {
 
 export interface Reward {
   readonly uncertainty?: Uncertainty;
+  /** What to tell the user when more than its mean is asked. */
+  readonly caveat?: string;
   /** Earned per unit of time in each state. */
   readonly rates: Float64Array;
   /** By action. Empty when there are none; an action that earns nothing may be missing. */
