@@ -41,6 +41,8 @@ function givenExpression(name: string, value: number | boolean | string): Expres
  * used, so one that nothing needs may stay undefined. The scope of a query lies inside the scope of its model.
  */
 export class Scope {
+  /** The names in a file that could not be read, with the reason. The name "" stands for any that is unknown. */
+  readonly unreadable = { names: new Map<string, InputError>(), labels: new Map<string, InputError>() };
   /** The constants that this scope's expressions have used, with their values. */
   private readonly used = new Map<string, number | boolean>();
   private readonly names = new Map<string, Binding>();
@@ -220,6 +222,12 @@ export class Scope {
     );
   }
 
+  private refuseUnreadable(table: "names" | "labels", name: string): void {
+    const fault = this.unreadable[table].get(name) ?? this.unreadable[table].get("");
+    if (fault) throw fault;
+    this.parent?.refuseUnreadable(table, name);
+  }
+
   private stateLabel(name: string): Binding | undefined {
     const number = this.stateNumbers?.get(name);
     if (number === undefined) return undefined;
@@ -243,6 +251,7 @@ export class Scope {
     const isFormula = this.find(table, written)?.kind === "formula";
     const name = isFormula ? written : (renaming.names.get(written) ?? written);
     const binding = this.find(table, name);
+    if (!binding) this.refuseUnreadable(table, name);
     if (!binding && table === "labels") {
       throw errorAt(at, `there is no label ${JSON.stringify(name)}`, suggest(name, this.all(table), "labels"));
     }
