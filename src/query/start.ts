@@ -94,7 +94,11 @@ async function steadyStart(subject: Subject, context: Context): Promise<Start> {
       "Give its phases states of their own.",
     );
   }
-  if (closedClasses(subject.chain).count > 1) singleStart(subject.model);
+  if (closedClasses(subject.chain).count > 1) {
+    // The long run then depends on the start. The label throws if the model names none.
+    subject.set("init");
+    singleStart(subject.model);
+  }
   const known = steadyStarts.get(subject);
   if (known && known.tolerance <= context.tolerance) return known.start;
   const computed = await longRunDistribution(subject.chain, subject.model.initial, {
