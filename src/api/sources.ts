@@ -29,7 +29,12 @@ export function templateOf(source: ModelSource, file: string): Template {
     );
   if (typeof source === "string" || source instanceof Uint8Array) {
     const text = sourceOf(source, file);
-    return /\.json$/i.test(file) || /^\s*[{[]/.test(text.text)
+    if (/\.jani(\.gz)?$/i.test(file) || (/^\s*\{/.test(text.text) && /"jani-version"\s*:/.test(text.text)))
+      throw new InputError(
+        `${file} is a JANI model, which Sojourn does not support`,
+        "Give its PRISM source, or convert it with: storm --jani model.jani --buildfull --exportbuild model.drn",
+      );
+    return /\.json(\.gz)?$/i.test(file) || /^\s*[{[]/.test(text.text)
       ? jsonTemplate(JsonNode.parse(text))
       : prismTemplate(text);
   }
