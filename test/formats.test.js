@@ -167,10 +167,19 @@ test.each([
   [{ "m.tra": "2 1\n0 2 2\n" }, /m\.tra:2:3: the target state/],
   [{ "m.tra": "2 1\n0 1 0,5\n" }, /m\.tra:2:5: .*point/],
   [{ "m.tra": "# Transitions (DTMC)\n2 0\n" }, /DTMC/],
-  [{ "m.tra": TRA, "m.srew": "3 0\n" }, /m\.srew:1:.*3 states/],
-  [{ "m.tra": TRA, "m.trew": "2 1\n1 0 1\n" }, /m\.trew:2:.*no transition/],
-  [{ "m.tra": TRA, "m.lab": '0="init"\n0: 1\n' }, /m\.lab:2:.*no label 1/],
-  [{ "m.tra": TRA, "m.sta": "(x)\n0:(1)\n" }, /m\.sta:2:.*1 of its 2 states/],
+  [{ "m.tra": "ctmc\n0 1 2\n" }, /m\.tra:1:.*Storm's own .*--exportbuild/],
+  [{ "m.jani": "{}" }, /JANI.*--exportbuild/],
+  [{ "m.json": '{ "name": "m", "jani-version": 1 }' }, /JANI/],
+  [{ "m.tra": "2 1\n- 1 0.5\n0 1 2\n" }, /m\.tra:2:5: .*probability/],
+  [{ "m.pexp": "# Transitions (MDP)\n2 2 2\n" }, /m\.pexp:1:.*MDP/],
+  [{ "m.pexp": "2 2\n0 1 2\n# Labels\n" }, /m\.pexp:3:.*1 of its 2 transitions/],
+  [{ "m.tra.gz": gzipSync(TRA).subarray(0, -6) }, /m\.tra\.gz is damaged or cut short/],
+  [{ "m.drn.xz": Buffer.from("fd377a585a00", "hex") }, /xz -dc/],
+  [{ "m.drn": DRN.replace("@parameters\n", "@parameters\np").replace("1 : 2", "1 : p") }, /m\.drn:3:.*parameters/],
+  [{ "m.mtx": MTX.replace("general", "skew-symmetric") }, /m\.mtx:1:.*negative rates/],
+  [{ "m.mtx": MTX.replace("2.0e0", "2 5") }, /m\.mtx:5:.*more than one/],
+  [{ "m.mtx": "%%MatrixMarket matrix coordinate pattern general\n2 2 2\n1 1\n1 2\n" }, /m\.mtx:3:.*diagonal/],
+  [{ "m.mtx": "%%MatrixMarket matrix coordinate complex general\n2 2 1\n1 2 1 1\n" }, /m\.mtx:3:.*imaginary/],
   [{ "m.drn": DRN.slice(0, -8) }, /m\.drn:13:.*exit rate/],
   [{ "m.drn": DRN.replace("CTMC", "MDP") }, /m\.drn:1:.*MDP/],
   [{ "m.mtx": MTX.replace("1 2 2", "2 1 2") }, /row 1.*transpose/],
@@ -205,6 +214,9 @@ test("a damaged UMB file names the entry", async () => {
   expect((await failure(load({ "m.umb": plain.subarray(0, 4200) }))).message).toMatch(
     /cut short (in|after) \S+\.(bin|json)/,
   );
+  // An array that is left out is all zeros, so a cut between two must not pass for that.
+  for (let end = 512; end <= plain.length - 1024; end += 512)
+    expect(await failure(load({ "m.umb": plain.subarray(0, end) })), `cut at ${end}`).toBeInstanceOf(InputError);
   expect(await changed("branch-to-target.bin", (data) => data.fill(9))).toMatch(
     /branch-to-target\.bin has \d+ at place 0/,
   );

@@ -19,10 +19,14 @@ type Reader = (file: InputFile, reading: Reading, beside: Beside) => Promise<Imp
 
 const READERS: Readonly<Record<string, () => Promise<Reader>>> = {
   ".tra": async () => (await import("../formats/explicit-reader.js")).readExplicit,
+  ".pexp": async () => (await import("../formats/explicit-reader.js")).readCombined,
   ".umb": async () => (await import("../formats/umb-reader.js")).readUmb,
   ".drn": async () => (await import("../formats/drn.js")).readDrn,
   ".mtx": async () => (await import("../formats/matrix-market.js")).readMatrixMarket,
 };
+
+/** What may follow the extension of a file beside a .tra file. One in xz is found so that it is not missed in silence. */
+export const PACKINGS = ["", ".gz", ".gzip", ".xz"];
 
 /** A program's own files are run as it is, so that they too may be TypeScript and may import "sojourn". */
 function surroundingsOf(path: string, disk: Disk, loaded = new Map<string, unknown>()): Surroundings {
@@ -53,19 +57,28 @@ export async function loadTemplate(
   disk: Disk = new FileSystem(),
 ): Promise<Template> {
   if (isProgram(path)) return programTemplate(sourceOf(disk.read(path), path), surroundingsOf(path, disk));
-  const extension = extname(path).toLowerCase();
-  const base = path.slice(0, path.length - extension.length);
+  const packing = /\.(gz|gzip|xz)$/i.exec(path)?.[0] ?? "";
+  const plain = path.slice(0, path.length - packing.length);
+  const extension = extname(plain).toLowerCase();
+  const base = plain.slice(0, plain.length - extension.length);
+  if (isProgram(plain)) throw new InputError(`${path} is a compressed program`, "Unpack it first.");
   if ([".lab", ".sta", ".srew", ".trew"].includes(extension))
     throw new InputError(`${path} is only a part of a model`, "Name the .tra file: the others are found beside it.");
-  if (!Object.hasOwn(READERS, extension)) return templateOf(disk.read(path), path);
+  if (!Object.hasOwn(READERS, extension) && !packing) return templateOf(disk.read(path), path);
+  const { unpacked, unpackedBytes } = await import("../formats/packed.js");
   const fileAt = (name: string): InputFile => ({ name, chunks: () => disk.chunks(name) });
+  if (!Object.hasOwn(READERS, extension)) return templateOf(await unpackedBytes(fileAt(path)), path);
   const reading = {
     task: new Task(settings, settings.signal ? [settings.signal] : []),
     maxStates: checkedMaxStates(settings.maxStates),
   };
+  // Where a file is there in two forms, the one that is packed as the model is belongs to it.
+  const beside: Beside = (ending) => {
+    const name = [packing, ...PACKINGS].map((each) => base + ending + each).find((each) => disk.exists(each));
+    return name === undefined ? undefined : unpacked(fileAt(name));
+  };
   const read = await READERS[extension]();
   const { importedTemplate } = await import("../formats/imported.js");
-  return importedTemplate(
-    await read(fileAt(path), reading, (ending) => (disk.exists(base + ending) ? fileAt(base + ending) : undefined)),
-  );
+  const file = extension === ".umb" ? fileAt(path) : unpacked(fileAt(path));
+  return importedTemplate(await read(file, reading, beside), path);
 }

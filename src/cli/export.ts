@@ -1,3 +1,4 @@
+// The export command: writes a model as another tool's files.
 import { createWriteStream, existsSync, renameSync, rmSync } from "node:fs";
 import { extname } from "node:path";
 import { pipeline } from "node:stream/promises";
@@ -5,13 +6,14 @@ import { buildModel } from "../api/building.js";
 import { parseConstants } from "../api/constants.js";
 import { Engine } from "../api/engine.js";
 import { fileError } from "../batch/disk.js";
-import { loadTemplate } from "../batch/load.js";
+import { loadTemplate, PACKINGS } from "../batch/load.js";
 import { InputError, SojournError } from "../errors.js";
 import { BUILT_IN_LABELS } from "../explore/model.js";
 import { rewardEndings } from "../formats/explicit-reader.js";
 import { writeExplicit } from "../formats/explicit-writer.js";
 import { type Exported, type OutputFile, startsOf } from "../formats/exported.js";
 import { writeGraphviz } from "../formats/graphviz.js";
+import { partOf } from "../formats/imported.js";
 import { writeMatrixMarket } from "../formats/matrix-market.js";
 import { writeUmb } from "../formats/umb-writer.js";
 import { createBackend } from "../kernels/create.js";
@@ -44,23 +46,28 @@ async function writeAll(files: readonly OutputFile[], signal: AbortSignal): Prom
   }
 }
 
+/** The plain and compressed files that would be read for a name. */
+const formsOf = (path: string): string[] =>
+  PACKINGS.map((packing) => path + packing).filter((each) => existsSync(each));
+const isThere = (path: string): boolean => formsOf(path).length > 0;
+
 /** Files of an earlier export that would be read as parts of this one. */
 function leftovers(base: string, written: readonly string[]): string[] {
-  const numbers = rewardEndings((ending) => existsSync(base + ending) || written.includes(base + ending));
+  const numbers = rewardEndings((ending) => isThere(base + ending) || written.includes(base + ending));
   const endings = [".sta", ...numbers.flatMap((number) => [`${number}.srew`, `${number}.trew`])];
-  return endings.map((ending) => base + ending).filter((path) => existsSync(path) && !written.includes(path));
+  return endings.flatMap((ending) => (written.includes(base + ending) ? [] : formsOf(base + ending)));
 }
 
 /** Rewards go by number, so those of m.tra can have the name that m1.tra and its own have. Gives the other .tra file. */
 function rivalOf(base: string, written: readonly string[]): string | undefined {
   const asOwner = written
     .map((path) => path.replace(/\.[st]rew$/, ".tra"))
-    .find((path) => path !== `${base}.tra` && path.endsWith(".tra") && existsSync(path));
+    .find((path) => path !== `${base}.tra` && path.endsWith(".tra") && isThere(path));
   if (asOwner) return asOwner;
   const digits = /\d*$/.exec(base)?.[0].length ?? 0;
   const stems = Array.from({ length: digits }, (_, d) => base.slice(0, -d - 1));
-  const numbersOf = (stem: string) => rewardEndings((ending) => existsSync(stem + ending));
-  const stem = stems.find((each) => existsSync(`${each}.tra`) && numbersOf(each).includes(base.slice(each.length)));
+  const numbersOf = (stem: string) => rewardEndings((ending) => isThere(stem + ending));
+  const stem = stems.find((each) => isThere(`${each}.tra`) && numbersOf(each).includes(base.slice(each.length)));
   return stem && `${stem}.tra`;
 }
 
@@ -89,7 +96,8 @@ export async function exportModel(
   const { scope, rewardNames } = description;
   new Questionnaire(description, given).scope.refuseUnusedGiven();
   const subject = new Subject(await buildModel(description, new Engine(await createBackend()), settings));
-  const { model } = subject;
+  const hasStart = !(partOf(() => subject.set("init")) instanceof InputError);
+  const model = hasStart ? subject.model : { ...subject.model, initial: new Float64Array(subject.chain.size) };
   const at = { source: { file: modelPath, text: "" }, offset: 0 };
   const base = out.slice(0, -extension.length);
   const files = write({
@@ -116,7 +124,10 @@ export async function exportModel(
     );
   await writeAll(files, signal);
   terminal.say(`wrote ${paths.join(", ")}`);
-  if (extension === ".mtx")
+  for (const [name, { message }] of scope.unreadable.names)
+    terminal.say(`warning: ${name ? `the variable "${name}" is` : "the variables are"} left out: ${message}`);
+  if (!hasStart) terminal.say("The model names no initial state, so solve it with --initial");
+  else if (extension === ".mtx")
     terminal.say(
       `A matrix has no labels, rewards or start. To start as the model does, add --initial state=${startsOf(model)[0]}`,
     );

@@ -1,5 +1,5 @@
 // Text files that may be too large to hold, read line by line.
-import { InputError } from "../errors.js";
+import { type ErrorLocation, InputError } from "../errors.js";
 import type { Task } from "../task.js";
 import { decodeCodePage, encodingOf } from "../text/source.js";
 
@@ -20,14 +20,14 @@ export class Lines {
     private readonly task: Task,
   ) {}
 
-  /** Calls `visit` with each line that is not blank, trimmed. */
-  async read(visit: (line: string) => void): Promise<void> {
+  /** Calls `visit` with each line that is not blank, trimmed and as it is written. */
+  async read(visit: (line: string, written: string) => void): Promise<void> {
     const take = (text: string) => {
       this.number++;
       const line = text.trim();
       if (line === "" || line === "\x1a") return;
       this.text = text;
-      visit(line);
+      visit(line, text);
     };
     this.task.begin(`reading ${this.file.name}`);
     let rest = "";
@@ -43,15 +43,14 @@ export class Lines {
     if (rest !== "") take(rest);
   }
 
-  /** An error at the current line and, if it is given, at one of its fields. */
-  error(reason: string, suggestion?: string, field = ""): InputError {
+  /** The current line and, if it is given, one of its fields. */
+  place(field = ""): ErrorLocation {
     const column = Math.max(0, this.text.indexOf(field)) + 1;
-    return new InputError(reason, suggestion, {
-      file: this.file.name,
-      line: Math.max(1, this.number),
-      column,
-      excerpt: this.text,
-    });
+    return { file: this.file.name, line: Math.max(1, this.number), column, excerpt: this.text };
+  }
+
+  error(reason: string, suggestion?: string, field?: string): InputError {
+    return new InputError(reason, suggestion, this.place(field));
   }
 
   /** The error for a file that has fewer items than it says. */

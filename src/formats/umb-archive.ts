@@ -3,36 +3,13 @@ import { createTarDecoder, createTarPacker } from "modern-tar";
 import { InputError, LimitError, messageOf, SojournError } from "../errors.js";
 import type { Task } from "../task.js";
 import type { InputFile } from "./lines.js";
-import { itemsOf } from "./streams.js";
+import { gunzipped, MOST_BYTES } from "./packed.js";
+import { itemsOf, streamOf } from "./streams.js";
 
-/** The ceiling on decompressed input. */
-const MOST_BYTES = 4e9;
 /** What may be unpacked before the index has said how large the model is. */
 const MOST_UNANNOUNCED = 2 ** 28;
 
 export const INDEX = "index.json";
-
-type Bytes = Uint8Array<ArrayBuffer>;
-
-async function unpacked(file: InputFile): Promise<ReadableStream<Uint8Array>> {
-  const chunks = file.chunks()[Symbol.asyncIterator]();
-  const first: Bytes = (await chunks.next()).value ?? new Uint8Array(0);
-  if (first[0] === 0xfd && first[1] === 0x37)
-    throw new InputError(
-      `${file.name} is compressed with xz, which Sojourn does not support`,
-      "Unpack it first: xz -dc < packed.umb > model.umb",
-    );
-  const stream = new ReadableStream<Bytes>({
-    start: (controller) => controller.enqueue(first),
-    async pull(controller) {
-      const { done, value } = await chunks.next();
-      if (done) controller.close();
-      else controller.enqueue(value as Bytes);
-    },
-    cancel: async () => void (await chunks.return?.()),
-  });
-  return first[0] === 0x1f && first[1] === 0x8b ? stream.pipeThrough(new DecompressionStream("gzip")) : stream;
-}
 
 /** `onIndex` checks the index as soon as it is there, and gives the most bytes that another entry may have. */
 export async function readArchive(
@@ -45,7 +22,7 @@ export async function readArchive(
   task.begin(`reading ${file.name}`);
   try {
     for await (const { header, body } of itemsOf(
-      (await unpacked(file)).pipeThrough(createTarDecoder({ strict: true })),
+      streamOf(gunzipped(file)).pipeThrough(createTarDecoder({ strict: true })),
     )) {
       const name = header.name.replace(/^\.?\//, "");
       place = `in ${name}`;

@@ -1,19 +1,16 @@
 // UMB, the binary format that PRISM and Storm share, in version 1.
-import { type StateSet, setWhere, vectorOf } from "../chain/arrays.js";
+import { type StateSet, vectorOf } from "../chain/arrays.js";
 import { ChainBuilder } from "../chain/builder.js";
+import type { Chain } from "../chain/chain.js";
 import { ImpulseTuples } from "../chain/impulse-tuples.js";
 import { InputError, messageOf, SojournError } from "../errors.js";
 import { tooManyStates } from "../explore/context.js";
 import { checkedAmount, checkedDistribution, checkedRate } from "../explore/inputs.js";
-import type { Imported, Reading, Valuations } from "./imported.js";
-import { PRINTED_TOLERANCE } from "./imported.js";
+import { averagedImpulses, type Imported, type Part, PRINTED_TOLERANCE, partOf, type Reading } from "./imported.js";
 import type { InputFile } from "./lines.js";
 import { INDEX, readArchive } from "./umb-archive.js";
-
-interface Type {
-  readonly type: string;
-  readonly size?: number;
-}
+import { Arrays, type Type, type Values } from "./umb-arrays.js";
+import { readValuations, type ValuationClass } from "./umb-valuations.js";
 
 export interface Annotation {
   readonly alias?: string;
@@ -22,76 +19,30 @@ export interface Annotation {
   readonly "probability-type"?: Type;
 }
 
-export type Field =
-  | { readonly padding: number }
-  | { readonly name: string; readonly type: Type; readonly offset?: number; readonly "is-optional"?: boolean };
-
 export interface Index {
   readonly "format-version": number;
+  readonly "file-data"?: { readonly tool?: string };
   readonly "transition-system": Readonly<
     Record<"#players" | "#states" | "#choices" | "#branches", number> &
       Record<"branch-probability-type" | "exit-rate-type", Type> & { time: string }
   >;
   readonly annotations?: Readonly<Record<string, Readonly<Record<string, Annotation>>>>;
-  readonly valuations?: { readonly states?: { readonly classes: readonly { readonly variables: readonly Field[] }[] } };
+  readonly valuations?: { readonly states?: { readonly classes: readonly ValuationClass[] } };
 }
 
 /** The annotation in which Sojourn keeps an initial distribution. Other tools see only the states that it covers. */
 export const START = { group: "sojourn", id: "initial" };
 
-class Archive {
-  constructor(
-    private readonly file: string,
-    private readonly entries: ReadonlyMap<string, Uint8Array>,
-  ) {}
+/** The entries of a chain are numbered in 32 bits. */
+const MOST_BRANCHES = 2 ** 31 - 1;
 
-  has(name: string): boolean {
-    return this.entries.has(name);
-  }
-
-  error(name: string, reason: string): InputError {
-    return new InputError(`${this.file}: ${name} ${reason}`, "Export the model again.");
-  }
-
-  view(name: string, bytes: number): DataView {
-    const found = this.entries.get(name);
-    if (found?.length === bytes) return new DataView(found.buffer);
-    throw this.error(name, found ? `has ${found.length} bytes, where the index calls for ${bytes}` : "is missing");
-  }
-
-  /** Whole numbers that are at most `most`. */
-  indices(name: string, count: number, most: number): (item: number) => number {
-    const view = this.view(name, 8 * count);
-    return (item) => {
-      const value = view.getUint32(8 * item, true) + 2 ** 32 * view.getUint32(8 * item + 4, true);
-      if (value > most) throw this.error(name, `has ${value} at place ${item}, where the most is ${most}`);
-      return value;
-    };
-  }
-
-  /** Where the stretch of each item starts. With no such file, each has one place. */
-  stretches(name: string, count: number, total: number): (item: number) => number {
-    const start = this.has(name) || count !== total ? this.indices(name, count + 1, total) : (item: number) => item;
-    for (let item = 0; item < count; item++)
-      if (start(item + 1) < start(item)) throw this.error(name, `falls at place ${item + 1}`);
-    if (start(0) !== 0 || start(count) !== total) throw this.error(name, `does not run from 0 to ${total}`);
-    return start;
-  }
-
-  reals(name: string, count: number, { type, size = 128 }: Type): (item: number) => number {
-    if (type !== "double" && !(type === "rational" && size === 128))
-      throw new InputError(
-        `${this.file}: Sojourn does not support the numbers in ${name}, which are of type ${type}`,
-        "Export the model with doubles.",
-      );
-    const view = this.view(name, (type === "double" ? 8 : 16) * count);
-    if (type === "double") return (item) => view.getFloat64(8 * item, true);
-    return (item) => Number(view.getBigInt64(16 * item, true)) / Number(view.getBigUint64(16 * item + 8, true));
-  }
-
-  set(name: string, size: number): StateSet {
-    const view = this.view(name, 8 * Math.ceil(size / 64));
-    return setWhere(size, (i) => (view.getUint8(i >> 3) >> (i & 7)) & 1);
+/** An index of the wrong shape shows as a failure to parse it, or to find a part of it. */
+function guarded<Value>(file: string, read: () => Value): Value {
+  try {
+    return read();
+  } catch (error) {
+    if (error instanceof SojournError) throw error;
+    throw new InputError(`${file}: ${INDEX} does not follow the UMB specification (${messageOf(error)})`);
   }
 }
 
@@ -105,145 +56,118 @@ function readIndex(bytes: Uint8Array, file: string, maxStates: number): Index {
       `Sojourn does not support the model type of ${file}, with ${system.time} time and ${system["#players"]} players`,
       "It solves CTMCs.",
     );
+  if (system["#states"] > maxStates) throw tooManyStates(maxStates);
   for (const key of ["#states", "#choices", "#branches"] as const) {
-    if (!(Number.isInteger(system[key]) && system[key] >= Number(key === "#states")))
+    if (!(Number.isInteger(system[key]) && system[key] >= Number(key === "#states") && system[key] <= MOST_BRANCHES))
       throw new InputError(`${file}: ${INDEX} gives ${key} as ${system[key]}`);
   }
-  if (system["#states"] > maxStates) throw tooManyStates(maxStates);
   return index;
 }
 
-/** The variables that are whole numbers or booleans. A query cannot name the others. */
-function readValuations(archive: Archive, fields: readonly Field[], size: number): Valuations {
-  const name = "valuations/states/valuations.bin";
-  let bits = 0;
-  const variables = fields.flatMap((field) => {
-    const start = bits;
-    const length = "padding" in field ? field.padding : (field.type.size ?? (field.type.type === "bool" ? 1 : 64));
-    bits += length + Number("name" in field && field["is-optional"] === true);
-    if ("padding" in field || field["is-optional"] || length > 64 || !["bool", "int", "uint"].includes(field.type.type))
-      return [];
-    return [
-      {
-        ...field,
-        name: String(field.name),
-        start,
-        length,
-        isSigned: field.type.type === "int",
-        type: field.type.type === "bool" ? ("bool" as const) : ("int" as const),
-      },
-    ];
-  });
-  const view = archive.view(name, (size * bits) / 8);
-  return {
-    variables,
-    value(state, v) {
-      const { start, length, isSigned, type, offset = 0 } = variables[v];
-      let value = 0;
-      for (let b = length - 1, at = start + b; b >= 0; b--, at--) {
-        const bit = (view.getUint8((state * bits) / 8 + (at >> 3)) >> (at & 7)) & 1;
-        value = 2 * value + (isSigned && b === length - 1 ? -bit : bit);
-      }
-      if (type === "bool") return Number(value !== 0);
-      if (((value + offset) | 0) !== value + offset)
-        throw archive.error(
-          name,
-          `gives "${variables[v].name}" the value ${value + offset}, which is not a 32-bit integer`,
-        );
-      return value + offset;
-    },
-  };
+/** The values of an annotation on one kind of entity, once all of them are known to be numbers. */
+function readAmounts(arrays: Arrays, folder: string, annotation: Annotation, entity: string, count: number): Values {
+  if (annotation["probability-type"])
+    throw new InputError(`${arrays.file}: Sojourn does not support the random values of ${folder}`);
+  const other = annotation["applies-to"].find((each) => !["states", "choices", "branches"].includes(each));
+  if (other !== undefined) throw new InputError(`${arrays.file}: Sojourn does not support ${folder} on ${other}`);
+  const name = `annotations/${folder}/${entity}/values.bin`;
+  if (!annotation["applies-to"].includes(entity) || !arrays.has(name)) return () => 0;
+  const read = arrays.reals(name, count, annotation.type);
+  for (let item = 0; item < count; item++) checkedAmount(read(item), () => `${arrays.file}: place ${item} of ${name}`);
+  return read;
 }
 
-function readModel(
-  archive: Archive,
-  { "transition-system": system, annotations = {}, valuations }: Index,
-  file: string,
-): Imported {
-  const { "#states": size, "#choices": choices, "#branches": branches } = system;
-  const firstChoice = archive.stretches("state-to-choices.bin", size, choices);
-  const firstBranch = archive.stretches("choice-to-branches.bin", choices, branches);
-  const target = archive.indices("branch-to-target.bin", branches, size - 1);
-  const probability = archive.reals("branch-to-probability.bin", branches, system["branch-probability-type"]);
-  const exit = archive.reals("state-to-exit-rate.bin", size, system["exit-rate-type"]);
-  const amounts = (
-    folder: string,
-    annotation: Annotation,
-    entity: string,
-    count: number,
-  ): ((item: number) => number) => {
-    if (annotation["probability-type"])
-      throw new InputError(`${file}: Sojourn does not support the random values of ${folder}`);
-    if (!annotation["applies-to"].includes(entity)) return () => 0;
-    const read = archive.reals(`annotations/${folder}/${entity}/values.bin`, count, annotation.type);
-    return (item) => checkedAmount(read(item), () => `${file}: place ${item} of ${folder}`);
-  };
-  const rewards = Object.entries(annotations.rewards ?? {}).map(([id, annotation]) => ({
-    name: String(annotation.alias ?? id),
-    rates: vectorOf(size, amounts(`rewards/${id}`, annotation, "states", size)),
-    onChoice: amounts(`rewards/${id}`, annotation, "choices", choices),
-    onBranch: amounts(`rewards/${id}`, annotation, "branches", branches),
-  }));
+function readLabel(arrays: Arrays, id: string, annotation: Annotation, size: number): StateSet {
+  const { type, "applies-to": entities = ["states"], "probability-type": isRandom } = annotation;
+  if ((type?.type ?? "bool") !== "bool" || !entities.includes("states") || isRandom)
+    throw new InputError(`${arrays.file}: the label aps/${id} does not give each state a boolean`);
+  return arrays.set(`annotations/aps/${id}/states/values.bin`, size);
+}
 
-  const [builder, tuples] = [new ChainBuilder(), new ImpulseTuples(rewards.length)];
+/** `actionOf` gives the action of a branch of a choice. */
+function readChain(arrays: Arrays, index: Index, actionOf: (choice: number, branch: number) => number): Chain {
+  const { "#states": size, "#choices": choices, "#branches": branches, ...system } = index["transition-system"];
+  const firstChoice = arrays.stretches("state-to-choices.bin", size, choices);
+  const firstBranch = arrays.stretches("choice-to-branches.bin", choices, branches);
+  const target = arrays.indices("branch-to-target.bin", branches, size - 1);
+  const probability = arrays.reals("branch-to-probability.bin", branches, system["branch-probability-type"]);
+  const exit = arrays.reals("state-to-exit-rate.bin", size, system["exit-rate-type"]);
+  const builder = new ChainBuilder();
   for (let i = 0; i < size; i++) {
     const [choice, end] = [firstChoice(i), firstChoice(i + 1)];
-    if (end > choice + 1) throw archive.error("state-to-choices.bin", `gives state ${i} several choices`);
+    if (end > choice + 1) throw arrays.error("state-to-choices.bin", `gives state ${i} several choices`);
+    if (exit(i) === 0) continue;
+    if (!arrays.has("branch-to-probability.bin")) throw arrays.error("branch-to-probability.bin", "is missing");
     let total = 0;
     for (let k = firstBranch(choice), last = firstBranch(end); k < last; k++) {
-      for (let r = 0; r < rewards.length; r++) tuples.next[r] = rewards[r].onChoice(choice) + rewards[r].onBranch(k);
-      builder.add(
-        i,
-        target(k),
-        checkedRate(exit(i) * probability(k), () => `at branch ${k} of ${file}`),
-        tuples.action(),
-      );
+      const rate = checkedRate(exit(i) * probability(k), () => `at branch ${k} of ${arrays.file}`);
+      builder.add(i, target(k), rate, actionOf(choice, k));
       total += probability(k);
     }
-    if (exit(i) !== 0 && !(Math.abs(total - 1) <= PRINTED_TOLERANCE))
-      throw archive.error("branch-to-probability.bin", `sums to ${total} for state ${i}`);
+    if (!(Math.abs(total - 1) <= PRINTED_TOLERANCE))
+      throw arrays.error("branch-to-probability.bin", `sums to ${total} for state ${i}`);
   }
+  return builder.finish(size);
+}
 
-  const labels = new Map(
-    Object.entries(annotations.aps ?? {}).map(([id, { alias }]) => [
-      String(alias ?? id),
-      archive.set(`annotations/aps/${id}/states/values.bin`, size),
-    ]),
-  );
-  if (archive.has("state-is-initial.bin")) labels.set("init", archive.set("state-is-initial.bin", size));
-  const start = annotations[START.group]?.[START.id];
-  const classes = valuations?.states?.classes ?? [];
+function readModel(arrays: Arrays, index: Index): Imported {
+  const { file } = arrays;
+  const { annotations, valuations } = index;
+  const { "#states": size, "#choices": choices, "#branches": branches } = index["transition-system"];
+  const part = <Value>(read: () => Value) => partOf(() => guarded(file, read));
+  const group = <Value>(name: string, read: (id: string, annotation: Annotation) => Value) =>
+    Object.entries(annotations?.[name] ?? {}).map(
+      ([id, annotation]) => [String(annotation?.alias ?? id), part(() => read(id, annotation))] as const,
+    );
+
+  const rewards = group("rewards", (id, annotation) => ({
+    rates: vectorOf(size, readAmounts(arrays, `rewards/${id}`, annotation, "states", size)),
+    onChoice: readAmounts(arrays, `rewards/${id}`, annotation, "choices", choices),
+    onBranch: readAmounts(arrays, `rewards/${id}`, annotation, "branches", branches),
+    isAveraged: annotation["applies-to"].includes("choices") && /storm/i.test(index["file-data"]?.tool ?? ""),
+  }));
+  const tuples = new ImpulseTuples(rewards.length);
+  const chain = readChain(arrays, index, (choice, branch) => {
+    for (let r = 0; r < rewards.length; r++) {
+      const reward = rewards[r][1];
+      if (!(reward instanceof InputError)) tuples.next[r] = reward.onChoice(choice) + reward.onBranch(branch);
+    }
+    return tuples.action();
+  });
+
+  const labels = new Map<string, Part<StateSet>>(group("aps", (id, label) => readLabel(arrays, id, label, size)));
+  if (arrays.has("state-is-initial.bin"))
+    labels.set(
+      "init",
+      part(() => arrays.set("state-is-initial.bin", size)),
+    );
+  const start = annotations?.[START.group]?.[START.id];
+  const initial = part(() => {
+    const amounts = start && readAmounts(arrays, `${START.group}/${START.id}`, start, "states", size);
+    return amounts && checkedDistribution(vectorOf(size, amounts), size, `the initial distribution of ${file}`);
+  });
+  if (initial instanceof InputError) labels.set("init", initial);
+  const classes = valuations?.states?.classes;
   return {
-    chain: builder.finish(size),
+    chain,
     labels,
-    rewards: rewards.map(({ name, rates }, r) => [name, { rates, impulses: tuples.impulses(r) }]),
-    initial:
-      start &&
-      checkedDistribution(
-        vectorOf(size, amounts(`${START.group}/${START.id}`, start, "states", size)),
-        size,
-        `the initial distribution of ${file}`,
-      ),
-    valuations: classes.length === 1 ? readValuations(archive, classes[0].variables, size) : undefined,
+    rewards: rewards.map(([name, reward], r) => {
+      if (reward instanceof InputError) return [name, reward];
+      const read = { rates: reward.rates, impulses: tuples.impulses(r) };
+      return [name, reward.isAveraged ? averagedImpulses(read, name, file) : read];
+    }),
+    initial: initial instanceof InputError ? undefined : initial,
+    valuations: classes?.length ? part(() => readValuations(arrays, classes, size)) : undefined,
   };
 }
 
 export async function readUmb(file: InputFile, { task, maxStates }: Reading): Promise<Imported> {
-  /** An index of the wrong shape shows as a failure to parse it, or to find a part of it. */
-  const guarded = <Value>(read: () => Value): Value => {
-    try {
-      return read();
-    } catch (error) {
-      if (error instanceof SojournError) throw error;
-      throw new InputError(`${file.name}: ${INDEX} does not follow the UMB specification (${messageOf(error)})`);
-    }
-  };
   let index: Index | undefined;
   const entries = await readArchive(file, task, (bytes) => {
-    index = guarded(() => readIndex(bytes, file.name, maxStates));
+    index = guarded(file.name, () => readIndex(bytes, file.name, maxStates));
     const { "#states": states, "#branches": branches } = index["transition-system"];
     return 2 ** 24 + 1024 * states + 64 * branches;
   });
   if (!index) throw new InputError(`${file.name} has no ${INDEX}, so it is not a UMB model`);
-  return guarded(() => readModel(new Archive(file.name, entries), index as Index, file.name));
+  return guarded(file.name, () => readModel(new Arrays(file.name, entries), index as Index));
 }

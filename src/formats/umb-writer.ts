@@ -11,7 +11,8 @@ import {
 } from "./exported.js";
 import { rangesOf } from "./imported.js";
 import { INDEX, writeArchive } from "./umb-archive.js";
-import { type Annotation, type Field, START } from "./umb-reader.js";
+import { type Annotation, START } from "./umb-reader.js";
+import type { Field } from "./umb-valuations.js";
 
 const DOUBLE = { type: "double", size: 64 };
 const BOOL = { type: "bool", size: 1 };
