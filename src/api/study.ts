@@ -122,26 +122,28 @@ export class Study {
     return { description, questions, findStart, constants: valuesOf(point, scope) };
   }
 
-  /** Answers the queries with the given numbers; by default, all. */
+  /** Answers the queries with the given numbers, in that order, whether they fail or not; by default, all. */
   async *run(point: Constants, wanted = this.questions.properties.map((_, query) => query)): AsyncGenerator<Answer> {
     const { engine, settings } = this;
     const open = new Set(wanted);
     let where: Omit<SweepResult, "query"> = { constants: point };
+    let questions: Prepared["questions"] = [];
     const failed = (query: number, error: SojournError): Answer => {
       engine.task(settings).begin("reporting");
       open.delete(query);
-      return failedAnswer(this.questions, query, error, where);
+      // A query's own mistake comes before one of the model.
+      const own = questions[query];
+      return failedAnswer(this.questions, query, own instanceof SojournError ? own : error, where);
     };
     try {
-      const { description, questions, findStart, constants } = await this.prepare(point);
+      const prepared = await this.prepare(point);
+      const { description, findStart, constants } = prepared;
+      ({ questions } = prepared);
       where = { constants };
-      const sound = new Map<number, Question>();
-      for (const query of wanted) {
-        const question = questions[query];
-        if (question instanceof SojournError) yield failed(query, question);
-        else sound.set(query, question);
+      if (wanted.every((query) => questions[query] instanceof SojournError)) {
+        for (const query of wanted) yield failed(query, questions[query] as SojournError);
+        return;
       }
-      if (sound.size === 0) return;
 
       const key = keyOf(point, this.free ?? []);
       let buildSeconds = 0;
@@ -157,10 +159,12 @@ export class Study {
       if (subject instanceof SojournError) throw subject;
       where = { constants, states: subject.chain.size, transitions: countTransitions(subject.chain), buildSeconds };
       const start = await engine.run(settings, (context) => findStart(subject, context));
-      for (const [query, question] of sound) {
-        const outcomes = await attempt(() =>
-          engine.run(settings, (context) => answer(question, subject, start, context)),
-        );
+      for (const query of wanted) {
+        const question = questions[query];
+        const outcomes =
+          question instanceof SojournError
+            ? question
+            : await attempt(() => engine.run(settings, (context) => answer(question, subject, start, context)));
         open.delete(query);
         yield outcomes instanceof SojournError
           ? failed(query, outcomes)

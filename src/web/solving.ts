@@ -66,7 +66,7 @@ async function run(work: Work, backend: "wasm" | "js", listener: Listener): Prom
     if ("answer" in news) {
       const { fault, rows: found } = news.answer;
       if (fault) faults.set(fault.reason, fault);
-      if (!fault || plan.swept.length > 0) for (const row of found) rows.push(row);
+      if (!fault || plan.answers > 1) for (const row of found) rows.push(row);
       seconds += (found[0] as Fields).seconds ?? 0;
       answered++;
     }
