@@ -42,7 +42,7 @@ export class Reporter {
     const { output, resume, plot } = flags;
     this.kind = flags.format ?? (output === undefined ? "table" : /\.csv$/i.test(output) ? "csv" : "jsonl");
     const titles = questions.properties.map(({ name, text }) => name ?? text);
-    this.format = FORMATS[this.kind]({ titles, constants: points.names, swept: points.swept, hasRange });
+    this.format = FORMATS[this.kind]({ titles, constants: points.names, swept: points.swept, hasRange, points });
     if (plot === undefined) return;
     terminal.outlivesReader = true;
     if (!hasRange && points.swept.length === 0)
@@ -88,7 +88,7 @@ export class Reporter {
     }
     const text = rows.map((row) => format.line(row)).join("");
     if (file) file.append(point, query, code, text);
-    else if (!(fault && this.kind === "table" && points.count === 1)) terminal.print(this.headerBefore(rows[0]) + text);
+    else if (!(fault && this.kind === "table" && this.due === 1)) terminal.print(this.headerBefore(rows[0]) + text);
     if (this.flags.plot !== undefined) for (const row of rows) this.plotted.push(row);
     const fraction = ++this.taken / this.due;
     const secondsLeft = ((performance.now() - this.began) / 1000) * (1 / fraction - 1);

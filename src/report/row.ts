@@ -1,3 +1,5 @@
+// What a format of results is given, and what it gives.
+import type { Points } from "../api/points.js";
 import type { Constants } from "../expression/scope.js";
 import type { Result } from "../query/answer.js";
 
@@ -15,6 +17,7 @@ export interface Heading {
   /** Those of them that take several values. */
   readonly swept: readonly string[];
   readonly hasRange: boolean;
+  readonly points: Pick<Points, "count" | "at">;
 }
 
 export interface Format {

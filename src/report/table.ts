@@ -1,4 +1,5 @@
-import { showInterval, showSeconds, showValue } from "./digits.js";
+// Results as a table for people.
+import { INTERVAL_WIDTH, shortened, showInterval, showSeconds, showValue, VALUE_WIDTH } from "./digits.js";
 import type { Fields, Format, Heading } from "./row.js";
 
 /** Text from a model, without the control characters that would command a terminal. */
@@ -17,37 +18,51 @@ export function shownValue({ value, lower = 0, upper = 0, error }: Fields): stri
   return error?.startsWith("undecided") ? "undecided" : "no answer";
 }
 
-/** Widths are fixed beforehand, so that rows can be printed as they come. */
-export function tableFormat({ titles, swept, hasRange }: Heading): Format {
+/** Room for a point of a range, or for a constant that is given as an expression. */
+const POINT_WIDTH = 12;
+
+/** A text on one line. */
+const titleOf = (text: string): string => printable(text.replace(/\s*[\n\t]\s*/g, " "));
+
+/** A number that does not fit is rounded, and marked so. */
+function pointCell(point: number | boolean | string | undefined, width: number): string {
+  if (typeof point !== "number") return String(point ?? "");
+  const text = shortened(point, width);
+  return Number(text) === point ? text : `~${shortened(point, width - 1)}`;
+}
+
+function constantColumn(name: string, points: Heading["points"]): Column {
+  let width = 7;
+  for (let index = 0; index < points.count; index++) {
+    const given = points.at(index)[name] ?? "";
+    width = Math.max(width, String(given).length, typeof given === "string" ? POINT_WIDTH : 0);
+  }
+  return { title: name, width, cell: (row) => pointCell(row.constants[name], width) };
+}
+
+/** Rows are printed as they come, so widths are fixed beforehand. The method has no greatest length, and comes last. */
+export function tableFormat({ titles, swept, hasRange, points }: Heading): Format {
   const columns: Column[] = [
     {
       title: "query",
-      width: Math.min(
-        60,
-        titles.reduce((most, { length }) => Math.max(most, length), 0),
-      ),
-      cell: (row) => printable(row.name ?? row.query),
+      width: titles.reduce((most, title) => Math.max(most, titleOf(title).length), 0),
+      cell: (row) => titleOf(row.name ?? row.query),
     },
-    ...swept.map((name): Column => ({ title: name, width: 7, cell: (row) => String(row.constants[name] ?? "") })),
-    ...(hasRange ? [{ title: "at", width: 7, cell: (row: Fields) => String(row.at ?? "") }] : []),
-    { title: "value", width: 16, cell: shownValue },
+    ...swept.map((name) => constantColumn(name, points)),
+    ...(hasRange ? [{ title: "at", width: POINT_WIDTH, cell: (row: Fields) => pointCell(row.at, POINT_WIDTH) }] : []),
+    { title: "value", width: VALUE_WIDTH, cell: shownValue },
     {
       title: "interval",
-      width: 38,
+      width: INTERVAL_WIDTH,
       cell: ({ lower, upper }) => (lower === undefined || upper === undefined ? "" : showInterval(lower, upper)),
     },
-    { title: "guarantee", width: 9, cell: (row) => row.guarantee ?? "" },
-    { title: "method", width: 14, cell: (row) => row.method ?? "" },
-    { title: "time", width: 0, cell: ({ seconds }) => (seconds === undefined ? "" : showSeconds(seconds)) },
+    { title: "guarantee", width: "statistical".length, cell: (row) => row.guarantee ?? "" },
+    { title: "time", width: 7, cell: ({ seconds }) => (seconds === undefined ? "" : showSeconds(seconds)) },
+    { title: "method", width: 0, cell: (row) => row.method ?? "" },
   ];
-  // A cell that is too long takes its room from the next.
   const line = (text: (column: Column) => string) => {
-    let [written, end] = ["", 0];
-    for (const column of columns) {
-      end += Math.max(column.width, column.title.length) + 2;
-      written = `${written}${text(column)}  `.padEnd(end);
-    }
-    return `${written.trimEnd()}\n`;
+    const cells = columns.map((column) => text(column).padEnd(Math.max(column.width, column.title.length)));
+    return `${cells.join("  ").trimEnd()}\n`;
   };
   return { header: line(({ title }) => title), line: (row) => line((column) => column.cell(row)) };
 }
