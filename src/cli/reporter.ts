@@ -2,7 +2,7 @@ import type { Points } from "../api/points.js";
 import type { Questions } from "../api/study.js";
 import type { PointAnswer } from "../batch/plan.js";
 import type { Identity, ResultsFile } from "../batch/results-file.js";
-import { InputError } from "../errors.js";
+import { InputError, SojournError } from "../errors.js";
 import { csvFormat } from "../report/csv.js";
 import { showCount, showSeconds } from "../report/digits.js";
 import { JSONL } from "../report/jsonl.js";
@@ -25,6 +25,7 @@ export class Reporter {
   private readonly format: Format;
   private readonly codes = new Set<number>();
   private readonly plotted: Fields[] = [];
+  private readonly foretold = new Set<number>();
   private readonly began = performance.now();
   private file?: ResultsFile;
   private hasHeader = false;
@@ -76,15 +77,25 @@ export class Reporter {
     return this.questions.properties.flatMap((_, query) => (this.file?.has(point, query) ? [] : [query]));
   }
 
+  /** Tells the mistakes in the queries of a single point at once, since their rows wait for those before them. */
+  foretell(checked: readonly unknown[]): void {
+    for (const query of this.missingAt(0)) {
+      const question = checked[query];
+      if (!(question instanceof SojournError)) continue;
+      this.foretold.add(query);
+      this.tell(describeError(question));
+    }
+  }
+
   take({ point, query, rows, fault }: PointAnswer): void {
     const { terminal, points, format, file } = this;
     const code = fault ? EXIT.badInput : rows.some((row) => "error" in row) ? EXIT.missedTolerance : EXIT.answered;
     this.codes.add(code);
-    if (fault) {
+    if (fault && !this.foretold.has(query)) {
       const where = points.swept.map((name) => `${name}=${rows[0].constants[name]}`).join(",");
-      const text = `${where && `at ${where}: `}${describeError(new InputError(fault.reason, fault.suggestion, fault.location))}`;
-      if (text !== this.lastFault) terminal.say(text);
-      this.lastFault = text;
+      this.tell(
+        `${where && `at ${where}: `}${describeError(new InputError(fault.reason, fault.suggestion, fault.location))}`,
+      );
     }
     const text = rows.map((row) => format.line(row)).join("");
     if (file) file.append(point, query, code, text);
@@ -110,6 +121,11 @@ export class Reporter {
     if (file && codes.has(EXIT.missedTolerance))
       this.terminal.say(`some answers in ${file.path} missed their tolerance: they have "error" in place of "value"`);
     return [EXIT.badInput, EXIT.missedTolerance].find((code) => codes.has(code)) ?? EXIT.answered;
+  }
+
+  private tell(fault: string): void {
+    if (fault !== this.lastFault) this.terminal.say(fault);
+    this.lastFault = fault;
   }
 
   /** How the text of an answer can start. A range filter names its rows. */

@@ -77,6 +77,7 @@ export async function solve(
   const hasRange = await survey(study, points, isSweep || flags.output !== undefined || flags.plot !== undefined);
   const reporter = new Reporter(study.questions, points, hasRange, flags, terminal);
   await reporter.open(async (format) => (await import("../batch/identity.js")).identityOf(plan, disk, points, format));
+  if (!isSweep) reporter.foretell((await study.preview(points.at(0)).catch(() => undefined))?.questions ?? []);
 
   const groups = points.groups(isSweep ? await study.findFree(points.at(0)) : []);
   const work: Work = {
