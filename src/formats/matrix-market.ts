@@ -35,7 +35,7 @@ function kindOf(banner: string, lines: Lines): Kind {
 
 /** Fortran marks an exponent with D or Q, may write its plus as a space, and drops the letter before three digits. */
 function fieldsOf(line: string): string[] {
-  if (/^[\d\s.]*$/.test(line)) return line.split(/\s+/);
+  if (!/[%dq]|[\d.][-+]|e /i.test(line)) return line.split(/\s+/);
   return line
     .replace(/%.*/, "")
     .replace(/(?<=[\d.])(?:[edq] ?(?=[-+]?\d)|(?=[-+]\d{3}\b))/gi, "e")

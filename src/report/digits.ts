@@ -42,12 +42,18 @@ function outward(end: number, digits: number, side: -1 | 1): string {
   return withDigits(Number(`${units + side}e${unit}`), digits);
 }
 
-/** The ends rounded outward, with one digit more than the interval supports if that fits. */
-function shownEnds(lower: number, upper: number): { ends: string[]; digits: number } {
-  const supported = Number.isFinite(upper - lower) ? supportedDigits(lower / 2 + upper / 2, lower, upper) : 0;
+/**
+ * The ends rounded outward, with one digit more than the interval supports if that fits. They also hold `middle`, the
+ * midpoint in the digits that are supported, if any are.
+ */
+function shownEnds(lower: number, upper: number): { ends: string[]; digits: number; middle?: string } {
+  const midpoint = lower / 2 + upper / 2;
+  const supported = Number.isFinite(upper - lower) ? supportedDigits(midpoint, lower, upper) : 0;
   for (let digits = Math.max(supported, 1) + 1; ; digits--) {
-    const ends = [outward(lower, digits, -1), outward(upper, digits, 1)];
-    if (ends.every(({ length }) => 2 * length + "[, ]".length <= INTERVAL_WIDTH)) return { ends, digits };
+    const middle = supported >= 1 ? withDigits(midpoint, Math.min(supported, digits)) : undefined;
+    const held = Number(middle ?? lower);
+    const ends = [outward(Math.min(lower, held), digits, -1), outward(Math.max(upper, held), digits, 1)];
+    if (ends.every(({ length }) => 2 * length + "[, ]".length <= INTERVAL_WIDTH)) return { ends, digits, middle };
   }
 }
 
@@ -55,7 +61,7 @@ export function showInterval(lower: number, upper: number): string {
   return lower === upper ? "exact" : `[${shownEnds(lower, upper).ends.join(", ")}]`;
 }
 
-/** The digits that the interval supports, and more only where rounding to those would leave the interval shown. */
+/** The digits that the interval supports. Where it supports none, a rough value after "~", or a bound after "<". */
 export function showValue(value: number | boolean, lower: number, upper: number): string {
   if (typeof value === "boolean") return String(value);
   if (lower === upper) return shortened(Math.abs(value) < 1e308 ? Number(value.toPrecision(15)) : value, VALUE_WIDTH);
@@ -63,13 +69,12 @@ export function showValue(value: number | boolean, lower: number, upper: number)
   const supported = Number.isFinite(inside) ? supportedDigits(inside, lower, upper) : 0;
   if (supported < 1 && lower >= 0 && upper < 1e-29) return `<${outward(upper, 1, 1)}`;
   if (supported < 1 && lower <= 0 && upper >= 0) return "~0";
-  const { ends, digits: most } = shownEnds(lower, upper);
-  const [least, greatest] = ends.map(Number);
-  const leaves = (rounded: number) => rounded < least || rounded > greatest;
+  const { ends, digits, middle } = shownEnds(lower, upper);
+  const isHeld = (text: string) => Number(ends[0]) <= Number(text) && Number(text) <= Number(ends[1]);
+  const own = withDigits(inside, Math.min(Math.max(supported, 1), digits));
+  if (isHeld(own)) return supported >= 1 ? own : `~${own}`;
   // With as many digits as the ends have, it cannot leave them.
-  let digits = Math.min(Math.max(supported, 1), most);
-  while (digits < most && leaves(Number(withDigits(inside, digits)))) digits++;
-  return `${supported < 1 ? "~" : ""}${withDigits(inside, digits)}`;
+  return middle ?? `~${withDigits(inside, digits)}`;
 }
 
 export function showSeconds(seconds: number): string {
