@@ -11,12 +11,15 @@ export interface Order {
   readonly units: readonly Unit[];
 }
 
-export type Report = { answer: PointAnswer } | { notice: string } | { bytes: number } | { failure: string };
+export type Report =
+  { opened: true } | { answer: PointAnswer } | { notice: string } | { bytes: number } | { failure: string };
 
 /** The units that a process did not finish, and why. */
 export interface Remainder {
   readonly units: readonly Unit[];
   readonly cause: string;
+  /** Whether the process started and read the model. If not, no point is to blame. */
+  readonly hasOpened: boolean;
 }
 
 export class Child {
@@ -41,14 +44,16 @@ export class Child {
   run(plan: Plan, planId: string, units: readonly Unit[], watch: Watch): Promise<Remainder | undefined> {
     const child = this.start();
     const open = new Map(units.map((unit) => [unit.point, unit]));
+    let hasOpened = planId === this.planId;
     return new Promise((resolve, reject) => {
       const end = (cause?: string) => {
-        child.off("message", hear).off("close", died);
+        child.off("message", hear).off("close", died).off("error", broke);
         if (cause !== undefined) this.stop();
-        resolve(cause === undefined || open.size === 0 ? undefined : { units: [...open.values()], cause });
+        resolve(cause === undefined || open.size === 0 ? undefined : { units: [...open.values()], cause, hasOpened });
       };
       const died = (code: number | null, signal: string | null) =>
-        end(`its process ended with ${signal ?? `code ${code}`}, perhaps for lack of memory`);
+        end(`its process ended with ${signal ?? `code ${code}`}${hasOpened ? ", perhaps for lack of memory" : ""}`);
+      const broke = ({ message }: Error) => child.pid === undefined && end(`its process did not start: ${message}`);
       const take = (answer: PointAnswer) => {
         const unit = open.get(answer.point) as Unit;
         const queries = unit.queries.filter((query) => query !== answer.query);
@@ -59,6 +64,7 @@ export class Child {
       const hear = (report: Report) => {
         try {
           if ("answer" in report) take(report.answer);
+          else if ("opened" in report) hasOpened = true;
           else if ("notice" in report) watch.onProgress?.({ phase: "solving", count: 0, notice: report.notice });
           else if ("failure" in report) end(report.failure);
           else {
@@ -70,18 +76,26 @@ export class Child {
           end("its results could not be kept");
         }
       };
-      child.on("message", hear).on("close", died);
+      child.on("message", hear).on("close", died).on("error", broke);
+      if (child.pid === undefined) return;
       child.send({ plan: planId === this.planId ? undefined : plan, threads: this.threads, units } satisfies Order);
       this.planId = planId;
     });
   }
 
   /** Runs units to their end. A point at which the process dies is reported as failed, and the others go on. */
-  async finish(plan: Plan, planId: string, units: readonly Unit[], watch: Watch): Promise<void> {
+  async finish(
+    plan: Plan,
+    planId: string,
+    units: readonly Unit[],
+    watch: Watch,
+    onUnopened?: (cause: string) => void,
+  ): Promise<void> {
     for (let rest = units; rest.length > 0; ) {
       const left = await this.run(plan, planId, rest, watch);
       watch.signal?.throwIfAborted();
       if (!left) return;
+      if (!left.hasOpened) onUnopened?.(left.cause);
       const [{ point, constants, queries }, ...others] = left.units;
       const error = new SojournError(`this point could not be solved: ${left.cause}`);
       for (const query of queries)
@@ -91,7 +105,7 @@ export class Child {
   }
 
   stop(): void {
-    this.process?.kill("SIGKILL");
+    if (this.process?.pid !== undefined) this.process.kill("SIGKILL");
     [this.process, this.bytes] = [undefined, 0];
   }
 }

@@ -14,6 +14,7 @@ process.on("message", async ({ plan, threads, units }: Order) => {
       await open?.engine.dispose();
       open = undefined;
       open = await openStudy(plan, threads, { onProgress: ({ notice }) => notice && report({ notice }) });
+      report({ opened: true });
       await open.study.findFree(units[0].constants);
     }
     if (open) await runUnits(open.study, units, (answer) => report({ answer }));

@@ -4,19 +4,22 @@
 // taken, and the list is offered again now and then. So a job may run twice, but is never lost and never counted twice.
 import { setTimeout as sleep } from "node:timers/promises";
 import { failedAnswer } from "../api/study.js";
-import { LimitError, messageOf, SojournError } from "../errors.js";
+import { LimitError, SojournError } from "../errors.js";
 import { revived } from "../report/jsonl.js";
+import { JOB_FORMAT, JobStore } from "./job-store.js";
 import { type Plan, type PointAnswer, questionsOf, type Unit, type Watch } from "./plan.js";
 import { split, type Work } from "./pool.js";
-import { connect, JOB_FORMAT, type JobData, QUEUE } from "./redis.js";
+import { atMost, connect, sparingly, whenAborted } from "./redis.js";
 import { digestOf } from "./results-file.js";
+import { Uptake } from "./uptake.js";
 
 const MOST_POINTS_IN_JOB = 100;
 const MOST_JOBS_OUT = 1000;
 /** The most that the jobs on Redis may hold together, and so the most for one. */
 const MOST_BYTES_OUT = 2 ** 28;
 const POLL_MS = 50;
-const OFFER_AGAIN_MS = 3000;
+const OFFER_AGAIN_MS = 1000;
+const WITHDRAW_MS = 5000;
 
 export async function runOnQueue(address: string, plan: Plan, work: Work, watch: Watch): Promise<void> {
   const say = (notice: string) => watch.onProgress?.({ phase: "queue", count: 0, notice });
@@ -27,34 +30,43 @@ export async function runOnQueue(address: string, plan: Plan, work: Work, watch:
     );
   const [run, room] = [digestOf(text), Math.min(MOST_JOBS_OUT, Math.floor(MOST_BYTES_OUT / text.length))];
   const groups = split(work.groups, ({ length }) => Math.ceil(length / MOST_POINTS_IN_JOB));
-  const { bullmq, connection } = await connect(address, say);
-  const queue = new bullmq.Queue<JobData, string>(QUEUE, { connection }).on("error", () => undefined);
+  const link = await connect(address, say, watch.signal);
+  // Redis may refuse for a while, as when it is full or reloads its data. The next round tries again.
+  const { connection, complain } = link;
+  const store = new JobStore(link);
+  const uptake = new Uptake(store, run, sparingly(say));
   const out = new Map<string, readonly Unit[]>();
-  const offer = (ids: readonly string[]) =>
-    queue.addBulk(
-      ids.map((jobId) => ({
-        name: "points",
-        data: { format: JOB_FORMAT, run, plan, units: out.get(jobId) ?? [] },
-        opts: { jobId },
-      })),
-    );
+  const offer = async (ids: readonly string[]) => {
+    if (watch.signal?.aborted) return;
+    await store.add(ids.map((id) => [id, { format: JOB_FORMAT, run, plan, units: out.get(id) ?? [] }]));
+  };
+  const offerAgain = async () => {
+    await store.renew([...out.keys()]);
+    await store.tidy();
+    const known = new Set(await store.ids());
+    await offer([...out.keys()].filter((id) => !known.has(id)));
+  };
 
   const collect = async (id: string): Promise<PointAnswer[] | undefined> => {
-    const job = await queue.getJob(id);
+    const job = await store.queue.getJob(id);
     if (typeof job?.returnvalue === "string") return JSON.parse(job.returnvalue, revived);
     if (!job?.finishedOn) return undefined;
-    const error = new SojournError(`the job failed: ${job.failedReason}`);
+    if (!/stalled/.test(job.failedReason)) {
+      // A worker of version 0.1 fails a job that it cannot take. The job is offered again.
+      uptake.refused("", job.failedReason);
+      await store.queue.remove(id);
+      return undefined;
+    }
+    const error = new SojournError("the job failed: each of the workers that took it was lost");
     return out
       .get(id)
       ?.flatMap(({ point, constants, queries }) =>
         queries.map((query) => ({ ...failedAnswer(questionsOf(plan), query, error, { constants }), point })),
       );
   };
-  /** Redis may refuse for a while, as when it reloads its data. The next round tries again. */
-  const patiently = <Value>(request: Promise<Value>) =>
-    request.catch((error) => void say(`Redis: ${messageOf(error)}`));
 
   const serve = async () => {
+    await store.tidy().catch(complain);
     for (
       let next = 0, offered = performance.now();
       next < groups.length || out.size > 0;
@@ -66,35 +78,34 @@ export async function runOnQueue(address: string, plan: Plan, work: Work, watch:
         fresh.push(`${run}-${digestOf(JSON.stringify(units))}`);
         out.set(fresh[fresh.length - 1], units);
       }
-      if (fresh.length > 0) await patiently(offer(fresh));
+      await offer(fresh).catch(complain);
       if (performance.now() - offered > OFFER_AGAIN_MS) {
-        const known = new Set(await patiently(queue.getRanges(["waiting", "active", "completed", "failed"], 0, -1)));
-        await patiently(offer([...out.keys()].filter((id) => !known.has(id))));
-        if ((await queue.getWorkersCount().catch(() => 1)) === 0)
-          say("no worker is connected: start one with `sojourn worker --queue URL`");
+        const hopeless = await offerAgain()
+          .then(() => uptake.check((id) => out.has(id)))
+          .catch(complain);
+        if (hopeless) throw hopeless;
         offered = performance.now();
       }
-      const ended = ((await patiently(queue.getRanges(["completed", "failed"], 0, -1))) ?? []).filter((id) =>
-        out.has(id),
-      );
-      for (const id of ended) {
-        const answers = await patiently(collect(id));
+      const before = out.size;
+      for (const id of (await store.ids(["completed", "failed"]).catch(complain)) ?? []) {
+        const answers = out.has(id) && (await collect(id).catch(complain));
         if (!answers || !out.delete(id)) continue;
+        uptake.answered();
         for (const answer of answers) watch.onAnswer(answer);
-        await patiently(queue.remove(id));
+        await store.queue.remove(id).catch(complain);
       }
-      if (ended.length === 0) await sleep(POLL_MS);
+      if (out.size === before) await sleep(POLL_MS);
     }
   };
-  const aborted = new Promise((resolve) => watch.signal?.addEventListener("abort", resolve));
   try {
-    await Promise.race([serve(), aborted]);
+    await Promise.race([serve(), whenAborted(watch.signal)]);
   } finally {
-    // What has not started is withdrawn, if Redis answers.
-    await Promise.race([
-      Promise.allSettled([...out.keys()].map((id) => queue.remove(id))),
-      sleep(1000, undefined, { ref: false }),
-    ]);
+    const withdrawal = store.withdraw([...out.keys()]).then(async () => {
+      await Promise.all([store.takeRefusals(run), store.renew([])]);
+      return true;
+    });
+    const isDone = await atMost(connection.status === "ready" ? WITHDRAW_MS : 0, withdrawal.catch(complain));
+    if (!isDone && out.size > 0) say("the jobs could not be withdrawn from Redis, and are left to expire");
     connection.disconnect();
   }
 }

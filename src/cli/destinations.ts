@@ -23,7 +23,9 @@ function checkPlot(plot: string, { output, overwrite }: OutputFlags): void {
 }
 
 export function checkDestinations(flags: OutputFlags, inputs: Iterable<string>): void {
-  const { output, plot, resume, overwrite } = flags;
+  const { output, plot, resume, overwrite, retryFailed } = flags;
+  if (retryFailed && !resume)
+    throw new InputError("--retry-failed needs --resume", "It solves the failed points of the --output file again.");
   if (resume && (output === undefined || overwrite))
     throw new InputError("--resume needs --output, and cannot go with --overwrite");
   if (plot !== undefined) checkPlot(plot, flags);

@@ -1,4 +1,5 @@
 #!/usr/bin/env node
+// The `sojourn` command: its options, and how the process ends.
 import { Command, CommanderError, InvalidArgumentError, Option } from "commander";
 import { InputError, messageOf } from "../errors.js";
 import { isProgram } from "../program/name.js";
@@ -9,8 +10,7 @@ import { EXIT, Terminal } from "./terminal.js";
 declare const PACKAGE_VERSION: string;
 
 const terminal = new Terminal();
-const interruption = new AbortController();
-const { signal } = interruption;
+const { signal } = terminal;
 
 function number(text: string): number {
   if (text.trim() === "" || !Number.isFinite(Number(text))) throw new InvalidArgumentError("It must be a number.");
@@ -58,6 +58,7 @@ modelCommand("solve", "answer queries about a model")
   .option("--sweep <file>", "a CSV file with a column for each constant and a row for each point")
   .option("--output <file>", "write the results to a file, as jsonl or, if it ends in .csv, as csv")
   .option("--resume", "do only what the output file lacks")
+  .option("--retry-failed", "with --resume, also solve the points that failed again")
   .option("--overwrite", "replace the output file, and any file in the way of the plot")
   .option("--plot <file>", "draw the results over a range or a sweep, as SVG")
   .option("--jobs <n>", "points of a sweep to solve at once (default: as cores and memory allow)", count)
@@ -88,6 +89,7 @@ program
   .option("--lease <seconds>", "silence after which a job goes to another worker (default: 20)", count)
   .option("--allow-programs", "run JavaScript and TypeScript models, with this user's rights")
   .action(async (flags) => {
+    terminal.stopOn("SIGTERM");
     await (await import("../batch/worker.js")).work(flags, (text) => terminal.say(text), signal);
   });
 
@@ -97,7 +99,7 @@ program
   .option("--port <n>", "the port (default: 7656, or any that is free)", number)
   .action(async ({ port }) => (await import("./ui.js")).serveWorkbench(port, terminal, signal));
 
-process.on("SIGINT", () => (signal.aborted ? process.exit(EXIT.interrupted) : interruption.abort()));
+terminal.stopOn("SIGINT");
 
 /** The model of this run, if that is a program. It shares the process, and can misbehave outside any call of ours. */
 let ownProgram: string | undefined;
@@ -123,9 +125,9 @@ async function main(): Promise<number> {
     if (error instanceof CommanderError) return error.exitCode === 0 ? EXIT.answered : EXIT.badInput;
     if (!signal.aborted) return terminal.fail(error);
   }
-  if (!signal.aborted) return Number(process.exitCode ?? EXIT.answered);
+  if (!terminal.interrupted) return Number(process.exitCode ?? EXIT.answered);
   terminal.say("interrupted");
-  return EXIT.interrupted;
+  return terminal.interrupted;
 }
 
 // A program's timers, or a connection that waits for its server, would keep the process alive.

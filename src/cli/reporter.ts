@@ -1,3 +1,4 @@
+// Takes the answers of `solve` to the terminal or a results file, and to the plot, and works out the exit code.
 import type { Points } from "../api/points.js";
 import type { Questions } from "../api/study.js";
 import type { PointAnswer } from "../batch/plan.js";
@@ -16,6 +17,7 @@ export interface OutputFlags {
   readonly format?: keyof typeof FORMATS;
   readonly output?: string;
   readonly resume?: boolean;
+  readonly retryFailed?: boolean;
   readonly overwrite?: boolean;
   readonly plot?: string;
 }
@@ -53,7 +55,7 @@ export class Reporter {
   }
 
   async open(identify: (format: string) => Promise<Identity>): Promise<void> {
-    const { output } = this.flags;
+    const { output, resume, overwrite, retryFailed } = this.flags;
     if (output !== undefined) {
       const run = {
         identity: await identify(this.kind),
@@ -62,11 +64,12 @@ export class Reporter {
         header: this.format.header,
         openings: this.openings(),
       };
-      this.file = new (await import("../batch/results-file.js")).ResultsFile(output, run, this.flags);
+      const opening = { resume, overwrite, redo: retryFailed ? EXIT.badInput : undefined };
+      this.file = new (await import("../batch/results-file.js")).ResultsFile(output, run, opening);
       for (const code of this.file.codes) this.codes.add(code);
       if (this.codes.has(EXIT.badInput))
         this.terminal.say(
-          `some points in ${output} failed in an earlier run, and are not tried again: they have "error" in place of "value"`,
+          `some points in ${output} failed in an earlier run, and are not tried again without --retry-failed: they have "error" in place of "value"`,
         );
     }
     for (let point = 0; point < this.points.count; point++) this.due += this.missingAt(point).length;

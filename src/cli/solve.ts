@@ -1,3 +1,4 @@
+// The `solve` command: checks a run, and has its points solved here, in a pool or by a queue's workers.
 import { parseGrid } from "../api/constants.js";
 import { Points } from "../api/points.js";
 import { checkedSettings, type MethodOptions } from "../api/settings.js";
@@ -92,6 +93,8 @@ export async function solve(
     const files = Object.fromEntries(
       [...disk.opened].map((path) => [path, Buffer.from(disk.read(path)).toString("base64")]),
     );
+    // Until here SIGTERM ends the process outright, even in a model's endless loop. Now there are jobs to withdraw.
+    terminal.stopOn("SIGTERM");
     await (await import("../batch/queue.js")).runOnQueue(queue, { ...plan, files }, work, watch);
   } else if (isSweep) await (await import("../batch/pool.js")).runLocally(plan, study, work, flags, watch);
   else await runUnits(study, work.unitsOf(work.groups.flat()), watch.onAnswer);

@@ -6,13 +6,15 @@ import { printable } from "../report/table.js";
 import { describeDuration, type Progress } from "../task.js";
 import { Output } from "./output.js";
 
-export const EXIT = { answered: 0, fault: 1, badInput: 2, missedTolerance: 3, interrupted: 130 } as const;
+export const EXIT = { answered: 0, fault: 1, badInput: 2, missedTolerance: 3, SIGINT: 130, SIGTERM: 143 } as const;
 
 const BAR_WIDTH = 24;
 /** Work shorter than this shows no bar, and a bar is redrawn no more often. */
 const REDRAW_MS = 150;
 /** Characters of a long line shown on each side of the place. */
 const CONTEXT = 100;
+/** Under `npx` or `timeout`, one signal comes twice within this time: directly, and passed on. */
+const ECHO_MS = 500;
 
 export function describeError(error: unknown): string {
   if (!(error instanceof InputError)) return `error: ${messageOf(error)}`;
@@ -32,6 +34,11 @@ export function describeError(error: unknown): string {
 export class Terminal {
   /** Whether there is work left to do after a reader such as `head` has closed the pipe. */
   outlivesReader = false;
+  private readonly interruption = new AbortController();
+  readonly signal = this.interruption.signal;
+  /** The exit code for the signal that came. */
+  interrupted?: number;
+  private interruptedAt = Number.POSITIVE_INFINITY;
   private readonly output = new Output((error) => {
     if (error.code !== "EPIPE") process.exit(this.fail(fileError("write", "the output", error)));
     if (!this.outlivesReader) process.exit(EXIT.answered);
@@ -61,6 +68,16 @@ export class Terminal {
   readonly onNotice = (progress: Progress): void => {
     if (progress.notice !== undefined) this.onProgress(progress);
   };
+
+  /** From now on the signal asks the work to stop, and a second one ends the process at once. */
+  stopOn(name: "SIGINT" | "SIGTERM"): void {
+    process.on(name, () => {
+      if (performance.now() - this.interruptedAt > ECHO_MS) process.exit(EXIT[name]);
+      if (this.interrupted) return;
+      [this.interrupted, this.interruptedAt] = [EXIT[name], performance.now()];
+      this.interruption.abort();
+    });
+  }
 
   /** Removes the bar, before anything else is printed. */
   clear(): void {
