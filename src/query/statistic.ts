@@ -43,10 +43,19 @@ function perTime({ name, variable, argument }: StatisticQuery, point: number): n
   return time ** -(name === "quantile" ? 1 : pointOf(argument, point));
 }
 
+/** Tells the user where the model's file holds less of a reward than the statistic needs. */
+function announceCaveat({ query, reward: { caveat }, context }: Setting): void {
+  const { name, variable, argument, given } = query;
+  const isMean = (name === "mean" || name === "moment") && highest(argument) <= 1 && !given;
+  if (caveat && variable.name !== "rate" && variable.name !== "minimum" && !(isMean && variable.name !== "completion"))
+    context.task.announce(caveat);
+}
+
 export async function statisticAtStart(setting: Setting): Promise<Estimate[]> {
   const { query } = setting;
   if (query.name === "stddev")
     return (await statisticAtStart({ ...setting, query: { ...query, name: "variance" } })).map(standardDeviation);
+  announceCaveat(setting);
   const method = choose(setting);
   const markov = { ...onMarkovChain(setting, method), context: tighter(setting.context, 1.05) };
   const { chain, initial, reward, stop } = markov;
@@ -112,6 +121,7 @@ export async function statisticEverywhere(setting: Setting): Promise<StateBounds
       });
     return variances(await moment(1), await moment(2), query.name === "stddev");
   }
+  announceCaveat(setting);
   const method = choose(setting);
   if (!method.everywhere) {
     const { reason, suggestion, location } = errorAt(
