@@ -26,6 +26,10 @@ export interface BuildContext {
   ): Promise<{ value: number; lower: number; upper: number; isProved: boolean }>;
 }
 
+/** Whether an error is the engine's failure to allocate an array. */
+export const isOutOfMemory = (error: unknown): boolean =>
+  error instanceof RangeError && /alloc|array (buffer )?length|memory/i.test(error.message);
+
 export function tooManyStates(maxStates: number, detail = ""): LimitError {
   return new LimitError(
     `the model has more than ${maxStates} states${detail}. Raise the limit with --max-states (maxStates in the library), or make the model smaller`,

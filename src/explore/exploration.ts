@@ -13,7 +13,7 @@ export interface Growth {
 
 export interface Exploration {
   readonly layout: Layout;
-  /** The packed state to start from. */
+  /** The packed states to start from, one after another. */
   readonly start: Int32Array;
   /** Makes the function that adds a state's transitions to `out`. */
   expander(out: Successors): Expand;

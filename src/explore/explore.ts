@@ -12,7 +12,7 @@ export async function explore(exploration: Exploration, context: BuildContext): 
   const { memo, task } = context;
   const generate = isCheap ? generateInTwoPasses : generateInOnePass;
   if (!memo || hasPrivateKeys) return generate(exploration, context);
-  const key = JSON.stringify([layout.variables, [...start]]);
+  const key = JSON.stringify(layout.variables) + start.join();
   const out = new Successors(layout.width);
   let explored = memo.last?.key === key ? await rerate(memo.last.explored, out, expander(out), task) : undefined;
   memo.last = undefined;

@@ -65,9 +65,10 @@ export class Layout {
     return values;
   }
 
-  /** Code that declares `w<k>` for each word of the state at `keys[at]`, and `v<i>` for each of the given variables. */
-  writeUnpacking(variables: Iterable<number>): string {
-    const words = Array.from({ length: this.width }, (_, k) => `const w${k} = keys[at + ${k}];`);
+  /** Code that declares `v<i>` for the given variables of the state at `keys[at]`, and `w<k>` for their words or for all. */
+  writeUnpacking(variables: ReadonlySet<number>, allWords = false): string {
+    const wanted = allWords ? Array(this.width).keys() : new Set(Array.from(variables, (v) => this.fields[v].word));
+    const words = Array.from(wanted, (k) => `const w${k} = keys[at + ${k}];`);
     const values = Array.from(variables, (v) => {
       const { word, shift, mask } = this.fields[v];
       return `const v${v} = (((w${word} >>> ${shift}) & ${mask}) + (${this.variables[v].low})) | 0;`;

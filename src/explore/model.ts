@@ -15,6 +15,8 @@ export interface Description {
   readonly initial?: string;
   /** The constants that the chain and the rewards depend on, if asked before any query is checked; by default, all. */
   readonly constantsRead?: () => readonly string[];
+  /** The seconds spent on reading the model that no build has counted yet. */
+  readonly takeReadingSeconds?: () => number;
   build(context: BuildContext): Promise<BuiltModel>;
 }
 
@@ -28,6 +30,8 @@ export interface BuiltModel {
   readonly space: StateSpace;
   /** The probability of starting in each state. */
   readonly initial: Float64Array;
+  /** The model names several initial states and no distribution over them. `initial` then weighs them equally. */
+  readonly hasSeveralStarts?: true;
   readonly actionNames: readonly string[];
   /** Computes a reward, by its place in `rewardNames`. */
   reward(index: number): Reward;

@@ -36,7 +36,7 @@ class Page {
 export async function generateInOnePass(exploration: Exploration, context: BuildContext): Promise<Explored> {
   const { layout, start, expander } = exploration;
   const states = new KeyTable(layout.width);
-  states.intern(start, 0);
+  for (let at = 0; at < start.length; at += layout.width) states.intern(start, at);
   const out = new Successors(layout.width);
   const pages: Page[] = [];
   let page = new Page(0, 0);

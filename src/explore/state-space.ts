@@ -2,8 +2,10 @@ import { type StateSet, sequence } from "../chain/arrays.js";
 import { generateFunction, writeNumber } from "../expression/generate.js";
 import { type Frame, interpret } from "../expression/interpret.js";
 import { UndefinedValue } from "../expression/operators.js";
-import { forEachLeaf, type Term } from "../expression/term.js";
+import type { Term } from "../expression/term.js";
 import { Layout } from "./layout.js";
+import { PackedFrame } from "./packed-frame.js";
+import { Subterms } from "./subterms.js";
 
 /** Below this many states, walking a term is quicker than compiling it. */
 const WORTH_COMPILING = 500;
@@ -80,6 +82,7 @@ export class StateSpace {
   frame(state: number, sets?: Sets): Frame {
     return {
       values: this.values(state),
+      known: new Map(),
       inSet: (name) => (sets ? sets(name)[state] : 0),
       where: () => ` in state ${this.describe(state)}`,
     };
@@ -99,20 +102,29 @@ export class StateSpace {
   }
 
   private evaluateCompiled(term: Term, out: Float64Array | StateSet, sets?: Sets): boolean {
+    const { layout, keys, size } = this;
+    const frame = new PackedFrame(
+      layout,
+      (name, at) => (sets ? sets(name)[at / layout.width] : 0),
+      (at) => this.describe(at / layout.width),
+    );
+    const subterms = new Subterms(frame, [term]);
     const variables = new Set<number>();
     const names: string[] = [];
-    forEachLeaf(term, (leaf) => {
-      if (leaf.kind === "variable") variables.add(leaf.index);
-      if (leaf.kind === "set" && !names.includes(leaf.name)) names.push(leaf.name);
+    const code = writeNumber(term, (part) => {
+      if (part.kind !== "set") return subterms.substitute(part, variables);
+      if (!names.includes(part.name)) names.push(part.name);
+      return `sets[${names.indexOf(part.name)}][i]`;
     });
-    const run = generateFunction<(keys: Int32Array, out: unknown, sets: unknown[], size: number) => void>(
-      "keys, out, sets, size",
-      `for (let i = 0, at = 0; i < size; i++, at += ${this.layout.width}) {
-        ${variables.size > 0 ? this.layout.writeUnpacking(variables) : ""}
-        out[i] = ${writeNumber(term, (name) => `sets[${names.indexOf(name)}][i]`)};
+    const run = generateFunction<(...parameters: unknown[]) => void>(
+      "keys, out, sets, size, frame, calls",
+      `for (let i = 0, at = 0; i < size; i++, at += ${layout.width}) {
+        ${subterms.calls.length > 0 ? "frame.moveTo(keys, at);" : ""}
+        ${layout.writeUnpacking(variables)}
+        out[i] = ${code};
       }`,
     );
-    run?.(this.keys, out, sets ? names.map(sets) : [], this.size);
+    run?.(keys, out, sets ? names.map(sets) : [], size, frame, subterms.calls);
     return run !== undefined;
   }
 }

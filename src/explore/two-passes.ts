@@ -36,7 +36,7 @@ export async function generateInTwoPasses(exploration: Exploration, context: Bui
 async function findStates(exploration: Exploration, out: Successors, expand: Expand, context: BuildContext) {
   const { layout, start } = exploration;
   const states = new KeySet(layout);
-  states.addAll(start.slice(), 1);
+  states.addAll(start.slice(), start.length / layout.width);
   let entries = 0;
   const absorb = () => {
     entries += out.count;

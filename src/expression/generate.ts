@@ -2,19 +2,32 @@
 import { HELPERS, OPERATORS } from "./operators.js";
 import type { Term } from "./term.js";
 
-/** Writes a term. Variable i is `v<i>`; `set` writes the test for membership of a set. */
-export function writeTerm(term: Term, set: (name: string) => string = () => "0"): string {
+/** The engine parses `a ? x : b ? y : z` by recursion, so a chain with more operands becomes statements. */
+const LONGEST_CONDITIONAL = 200;
+
+/** Sees each part of a term, and may give the code for it. It must for a set. */
+export type Substitute = (term: Term) => string | undefined;
+
+/** Writes a term. Variable i is `v<i>`. */
+export function writeTerm(term: Term, substitute: Substitute): string {
+  const code = substitute(term);
+  if (code !== undefined) return code;
   if (term.kind === "constant") return `(${term.value})`;
   if (term.kind === "variable") return `v${term.index}`;
-  if (term.kind === "set") return set(term.name);
-  const operands = term.operands.map((operand) => writeTerm(operand, set));
-  if (term.operator === "?") return `(${operands[0]} ? ${operands[1]} : ${operands[2]})`;
-  return OPERATORS[term.operator].write(operands);
+  if (term.kind === "set") throw new Error("a set has no code");
+  const operands = term.operands.map((operand) => writeTerm(operand, substitute));
+  if (term.operator !== "?") return OPERATORS[term.operator].write(operands);
+  const isLong = operands.length > LONGEST_CONDITIONAL;
+  let arms = "";
+  for (let i = 0; i < operands.length - 1; i += 2) {
+    arms += isLong ? `if (${operands[i]}) return ${operands[i + 1]};\n` : `${operands[i]} ? ${operands[i + 1]} : `;
+  }
+  return isLong ? `(() => {\n${arms}return ${operands.at(-1)};\n})()` : `(${arms}${operands.at(-1)})`;
 }
 
 /** Writes a term whose value is a number even if it is a boolean. */
-export function writeNumber(term: Term, set?: (name: string) => string): string {
-  return term.type === "bool" ? `(${writeTerm(term, set)} ? 1 : 0)` : writeTerm(term, set);
+export function writeNumber(term: Term, substitute: Substitute): string {
+  return term.type === "bool" ? `(${writeTerm(term, substitute)} ? 1 : 0)` : writeTerm(term, substitute);
 }
 
 /** Makes a function of generated code, or gives undefined where a page's policy, or the engine's stack, forbids it. */

@@ -44,6 +44,7 @@ export interface Operator {
 const ONE = [1, 1] as const;
 const TWO = [2, 2] as const;
 const MANY = [2, Number.POSITIVE_INFINITY] as const;
+const SOME = [1, Number.POSITIVE_INFINITY] as const;
 
 const infix = (symbol: string) => (operands: string[]) => `(${operands.join(` ${symbol} `)})`;
 const call = (name: string) => (operands: string[]) => `${name}(${operands.join(", ")})`;
@@ -109,8 +110,8 @@ export const OPERATORS: Readonly<Record<string, Operator>> = {
     (a, b) => a ^ b,
     ([a, b]) => `(!${a} !== !${b})`,
   ),
-  min: define(MANY, "number", "widest", Math.min, extreme("Math.min")),
-  max: define(MANY, "number", "widest", Math.max, extreme("Math.max")),
+  min: define(SOME, "number", "widest", Math.min, extreme("Math.min")),
+  max: define(SOME, "number", "widest", Math.max, extreme("Math.max")),
   floor: define(ONE, "number", "int", HELPERS.floor, call("floor")),
   ceil: define(ONE, "number", "int", HELPERS.ceil, call("ceil")),
   round: define(ONE, "number", "int", HELPERS.round, call("round")),

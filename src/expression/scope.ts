@@ -1,9 +1,10 @@
 import { InputError, shown } from "../errors.js";
-import { ExpressionParser, MAX_NESTING, tooDeep } from "../text/expression-parser.js";
+import { ExpressionParser, FUNCTIONS, MAX_NESTING, tooDeep } from "../text/expression-parser.js";
 import { errorAt, type Place, sourceOf } from "../text/source.js";
 import { suggest } from "../text/suggest.js";
-import type { ConstantDeclaration, Declarations, Expression, ValueType } from "../text/syntax.js";
+import type { Application, ConstantDeclaration, Declarations, Expression, ValueType } from "../text/syntax.js";
 import { interpret, NO_STATE } from "./interpret.js";
+import { LongChain } from "./long-chain.js";
 import { applyTerm, constant, forEachLeaf, requireType, type Term } from "./term.js";
 
 /** Values for constants, by name. A string is an expression. */
@@ -49,6 +50,7 @@ export class Scope {
   private readonly labels = new Map<string, Binding>();
   private readonly plain: Renaming = { names: new Map(), expanded: new Map() };
   private readonly open = new Set<Binding>();
+  private readonly chains = new Map<Application, LongChain>();
   private depth = 0;
   private stateNumbers?: ReadonlyMap<string, number>;
 
@@ -121,6 +123,10 @@ export class Scope {
     return this.find("names", name) !== undefined;
   }
 
+  hasFormula(name: string): boolean {
+    return this.find("names", name)?.kind === "formula";
+  }
+
   hasLabel(name: string): boolean {
     return this.find("labels", name) !== undefined;
   }
@@ -186,12 +192,31 @@ export class Scope {
         const reason = expression.kind === "range" ? "a range cannot stand here" : "a property cannot stand here";
         throw errorAt(at, reason, "Use an expression over constants and variables.");
       }
+      const operator = operatorOf(expression, renaming);
+      if (operator === expression.operator && LongChain.suits(expression)) {
+        const term = this.chain(expression).renamed(renaming.names, (operand) => this.term(operand, renaming));
+        if (term) return term;
+      }
       const operands: Term[] = [];
       for (const operand of expression.operands) operands.push(this.term(operand, renaming));
-      return applyTerm(expression.operator, operands, at);
+      return applyTerm(operator, operands, at);
     } finally {
       this.depth--;
     }
+  }
+
+  private chain(expression: Application): LongChain {
+    let chain = this.chains.get(expression);
+    if (!chain) {
+      const operands: Term[] = [];
+      for (const operand of expression.operands) operands.push(this.term(operand));
+      chain = new LongChain(expression, operands, (name) => {
+        const binding = this.find("names", name);
+        return binding?.kind === "formula" ? binding.value : undefined;
+      });
+      this.chains.set(expression, chain);
+    }
+    return chain;
   }
 
   private bind(table: "names" | "labels", name: string, binding: Binding): void {
@@ -299,6 +324,16 @@ export class Scope {
     this.used.set(name, term.type === "bool" ? value === 1 : value);
     return constant(value, type ?? term.type);
   }
+}
+
+function operatorOf({ operator, isCall, at }: Application, { names }: Renaming): string {
+  const name = isCall ? names.get(operator) : undefined;
+  if (name === undefined || FUNCTIONS.has(name)) return name ?? operator;
+  throw errorAt(
+    at,
+    `"${operator}" is renamed to "${name}", which is not a function`,
+    suggest(name, FUNCTIONS, "functions"),
+  );
 }
 
 function constantValue(term: Term, what: string): number {

@@ -27,6 +27,14 @@ export type Term = Typed &
       }
   );
 
+export type Applied = Extract<Term, { kind: "apply" }>;
+
+/**
+ * Whether a term is worth remembering things about. The uses of a formula are copies of one term that differ in their
+ * place, so such things are kept by the array of operands, which they share.
+ */
+export const isLarge = ({ nodes }: Applied): boolean => nodes >= 16;
+
 export function constant(value: number, type: ValueType, at?: Place): Term {
   return { kind: "constant", value, type, at };
 }
@@ -48,6 +56,9 @@ function widest(operands: readonly Typed[]): ValueType {
   return operands.some(({ type }) => type === "double") ? "double" : operands[0].type;
 }
 
+/** Whether an operand of `?` is a condition, and not a value. */
+export const isCondition = (i: number, operands: readonly unknown[]): boolean => i % 2 === 0 && i < operands.length - 1;
+
 /** Checks the operands' types, and gives the result's type and the variant of the operator that serves them. */
 export function typeApplication(
   written: string,
@@ -56,9 +67,12 @@ export function typeApplication(
 ): { operator: string; type: ValueType } {
   const like = (model: Typed) => (model.type === "bool" ? "bool" : "number");
   if (written === "?") {
-    requireType(operands[0], "bool", 'the condition before "?"');
-    requireType(operands[2], like(operands[1]), "like the first branch, the second");
-    return { operator: written, type: widest(operands.slice(1)) };
+    const branches = operands.filter((_, i) => !isCondition(i, operands));
+    operands.forEach((operand, i) => {
+      if (isCondition(i, operands)) requireType(operand, "bool", 'the condition before "?"');
+      else requireType(operand, like(branches[0]), `like the first branch, ${i === 2 ? "the second" : "each other"}`);
+    });
+    return { operator: written, type: widest(branches) };
   }
   const { arity, takes, gives } = OPERATORS[written];
   const shown = written === "negate" ? "-" : written;
@@ -91,10 +105,21 @@ function fold(operator: string, operands: readonly Term[]): number | undefined {
   }
 }
 
-export function applyTerm(written: string, operands: readonly Term[], at?: Place): Term {
-  const { operator, type } = typeApplication(written, operands, at);
-  const [first] = operands;
-  if (operator === "?" && first.kind === "constant") return { ...operands[first.value ? 1 : 2], type, at };
+/** The operands of a conditional, without those that constant conditions rule out. */
+function openArms(operands: readonly Term[]): Term[] {
+  const open: Term[] = [];
+  for (let i = 0; i < operands.length - 1; i += 2) {
+    const condition = operands[i];
+    if (condition.kind !== "constant") open.push(condition, operands[i + 1]);
+    else if (condition.value) return [...open, operands[i + 1]];
+  }
+  return [...open, operands[operands.length - 1]];
+}
+
+export function applyTerm(written: string, given: readonly Term[], at?: Place, mostNodes = MAX_NODES): Term {
+  const { operator, type } = typeApplication(written, given, at);
+  const operands = operator === "?" ? openArms(given) : given;
+  if (operands.length === 1 && ["?", "min", "max"].includes(operator)) return { ...operands[0], type, at };
   const value = operator === "?" ? undefined : fold(operator, operands);
   if (value !== undefined) return constant(value, type, at);
   let [depth, nodes] = [1, 1];
@@ -104,7 +129,7 @@ export function applyTerm(written: string, operands: readonly Term[], at?: Place
   }
   // Each level of brackets can hold a sum and a negation, so the tree may be twice as deep as the text.
   if (depth > 2 * MAX_NESTING + 2) throw tooDeep(at);
-  if (nodes > MAX_NODES) {
+  if (nodes > mostNodes) {
     throw errorAt(
       at,
       `with its formulas written out, this expression passes the limit of ${MAX_NODES} parts`,
@@ -114,8 +139,36 @@ export function applyTerm(written: string, operands: readonly Term[], at?: Place
   return { kind: "apply", operator, operands, type, at, depth, nodes };
 }
 
-/** Calls `visit` on each constant, variable and set in a term. */
-export function forEachLeaf(term: Term, visit: (leaf: Term) => void): void {
-  if (term.kind === "apply") for (const operand of term.operands) forEachLeaf(operand, visit);
-  else visit(term);
+/** Calls `visit` on each constant, variable and set in a term. A large formula is walked once, however often it is used. */
+export function forEachLeaf(term: Term, visit: (leaf: Term) => void, seen = new Set<object>()): void {
+  if (term.kind !== "apply") visit(term);
+  else if (!seen.has(term.operands)) {
+    if (isLarge(term)) seen.add(term.operands);
+    for (const operand of term.operands) forEachLeaf(operand, visit, seen);
+  }
 }
+
+/** A function of a term that is computed once for each large one. */
+export function remembering<Value>(compute: (term: Term) => Value): (term: Term) => Value {
+  const known = new WeakMap<object, Value>();
+  return (term) => {
+    if (term.kind !== "apply" || !isLarge(term)) return compute(term);
+    if (!known.has(term.operands)) known.set(term.operands, compute(term));
+    return known.get(term.operands) as Value;
+  };
+}
+
+/** Whether a term surely has a value in every state. */
+export const isTotal: (term: Term) => boolean = remembering((term) => {
+  if (term.kind !== "apply") return true;
+  const { operator, operands } = term;
+  const isPositive = (operand: Term) => operand.kind === "constant" && operand.value >= 1;
+  const isQuotient = (operand: Term) =>
+    operand.kind === "apply" &&
+    operand.operator === "/" &&
+    operand.operands[0].type === "int" &&
+    isPositive(operand.operands[1]);
+  if ((operator === "mod" || operator === "intPow") && !isPositive(operands[1])) return false;
+  if (["floor", "ceil", "round"].includes(operator) && !isQuotient(operands[0])) return false;
+  return operands.every(isTotal);
+});

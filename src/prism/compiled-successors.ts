@@ -4,15 +4,24 @@
 // so the updates of synchronised modules, which touch different variables, combine by exclusive or. At anything
 // irregular the code returns -1, and the interpreter redoes that state.
 import type { Layout } from "../explore/layout.js";
+import { PackedFrame } from "../explore/packed-frame.js";
+import { Subterms } from "../explore/subterms.js";
 import type { Expand, Successors } from "../explore/successors.js";
 import { generateFunction, writeNumber, writeTerm } from "../expression/generate.js";
+import { forEachGroup, type GuardIndex } from "../expression/guard-index.js";
+import { interpret } from "../expression/interpret.js";
 import { UndefinedValue } from "../expression/operators.js";
-import { forEachLeaf, type Term } from "../expression/term.js";
+import type { Term } from "../expression/term.js";
+import { eventIndex, partyIndex } from "./event-index.js";
 import { interpretedSuccessors } from "./interpreted-successors.js";
 import type { Branch, Event, Rule, System } from "./system.js";
 
 /** Engines do not optimise very long functions, so the events are spread over several. */
 const PART_LENGTH = 24_000;
+/** A state of more words is copied by a loop, so that the code does not grow with both the events and the words. */
+const WIDEST_UNROLLED = 8;
+/** A group of indexed events is compiled once so many states have needed it, which is about when that pays. */
+const VISITS_BEFORE_COMPILING = 100;
 
 type Part = (
   keys: Int32Array,
@@ -21,6 +30,7 @@ type Part = (
   out: Successors,
   rates: Float64Array,
   flips: Int32Array,
+  calls: Subterms["calls"],
 ) => number;
 
 const branchCount = (rules: readonly Rule[]): number => rules.reduce((sum, { branches }) => sum + branches.length, 0);
@@ -35,12 +45,13 @@ class PartWriter {
   constructor(
     private readonly layout: Layout,
     private readonly out: Successors,
+    private readonly subterms: Subterms,
   ) {}
 
   finish(): Part | undefined {
     const prologue = `const room = ${this.room}; out.reserve(n + room); let to = out.keys, codes = out.codes; const kinds = out.kinds;`;
-    const body = `${this.layout.writeUnpacking(this.variables)}\n${prologue}\n${this.code}\nreturn n;`;
-    return generateFunction<Part>("keys, at, n, out, rates, flips", body);
+    const body = `${this.layout.writeUnpacking(this.variables, this.layout.width <= WIDEST_UNROLLED)}\n${prologue}\n${this.code}\nreturn n;`;
+    return generateFunction<Part>("keys, at, n, out, rates, flips, calls", body);
   }
 
   event({ action, parties }: Event): void {
@@ -84,9 +95,11 @@ class PartWriter {
         for (const branch of branches) {
           const rate = this.rate(branch);
           this.code += `if (${rate} > 0) {\n`;
-          const stores = this.flips([branch]).map(
-            (bits, w) => `flips[m * ${width} + ${w}] = ${bits.join(" ^ ") || 0};`,
+          const isWide = width > WIDEST_UNROLLED;
+          const stores = this.flips([branch]).flatMap((bits, w) =>
+            isWide && bits.length === 0 ? [] : `flips[m * ${width} + ${w}] = ${bits.join(" ^ ") || 0};`,
           );
+          if (isWide) stores.unshift(`flips.fill(0, m * ${width}, (m + 1) * ${width});`);
           this.code += `${stores.join(" ")} rates[m++] = ${rate};\n}\n`;
         }
         this.code += "}\n";
@@ -113,7 +126,14 @@ class PartWriter {
   }
 
   private emit(code: string, flips: string[][]): void {
-    const stores = flips.map((bits, w) => `to[n * ${flips.length} + ${w}] = ${[`w${w}`, ...bits].join(" ^ ")};`);
+    const { width } = this.layout;
+    const stores =
+      width <= WIDEST_UNROLLED
+        ? flips.map((bits, w) => `to[n * ${width} + ${w}] = ${[`w${w}`, ...bits].join(" ^ ")};`)
+        : [
+            `for (let w = 0, base = n * ${width}; w < ${width}; w++) to[base + w] = keys[at + w];`,
+            ...flips.flatMap((bits, w) => (bits.length > 0 ? `to[n * ${width} + ${w}] ^= ${bits.join(" ^ ")};` : [])),
+          ];
     this.code += `${stores.join(" ")} codes[n++] = ${code};\n`;
   }
 
@@ -147,36 +167,80 @@ class PartWriter {
   }
 
   private term(term: Term, write = writeTerm): string {
-    forEachLeaf(term, (leaf) => leaf.kind === "variable" && this.variables.add(leaf.index));
-    return write(term);
+    return write(term, (part) => this.subterms.substitute(part, this.variables));
   }
 }
 
-/** The fastest way to expand a state that this engine allows. */
-export function compiledSuccessors(system: System, out: Successors): Expand {
-  const { layout, events } = system;
-  const interpreted = interpretedSuccessors(system, out);
-  const writers = [new PartWriter(layout, out)];
+function* termsOf(events: readonly Event[]): Iterable<Term> {
+  for (const { guard, branches } of new Set(events.flatMap(({ parties }) => parties.flat()))) {
+    yield guard;
+    for (const { rate, updates } of branches) yield* [rate, ...updates.map(({ value }) => value)];
+  }
+}
+
+/** Makes the function that adds the transitions of some events. It gives false, and adds none, where it cannot. */
+function compile(events: readonly Event[], layout: Layout, out: Successors, subterms: Subterms) {
+  const writers = [new PartWriter(layout, out, subterms)];
   let mostBranches = 0;
   for (const event of events) {
-    if (writers[writers.length - 1].code.length > PART_LENGTH) writers.push(new PartWriter(layout, out));
+    if (writers[writers.length - 1].code.length > PART_LENGTH) writers.push(new PartWriter(layout, out, subterms));
     writers[writers.length - 1].event(event);
     mostBranches = Math.max(mostBranches, branchCount(event.parties.flat()));
   }
   const parts = writers.map((writer) => writer.finish());
-  if (!parts.every((part) => part !== undefined)) return interpreted;
+  if (!parts.every((part) => part !== undefined)) return () => false;
   const rates = new Float64Array(mostBranches);
   const flips = new Int32Array(mostBranches * layout.width);
+  const { calls } = subterms;
 
-  return (keys, at) => {
+  return (keys: Int32Array, at: number): boolean => {
     let n = out.count;
     try {
-      for (let p = 0; p < parts.length && n >= 0; p++) n = parts[p](keys, at, n, out, rates, flips);
+      for (let p = 0; p < parts.length && n >= 0; p++) n = parts[p](keys, at, n, out, rates, flips, calls);
     } catch (error) {
       if (!(error instanceof UndefinedValue)) throw error;
-      n = -1;
+      return false;
     }
     if (n >= 0) out.count = n;
-    else interpreted(keys, at);
+    return n >= 0;
+  };
+}
+
+/** The fastest way to expand a state that this engine allows. */
+export function compiledSuccessors({ layout, events }: System, out: Successors): Expand {
+  const frame = new PackedFrame(layout);
+  const interpreted = interpretedSuccessors(frame, out);
+  const subterms = new Subterms(frame, termsOf(events));
+  // An event with an indexed party is left to the interpreter, which looks at only a few of its commands.
+  const isVast = ({ parties }: Event) => parties.some(partyIndex);
+  const [vast, plain] = [events.filter(isVast), events.filter((event) => !isVast(event))];
+  const index = eventIndex(plain);
+
+  const groups = new Map<GuardIndex, { events: Event[]; visits: number; run?: ReturnType<typeof compile> }>();
+  const groupOf = (node: GuardIndex) => {
+    const group = groups.get(node) ?? { events: node.items.map((i) => plain[i]), visits: 0 };
+    if (group.visits === 0) groups.set(node, group);
+    if (group.visits++ === (node === index ? 0 : VISITS_BEFORE_COMPILING))
+      group.run = compile(group.events, layout, out, subterms);
+    return group;
+  };
+  const { run } = groupOf(index);
+  if (run && vast.length + index.splits.length + subterms.calls.length === 0) {
+    return (keys, at) => {
+      if (run(keys, at)) return;
+      frame.moveTo(keys, at);
+      interpreted(plain);
+    };
+  }
+
+  const evaluate = (term: Term) => interpret(term, frame);
+  const expandGroup = (node: GuardIndex) => {
+    const group = groupOf(node);
+    if (!group.run?.(frame.keys, frame.at)) interpreted(group.events);
+  };
+  return (keys, at) => {
+    frame.moveTo(keys, at);
+    forEachGroup(index, evaluate, expandGroup);
+    interpreted(vast);
   };
 }

@@ -1,15 +1,25 @@
-import type { Expand, Successors } from "../explore/successors.js";
-import { type Frame, interpret } from "../expression/interpret.js";
+// The meaning of a system's commands, by walking their terms: slow, but it needs no generated code and explains every
+// fault. A branch of rate zero is no transition, so its updates are not checked.
+import type { PackedFrame } from "../explore/packed-frame.js";
+import type { Successors } from "../explore/successors.js";
+import { candidates } from "../expression/guard-index.js";
+import { interpret } from "../expression/interpret.js";
+import type { Term } from "../expression/term.js";
 import { errorAt } from "../text/source.js";
-import type { Branch, Event, System } from "./system.js";
+import { partyIndex } from "./event-index.js";
+import type { Branch, Event, Rule } from "./system.js";
 
-/**
- * The meaning of a system's commands, by walking their terms: slow, but it needs no generated code and explains every
- * fault. A branch of rate zero is no transition, so its updates are not checked.
- */
-export function interpretedSuccessors({ layout, events }: System, out: Successors): Expand {
-  const values = new Int32Array(layout.variables.length);
-  const frame: Frame = { values, inSet: () => 0, where: () => ` in state ${layout.describe(values)}` };
+/** Makes the function that adds the transitions of some events, from the state that `frame` is at. */
+export function interpretedSuccessors(frame: PackedFrame, out: Successors): (events: readonly Event[]) => void {
+  const { layout } = frame;
+  const evaluate = (term: Term) => interpret(term, frame);
+  const isEnabled = ({ guard }: Rule) => interpret(guard, frame);
+
+  function mayBeEnabled(rules: readonly Rule[]): readonly Rule[] {
+    const index = partyIndex(rules);
+    return index ? candidates(index, evaluate).map((i) => rules[i]) : rules;
+  }
+  const isReady = (rules: readonly Rule[]) => mayBeEnabled(rules).some(isEnabled);
 
   function rateOf({ rate }: Branch): number {
     const value = interpret(rate, frame);
@@ -18,7 +28,8 @@ export function interpretedSuccessors({ layout, events }: System, out: Successor
     throw errorAt(rate.at, `the rate is ${value}${frame.where()}`, suggestion);
   }
 
-  function fire({ action }: Event, branches: Branch[], rate: number, keys: Int32Array, from: number): void {
+  function fire({ action }: Event, branches: Branch[], rate: number): void {
+    const { keys, at: from } = frame;
     if (rate === Number.POSITIVE_INFINITY) {
       throw errorAt(
         branches[0].rate.at,
@@ -39,13 +50,12 @@ export function interpretedSuccessors({ layout, events }: System, out: Successor
     }
   }
 
-  return (keys, at) => {
-    layout.unpack(keys, at, values);
+  return (events) => {
     for (const event of events) {
-      if (!event.parties.every((rules) => rules.some(({ guard }) => interpret(guard, frame)))) continue;
+      if (!event.parties.every(isReady)) continue;
       let ways = [{ branches: [] as Branch[], rate: 1 }];
       for (const rules of event.parties) {
-        const offers = rules
+        const offers = mayBeEnabled(rules)
           .flatMap(({ guard, branches }) => (interpret(guard, frame) ? branches : []))
           .map((branch) => ({ branch, rate: rateOf(branch) }));
         out.reserve(out.count + ways.length * offers.length);
@@ -53,7 +63,7 @@ export function interpretedSuccessors({ layout, events }: System, out: Successor
           offers.map(({ branch, rate }) => ({ branches: [...way.branches, branch], rate: way.rate * rate })),
         );
       }
-      for (const { branches, rate } of ways) if (rate > 0) fire(event, branches, rate, keys, at);
+      for (const { branches, rate } of ways) if (rate > 0) fire(event, branches, rate);
     }
   };
 }

@@ -1,3 +1,4 @@
+// The reward structures of a PRISM file: their terms, and their values on a chain.
 import type { Chain, Impulse, Reward } from "../chain/chain.js";
 import type { StateSpace } from "../explore/state-space.js";
 import { interpret } from "../expression/interpret.js";
@@ -8,16 +9,26 @@ import { suggest } from "../text/suggest.js";
 import type { RewardItem } from "../text/syntax.js";
 
 const STATE_REWARD = -1;
+/** With more actions than this in a reward, an array over all states for each would outgrow the chain. */
+const MANY_ACTIONS = 64;
 
 /** The items of one reward structure as terms that are zero outside their guards, by action. */
 export type RewardTerms = ReadonlyMap<number, readonly Term[]>;
 
-export function checkReward(items: readonly RewardItem[], actionNames: readonly string[], scope: Scope): RewardTerms {
+export function checkReward(
+  items: readonly RewardItem[],
+  actions: ReadonlyMap<string, number>,
+  scope: Scope,
+): RewardTerms {
   const terms = new Map<number, Term[]>();
   for (const { at, action: name, guard, value } of items) {
-    const action = name === undefined ? STATE_REWARD : actionNames.indexOf(name);
-    if (name !== undefined && action < 0) {
-      throw errorAt(at, `no command has the action "${name}"`, suggest(name, actionNames.slice(1), "actions"));
+    const action = name === undefined ? STATE_REWARD : actions.get(name);
+    if (action === undefined) {
+      throw errorAt(
+        at,
+        `no command has the action "${name}"`,
+        suggest(name ?? "", [...actions.keys()].slice(1), "actions"),
+      );
     }
     const operands = [scope.check(guard, "bool", "a reward's guard"), scope.check(value, "number", "a reward")];
     const list = terms.get(action) ?? [];
@@ -30,10 +41,16 @@ export function checkReward(items: readonly RewardItem[], actionNames: readonly 
 export function evaluateReward(terms: RewardTerms, chain: Chain, space: StateSpace): Reward {
   let rates: Float64Array = new Float64Array(chain.size);
   const impulses: (Impulse | undefined)[] = [];
+  const offering = terms.size > MANY_ACTIONS ? statesByAction(chain, terms) : undefined;
   for (const [action, items] of terms) {
-    const total = items.length > 1 ? applyTerm("+", items, items[0].at) : items[0];
+    const total = items.length > 1 ? applyTerm("+", items, items[0].at, Number.POSITIVE_INFINITY) : items[0];
     if (action !== STATE_REWARD && total.kind === "constant" && Number.isFinite(total.value)) {
       impulses[action] = total.value;
+      continue;
+    }
+    const states = offering?.get(action);
+    if (states && action !== STATE_REWARD && states.length * MANY_ACTIONS < chain.size) {
+      impulses[action] = rareImpulse(total, items, states, space);
       continue;
     }
     const values = space.evaluate(total, new Float64Array(chain.size));
@@ -46,6 +63,30 @@ export function evaluateReward(terms: RewardTerms, chain: Chain, space: StateSpa
     else impulses[action] = values;
   }
   return { rates, impulses };
+}
+
+/** The states that offer each of a reward's actions. */
+function statesByAction({ size, rowStart, codes, actions }: Chain, terms: RewardTerms): Map<number, number[]> {
+  const offering = new Map(Array.from(terms.keys(), (action): [number, number[]] => [action, []]));
+  for (let i = 0; i < size; i++) {
+    for (let k = rowStart[i]; k < rowStart[i + 1]; k++) {
+      const states = offering.get(actions[codes[k]]);
+      // Past this length the action is not rare, and its list is not used.
+      if (states && states.at(-1) !== i && states.length * MANY_ACTIONS < size) states.push(i);
+    }
+  }
+  return offering;
+}
+
+/** The impulse of an action that only the given states offer. */
+function rareImpulse(total: Term, items: readonly Term[], states: readonly number[], space: StateSpace): Impulse {
+  const values = states.map((state) => interpret(total, space.frame(state)));
+  const bad = values.findIndex((value) => !Number.isFinite(value));
+  if (bad >= 0) throw notFinite(items, values[bad], states[bad], space);
+  if (values.every((value) => value === values[0])) return values[0] ?? 0;
+  const impulse = new Float64Array(space.size);
+  for (const [k, state] of states.entries()) impulse[state] = values[k];
+  return impulse;
 }
 
 function offers({ rowStart, codes, actions }: Chain, state: number, action: number): boolean {

@@ -4,7 +4,8 @@ import type { Renaming, Scope } from "../expression/scope.js";
 import type { Term } from "../expression/term.js";
 import { errorAt, type Place } from "../text/source.js";
 import { suggest } from "../text/suggest.js";
-import type { Command, Expression, ModelFile, Module, VariableDeclaration } from "../text/syntax.js";
+import type { Command, ModelFile, Module, VariableDeclaration } from "../text/syntax.js";
+import { compose } from "./composition.js";
 import { inOrderOfTargets } from "./event-order.js";
 
 export interface Update {
@@ -24,7 +25,7 @@ export interface Rule {
   readonly branches: readonly Branch[];
 }
 
-/** Each party is one module's commands. A transition takes one enabled branch from every party. */
+/** A transition takes one enabled branch from every party. No two parties update the same variable. */
 export interface Event {
   readonly action: number;
   readonly parties: readonly (readonly Rule[])[];
@@ -32,7 +33,8 @@ export interface Event {
 
 export interface System {
   readonly layout: Layout;
-  readonly initial: Int32Array;
+  /** The values of the one initial state, or the condition of an init block. */
+  readonly initial: number[] | Term;
   readonly events: readonly Event[];
   /** Action 0 is "", that of the commands which do not synchronise. */
   readonly actionNames: readonly string[];
@@ -55,32 +57,44 @@ export interface Declared {
 export interface Structure {
   readonly instances: readonly Instance[];
   readonly variables: readonly Declared[];
+  /** The place of each variable, by its name. */
+  readonly numbers: ReadonlyMap<string, number>;
 }
 
 const renamed = (name: string, instance?: Instance): string => instance?.renaming?.names.get(name) ?? name;
 
 /** Resolves renamed modules and declares all variables. It needs the value of no constant. */
 export function declareModules(file: ModelFile, scope: Scope): Structure {
-  const instances = file.modules.map((module, index): Instance => {
+  const byName = new Map([...file.modules].reverse().map((module) => [module.name, module]));
+  const instances = file.modules.map((module): Instance => {
     const { name, at } = module;
-    if (file.modules.findIndex((other) => other.name === name) < index) {
+    if (byName.get(name) !== module) {
       throw errorAt(at, `there are two modules called "${name}"`, "Rename one of them.");
     }
     if (!("base" in module)) return { name, body: module };
-    const body = file.modules.find((other) => other.name === module.base.name);
+    const body = byName.get(module.base.name);
     if (!body || "base" in body) {
       const written = file.modules.filter((other) => !("base" in other)).map((other) => other.name);
       const reason = body ? `"${body.name}" is itself a renamed module` : `there is no module "${module.base.name}"`;
       throw errorAt(module.base.at, reason, suggest(module.base.name, written, "modules that can be renamed"));
     }
-    const kept = body.variables.find((variable) => !module.renaming.has(variable.name));
+    const formula = module.renaming.find(({ from }) => scope.hasFormula(from.name))?.from;
+    if (formula) {
+      throw errorAt(
+        formula.at,
+        `the formula "${formula.name}" cannot be renamed, since formulas are written out before renaming`,
+        "Rename the variables and constants that it uses.",
+      );
+    }
+    const names = new Map(module.renaming.map(({ from, to }) => [from.name, to]));
+    const kept = body.variables.find((variable) => !names.has(variable.name));
     if (kept)
       throw errorAt(
         at,
         `module "${name}" must rename the variable "${kept.name}"`,
         `Add ${kept.name}=NEW to the list.`,
       );
-    return { name, body, renaming: { names: module.renaming, expanded: new Map() } };
+    return { name, body, renaming: { names, expanded: new Map() } };
   });
   const variables: Declared[] = [
     ...file.globals.map((declaration) => ({ name: declaration.name, declaration })),
@@ -91,7 +105,7 @@ export function declareModules(file: ModelFile, scope: Scope): Structure {
   variables.forEach(({ name, declaration }, index) => {
     scope.declareVariable(name, index, declaration.type, declaration.at);
   });
-  return { instances, variables };
+  return { instances, variables, numbers: new Map(variables.map(({ name }, index) => [name, index])) };
 }
 
 function rangeOf({ name, declaration, owner }: Declared, scope: Scope): StateVariable {
@@ -107,47 +121,28 @@ function rangeOf({ name, declaration, owner }: Declared, scope: Scope): StateVar
   return { name, type, low, high };
 }
 
-/** The value that each variable gets from an init ... endinit block of the form `x=1 & b & !c`. */
-function valuesFixedBy(block: Expression, variables: readonly StateVariable[], scope: Scope): number[] {
-  const several = () =>
-    errorAt(
-      block.at,
-      "Sojourn does not support an init ... endinit block that may allow several initial states",
-      "Fix every variable once, as in x=0 & y=1, or give each variable its own init.",
-    );
-  const values = new Map<number, number>();
-  const fix = (variable: Term, value: Term | number): boolean => {
-    if (variable.kind !== "variable" || values.has(variable.index)) return false;
-    if (typeof value !== "number" && value.kind !== "constant") return false;
-    values.set(variable.index, typeof value === "number" ? value : value.value);
-    return true;
-  };
-  const visit = (term: Term): boolean => {
-    if (term.kind !== "apply") return fix(term, 1);
-    const { operator, operands } = term;
-    if (operator === "&") return operands.every(visit);
-    if (operator === "!") return fix(operands[0], 0);
-    return (operator === "=" || operator === "<=>") && (fix(operands[0], operands[1]) || fix(operands[1], operands[0]));
-  };
-  if (!visit(scope.check(block, "bool", "an init block")) || values.size < variables.length) throw several();
-  return variables.map((_, index) => values.get(index) as number);
-}
-
-function initialValues(file: ModelFile, declared: readonly Declared[], layout: Layout, scope: Scope): number[] {
-  const fixed = file.initial && valuesFixedBy(file.initial, layout.variables, scope);
+function initialOf(file: ModelFile, declared: readonly Declared[], layout: Layout, scope: Scope): System["initial"] {
+  if (file.initial) {
+    for (const {
+      name,
+      declaration: { initial },
+    } of declared) {
+      if (initial)
+        throw errorAt(initial.at, `"${name}" has its own init beside the init block`, "Keep only one of them.");
+    }
+    return scope.check(file.initial, "bool", "an init block");
+  }
   return declared.map(({ name, declaration: { initial, range, type }, owner }, index) => {
-    if (fixed && initial)
-      throw errorAt(initial.at, `"${name}" has its own init beside the init block`, "Keep only one of them.");
     const { low, high } = layout.variables[index];
     const own = initial && scope.evaluate(initial, type, `the initial value of "${name}"`, owner?.renaming);
-    const value = fixed?.[index] ?? own ?? (range ? low : 0);
+    const value = own ?? (range ? low : 0);
     if (value >= low && value <= high && Number.isInteger(value)) return value;
     const reason = `the initial value ${value} of "${name}" is outside its range [${low}..${high}]`;
-    throw errorAt((initial ?? file.initial)?.at, reason, "Change the value or the range.");
+    throw errorAt(initial?.at, reason, "Change the value or the range.");
   });
 }
 
-function checkCommand(command: Command, instance: Instance, variables: readonly Declared[], scope: Scope): Rule {
+function checkCommand(command: Command, instance: Instance, { variables, numbers }: Structure, scope: Scope): Rule {
   const { renaming } = instance;
   const guard = scope.check(command.guard, "bool", "a guard", renaming);
   const branches = command.branches.map(({ rate, updates }): Branch => {
@@ -156,8 +151,8 @@ function checkCommand(command: Command, instance: Instance, variables: readonly 
       rate: scope.check(rate, "number", "a rate", renaming),
       updates: updates.map(({ at, name: written, value }): Update => {
         const name = renamed(written, instance);
-        const variable = variables.findIndex((candidate) => candidate.name === name);
-        if (variable < 0) {
+        const variable = numbers.get(name);
+        if (variable === undefined) {
           throw errorAt(
             at,
             `"${name}" is not a variable`,
@@ -189,25 +184,23 @@ function checkCommand(command: Command, instance: Instance, variables: readonly 
   return { at: command.at, guard, branches };
 }
 
-export function elaborate(file: ModelFile, { instances, variables }: Structure, scope: Scope): System {
+export function elaborate(file: ModelFile, structure: Structure, scope: Scope): System {
+  const { instances, variables } = structure;
   const layout = new Layout(
     variables.map((variable) => ({ ...rangeOf(variable, scope), group: variable.owner?.name })),
   );
-  const initial = layout.pack(initialValues(file, variables, layout, scope));
-  const byAction = new Map<string, Map<Instance, Rule[]>>([["", new Map()]]);
+  const initial = initialOf(file, variables, layout, scope);
+  const modules = new Map<string, Map<string, Rule[]>>();
   for (const instance of instances) {
+    const byAction = new Map<string, Rule[]>();
     for (const command of instance.body.commands) {
       const action = renamed(command.action, instance);
-      const parties = byAction.get(action) ?? new Map<Instance, Rule[]>();
-      const rules = parties.get(instance) ?? [];
-      rules.push(checkCommand(command, instance, variables, scope));
-      byAction.set(action, parties.set(instance, rules));
+      const rules = byAction.get(action) ?? [];
+      rules.push(checkCommand(command, instance, structure, scope));
+      byAction.set(action, rules);
     }
+    modules.set(instance.name, byAction);
   }
-  const events = [...byAction.values()].flatMap((byModule, action): Event[] => {
-    const parties = [...byModule.values()];
-    if (action > 0 && parties.length > 1) return [{ action, parties }];
-    return parties.flat().map((rule) => ({ action, parties: [[rule]] }));
-  });
-  return { layout, initial, events: inOrderOfTargets(events, layout), actionNames: [...byAction.keys()] };
+  const { events, actionNames } = compose(modules, file.systems);
+  return { layout, initial, events: inOrderOfTargets(events, layout), actionNames };
 }

@@ -1,9 +1,11 @@
+// The front end for the PRISM language.
 import { explore } from "../explore/explore.js";
-import { declareBuiltInLabels, startingIn, type Template } from "../explore/model.js";
+import { declareBuiltInLabels, type Template } from "../explore/model.js";
 import { Scope } from "../expression/scope.js";
 import { parseModel } from "../text/model-parser.js";
 import { errorAt, type Source } from "../text/source.js";
 import { compiledSuccessors } from "./compiled-successors.js";
+import { initialStates } from "./initial-states.js";
 import { checkReward, evaluateReward } from "./rewards.js";
 import { declareModules, elaborate } from "./system.js";
 
@@ -22,7 +24,8 @@ export function prismTemplate(source: Source): Template {
     const structure = declareModules(file, scope);
     const check = () => {
       const system = elaborate(file, structure, scope);
-      return { system, rewards: file.rewards.map(({ items }) => checkReward(items, system.actionNames, scope)) };
+      const actions = new Map(system.actionNames.map((name, action) => [name, action]));
+      return { system, rewards: file.rewards.map(({ items }) => checkReward(items, actions, scope)) };
     };
     return {
       scope,
@@ -33,14 +36,23 @@ export function prismTemplate(source: Source): Template {
       },
       async build(context) {
         const { system, rewards } = check();
-        const { layout, initial: start, actionNames } = system;
+        const { layout, actionNames } = system;
         scope.checkDefinitions();
+        const start = Array.isArray(system.initial)
+          ? layout.pack(system.initial)
+          : await initialStates(system.initial, layout, context);
         const { chain, space } = await explore(
           { layout, start, isCheap: true, expander: (out) => compiledSuccessors(system, out) },
           context,
         );
-        const initial = startingIn(space.indexOf(start), chain.size);
-        return { chain, space, initial, actionNames, reward: (index) => evaluateReward(rewards[index], chain, space) };
+        const starts = start.length / layout.width;
+        const initial = new Float64Array(chain.size);
+        for (let at = 0, state = 0; at < start.length; at += layout.width) {
+          state = space.indexOf(start, at, state);
+          initial[state] = 1 / starts;
+        }
+        const reward = (index: number) => evaluateReward(rewards[index], chain, space);
+        return { chain, space, initial, ...(starts > 1 && { hasSeveralStarts: true }), actionNames, reward };
       },
     };
   };

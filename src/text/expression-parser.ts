@@ -11,7 +11,7 @@ export function tooDeep(at: Place | undefined): InputError {
 }
 
 /** PRISM's precedence, loosest first. */
-export const Level = { choice: 1, implies: 2, not: 6, sum: 9, power: 11, minus: 12 } as const;
+const Level = { choice: 1, implies: 2, not: 6, sum: 9, power: 11, minus: 12 } as const;
 const BINARY = new Map([
   ["=>", Level.implies],
   ["<=>", 3],
@@ -59,10 +59,10 @@ export class ExpressionParser {
 
   /** Parses operators that bind at least as tightly as `least`. */
   protected expression(least: number = Level.choice): Expression {
-    return this.nested(() => this.operators(least));
+    return this.nested(() => (least > Level.choice ? this.operators(least) : this.conditional()));
   }
 
-  protected nested(parse: () => Expression): Expression {
+  private nested(parse: () => Expression): Expression {
     if (this.depth > MAX_NESTING) throw tooDeep(this.tokens.place);
     this.depth++;
     const expression = parse();
@@ -88,10 +88,20 @@ export class ExpressionParser {
       if (chain?.operator === operator && FOLDED.has(operator)) chain.operands.push(right);
       else left = chain = apply(operator === "^" ? "pow" : operator, [left, right], at);
     }
-    if (least > Level.choice || !tokens.accept("?")) return left;
-    const then = this.expression();
-    tokens.expect(":", "A conditional has the form: condition ? a : b.");
-    return apply("?", [left, then, this.expression()], at);
+    return left;
+  }
+
+  /** A chain `a ? x : b ? y : z` is one flat node. */
+  private conditional(): Expression {
+    const { tokens } = this;
+    const at = tokens.place;
+    const operands = [this.operators(Level.implies)];
+    while (tokens.accept("?")) {
+      operands.push(this.expression());
+      tokens.expect(":", "A conditional has the form: condition ? a : b.");
+      operands.push(this.operators(Level.implies));
+    }
+    return operands.length > 1 ? apply("?", operands, at) : operands[0];
   }
 
   /** What may stand between parentheses. */
@@ -138,7 +148,7 @@ export class ExpressionParser {
     const operands = [this.expression()];
     while (tokens.accept(",")) operands.push(this.expression());
     tokens.expect(")");
-    return apply(name, operands, at);
+    return { ...apply(name, operands, at), isCall: true };
   }
 
   protected suggestFunction(name: string): string {

@@ -1,13 +1,21 @@
 import { ExpressionParser } from "./expression-parser.js";
 import { errorAt, type Source } from "./source.js";
 import { nearest } from "./suggest.js";
-import type { Command, Definition, Expression, ModelFile, RewardItem, VariableDeclaration } from "./syntax.js";
+import type {
+  Command,
+  Definition,
+  Expression,
+  ModelFile,
+  Replacement,
+  RewardItem,
+  VariableDeclaration,
+} from "./syntax.js";
+import { parseSystem } from "./system-parser.js";
 
 const OTHER_MODEL_TYPES = new Set(
   "dtmc probabilistic mdp nondeterministic pta pomdp popta lts ctmdp smg csg tsg idtmc imdp ipomdp ma".split(" "),
 );
 const LACKING = new Map([
-  ["system", "the system ... endsystem construct"],
   ["observables", "observables"],
   ["observable", "observables"],
   ["invariant", "invariants"],
@@ -30,6 +38,7 @@ class ModelParser extends ExpressionParser {
     globals: [],
     modules: [],
     rewards: [],
+    systems: [],
   };
 
   file(): ModelFile {
@@ -41,6 +50,7 @@ class ModelParser extends ExpressionParser {
       else if (tokens.accept("global")) model.globals.push(this.variable());
       else if (tokens.accept("module")) this.module();
       else if (tokens.accept("rewards")) this.rewards();
+      else if (tokens.word() === "system") model.systems.push(parseSystem(tokens));
       else if (tokens.word() === "init") this.initialBlock();
       else if (!this.declaration(model)) this.refuseTopLevel();
     }
@@ -60,8 +70,9 @@ class ModelParser extends ExpressionParser {
       throw errorAt(tokens.place, `the model type "${word}" is not supported`, 'Sojourn solves models of type "ctmc".');
     }
     this.refuseLacking();
-    const near = nearest(word, TOP_LEVEL);
-    throw tokens.expected("a declaration", near ? `Did you mean "${near}"?` : `Use one of: ${TOP_LEVEL.join(", ")}.`);
+    const known = [...TOP_LEVEL, "system"];
+    const near = nearest(word, known);
+    throw tokens.expected("a declaration", near ? `Did you mean "${near}"?` : `Use one of: ${known.join(", ")}.`);
   }
 
   private refuseLacking(): void {
@@ -123,19 +134,19 @@ class ModelParser extends ExpressionParser {
     model.modules.push({ at, name, variables, commands });
   }
 
-  private renaming(): Map<string, string> {
+  private renaming(): Replacement[] {
     const { tokens } = this;
-    const renaming = new Map<string, string>();
+    const renaming = new Map<string, Replacement>();
     tokens.expect("[");
     do {
       const at = tokens.place;
       const old = tokens.take("name", "a name to replace");
       if (renaming.has(old)) throw errorAt(at, `"${old}" is renamed twice`, "Remove one of the two.");
       tokens.expect("=");
-      renaming.set(old, this.newName("the replacement"));
+      renaming.set(old, { from: { kind: "name", name: old, at }, to: this.newName("the replacement") });
     } while (tokens.accept(","));
     tokens.expect("]");
-    return renaming;
+    return [...renaming.values()];
   }
 
   private action(): string {

@@ -1,4 +1,4 @@
-import { ExpressionParser, FUNCTIONS, Level } from "./expression-parser.js";
+import { ExpressionParser, FUNCTIONS } from "./expression-parser.js";
 import { errorAt, type Place, type Source } from "./source.js";
 import { isOneOf, suggest } from "./suggest.js";
 import {
@@ -17,6 +17,9 @@ import {
 } from "./syntax.js";
 
 const COMPARISONS: readonly Comparison[] = ["<", "<=", ">", ">="];
+const PRISM_OPERATOR = /^(S|[PR](min|max)?)$/;
+/** These words are not reserved: `T<5` compares a constant, and `T<5 [ F done ]` is the operator. */
+const STORM_OPERATOR = /^(T|LRA)(min|max)?$/;
 const STATISTIC_ARGUMENT = new Map([
   ["moment", "an order"],
   ["cdf", "a level"],
@@ -75,14 +78,36 @@ class QueryParser extends ExpressionParser {
     if (tokens.peek().kind === "string") return this.quoted();
     if (this.inTimeBound) return super.primary();
     const [word, after] = [tokens.word(), tokens.word(1)];
-    const opensOperator = isOneOf(after, COMPARISONS) || after === "{" || (after === "=" && tokens.word(2) === "?");
-    if (/^(S|[PR](min|max)?)$/.test(word) && opensOperator) return this.operator();
+    if (PRISM_OPERATOR.test(word) && (after === "{" || this.asksOrCompares(1))) return this.operator();
+    if (STORM_OPERATOR.test(word) && this.asksOrCompares(1) && (after === "=" || this.isThreshold(2)))
+      return this.operator();
     if (after === "(" && isOneOf(word, STATISTICS)) return this.statistic(word);
     if (after === "(" && word === "filter") return this.filter();
     if (after === "(" && word === "multi") return this.skip("multi-objective properties", "(", ")", at);
     if (after === "[" && (word === "E" || word === "A")) return this.skip(`the CTL operator ${word}`, "[", "]", at);
     if (this.inPath && isOneOf(word, ["X", "F", "G"])) return this.unaryTemporal();
     return super.primary();
+  }
+
+  /** Whether `=?` or a comparison is so many tokens ahead. */
+  private asksOrCompares(skip: number): boolean {
+    const word = this.tokens.word(skip);
+    return isOneOf(word, COMPARISONS) || (word === "=" && this.tokens.word(skip + 1) === "?");
+  }
+
+  /** Whether the tokens from so far ahead are one plain expression and then "[". */
+  private isThreshold(first: number): boolean {
+    const { tokens } = this;
+    for (let skip = first, depth = 0, afterOperand = false; depth >= 0; skip++) {
+      const { kind, text } = tokens.peek(skip);
+      if (kind === "end" || kind === "string" || "];{".includes(text) || (text === "," && depth === 0)) return false;
+      if (text === "[") return depth === 0 && !(skip > first + 1 && /^[AEFG]$/.test(tokens.word(skip - 1)));
+      if (afterOperand && kind !== "symbol") return false;
+      if ((PRISM_OPERATOR.test(text) || STORM_OPERATOR.test(text)) && this.asksOrCompares(skip + 1)) return false;
+      depth += Number(text === "(") - Number(text === ")");
+      afterOperand = kind !== "symbol" || text === ")";
+    }
+    return false;
   }
 
   private quoted(): Quoted {
@@ -107,19 +132,19 @@ class QueryParser extends ExpressionParser {
   }
 
   /** A number, or a range `from:step:to` or `from:to`. */
-  private points(least?: number): Expression {
+  private points(): Expression {
     const { tokens } = this;
-    const from = this.expression(least);
+    const from = this.expression();
     if (!tokens.accept(":")) return from;
-    const second = this.expression(least);
+    const second = this.expression();
     if (!tokens.accept(":")) return { kind: "range", at: from.at, from, to: second };
-    return { kind: "range", at: from.at, from, step: second, to: this.expression(least) };
+    return { kind: "range", at: from.at, from, step: second, to: this.expression() };
   }
 
   private operator(): Expression {
     const { tokens } = this;
     const at = tokens.place;
-    const letter = tokens.next().text[0];
+    const letter = tokens.next().text.replace(/min|max/, "");
     let reward: Expression | undefined;
     if (letter === "R" && tokens.accept("{")) {
       reward = this.expression();
@@ -131,14 +156,14 @@ class QueryParser extends ExpressionParser {
     let bound: Expression | undefined;
     if (isOneOf(comparison, COMPARISONS)) {
       tokens.next();
-      bound = this.expression(Level.sum);
+      bound = this.expression();
     } else {
       tokens.expect("=", `Write ${letter}=? [ ... ], or a threshold such as ${letter}>0.5 [ ... ].`);
       tokens.expect("?");
     }
     tokens.expect("[");
     const outer = this.inPath;
-    this.inPath = letter !== "S";
+    this.inPath = letter !== "S" && letter !== "LRA";
     const measure = this.measure(letter);
     this.inPath = outer;
     const threshold = bound && { comparison: comparison as Comparison, bound };
@@ -150,8 +175,9 @@ class QueryParser extends ExpressionParser {
   private measure(letter: string): Measure {
     const { tokens } = this;
     if (letter === "P") return { kind: "probability", path: this.path() };
-    if (letter === "S") return { kind: "steady", condition: this.expression() };
-    if (tokens.accept("S")) return { kind: "average" };
+    if (letter === "T") return { kind: "time", path: this.path() };
+    if (letter === "S" || letter === "LRA") return { kind: "steady", condition: this.expression() };
+    if (tokens.accept("S") || tokens.accept("LRA")) return { kind: "average" };
     if (tokens.accept("C"))
       return tokens.accept("<=") ? { kind: "cumulative", time: this.points() } : { kind: "total" };
     if (!tokens.accept("I")) return { kind: "reach", path: this.path() };
@@ -203,7 +229,7 @@ class QueryParser extends ExpressionParser {
     if (relation !== "=" && !isOneOf(relation, COMPARISONS)) return {};
     tokens.next();
     this.inTimeBound = true;
-    const time = this.points(Level.sum);
+    const time = this.points();
     this.inTimeBound = false;
     if (relation === "=") return { from: time, to: time };
     return { [relation[0] === "<" ? "to" : "from"]: time, strict: relation.length === 1 };

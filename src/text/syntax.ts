@@ -26,10 +26,15 @@ export interface Quoted extends Node<"quoted"> {
   readonly name: string;
 }
 
-/** An operator or function. `+`, `*`, `&` and `|` take any number of operands and fold from the left. */
+/**
+ * An operator or function. `+`, `*`, `&` and `|` take any number of operands and fold from the left. `?` takes any
+ * number of pairs of a condition and a value, and then the value for when no condition holds.
+ */
 export interface Application extends Node<"apply"> {
   readonly operator: string;
   readonly operands: Expression[];
+  /** It is written as a function, so a module may rename it. */
+  readonly isCall?: boolean;
 }
 
 export interface Range extends Node<"range"> {
@@ -55,10 +60,10 @@ export type Measure =
   | { readonly kind: "probability"; readonly path: Expression }
   | { readonly kind: "steady"; readonly condition: Expression }
   | { readonly kind: "instant" | "cumulative"; readonly time: Expression }
-  | { readonly kind: "reach"; readonly path: Expression }
+  | { readonly kind: "reach" | "time"; readonly path: Expression }
   | { readonly kind: "total" | "average" };
 
-/** `P`, `S` or `R`. */
+/** `P`, `S` or `R`, or Storm's `T` or `LRA`. */
 export interface PropertyOperator extends Node<"operator"> {
   readonly reward?: Expression;
   readonly threshold?: { readonly comparison: Comparison; readonly bound: Expression };
@@ -149,7 +154,30 @@ export interface RenamedModule {
   readonly at: Place;
   readonly name: string;
   readonly base: Name;
-  readonly renaming: ReadonlyMap<string, string>;
+  readonly renaming: readonly Replacement[];
+}
+
+export interface Replacement {
+  readonly from: Name;
+  readonly to: string;
+}
+
+/** What stands between `system` and `endsystem`: a module, a named system, or an operator on processes. */
+export type Process =
+  | Name
+  | Quoted
+  | (Node<"parallel"> & {
+      readonly operands: readonly Process[];
+      /** The actions to synchronise on; if absent, those that the operands share. */
+      readonly actions?: readonly Name[];
+    })
+  /** Each step replaces actions. To hide one is to replace it by "". */
+  | (Node<"relabel"> & { readonly operand: Process; readonly steps: readonly (readonly Replacement[])[] });
+
+export interface SystemDefinition {
+  readonly at: Place;
+  readonly name?: string;
+  readonly process: Process;
 }
 
 export interface RewardItem {
@@ -164,6 +192,7 @@ export interface ModelFile extends Declarations {
   readonly globals: VariableDeclaration[];
   readonly modules: (Module | RenamedModule)[];
   readonly rewards: { readonly at: Place; readonly name: string; readonly items: RewardItem[] }[];
+  readonly systems: SystemDefinition[];
   initial?: Expression;
 }
 

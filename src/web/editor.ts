@@ -12,7 +12,7 @@ import { isProgram } from "../program/name.js";
 import type { Fault } from "./worker.js";
 
 const KEYWORDS =
-  /^(ctmc|stochastic|const|int|double|bool|global|formula|label|module|endmodule|init|endinit|rewards|endrewards|true|false)$/;
+  /^(ctmc|stochastic|const|int|double|bool|global|formula|label|module|endmodule|init|endinit|rewards|endrewards|system|endsystem|true|false)$/;
 
 const prism = StreamLanguage.define({
   languageData: { commentTokens: { line: "//" } },

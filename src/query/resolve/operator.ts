@@ -27,7 +27,12 @@ function resolveMeasure(parts: Parts, { measure, reward, at }: PropertyOperator)
     return { kind: "steady", operand: parts.inner(measure.condition, "bool", "the operand of S"), type: "double", at };
   }
   const mean = (name: Variable["name"], horizon: Points, until?: Query): StatisticQuery => {
-    const variable = { name, horizon, until, reward: resolveReward(parts, reward, at, true) };
+    const variable = {
+      name,
+      horizon,
+      until,
+      reward: name === "time" ? undefined : resolveReward(parts, reward, at, true),
+    };
     return {
       kind: "statistic",
       name: "mean",
@@ -39,16 +44,22 @@ function resolveMeasure(parts: Parts, { measure, reward, at }: PropertyOperator)
     };
   };
   const forever = [Number.POSITIVE_INFINITY];
-  if (measure.kind !== "reach") {
+  if (!("path" in measure)) {
     if ("time" in measure)
       return mean(measure.kind === "instant" ? "rate" : "accumulated", resolveTime(parts, measure.time));
     return mean(measure.kind === "total" ? "accumulated" : "average", forever);
   }
   const { path } = measure;
   if (path.kind !== "temporal" || path.operator !== "F" || path.from || path.to) {
+    if (measure.kind === "time")
+      throw errorAt(path.at, "T takes only F with no time bound", "Write T=? [ F condition ].");
     throw errorAt(path.at, "Sojourn does not support LTL formulas in R", "R takes I=t, C<=t, C, S or F condition.");
   }
-  return mean("accumulated", forever, parts.inner(path.right, "bool", "the operand of F"));
+  return mean(
+    measure.kind === "time" ? "time" : "accumulated",
+    forever,
+    parts.inner(path.right, "bool", "the operand of F"),
+  );
 }
 
 function resolvePath(parts: Parts, path: Expression, negated: boolean): Query {

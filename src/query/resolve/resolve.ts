@@ -51,6 +51,20 @@ export function resolveQuery(expression: Expression, vocabulary: Vocabulary): Re
   };
 }
 
+function application(operator: string, operands: Query[], at: Place): Query {
+  const terms = operands.flatMap((operand) => (operand.kind === "term" ? [operand.term] : []));
+  if (terms.length === operands.length) return asQuery(applyTerm(operator, terms, at));
+  const typed = typeApplication(operator, operands, at);
+  if (operands.length === 1 && (operator === "min" || operator === "max")) return operands[0];
+  if (operator !== "?" || operands.length === 3) return { kind: "apply", operands, at, ...typed };
+  // A query's conditional has one condition. A chain is cut in halves, so that a long one is not deep.
+  const half = 2 * Math.floor(operands.length / 4);
+  const conditions = operands.slice(0, half).filter((_, i) => i % 2 === 0);
+  const early = half === 2 ? operands[1] : application("?", [...operands.slice(0, half - 2), operands[half - 1]], at);
+  const isEarly = half === 2 ? operands[0] : application("|", conditions, at);
+  return application("?", [isEarly, early, application("?", operands.slice(half), at)], at);
+}
+
 class Resolver implements Parts {
   range?: { readonly points: Points; readonly at: Place; nested: boolean };
   /** How many operators lie around the expression in hand. */
@@ -80,9 +94,7 @@ class Resolver implements Parts {
       case "apply": {
         const operands: Query[] = [];
         for (const operand of expression.operands) operands.push(this.query(operand));
-        const terms = operands.flatMap((operand) => (operand.kind === "term" ? [operand.term] : []));
-        if (terms.length === operands.length) return asQuery(applyTerm(expression.operator, terms, at));
-        return { kind: "apply", operands, at, ...typeApplication(expression.operator, operands, at) };
+        return application(expression.operator, operands, at);
       }
       case "operator":
         return resolveOperator(this, expression);
