@@ -1,7 +1,7 @@
 // Builds a model, with what a front end may need of the methods: elimination, and the solution of submodels.
 import { InputError } from "../errors.js";
 import { type BuildContext, DEFAULT_MAX_STATES, type Memo } from "../explore/context.js";
-import type { BuiltModel, Description } from "../explore/model.js";
+import type { BuiltModel, Description, Template } from "../explore/model.js";
 import { exitRows } from "../methods/total/exit-rows.js";
 import { MOST_REDUCED, tooMuchFill } from "../methods/total/vanishing.js";
 import { answer } from "../query/answer.js";
@@ -72,6 +72,24 @@ function buildContext(engine: Engine, settings: BuildSettings): BuildContext {
   };
 }
 
+/** Reads a model, and has the next build count the time that this takes, and that describing it does. */
+export async function timedTemplate(read: () => Template | Promise<Template>): Promise<Template> {
+  let seconds = 0;
+  async function timed<Value>(work: () => Value | Promise<Value>): Promise<Value> {
+    const start = performance.now();
+    const value = await work();
+    seconds += (performance.now() - start) / 1000;
+    return value;
+  }
+  const takeReadingSeconds = () => {
+    const taken = seconds;
+    seconds = 0;
+    return taken;
+  };
+  const template = await timed(read);
+  return async (constants, outer) => ({ ...(await timed(() => template(constants, outer))), takeReadingSeconds });
+}
+
 export async function buildModel(
   description: Description,
   engine: Engine,
@@ -79,5 +97,5 @@ export async function buildModel(
 ): Promise<BuiltModel & { seconds: number }> {
   const start = performance.now();
   const model = await withinMemory(() => description.build(buildContext(engine, settings)));
-  return { ...model, seconds: (performance.now() - start) / 1000 };
+  return { ...model, seconds: (performance.now() - start) / 1000 + (description.takeReadingSeconds?.() ?? 0) };
 }

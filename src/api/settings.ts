@@ -1,5 +1,6 @@
 // Checks the options that the library and the command share.
 import { InputError, LimitError } from "../errors.js";
+import { isOutOfMemory } from "../explore/context.js";
 import { DEFAULT_TOLERANCE } from "../methods/estimate.js";
 import { METHODS } from "../query/plan.js";
 import { suggest } from "../text/suggest.js";
@@ -46,7 +47,7 @@ export async function withinMemory<Value>(work: () => Promise<Value>): Promise<V
   try {
     return await work();
   } catch (error) {
-    if (!(error instanceof RangeError && /alloc|array (buffer )?length|memory/i.test(error.message))) throw error;
+    if (!isOutOfMemory(error)) throw error;
     throw new LimitError("there is not enough memory for this. Make the model smaller, or run it on a larger machine");
   }
 }

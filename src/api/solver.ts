@@ -1,7 +1,7 @@
 import { InputError } from "../errors.js";
 import { createBackend, type SolverOptions } from "../kernels/create.js";
 import { Questionnaire } from "../query/questions.js";
-import { buildModel } from "./building.js";
+import { buildModel, timedTemplate } from "./building.js";
 import { Engine } from "./engine.js";
 import { GeneratedModel, parsed } from "./model.js";
 import { checkOptions } from "./options.js";
@@ -23,7 +23,8 @@ export async function createSolver(options: SolverOptions = {}): Promise<Solver>
       checkOptions("build", settings);
       const { file = "model", signal, onProgress, maxStates } = settings;
       const constants = { ...settings.constants };
-      const description = await templateOf(source as ModelSource, file)(constants);
+      const template = await timedTemplate(() => templateOf(source as ModelSource, file));
+      const description = await template(constants);
       new Questionnaire(description, constants).scope.refuseUnusedGiven();
       return new GeneratedModel(
         description,
@@ -37,7 +38,8 @@ export async function createSolver(options: SolverOptions = {}): Promise<Solver>
       if (queries.length === 0) throw new InputError("there is nothing to answer", 'Give the option "queries".');
       const points = new Points(constants, rows);
       const properties = queries.map(parsed);
-      const study = new Study(templateOf(source as ModelSource, file), { properties }, engine, {
+      const template = await timedTemplate(() => templateOf(source as ModelSource, file));
+      const study = new Study(template, { properties }, engine, {
         ...settings,
         ...checkedSettings(settings),
       });

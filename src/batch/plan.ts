@@ -1,4 +1,5 @@
 // A run as plain data, which can go to another process or another machine.
+import { timedTemplate } from "../api/building.js";
 import { Engine } from "../api/engine.js";
 import { checkedSettings, type MethodOptions } from "../api/settings.js";
 import { type Answer, type Questions, Study } from "../api/study.js";
@@ -59,7 +60,9 @@ export async function openStudy(
 ): Promise<{ study: Study; engine: Engine }> {
   const { initial, maxStates, backend } = plan.settings;
   const settings = { ...checkedSettings(plan.settings), initial, maxStates, signal, onProgress };
-  const template = await loadTemplate(plan.model, settings, plan.files ? carriedFiles(plan.files) : disk);
+  const template = await timedTemplate(() =>
+    loadTemplate(plan.model, settings, plan.files ? carriedFiles(plan.files) : disk),
+  );
   const questions = questionsOf(plan);
   const engine = new Engine(await createBackend({ backend, threads }));
   return { study: new Study(template, questions, engine, settings), engine };

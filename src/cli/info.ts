@@ -1,4 +1,4 @@
-import { type BuildSettings, buildModel } from "../api/building.js";
+import { type BuildSettings, buildModel, timedTemplate } from "../api/building.js";
 import { parseConstants } from "../api/constants.js";
 import { Engine } from "../api/engine.js";
 import { summarize } from "../api/summary.js";
@@ -71,7 +71,7 @@ export async function info(
 ): Promise<number> {
   const given = parseConstants(flags.const ?? []);
   const settings = { signal, onProgress: terminal.onProgress, maxStates: flags.maxStates };
-  const facts = await factsOf(await loadTemplate(modelPath, settings), given, settings, terminal);
+  const facts = await factsOf(await timedTemplate(() => loadTemplate(modelPath, settings)), given, settings, terminal);
   terminal.print({ table: asTable, csv: asCsv, jsonl: jsonLine }[flags.format ?? "table"](facts));
   return EXIT.answered;
 }

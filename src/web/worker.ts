@@ -1,5 +1,6 @@
 // The workbench's worker. It reads, generates and solves, so that the page only shows.
 
+import { timedTemplate } from "../api/building.js";
 import { parseGrid } from "../api/constants.js";
 import { Engine } from "../api/engine.js";
 import { Points } from "../api/points.js";
@@ -98,7 +99,7 @@ function graphOf({ chain, space, initial, semiMarkov }: BuiltModel): Graph {
 }
 
 async function perform({ work, backend }: Order): Promise<void> {
-  const template = await templateFor(work);
+  const template = await timedTemplate(() => templateFor(work));
   const outline = await outlineOf(template, work.more);
   tell({ outline });
   const given = outline.constants.flatMap(([name]) =>
