@@ -7,6 +7,7 @@ import { createSolver } from "../src/index.js";
 import { browser } from "./browser.js";
 import { CASES, methods } from "./cases.js";
 import { generation } from "./generation.js";
+import { growth } from "./growth.js";
 import { kernels } from "./kernels.js";
 import { layout } from "./layout.js";
 import type { Suite } from "./measure.js";
@@ -17,6 +18,7 @@ import { sweeps } from "./sweeps.js";
 
 const SUITES: Readonly<Record<string, Suite>> = {
   generation,
+  growth,
   step,
   layout,
   kernels,

@@ -214,8 +214,8 @@ describe("mistakes", () => {
     ["module m x : bool; endmodule", 1, 1, /no type.*mdp/],
     ["", 1, 1, /no module/],
     [inModule("x : clock;"), 3, 5, /does not support clock variables/],
-    [inModule("x : bool;", "system m endsystem"), 5, 1, /does not support the system/],
-    [inModule("x : bool;", "init true endinit"), 5, 6, /several initial states/],
+    [inModule("x : bool;", "system n endsystem"), 5, 8, /no module "n"/],
+    [inModule("x : bool;", "init x & !x endinit"), 5, 6, /no state satisfies/],
   ])("%j", async (text, line, column, message) => {
     const error = await failure(solver.build(text, { file: "m.sm" }));
     expect(error).toBeInstanceOf(InputError);

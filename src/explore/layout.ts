@@ -25,6 +25,8 @@ export class Layout {
   /** Words in a state. */
   readonly width: number;
   readonly fields: readonly Field[];
+  /** The word, shift, mask and lowest value of each variable, for quick unpacking. */
+  private readonly table: Int32Array;
 
   constructor(readonly variables: readonly StateVariable[]) {
     const sizes = variables.map(({ low, high }) => 32 - Math.clz32(high - low));
@@ -42,6 +44,9 @@ export class Layout {
       return { word, shift: free % 32, mask: (2 ** bits - 1) | 0 };
     });
     this.width = word + 1;
+    this.table = Int32Array.from(
+      this.fields.flatMap(({ word, shift, mask }, v) => [word, shift, mask, variables[v].low]),
+    );
   }
 
   /** Sets one variable of the state at `keys[at]`. The value must be in its range. */
@@ -51,8 +56,9 @@ export class Layout {
   }
 
   load(keys: Int32Array, at: number, variable: number): number {
-    const { word, shift, mask } = this.fields[variable];
-    return (((keys[at + word] >>> shift) & mask) + this.variables[variable].low) | 0;
+    const { table } = this;
+    const k = 4 * variable;
+    return (((keys[at + table[k]] >>> table[k + 1]) & table[k + 2]) + table[k + 3]) | 0;
   }
 
   pack(values: ArrayLike<number>, keys: Int32Array = new Int32Array(this.width), at = 0): Int32Array {

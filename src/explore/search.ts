@@ -18,7 +18,7 @@ interface Found {
 
 /** Expands each state of `found` in turn. `absorb` takes a batch of `rows` states from `out`, and adds the new targets. */
 export async function search(
-  { layout, growth, isCheap }: Exploration,
+  { layout, growth, isCheap, leastStates }: Exploration,
   found: Found,
   { out, expand, absorb }: { out: Successors; expand: Expand; absorb(rows: number): void },
   { task, maxStates }: BuildContext,
@@ -34,11 +34,8 @@ export async function search(
       work += rows + out.count;
     }
   };
-  const tooMany = (reached: number) =>
-    tooManyStates(
-      maxStates,
-      ` (${reached} were reached)${stillGrowing(found, layout.width, growth ?? variablesOf(layout))}`,
-    );
+  const tooMany = (detail = "") =>
+    tooManyStates(maxStates, detail + stillGrowing(found, layout.width, growth ?? variablesOf(layout)));
   let mayWalk =
     isCheap && layout.variables.reduce((product, { low, high }) => product * (high - low + 1), 1) > maxStates;
   while (done < found.count) {
@@ -50,9 +47,15 @@ export async function search(
         `there is not enough memory for more than the ${found.count} states reached. Make the model smaller, or run it on a larger machine`,
       );
     }
-    if (found.count > maxStates) throw tooMany(found.count);
+    if (found.count > maxStates) throw tooMany();
     if (mayWalk && found.count * layout.width > WORDS_BEFORE_WALK && found.count > 3 * done) {
       mayWalk = false;
+      if (leastStates && leastStates(maxStates) > maxStates) {
+        throw tooManyStates(
+          maxStates,
+          ` (${found.count} were reached, and the states of its independent parts multiply past the limit)`,
+        );
+      }
       const reached = await countByWalking(
         found.keys.subarray(0, found.count * layout.width),
         out,
@@ -60,7 +63,7 @@ export async function search(
         maxStates,
         task,
       );
-      if (reached > maxStates) throw tooMany(reached);
+      if (reached > maxStates) throw tooMany(` (${reached} were reached)`);
     }
     if (task.due) await task.pause(found.count);
   }

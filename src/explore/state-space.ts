@@ -108,7 +108,8 @@ export class StateSpace {
       (name, at) => (sets ? sets(name)[at / layout.width] : 0),
       (at) => this.describe(at / layout.width),
     );
-    const subterms = new Subterms(frame, [term]);
+    const subterms = new Subterms(frame);
+    subterms.countUses(term);
     const variables = new Set<number>();
     const names: string[] = [];
     const code = writeNumber(term, (part) => {

@@ -17,13 +17,7 @@ export class Subterms {
   private readonly uses = new Map<object, number>();
   private readonly numbers = new Map<object, number>();
 
-  /** `roots` are all the terms that will be written. */
-  constructor(
-    private readonly frame: PackedFrame,
-    roots: Iterable<Term>,
-  ) {
-    for (const root of roots) this.countUses(root);
-  }
+  constructor(private readonly frame: PackedFrame) {}
 
   /** The code that stands for a term, if it is not to be written out. A variable is noted in `variables`. */
   substitute(term: Term, variables: Set<number>): string | undefined {
@@ -35,7 +29,8 @@ export class Subterms {
     return repeated < MOST_REPEATED ? undefined : this.call(term.operands, () => this.oncePerState(term));
   }
 
-  private countUses(term: Term): void {
+  /** To be called on every term before any is written. */
+  countUses(term: Term): void {
     if (term.kind !== "apply" || !isLarge(term)) return;
     const uses = this.uses.get(term.operands) ?? 0;
     this.uses.set(term.operands, uses + 1);

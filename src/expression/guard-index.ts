@@ -13,34 +13,69 @@ export interface GuardIndex {
   readonly splits: { subject: Term; cut: number; below: GuardIndex; above: GuardIndex }[];
 }
 
-export function indexGuards(guards: readonly Bounds[]): GuardIndex {
-  function node(items: readonly number[], few: number): GuardIndex {
-    const made: GuardIndex = { items: [], splits: [] };
-    fill(made, items, few);
-    made.items.sort((a, b) => a - b);
-    return made;
-  }
-
-  function fill(into: GuardIndex, items: readonly number[], few: number): void {
-    for (const [key, group] of items.length > few ? bySubject(items, guards) : new Map([["", items]])) {
-      const boundOf = (item: number) => guards[item].get(key) as Bound;
-      const cut = key !== "" && group.length > few ? cutOf(group.map(boundOf)) : undefined;
-      if (cut === undefined) {
-        for (const item of group) into.items.push(item);
-        continue;
-      }
-      const [below, across, above] = [-1, 0, 1].map((side) =>
-        group.filter((item) => sideOf(boundOf(item), cut) === side),
-      );
-      into.splits.push({ subject: boundOf(group[0]).subject, cut, below: node(below, FEW), above: node(above, FEW) });
-      fill(into, across, few);
-    }
-  }
-
-  return node([...guards.keys()], FEW_AT_ROOT);
+/** A guard, with its bound on the subject in hand. */
+interface Entry extends Bound {
+  readonly item: number;
 }
 
-const sideOf = ({ low, high }: Bound, cut: number): number => (high < cut ? -1 : low >= cut ? 1 : 0);
+const ascending = (a: number, b: number): number => (a === b ? 0 : a - b);
+
+export function indexGuards(guards: readonly Bounds[]): GuardIndex {
+  function fill(into: GuardIndex, items: readonly number[], few: number): GuardIndex {
+    for (const [key, group] of items.length > few ? bySubject(items, guards) : [["", items] as const]) {
+      if (key !== "" && group.length > few) {
+        const entries = group.map((item) => {
+          const { subject, low, high } = guards[item].get(key) as Bound;
+          return { subject, low, high, item };
+        });
+        if (
+          split(
+            into,
+            entries.sort((a, b) => ascending(a.low, b.low) || ascending(a.high, b.high)),
+            few,
+          )
+        )
+          continue;
+      }
+      for (const item of group) into.items.push(item);
+    }
+    into.items.sort(ascending);
+    return into;
+  }
+
+  /** Parts sorted entries at a median, if there is one that will do. */
+  function split(into: GuardIndex, entries: readonly Entry[], few: number): boolean {
+    const { subject, low, high } = entries[entries.length >> 1];
+    for (const cut of [low, high + 1]) {
+      const [below, across, above]: Entry[][] = [[], [], []];
+      for (const entry of entries) (entry.high < cut ? below : entry.low >= cut ? above : across).push(entry);
+      if (Math.max(below.length, above.length) === entries.length || across.length > 0.9 * entries.length) continue;
+      into.splits.push({ subject, cut, below: side(below), above: side(above) });
+      if (across.length > 0)
+        fill(
+          into,
+          across.map(({ item }) => item),
+          few,
+        );
+      return true;
+    }
+    return false;
+  }
+
+  /** One subject serves for as long as it can, and then another is chosen. */
+  function side(entries: readonly Entry[]): GuardIndex {
+    const node = { items: [], splits: [] };
+    return entries.length > FEW && split(node, entries, FEW)
+      ? node
+      : fill(
+          node,
+          entries.map(({ item }) => item),
+          FEW,
+        );
+  }
+
+  return fill({ items: [], splits: [] }, [...guards.keys()], FEW_AT_ROOT);
+}
 
 /** Groups guards by the subject of theirs whose bounds vary most; by "" where none varies. */
 function bySubject(items: readonly number[], guards: readonly Bounds[]): Map<string, readonly number[]> {
@@ -68,18 +103,6 @@ function bySubject(items: readonly number[], guards: readonly Bounds[]): Map<str
   return groups;
 }
 
-/** A median of the bounds' ends, if it parts them and does not lie inside nearly all. */
-function cutOf(bounds: readonly Bound[]): number | undefined {
-  const distinct = new Set<number>();
-  for (const { low, high } of bounds) distinct.add(low).add(high + 1);
-  const ends = Float64Array.from(distinct).filter(Number.isFinite).sort();
-  return [ends[ends.length >> 1], ends[(ends.length - 1) >> 1]].find((cut) => {
-    const counts = [0, 0, 0];
-    for (const bound of bounds) counts[sideOf(bound, cut) + 1]++;
-    return Math.max(...counts) < bounds.length && counts[1] < 0.9 * bounds.length;
-  });
-}
-
 /** Visits the nodes whose guards may hold in the state where the subjects have the values of `evaluate`. */
 export function forEachGroup(
   index: GuardIndex,
@@ -97,14 +120,14 @@ export function candidates(index: GuardIndex, evaluate: (subject: Term) => numbe
   forEachGroup(index, evaluate, ({ items }) => {
     for (const item of items) found.push(item);
   });
-  return found.sort((a, b) => a - b);
+  return found.sort(ascending);
 }
 
 /** An index of the guards, if it spares most of them. */
 export function worthwhileIndex(guards: readonly Bounds[]): GuardIndex | undefined {
   const index = indexGuards(guards);
-  return 8 * meanCandidates(index) < guards.length ? index : undefined;
+  return 8 * mostCandidates(index) < guards.length ? index : undefined;
 }
 
-const meanCandidates = ({ items, splits }: GuardIndex): number =>
-  splits.reduce((sum, { below, above }) => sum + (meanCandidates(below) + meanCandidates(above)) / 2, items.length);
+const mostCandidates = ({ items, splits }: GuardIndex): number =>
+  splits.reduce((sum, { below, above }) => sum + Math.max(mostCandidates(below), mostCandidates(above)), items.length);

@@ -55,6 +55,10 @@ function applied(term: Applied, frame: Frame): number {
     return interpret(operands[Math.min(i + 1, operands.length - 1)], frame);
   }
   let value = interpret(operands[0], frame);
+  if (operator === "+") {
+    for (let i = 1; i < operands.length; i++) value += interpret(operands[i], frame);
+    return value;
+  }
   if (operator === "=>" && !value) return 1;
   const { compute } = OPERATORS[operator];
   try {

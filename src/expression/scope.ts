@@ -5,7 +5,7 @@ import { suggest } from "../text/suggest.js";
 import type { Application, ConstantDeclaration, Declarations, Expression, ValueType } from "../text/syntax.js";
 import { interpret, NO_STATE } from "./interpret.js";
 import { LongChain } from "./long-chain.js";
-import { applyTerm, constant, forEachLeaf, requireType, type Term } from "./term.js";
+import { applyTerm, constant, forEachLeaf, placed, requireType, type Term } from "./term.js";
 
 /** Values for constants, by name. A string is an expression. */
 export type Constants = Readonly<Record<string, number | boolean | string>>;
@@ -187,7 +187,7 @@ export class Scope {
     try {
       if (expression.kind === "literal") return constant(expression.value, expression.type, at);
       if (expression.kind === "name" || expression.kind === "quoted")
-        return { ...this.resolve(expression, renaming), at };
+        return placed(this.resolve(expression, renaming), at);
       if (expression.kind !== "apply") {
         const reason = expression.kind === "range" ? "a range cannot stand here" : "a property cannot stand here";
         throw errorAt(at, reason, "Use an expression over constants and variables.");
@@ -273,9 +273,10 @@ export class Scope {
   ): Term {
     const table = kind === "name" ? "names" : "labels";
     // PRISM writes formulas out before it renames, so the renaming applies to a formula's body and not to its name.
-    const isFormula = this.find(table, written)?.kind === "formula";
+    const found = this.find(table, written);
+    const isFormula = found?.kind === "formula";
     const name = isFormula ? written : (renaming.names.get(written) ?? written);
-    const binding = this.find(table, name);
+    const binding = name === written ? found : this.find(table, name);
     if (!binding) this.refuseUnreadable(table, name);
     if (!binding && table === "labels") {
       throw errorAt(at, `there is no label ${JSON.stringify(name)}`, suggest(name, this.all(table), "labels"));

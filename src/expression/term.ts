@@ -39,16 +39,23 @@ export function constant(value: number, type: ValueType, at?: Place): Term {
   return { kind: "constant", value, type, at };
 }
 
+/** The same term, as used at another place. Variables are the most frequent, and a spread copies slowly. */
+export function placed(term: Term, at: Place): Term {
+  return term.kind === "variable" ? { kind: "variable", index: term.index, type: term.type, at } : { ...term, at };
+}
+
 const TYPE_NAMES = { int: "an integer", double: "a real number", bool: "a boolean", number: "a number" };
+
+const hasType = ({ type }: Typed, wanted: ValueType | "number"): boolean =>
+  wanted === "number" || wanted === "double" ? type !== "bool" : type === wanted;
 
 /** Throws unless `found` can stand where `wanted` is needed. An integer can stand for a real number. */
 export function requireType(found: Typed, wanted: ValueType | "number", what: string): void {
-  const numeric = wanted === "number" || wanted === "double";
-  if (numeric ? found.type !== "bool" : found.type === wanted) return;
+  if (hasType(found, wanted)) return;
   let suggestion = "Turn a condition into a number with: condition ? 1 : 0.";
   if (wanted === "bool") suggestion = "Compare it with something, as in x > 0.";
   else if (found.type === "double") suggestion = "Use floor, ceil or round; a division is always real.";
-  const reason = `${what} must be ${TYPE_NAMES[numeric ? "number" : wanted]}, but this is ${TYPE_NAMES[found.type]}`;
+  const reason = `${what} must be ${TYPE_NAMES[wanted === "double" ? "number" : wanted]}, but this is ${TYPE_NAMES[found.type]}`;
   throw errorAt(found.at, reason, suggestion);
 }
 
@@ -81,7 +88,8 @@ export function typeApplication(
     throw errorAt(at, `${shown} takes ${count}, not ${operands.length}`, "Separate arguments with commas.");
   }
   for (const operand of operands) {
-    requireType(operand, takes === "alike" ? like(operands[0]) : takes, `an operand of "${shown}"`);
+    const wanted = takes === "alike" ? like(operands[0]) : takes;
+    if (!hasType(operand, wanted)) requireType(operand, wanted, `an operand of "${shown}"`);
   }
   const type = gives === "widest" ? widest(operands) : gives;
   if (written === "pow" && type === "int") return { operator: "intPow", type };
@@ -91,10 +99,11 @@ export function typeApplication(
 
 /** The value of an application, where its constant operands settle it. */
 function fold(operator: string, operands: readonly Term[]): number | undefined {
-  const values = operands.map((operand) => (operand.kind === "constant" ? operand.value : undefined));
+  const values: number[] = [];
+  for (const operand of operands) if (operand.kind === "constant") values.push(operand.value);
   if (operator === "&" && values.includes(0)) return 0;
   if (operator === "|" && values.includes(1)) return 1;
-  if (!values.every((value) => value !== undefined)) return undefined;
+  if (values.length < operands.length) return undefined;
   const { compute } = OPERATORS[operator];
   try {
     return values.length === 1 ? compute(values[0], 0) : values.reduce((a, b) => compute(a, b));

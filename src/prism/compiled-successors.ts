@@ -4,24 +4,20 @@
 // so the updates of synchronised modules, which touch different variables, combine by exclusive or. At anything
 // irregular the code returns -1, and the interpreter redoes that state.
 import type { Layout } from "../explore/layout.js";
-import { PackedFrame } from "../explore/packed-frame.js";
-import { Subterms } from "../explore/subterms.js";
-import type { Expand, Successors } from "../explore/successors.js";
+import type { Subterms } from "../explore/subterms.js";
+import type { Successors } from "../explore/successors.js";
 import { generateFunction, writeNumber, writeTerm } from "../expression/generate.js";
-import { forEachGroup, type GuardIndex } from "../expression/guard-index.js";
-import { interpret } from "../expression/interpret.js";
 import { UndefinedValue } from "../expression/operators.js";
 import type { Term } from "../expression/term.js";
-import { eventIndex, partyIndex } from "./event-index.js";
-import { interpretedSuccessors } from "./interpreted-successors.js";
-import type { Branch, Event, Rule, System } from "./system.js";
+import type { Branch, Event, Rule } from "./system.js";
 
 /** Engines do not optimise very long functions, so the events are spread over several. */
 const PART_LENGTH = 24_000;
 /** A state of more words is copied by a loop, so that the code does not grow with both the events and the words. */
 const WIDEST_UNROLLED = 8;
-/** A group of indexed events is compiled once so many states have needed it, which is about when that pays. */
-const VISITS_BEFORE_COMPILING = 100;
+
+/** Adds the transitions from the state at `keys[at]`. It gives false, and adds none, where it cannot. */
+export type Compiled = (keys: Int32Array, at: number) => boolean;
 
 type Part = (
   keys: Int32Array,
@@ -171,15 +167,7 @@ class PartWriter {
   }
 }
 
-function* termsOf(events: readonly Event[]): Iterable<Term> {
-  for (const { guard, branches } of new Set(events.flatMap(({ parties }) => parties.flat()))) {
-    yield guard;
-    for (const { rate, updates } of branches) yield* [rate, ...updates.map(({ value }) => value)];
-  }
-}
-
-/** Makes the function that adds the transitions of some events. It gives false, and adds none, where it cannot. */
-function compile(events: readonly Event[], layout: Layout, out: Successors, subterms: Subterms) {
+export function compile(events: readonly Event[], layout: Layout, out: Successors, subterms: Subterms): Compiled {
   const writers = [new PartWriter(layout, out, subterms)];
   let mostBranches = 0;
   for (const event of events) {
@@ -203,44 +191,5 @@ function compile(events: readonly Event[], layout: Layout, out: Successors, subt
     }
     if (n >= 0) out.count = n;
     return n >= 0;
-  };
-}
-
-/** The fastest way to expand a state that this engine allows. */
-export function compiledSuccessors({ layout, events }: System, out: Successors): Expand {
-  const frame = new PackedFrame(layout);
-  const interpreted = interpretedSuccessors(frame, out);
-  const subterms = new Subterms(frame, termsOf(events));
-  // An event with an indexed party is left to the interpreter, which looks at only a few of its commands.
-  const isVast = ({ parties }: Event) => parties.some(partyIndex);
-  const [vast, plain] = [events.filter(isVast), events.filter((event) => !isVast(event))];
-  const index = eventIndex(plain);
-
-  const groups = new Map<GuardIndex, { events: Event[]; visits: number; run?: ReturnType<typeof compile> }>();
-  const groupOf = (node: GuardIndex) => {
-    const group = groups.get(node) ?? { events: node.items.map((i) => plain[i]), visits: 0 };
-    if (group.visits === 0) groups.set(node, group);
-    if (group.visits++ === (node === index ? 0 : VISITS_BEFORE_COMPILING))
-      group.run = compile(group.events, layout, out, subterms);
-    return group;
-  };
-  const { run } = groupOf(index);
-  if (run && vast.length + index.splits.length + subterms.calls.length === 0) {
-    return (keys, at) => {
-      if (run(keys, at)) return;
-      frame.moveTo(keys, at);
-      interpreted(plain);
-    };
-  }
-
-  const evaluate = (term: Term) => interpret(term, frame);
-  const expandGroup = (node: GuardIndex) => {
-    const group = groupOf(node);
-    if (!group.run?.(frame.keys, frame.at)) interpreted(group.events);
-  };
-  return (keys, at) => {
-    frame.moveTo(keys, at);
-    forEachGroup(index, evaluate, expandGroup);
-    interpreted(vast);
   };
 }

@@ -1,5 +1,5 @@
 // Indexes the guards of a system that has many commands, so that a state tries only those that may be enabled.
-import { allOf, anyOf, whenTrue } from "../expression/guard-bounds.js";
+import { allOf, anyOf, type Bounds, whenTrue } from "../expression/guard-bounds.js";
 import { type GuardIndex, indexGuards, worthwhileIndex } from "../expression/guard-index.js";
 import type { Event, Rule } from "./system.js";
 
@@ -9,9 +9,11 @@ const FEWEST_RULES = 400;
 
 const boundsOf = (rules: readonly Rule[]) => rules.map(({ guard }) => whenTrue(guard));
 
+export const eventBounds = ({ parties }: Event): Bounds => allOf(parties.map((rules) => anyOf(boundsOf(rules))));
+
 export function eventIndex(events: readonly Event[]): GuardIndex {
   if (events.length < FEWEST_EVENTS) return { items: [...events.keys()], splits: [] };
-  return indexGuards(events.map(({ parties }) => allOf(parties.map((rules) => anyOf(boundsOf(rules))))));
+  return indexGuards(events.map(eventBounds));
 }
 
 const PARTIES = new WeakMap<object, GuardIndex | undefined>();

@@ -19,9 +19,14 @@ export function inOrderOfTargets(events: readonly Event[], layout: Layout): Even
     return new Map(updates.map((update) => [update.variable, stepOf(update, layout)]));
   });
   const compare = (a: Map<number, number>, b: Map<number, number>): number => {
-    const stepsApart = (variable: number) => (a.get(variable) ?? 0) - (b.get(variable) ?? 0);
-    const differing = [...a.keys(), ...b.keys()].filter((variable) => stepsApart(variable));
-    return differing.length > 0 ? stepsApart(differing.reduce((u, v) => Math.min(u, v))) : 0;
+    let [first, apart] = [Number.POSITIVE_INFINITY, 0];
+    const look = (_: number, variable: number) => {
+      const difference = (a.get(variable) ?? 0) - (b.get(variable) ?? 0);
+      if (difference && variable < first) [first, apart] = [variable, difference];
+    };
+    a.forEach(look);
+    b.forEach(look);
+    return apart;
   };
   return Array.from(events.keys())
     .sort((a, b) => compare(steps[a], steps[b]))

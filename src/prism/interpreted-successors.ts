@@ -7,7 +7,7 @@ import { interpret } from "../expression/interpret.js";
 import type { Term } from "../expression/term.js";
 import { errorAt } from "../text/source.js";
 import { partyIndex } from "./event-index.js";
-import type { Branch, Event, Rule } from "./system.js";
+import type { Branch, Event, Rule, Update } from "./system.js";
 
 /** Makes the function that adds the transitions of some events, from the state that `frame` is at. */
 export function interpretedSuccessors(frame: PackedFrame, out: Successors): (events: readonly Event[]) => void {
@@ -39,15 +39,17 @@ export function interpretedSuccessors(frame: PackedFrame, out: Successors): (eve
     }
     const to = out.add(rate, action);
     for (let w = 0; w < layout.width; w++) out.keys[to + w] = keys[from + w];
-    for (const { at, variable, value: term } of branches.flatMap(({ updates }) => updates)) {
-      const value = interpret(term, frame);
-      const { name, low, high } = layout.variables[variable];
-      if (!(value >= low && value <= high)) {
-        const reason = `this update sets "${name}" to ${value}, outside its range [${low}..${high}],${frame.where()}`;
-        throw errorAt(at, reason, "Tighten the guard, or widen the range.");
-      }
-      layout.store(out.keys, to, variable, value);
+    for (const { updates } of branches) for (const update of updates) store(update, to);
+  }
+
+  function store({ at, variable, value: term }: Update, to: number): void {
+    const value = interpret(term, frame);
+    const { name, low, high } = layout.variables[variable];
+    if (!(value >= low && value <= high)) {
+      const reason = `this update sets "${name}" to ${value}, outside its range [${low}..${high}],${frame.where()}`;
+      throw errorAt(at, reason, "Tighten the guard, or widen the range.");
     }
+    layout.store(out.keys, to, variable, value);
   }
 
   return (events) => {
@@ -55,13 +57,17 @@ export function interpretedSuccessors(frame: PackedFrame, out: Successors): (eve
       if (!event.parties.every(isReady)) continue;
       let ways = [{ branches: [] as Branch[], rate: 1 }];
       for (const rules of event.parties) {
-        const offers = mayBeEnabled(rules)
-          .flatMap(({ guard, branches }) => (interpret(guard, frame) ? branches : []))
-          .map((branch) => ({ branch, rate: rateOf(branch) }));
+        const offers: { branch: Branch; rate: number }[] = [];
+        for (const rule of mayBeEnabled(rules)) {
+          if (isEnabled(rule)) for (const branch of rule.branches) offers.push({ branch, rate: rateOf(branch) });
+        }
         out.reserve(out.count + ways.length * offers.length);
-        ways = ways.flatMap((way) =>
-          offers.map(({ branch, rate }) => ({ branches: [...way.branches, branch], rate: way.rate * rate })),
-        );
+        const longer: typeof ways = [];
+        for (const way of ways) {
+          for (const { branch, rate } of offers)
+            longer.push({ branches: [...way.branches, branch], rate: way.rate * rate });
+        }
+        ways = longer;
       }
       for (const { branches, rate } of ways) if (rate > 0) fire(event, branches, rate);
     }

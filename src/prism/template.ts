@@ -4,8 +4,9 @@ import { declareBuiltInLabels, type Template } from "../explore/model.js";
 import { Scope } from "../expression/scope.js";
 import { parseModel } from "../text/model-parser.js";
 import { errorAt, type Source } from "../text/source.js";
-import { compiledSuccessors } from "./compiled-successors.js";
+import { expander } from "./expander.js";
 import { initialStates } from "./initial-states.js";
+import { leastStates } from "./least-states.js";
 import { checkReward, evaluateReward } from "./rewards.js";
 import { declareModules, elaborate } from "./system.js";
 
@@ -42,7 +43,13 @@ export function prismTemplate(source: Source): Template {
           ? layout.pack(system.initial)
           : await initialStates(system.initial, layout, context);
         const { chain, space } = await explore(
-          { layout, start, isCheap: true, expander: (out) => compiledSuccessors(system, out) },
+          {
+            layout,
+            start,
+            isCheap: true,
+            expander: (out) => expander(system, out),
+            leastStates: (enough) => leastStates(system, start, enough),
+          },
           context,
         );
         const starts = start.length / layout.width;

@@ -10,16 +10,23 @@ export interface Token {
 }
 
 const BLANK = /\s+|\/\/[^\n]*/y;
-const PATTERNS: readonly [Token["kind"], RegExp][] = [
-  ["name", /[A-Za-z_]\w*/y],
+const PATTERNS = {
+  name: /[A-Za-z_]\w*/y,
   // In "0..5" the dots belong to the range.
-  ["number", /(?:\d+(?:\.(?!\.)\d*)?|\.\d+)(?:[eE][-+]?\d+)?/y],
-  ["symbol", /<=>|<<|>>|=>|->|<=|>=|!=|\.\.|[-+*/^!&|:;,()[\]{}=<>?']/y],
-];
+  number: /(?:\d+(?:\.(?!\.)\d*)?|\.\d+)(?:[eE][-+]?\d+)?/y,
+  symbol: /<=>|<<|>>|=>|->|<=|>=|!=|\.\.|[-+*/^!&|:;,()[\]{}=<>?']/y,
+};
 
-function matchAt(pattern: RegExp, text: string, offset: number): string | undefined {
+/** The kind of token that each ASCII character starts. A dot may also start a number. */
+const KINDS = Array.from({ length: 128 }, (_, code) => {
+  const character = String.fromCharCode(code);
+  return /\d/.test(character) ? "number" : /\w/.test(character) ? "name" : "symbol";
+});
+
+/** Where a match of the pattern at `offset` ends; 0 if there is none. */
+function matchEnd(pattern: RegExp, text: string, offset: number): number {
   pattern.lastIndex = offset;
-  return pattern.exec(text)?.[0];
+  return pattern.test(text) ? pattern.lastIndex : 0;
 }
 
 /** A quoted name. Backslash escapes are JSON's, so that every name in a JSON model can be written in a query. */
@@ -50,22 +57,30 @@ function strayCharacter(source: Source, offset: number): InputError {
   return errorAt({ source, offset }, `unexpected character ${code < 32 ? name : `${character} (${name})`}`, suggestion);
 }
 
+const mayBeBlank = (code: number): boolean => code <= 32 || code === 47 || code > 127;
+
 function readToken(source: Source, from: number, to: number): Token {
   const { text } = source;
   let offset = from;
-  for (let blank = matchAt(BLANK, text, offset); blank; blank = matchAt(BLANK, text, offset)) offset += blank.length;
+  while (mayBeBlank(text.charCodeAt(offset))) {
+    const end = matchEnd(BLANK, text, offset);
+    if (end === 0) break;
+    offset = end;
+  }
   if (offset >= to) return { kind: "end", text: "", offset: from, end: from };
   if (text[offset] === '"') return readString(source, offset);
-  for (const [kind, pattern] of PATTERNS) {
-    const match = matchAt(pattern, text, offset);
-    if (match) return { kind, text: match, offset, end: offset + match.length };
-  }
-  throw strayCharacter(source, offset);
+  const kind =
+    text[offset] === "." && text[offset + 1] !== "." ? "number" : (KINDS[text.charCodeAt(offset)] ?? "symbol");
+  const end = matchEnd(PATTERNS[kind], text, offset);
+  if (end === 0) throw strayCharacter(source, offset);
+  return { kind, text: text.slice(offset, end), offset, end };
 }
 
 /** A cursor over the tokens of a PRISM text. Tokens are read on demand, so the first mistake is the one reported. */
 export class Tokens {
   private readonly ahead: Token[] = [];
+  /** `word()`, once it is known. A parser asks for it many times at each token. */
+  private nextWord?: string;
   /** Where the last token taken ends. */
   position: number;
 
@@ -93,15 +108,20 @@ export class Tokens {
 
   next(): Token {
     const token = this.peek();
-    this.ahead.shift();
+    if (this.ahead.length > 1) this.ahead.shift();
+    else this.ahead.pop();
+    this.nextWord = undefined;
     this.position = token.end;
     return token;
   }
 
   /** The symbol or word ahead; "" for any other token. */
   word(skip = 0): string {
+    if (skip === 0 && this.nextWord !== undefined) return this.nextWord;
     const { kind, text } = this.peek(skip);
-    return kind === "symbol" || kind === "name" ? text : "";
+    const word = kind === "symbol" || kind === "name" ? text : "";
+    if (skip === 0) this.nextWord = word;
+    return word;
   }
 
   accept(word: string): boolean {
