@@ -125,8 +125,23 @@ describe.each(["generated code", "the interpreter"])("with %s", (way) => {
 
 test.each([
   ["independent", "true", /were reached, and the states of its independent parts/],
-  ["coupled", "(x0 | !x1 | !x2)", /\(2\d{5} were reached\)/],
+  ["loosely coupled", "(x0 | !x1 | !x2)", /independent parts/],
+  ["tightly coupled", "s >= 0", /\(2\d{5} were reached\)/],
 ])("500 %s modules are refused long before their states are stored", async (_, guard, message) => {
-  const text = each(500, (i) => `module m${i} x${i} : bool; [] ${guard} -> (x${i}'=!x${i}); endmodule`);
+  const text =
+    each(500, (i) => `module m${i} x${i} : bool; [] ${guard} -> (x${i}'=!x${i}); endmodule`) +
+    ` formula s = ${each(500, (i) => `(x${i} ? 1 : 0)`, "+")};`;
   expect((await failure(generate(text, { maxStates: 2e5 }))).message).toMatch(message);
+});
+
+test("modules that hold one another back are not taken for independent", async () => {
+  // The states are the sets of at most one up in each ring of three; the integers make each state many words.
+  const ring = (r) =>
+    each(
+      3,
+      (i) => `module m${r}_${i} x${r}_${i} : bool;
+    [] !x${r}_0 & !x${r}_1 & !x${r}_2 -> (x${r}_${i}'=true); endmodule`,
+    );
+  const text = `${each(7, ring)} module wide ${each(600, (i) => `w${i} : int;`)} endmodule`;
+  expect((await generate(text, { maxStates: 4 ** 7 })).chain.size).toBe(4 ** 7);
 });

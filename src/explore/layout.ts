@@ -1,3 +1,4 @@
+// How the variables of a state lie in its words.
 export interface StateVariable {
   readonly name: string;
   readonly type: "int" | "bool";

@@ -1,3 +1,4 @@
+// What every front end gives: a template, its description for some constants, and the built model.
 import { type StateSet, setWhere } from "../chain/arrays.js";
 import type { Chain, Reward } from "../chain/chain.js";
 import type { Constants, Scope } from "../expression/scope.js";

@@ -1,3 +1,4 @@
+// The states of a chain: finding one, and evaluating a term in all.
 import { type StateSet, sequence } from "../chain/arrays.js";
 import { generateFunction, writeNumber } from "../expression/generate.js";
 import { type Frame, interpret } from "../expression/interpret.js";

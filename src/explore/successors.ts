@@ -1,3 +1,4 @@
+// The buffer into which a front end writes the transitions of states.
 import { withRoom } from "../chain/arrays.js";
 import { Kinds } from "../chain/kinds.js";
 import { LimitError } from "../errors.js";
@@ -39,6 +40,12 @@ export class Successors {
     if (total > MOST_AT_ONCE) throw new LimitError(`one state has more than the limit of ${MOST_AT_ONCE} transitions`);
     this.codes = withRoom(this.codes, total);
     this.keys = withRoom(this.keys, this.codes.length * this.width);
+  }
+
+  /** Starts the target of transition `n` as a copy of the state at `source[at]`. */
+  copy(source: Int32Array, at: number, n: number): void {
+    const { keys, width } = this;
+    for (let w = 0, to = n * width; w < width; w++) keys[to + w] = source[at + w];
   }
 
   /** Adds a transition and gives the place in `keys` where its target is to be written. */

@@ -1,3 +1,4 @@
+// Generation that finds the states, sorts them, and expands them again to write the rows in order.
 import { checkEntries, codesFor, sortRow } from "../chain/matrix.js";
 import type { BuildContext } from "./context.js";
 import type { Exploration, Explored, Rows } from "./exploration.js";

@@ -133,9 +133,22 @@ export class Box {
       const able = operands.filter((operand) => this.rangeOf(operand).includes(truth));
       return able.length > 1 || (able.length === 1 && this.narrow(able[0], truth, truth));
     }
+    if (operator === "<=>" || operator === "xor" || operator === "=>") {
+      return (
+        this.narrowBoolean(a, b, (x, y) => OPERATORS[operator].compute(x, y) === truth) &&
+        this.narrowBoolean(b, a, (y, x) => OPERATORS[operator].compute(x, y) === truth)
+      );
+    }
     if (!(operator in OPPOSITE) || !isBounded(this.rangeOf(a)) || !isBounded(this.rangeOf(b))) return true;
     const relation = truth ? operator : OPPOSITE[operator];
     return this.narrowSide(a, relation, b) && this.narrowSide(b, MIRRORED[relation], a);
+  }
+
+  /** Keeps the values of a boolean that fit some value of another. */
+  private narrowBoolean(term: Term, other: Term, fits: (value: number, otherValue: number) => boolean): boolean {
+    const others = this.rangeOf(other);
+    const canBe = (value: number) => others.some((otherValue) => fits(value, otherValue));
+    return this.narrow(term, +!canBe(0), +canBe(1));
   }
 
   private narrowSide(term: Term, relation: string, other: Term): boolean {

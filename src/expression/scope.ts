@@ -1,3 +1,4 @@
+// Resolves names, and so turns expressions into checked terms.
 import { InputError, shown } from "../errors.js";
 import { ExpressionParser, FUNCTIONS, MAX_NESTING, tooDeep } from "../text/expression-parser.js";
 import { errorAt, type Place, sourceOf } from "../text/source.js";

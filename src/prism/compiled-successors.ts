@@ -127,7 +127,7 @@ class PartWriter {
       width <= WIDEST_UNROLLED
         ? flips.map((bits, w) => `to[n * ${width} + ${w}] = ${[`w${w}`, ...bits].join(" ^ ")};`)
         : [
-            `for (let w = 0, base = n * ${width}; w < ${width}; w++) to[base + w] = keys[at + w];`,
+            "out.copy(keys, at, n);",
             ...flips.flatMap((bits, w) => (bits.length > 0 ? `to[n * ${width} + ${w}] ^= ${bits.join(" ^ ")};` : [])),
           ];
     this.code += `${stores.join(" ")} codes[n++] = ${code};\n`;

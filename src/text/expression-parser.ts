@@ -1,3 +1,4 @@
+// The parser of expressions, which those of models and queries extend.
 import type { InputError } from "../errors.js";
 import { errorAt, type Place, type Source } from "./source.js";
 import { suggest } from "./suggest.js";

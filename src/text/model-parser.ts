@@ -1,3 +1,4 @@
+// The parser of model files in the PRISM language.
 import { ExpressionParser } from "./expression-parser.js";
 import { errorAt, type Source } from "./source.js";
 import { nearest } from "./suggest.js";

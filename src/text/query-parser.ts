@@ -1,3 +1,4 @@
+// The parser of queries and properties files.
 import { ExpressionParser, FUNCTIONS } from "./expression-parser.js";
 import { errorAt, type Place, type Source } from "./source.js";
 import { isOneOf, suggest } from "./suggest.js";

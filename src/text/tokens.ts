@@ -1,3 +1,4 @@
+// Cuts a PRISM text into tokens.
 import type { InputError } from "../errors.js";
 import { errorAt, type Place, type Source } from "./source.js";
 

@@ -1,3 +1,4 @@
+// Turns the operators P, S, R, T and LRA into queries.
 import { applyTerm, constant } from "../../expression/term.js";
 import { errorAt } from "../../text/source.js";
 import type { Expression, PropertyOperator } from "../../text/syntax.js";
