@@ -138,14 +138,13 @@ export function importedTemplate(imported: Imported, file: string): Template {
     return {
       scope,
       rewardNames: rewards.map(([name]) => name),
-      // Several initial states are not a distribution, so the user must pick one.
-      initial: starts > 1 && !given ? '"init"' : undefined,
       // Starting from that label raises its error.
       ...(noStart && { initial: '"init"' }),
       build: async () => ({
         chain,
         space,
         initial,
+        hasSeveralStarts: starts > 1 && !given,
         actionNames: [],
         label: (name) => used(labels.get(name)),
         reward: (index) => used(rewards[index][1]),
