@@ -3,6 +3,7 @@
 import { once } from "../caching.js";
 import { type Complex, complex, expm1, log1p, modulus, over, plus, scale, times } from "./complex.js";
 import { aroundMean, DIVERGENT, exponentiated, inSeries, type Law, type Transform } from "./law.js";
+import { onePart } from "./parts.js";
 import { erlangPhases } from "./phase-type.js";
 import { gammaKernel, incompleteGamma, logGamma, normalDensity, normalTail } from "./special.js";
 import { TABLE_ERROR, Table } from "./table.js";
@@ -11,7 +12,7 @@ const ENDLESS = Number.POSITIVE_INFINITY;
 const CONTINUOUS = { isDiscrete: false, corners: () => [], phases: () => undefined };
 
 /** Gives a law its transform by numerical integration. */
-function tabulated(law: Omit<Law, "transform">): Law {
+function tabulated(law: Omit<Law, "transform" | "parts">): Law {
   const table = once(() => new Table(law));
   // A density can be so steep at zero that part of its mass lies below the least double.
   const missing = once(() => 1 - table().survival());
@@ -19,7 +20,7 @@ function tabulated(law: Omit<Law, "transform">): Law {
     const { kept, lost } = table().transform(s);
     return { kept: Math.abs(missing()) > TABLE_ERROR / 100 ? plus(kept, complex(missing())) : kept, lost };
   };
-  return { ...law, transform };
+  return { ...law, transform, parts: once(() => onePart(0, law)) };
 }
 
 export function constantLaw(value: number): Law {
@@ -28,6 +29,7 @@ export function constantLaw(value: number): Law {
     greatest: value,
     isDiscrete: true,
     corners: () => [{ at: value, mass: 1, jump: 0 }],
+    parts: () => [{ at: value, slack: 0, mass: 1 }],
     moment: (order) => value ** order,
     transform: (s) => exponentiated(scale(s, -value)),
     survival: (x) => +(x < value),
@@ -40,7 +42,8 @@ export function constantLaw(value: number): Law {
 
 /** Also the exponential law, of shape 1, and Erlang's, of whole shape. */
 export function gammaLaw(shape: number, rate: number): Law {
-  return {
+  const law: Law = {
+    parts: once(() => onePart(0, law)),
     least: 0,
     greatest: ENDLESS,
     isDiscrete: false,
@@ -57,6 +60,7 @@ export function gammaLaw(shape: number, rate: number): Law {
     sample: (random) => (shape === 1 ? random.exponential() : random.gamma(shape)) / rate,
     phases: once(() => erlangPhases(shape, rate)),
   };
+  return law;
 }
 
 /** The transform of the uniform law on [0, 1]. */
@@ -90,6 +94,7 @@ export function uniformLaw(min: number, max: number): Law {
     survival: (x) => Math.min(1, Math.max(0, (max - x) * height)),
     density: (x) => (x > min && x < max ? height : 0),
     landmarks: () => [min, max],
+    parts: once(() => onePart(min, uniformLaw(0, max - min))),
     sample: (random) => min + (max - min) * random.uniform(),
   };
 }
@@ -128,7 +133,7 @@ export function normalLaw(mean: number, deviation: number, positive: boolean): L
   const mass = positive ? normalTail(-mean / deviation) : 1;
   const least = positive ? 0 : -ENDLESS;
   const density = (x: number) => (x >= least ? normalDensity((x - mean) / deviation) / (deviation * mass) : 0);
-  const law: Omit<Law, "transform"> = {
+  const law: Omit<Law, "transform" | "parts"> = {
     ...CONTINUOUS,
     least,
     greatest: ENDLESS,
@@ -148,5 +153,5 @@ export function normalLaw(mean: number, deviation: number, positive: boolean): L
     },
   };
   if (positive) return tabulated(law);
-  return { ...law, transform: (s) => exponentiated(plus(scale(s, -mean), scale(times(s, s), deviation ** 2 / 2))) };
+  return { ...law, parts: () => [], transform: (s) => exponentiated(plus(scale(s, -mean), scale(times(s, s), deviation ** 2 / 2))) };
 }

@@ -3,9 +3,9 @@
 import { once } from "../caching.js";
 import { scale } from "./complex.js";
 import { aroundMean, grainOf, inSeries, type Law, type Measure, mergedCorners, mixed } from "./law.js";
+import { mixedParts, partsInSeries, scaledPart, survivalOf } from "./parts.js";
 import { MOST_PHASES, type PhaseType, phasesInSeries, phasesSideBySide } from "./phase-type.js";
 import { binomials } from "./special.js";
-import { integral, Table } from "./table.js";
 
 function phasesOf(laws: readonly Law[]): PhaseType[] | undefined {
   const forms = laws.map((law) => law.phases());
@@ -32,6 +32,7 @@ export function mixtureLaw(parts: readonly (readonly [number, Law])[]): Law {
     ),
     moment: (order) => mean((law) => law.moment(order)),
     transform: (s) => mixed(parts.map(([weight, law]) => [weight, law.transform(s)])),
+    parts: once(() => mixedParts(parts.flatMap(([weight, law]) => law.parts().map((part) => [weight, part] as const)))),
     survival: (x) => mean((law) => law.survival(x)),
     density: (x) => mean((law) => law.density(x)),
     landmarks: () => laws.flatMap((law) => law.landmarks()),
@@ -67,6 +68,7 @@ export function sumMeasure(a: Measure, b: Measure): Measure {
       return moments[order];
     },
     transform: (s) => inSeries(a.transform(s), b.transform(s)),
+    parts: once(() => partsInSeries(a.parts(), b.parts())),
   };
 }
 
@@ -82,27 +84,12 @@ export function scaledMeasure(measure: Measure, factor: number): Measure {
     ),
     moment: (order) => measure.moment(order) * factor ** order,
     transform: (s) => measure.transform(scale(s, factor)),
+    parts: once(() => measure.parts().map((part) => scaledPart(part, factor))),
   };
-}
-
-/** The convolution of two densities. Between their panels' edges both are polynomials, which one Gauss rule integrates. */
-function convolution(a: Table, b: Table): (x: number) => number {
-  const [first, second] = [a.edges, b.edges];
-  // Each half is integrated from its own end, so that a singular start keeps its resolution.
-  const half = (near: Table, nearEdges: number[], far: Table, farEdges: number[], x: number) => {
-    const cuts = [...nearEdges, ...farEdges.map((edge) => x - edge), x / 2]
-      .filter((u) => u >= nearEdges[0] && u <= x / 2)
-      .sort((p, q) => p - q);
-    return cuts
-      .slice(1)
-      .reduce((sum, to, i) => sum + integral(cuts[i], to, (u) => near.density(u) * far.density(x - u)), 0);
-  };
-  return (x) => half(a, first, b, second, x) + half(b, second, a, first, x);
 }
 
 export function sumLaw(a: Law, b: Law): Law {
   const measure = sumMeasure(a, b);
-  const atomsOf = (law: Law) => law.corners().filter(({ mass }) => mass > 0);
   const landmarks = once(() => {
     const [mean, edges] = [measure.moment(1), (law: Law) => [law.least, ...law.corners().map(({ at }) => at)]];
     const shifted = (law: Law, by: Law) =>
@@ -113,24 +100,12 @@ export function sumLaw(a: Law, b: Law): Law {
       ...shifted(b, a),
     ];
   });
-  // The part where neither variable is at an atom. It is needed only in a race, or as an amount of work.
-  const smooth = once(() => {
-    if (a.isDiscrete || b.isDiscrete) return undefined;
-    const survival = (x: number) => a.survival(x / 2) + b.survival(x / 2);
-    return new Table({ ...measure, landmarks, survival, density: convolution(new Table(a), new Table(b)) });
-  });
-  const fromAtoms = (law: Law, of: (rest: number) => number, x: number) =>
-    atomsOf(law).reduce((sum, { at, mass }) => sum + mass * of(x - at), 0);
-  const atomsBeyond = (law: Law, x: number) =>
-    atomsOf(law).reduce((sum, { at, mass }) => (at > x ? sum + mass : sum), 0);
   return {
     ...measure,
     landmarks,
-    survival: (x) =>
-      fromAtoms(a, b.survival, x) +
-      fromAtoms(b, (rest) => a.survival(rest) - atomsBeyond(a, rest), x) +
-      (smooth()?.survival(x) ?? 0),
-    density: (x) => fromAtoms(a, b.density, x) + fromAtoms(b, a.density, x) + (smooth()?.density(x) ?? 0),
+    survival: (x) => survivalOf(measure.parts(), x),
+    density: (x) =>
+      measure.parts().reduce((sum, { at, spread }) => (spread && x > at ? sum + spread.density(x - at) : sum), 0),
     sample: (random) => a.sample(random) + b.sample(random),
     phases: once(() => phasesOf([a, b])?.reduce(phasesInSeries)),
   };

@@ -2,6 +2,7 @@
 // distributions that the solver computes.
 import type { Amount } from "../chain/chain.js";
 import { type Complex, complex, exp, expm1, plus, scale, times } from "./complex.js";
+import type { Part } from "./parts.js";
 import type { PhaseType } from "./phase-type.js";
 import type { Random } from "./random.js";
 
@@ -26,6 +27,8 @@ export interface Measure extends Amount {
   grain?(): number;
   corners(): readonly Corner[];
   transform(s: Complex): Transform;
+  /** Only for a law with a least value. */
+  parts(): readonly Part[];
 }
 
 export interface Law extends Measure {

@@ -5,6 +5,7 @@ import { ChainBuilder } from "../chain/builder.js";
 import { type Complex, complex, plus, scale } from "./complex.js";
 import { ComplexSystem } from "./complex-system.js";
 import { aroundMean, DIVERGENT, type Law } from "./law.js";
+import { onePart } from "./parts.js";
 import { factorial } from "./special.js";
 
 export interface PhaseType {
@@ -152,7 +153,8 @@ export function phaseTypeLaw(form: PhaseType): Law {
   const ways = once(() =>
     exits.map((exit, from) => [[from, -1, exit] as const, ...moves.filter((move) => move[0] === from)]),
   );
-  return {
+  const law: Law = {
+    parts: once(() => onePart(0, law)),
     least: 0,
     greatest: Number.POSITIVE_INFINITY,
     isDiscrete: false,
@@ -189,4 +191,5 @@ export function phaseTypeLaw(form: PhaseType): Law {
     },
     phases: () => form,
   };
+  return law;
 }

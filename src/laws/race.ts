@@ -1,9 +1,12 @@
 // Clocks that start together. The first to end picks the transition, and its time depends on which one that is.
 
 import { once } from "../caching.js";
+import { sumOf } from "../chain/arrays.js";
 import { constantLaw, gammaLaw } from "./basic.js";
 import { complex, over, plus, scale } from "./complex.js";
-import { exponentiated, grainOf, isSameLevel, type Law, type Measure, mergedCorners, mixed } from "./law.js";
+import { SHORTEST } from "./density.js";
+import { exponentiated, grainOf, inSeries, isSameLevel, type Law, type Measure, mergedCorners, mixed } from "./law.js";
+import { mixedParts, onePart, type Spread, spreadOf, survivalOf } from "./parts.js";
 import { type PhaseRace, phasesInRace, resolvent } from "./phase-type.js";
 import { factorial, incompleteGamma } from "./special.js";
 import { TABLE_ERROR, Table } from "./table.js";
@@ -45,16 +48,14 @@ function cutExponential(rate: number, deadline: number): Measure {
   const moment = (order: number) =>
     (gammaLaw(1, rate).moment(order) * incompleteGamma(order + 1, rate * deadline).below) / mass;
   const density = (x: number) => (rate * Math.exp(-rate * x)) / mass;
-  const table = once(
-    () =>
-      new Table({
-        least: 0,
-        greatest: deadline,
-        density,
-        survival: (x) => Math.exp(-rate * x),
-        landmarks: () => [1 / rate],
-      }),
-  );
+  const shape = {
+    least: 0,
+    greatest: deadline,
+    density,
+    survival: (x: number) => (Math.exp(-rate * x) * -Math.expm1(-rate * Math.max(0, deadline - x))) / mass,
+    landmarks: () => [1 / rate],
+  };
+  const table = once(() => new Table(shape));
   return {
     least: 0,
     greatest: deadline,
@@ -63,6 +64,7 @@ function cutExponential(rate: number, deadline: number): Measure {
       { at: 0, mass: 0, jump: density(0) },
       { at: deadline, mass: 0, jump: -density(deadline) },
     ],
+    parts: once(() => onePart(0, shape)),
     moment: (order) => (rate * deadline < 1e-17 ? deadline ** order / (order + 1) : moment(order)),
     transform(s) {
       const faster = plus(s, complex(rate));
@@ -85,14 +87,14 @@ function memorylessRace(clocks: readonly Law[]): Winner[] {
   });
 }
 
-function phaseRace(race: PhaseRace): Winner[] {
+function phaseRace(clocks: readonly Law[], race: PhaseRace): Winner[] {
   const exits = race.initial.map((_, phase) => race.exits.reduce((sum, each) => sum + each[phase], 0));
   const solve = resolvent({ ...race, exits });
   const fromStart = (x: ReturnType<typeof solve>, factor: number) =>
     x
       ? x.reduce((sum, value, i) => plus(sum, scale(value, race.initial[i] * factor)), complex(0))
       : complex(Number.NaN);
-  return race.exits.map((own) => {
+  return race.exits.map((own, c) => {
     const ends = own.map((exit) => complex(exit));
     const levels = [solve(complex(0), ends) ?? []];
     const probability = fromStart(levels[0], 1).re;
@@ -101,6 +103,7 @@ function phaseRace(race: PhaseRace): Winner[] {
       greatest: Number.POSITIVE_INFINITY,
       isDiscrete: false,
       corners: () => [{ at: 0, mass: 0, jump: fromStart(ends, 1 / probability).re }],
+      parts: once(() => integratedWinner(clocks, c).time.parts()),
       moment(order) {
         for (let k = levels.length; k <= order; k++) levels.push(solve(complex(0), levels[k - 1]) ?? []);
         return fromStart(levels[order], factorial(order) / probability).re;
@@ -120,23 +123,52 @@ function phaseRace(race: PhaseRace): Winner[] {
   });
 }
 
+/** What is left of a density that starts at an offset, where no rival has ended first. */
+function unbeaten(at: number, own: Spread, rivals: readonly Law[]): (Spread & { table: Table; lump: number }) | undefined {
+  const greatest = Math.min(own.greatest, ...rivals.map((rival) => rival.greatest - at));
+  if (!(greatest > 0)) return undefined;
+  const others = (x: number) => rivals.reduce((product, rival) => product * survivalOf(rival.parts(), x, at), 1);
+  const places = (kind: "breaks" | "landmarks") => [
+    ...own[kind](),
+    ...rivals.flatMap((rival) =>
+      rival.parts().flatMap((part) => [0, ...(part.spread?.[kind]() ?? [])].map((x) => part.at - at + x)),
+    ),
+  ];
+  const whole = own.survival(0);
+  // A density can be so steep that part of its mass lies nearer to its start than any panel.
+  const steep = whole - own.survival(SHORTEST);
+  const lump = steep > (TABLE_ERROR / 100) * whole ? steep * others(SHORTEST) : 0;
+  const shape = {
+    least: lump > 0 ? SHORTEST : 0,
+    greatest,
+    density: (x: number) => own.density(x) * others(x),
+    survival: (x: number) => (own.survival(x) / whole) * others(x),
+    breaks: () => places("breaks").filter((x) => x > 0 && x <= greatest),
+    landmarks: () => [...places("breaks"), ...places("landmarks")],
+  };
+  const table = new Table(shape);
+  return { ...spreadOf({ ...shape, survival: (x) => table.survival(x) }), table, lump };
+}
+
 /** Clock c wins at x with its own density times the others' survival. */
 function integratedWinner(clocks: readonly Law[], c: number): Winner {
-  const own = clocks[c];
-  const others = (x: number) =>
-    clocks.reduce((product, clock, k) => (k === c ? product : product * clock.survival(x)), 1);
-  const density = (x: number) => own.density(x) * others(x);
-  const greatest = Math.min(...clocks.map((clock) => clock.greatest));
-  const landmarks = () => clocks.flatMap((clock) => [clock.least, ...clock.landmarks()]);
-  const isSmooth = !own.isDiscrete && own.least < greatest;
-  const table = isSmooth
-    ? new Table({ least: own.least, greatest, density, landmarks, survival: (x) => own.survival(x) * others(x) })
-    : undefined;
-  const atoms = own
-    .corners()
-    .map(({ at, mass }) => ({ at, mass: mass * others(at), jump: 0 }))
-    .filter(({ mass }) => mass > 0);
-  const probability = atoms.reduce((sum, { mass }) => sum + mass, table?.survival() ?? 0);
+  const [own, rivals] = [clocks[c], clocks.filter((_, k) => k !== c)];
+  const others = (x: number) => rivals.reduce((product, rival) => product * rival.survival(x), 1);
+  const parts = own
+    .parts()
+    .map(({ at, slack, mass, spread }) => ({
+      at,
+      slack,
+      mass: mass && mass * others(at),
+      spread: spread && unbeaten(at, spread, rivals),
+    }))
+    .filter(({ mass, spread }) => mass > 0 || spread);
+  const atoms = parts.map(({ at, mass }) => ({ at, mass, jump: 0 }));
+  const points = parts.map(({ at, mass, spread }) => ({ at, mass: mass + (spread?.lump ?? 0) })).filter(({ mass }) => mass > 0);
+  const tables = parts.flatMap(({ at, spread }) => (spread ? [{ at, table: spread.table }] : []));
+  const moment = (order: number) =>
+    sumOf([...points.map(({ at, mass }) => mass * at ** order), ...tables.map(({ at, table }) => table.moment(order, at))]);
+  const probability = moment(0);
   if (!(probability > 0)) return NEVER;
   const jumps = clocks.flatMap((clock, k) =>
     clock.corners().map(({ at, mass, jump }) => {
@@ -154,18 +186,20 @@ function integratedWinner(clocks: readonly Law[], c: number): Winner {
   }));
   const time: Measure = {
     least: own.least,
-    greatest,
-    isDiscrete: !table,
+    greatest: Math.min(...clocks.map(({ greatest }) => greatest)),
+    isDiscrete: tables.length === 0,
     grain: () => Math.min(grainOf(own), grainOf({ ...time, grain: undefined })),
     corners: () => corners,
-    moment: (order) =>
-      order === 0
-        ? 1
-        : atoms.reduce((sum, { at, mass }) => sum + mass * at ** order, table?.moment(order) ?? 0) / probability,
+    parts: once(() => mixedParts(parts.map((part) => [1 / probability, part]))),
+    moment: (order) => moment(order) / probability,
     transform: (s) =>
       mixed([
-        ...atoms.map(({ at, mass }) => [mass / probability, exponentiated(scale(s, -at))] as const),
-        ...(table ? [[1 / probability, table.transform(s)] as const] : []),
+        ...points.map(({ at, mass }) => [mass / probability, exponentiated(scale(s, -at))] as const),
+        ...tables.map(({ at, table }) => {
+          const [shift, { kept, lost }] = [exponentiated(scale(s, -at)), table.transform(s)];
+          const shifted = inSeries({ ...shift, lost: scale(shift.lost, table.survival()) }, { kept, lost });
+          return [1 / probability, shifted] as const;
+        }),
       ]),
   };
   return { probability, time };
@@ -184,7 +218,7 @@ export function runRace(clocks: readonly Law[]): Race {
     return { winners: memorylessRace(clocks), error: 0 };
   }
   const phases = racePhases(clocks);
-  if (phases) return { winners: phaseRace(phases), error: 0 };
+  if (phases) return { winners: phaseRace(clocks, phases), error: 0 };
   const winners = clocks.map((_, c) => integratedWinner(clocks, c));
   const missing = Math.abs(1 - winners.reduce((sum, { probability }) => sum + probability, 0));
   return { winners, error: clocks.every(({ isDiscrete }) => isDiscrete) ? 0 : TABLE_ERROR + 10 * missing };

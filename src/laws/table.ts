@@ -22,7 +22,7 @@ function legendre(x: number, count: number): number[] {
 let rule: { x: number; weight: number; basis: number[] }[] | undefined;
 
 /** Gauss-Legendre nodes on [-1, 1], by Newton's method. */
-function gaussRule(): NonNullable<typeof rule> {
+export function gaussRule(): NonNullable<typeof rule> {
   rule ??= Array.from({ length: ORDER }, (_, i) => {
     let [x, slope] = [-Math.cos((Math.PI * (i + 0.75)) / (ORDER + 0.5)), 1];
     for (let round = 0; round < 8; round++) {
@@ -85,14 +85,12 @@ export class Table {
   private nodes?: { key: string; at: number[]; damped: number[]; rest: number };
 
   constructor({ least, greatest, density, survival, landmarks }: Tabulated) {
-    const inside = landmarks().filter((x) => x > least && x < greatest);
-    const edges = [...new Set([least, ...inside])].sort((a, b) => a - b);
-    for (
-      let end = edges[edges.length - 1];
-      end < greatest && survival(end) > NEGLIGIBLE && end < 1e300;
-      edges.push(end)
-    ) {
-      end = Math.min(greatest, end > least ? least + 2 * (end - least) : greatest);
+    const edges = [least];
+    const marks = [...new Set(landmarks())].filter((x) => x > least && x < greatest).sort((a, b) => a - b);
+    // After each landmark the panels double, or a tail could slip between the nodes of a long one.
+    for (const mark of [...marks, greatest]) {
+      for (let end = edges[edges.length - 1]; end < mark && survival(end) > NEGLIGIBLE && end < 1e300; edges.push(end))
+        end = Math.min(mark, end + 2 * (end - (edges[edges.length - 2] ?? Number.NEGATIVE_INFINITY)));
     }
     const pending = edges
       .slice(1)
@@ -107,7 +105,9 @@ export class Table {
       const error = Math.abs(coefficients[ORDER - 1]) + Math.abs(coefficients[ORDER - 2]);
       // Towards the start, where a density may be singular, only the absolute error matters.
       const floor = survival(to) > 0.5 ? 1e-40 : NEGLIGIBLE;
-      const isFine = error <= TABLE_ERROR * coefficients[0] || error * (to - from) <= floor;
+      // Far from zero, the rounding of the nodes shows in the values of a steep density.
+      const jitter = (1e-14 * Math.abs(to * coefficients[1])) / (to - from);
+      const isFine = error <= TABLE_ERROR * coefficients[0] + jitter || error * (to - from) <= floor;
       const isLast = to - from <= 1e-13 * Math.abs(to) || to - from < 1e-290 || this.panels.length > MOST_PANELS;
       if (isFine || isLast) this.panels.push({ from, to, coefficients, beyond: 0 });
       else pending.push([from / 2 + to / 2, to], [from, from / 2 + to / 2]);
@@ -132,10 +132,12 @@ export class Table {
     return panel && x >= panel.from ? valueIn(panel, x) : 0;
   }
 
-  moment(order: number): number {
+  /** A moment of the variable plus an offset. */
+  moment(order: number, offset = 0): number {
+    if (order === 0) return this.survival();
     return this.panels.reduce(
       (sum, panel) =>
-        sum + integral(panel.from, panel.to, (x) => (x * Math.abs(valueIn(panel, x)) ** (1 / order)) ** order),
+        sum + integral(panel.from, panel.to, (x) => ((offset + x) * Math.abs(valueIn(panel, x)) ** (1 / order)) ** order),
       0,
     );
   }

@@ -14,7 +14,7 @@ import { UNIT } from "../estimate.js";
 import type { Renewal } from "./renewal.js";
 
 /** A delay is steady if its narrowest peak is below this share of its mean. */
-const STEADY = 0.3;
+export const STEADY = 0.3;
 /** The exponent in Chernoff's bound. Paths whose probability is below e^-17 or so are not looked for. */
 const DEPTH = 25;
 /** The search goes on to this harmonic of the shortest steady delay, and to this many radians in its peak. */

@@ -15,22 +15,28 @@ import {
   type Estimate,
   estimateOf,
   exactly,
+  isAccurate,
   type Origin,
   UNIT,
   widened,
+  width,
   within,
 } from "../estimate.js";
 import { eliminationOrder } from "../linear/ordering.js";
 import { type Corners, findCorners, SAME_TIME } from "./corners.js";
 import { type Inverse, inverses, type Series, saddlePoint, type Transformed, termOf } from "./fourier.js";
+import { TimeDomain } from "./quadrature.js";
 import { changesOf, earliestChange, latestJump, type Renewal, type Tally } from "./renewal.js";
 import { findRinging, Timing } from "./ringing.js";
+import { certainValue } from "./support.js";
 
 const BY_POINT_MASSES: Origin = { guarantee: "bounded", method: "point-masses", iterations: 0 };
 /** Complex multiplications for one value of the transform, and for all those of one time. */
 const MOST_WORK = 2e7;
 const MOST_TOTAL_WORK = 2e10;
 const MOST_TERMS = 2 ** 17;
+/** The terms that are tried before quadrature, where that is cheap. */
+const FEW_TERMS = 2 ** 10;
 /** An oscillation below this share of the answer cannot be told from the errors of a table. */
 const QUIETEST = 1e-7;
 
@@ -47,6 +53,7 @@ export class Inversion {
   private readonly smoothFrom: number;
   private listed?: { limit: number; corners: Corners };
   private readonly solver = once(() => this.prepare());
+  private readonly timeDomain: TimeDomain;
 
   constructor(
     private readonly renewal: Renewal,
@@ -58,6 +65,7 @@ export class Inversion {
     this.earliest = earliestChange(renewal, changes, true);
     this.smoothFrom = earliestChange(renewal, changes);
     this.latest = latestJump(renewal);
+    this.timeDomain = new TimeDomain(renewal, tally, shape.integrated === true, context);
   }
 
   get isDiscrete(): boolean {
@@ -86,9 +94,27 @@ export class Inversion {
     const estimates: Estimate[] = [];
     for (const t of moments) {
       if (this.shape.decays && t >= this.latest) estimates.push(exactly(0));
-      else estimates.push(t <= this.smoothFrom ? this.fromJumps(found, t) : await this.inverted(found.corners, t));
+      else if (t <= this.smoothFrom) estimates.push(this.fromJumps(found, t));
+      else estimates.push(await this.computed(found.corners, t, Math.min(last, 4 * t)));
     }
     return estimates;
+  }
+
+  /** Tries each method in turn, until one meets the tolerance. */
+  private async computed(corners: readonly Corner[], t: number, horizon: number): Promise<Estimate> {
+    const certain = this.shape.integrated ? undefined : certainValue(this.renewal, this.tally, t);
+    if (certain !== undefined) return exactly(certain);
+    const isCheap = this.timeDomain.isCheap(t);
+    let best = await this.inverted(corners, t, isCheap ? FEW_TERMS : MOST_TERMS);
+    const others = [
+      () => this.timeDomain.value(t, horizon, best.upper),
+      () => (isCheap ? this.inverted(corners, t, MOST_TERMS) : undefined),
+    ];
+    for (const method of others) {
+      const other = isAccurate(best, this.context.tolerance) ? undefined : await method();
+      if (other && (width(other) < width(best) || isAccurate(other, this.context.tolerance))) best = other;
+    }
+    return best;
   }
 
   /** Where only point masses can have changed the tally. */
@@ -113,7 +139,7 @@ export class Inversion {
     return within(estimateOf(bounds, BY_POINT_MASSES, sum.value, size.value), 0, Number.POSITIVE_INFINITY);
   }
 
-  private async inverted(corners: readonly Corner[], t: number): Promise<Estimate> {
+  private async inverted(corners: readonly Corner[], t: number, allowed: number): Promise<Estimate> {
     const { task } = this.context;
     const { transform, work } = await this.transformer();
     task.begin("inversion");
@@ -139,7 +165,7 @@ export class Inversion {
       const whole = transform(s);
       return whole && plus(whole, scale(times(imitation, pole), -1));
     };
-    const mostTerms = Math.min(MOST_TERMS, MOST_TOTAL_WORK / (work + 10 * near.length));
+    const mostTerms = Math.min(allowed, MOST_TOTAL_WORK / (work + 10 * near.length));
     const inverse = await this.summed({ transform: smooth, t, saddle }, exact, mostTerms);
     const { value, terms } = inverse;
     // The kinks of a very narrow law are huge, and all but cancel.

@@ -1,0 +1,205 @@
+// A tally at a time, by integrating over when each state was entered. It serves where inversion cannot: no term is
+// negative, so a small answer keeps its digits, and a short delay is resolved however late it starts.
+import { once } from "../../caching.js";
+import { largestMagnitude, sumOf } from "../../chain/arrays.js";
+import { components, groupByComponent } from "../../chain/components.js";
+import { LimitError } from "../../errors.js";
+import { combined, convolvedAt, type Quadrature } from "../../laws/convolution.js";
+import { Density, FINEST } from "../../laws/density.js";
+import { grainOf } from "../../laws/law.js";
+import { type Offset, offsetSum } from "../../laws/parts.js";
+import { type Context, type Estimate, estimateOf, FLOOR, isAccurate, UNIT, widened, within } from "../estimate.js";
+import { SAME_TIME } from "./corners.js";
+import { entriesOf, type Flow, type Jump, type Layer, totalOf } from "./entries.js";
+import type { Renewal, Tally } from "./renewal.js";
+import { STEADY } from "./ringing.js";
+
+const MOST_JUMPS = 2000;
+/** Gauss rules for one solution of the renewal equations: some seconds. */
+const MOST_RULES = 8e6;
+/** The work grows with the square of the turns of a steady delay in a loop. It is tried early below the first number. */
+const [FEW_TURNS, MOST_TURNS] = [12, 4000];
+const FEW_STATES = 30;
+/** The allowance for the errors of the laws' own densities. */
+const LAW_ERROR = 10 * FINEST.tolerance;
+/** The allowance for all that lay below the floor, in floors for each visit. */
+const FLOORS = 1000;
+const MOST_RUNS = 8;
+
+/** A jump, with what counts while it is awaited and once it is made. */
+interface Counted extends Jump {
+  readonly before: number;
+  readonly after: number;
+}
+
+interface Run extends Quadrature {
+  readonly horizon: number;
+  readonly layers: readonly Layer[];
+  /** The mean number of entries, but at least 1. */
+  readonly visits: number;
+}
+
+/** The jumps that can still lead to something that counts. One into an absorbing state counts as an amount. */
+function countedJumps({ jumps, clocks }: Renewal, { staying, amounts }: Tally): Map<number, Counted[]> {
+  const { rowStart, columns, table } = jumps;
+  const classes = components(jumps);
+  const order = Array.from(groupByComponent(classes).states);
+  const after = (k: number) =>
+    amounts[k] + (rowStart[columns[k]] === rowStart[columns[k] + 1] ? staying[columns[k]] : 0);
+  const entries = (i: number) => Array.from({ length: rowStart[i + 1] - rowStart[i] }, (_, k) => rowStart[i] + k);
+  const matters = new Uint8Array(classes.count);
+  const goesOn = (k: number) => matters[classes.of[columns[k]]] === 1;
+  for (const i of order)
+    if (entries(i).some((k) => staying[i] > 0 || after(k) > 0 || goesOn(k))) matters[classes.of[i]] = 1;
+  const counted = (i: number, k: number): Counted[] => {
+    const parts = clocks[k].parts();
+    const total = sumOf(parts.map(({ mass, spread }) => mass + (spread?.fitted()?.mass ?? 0)));
+    if (!(Math.abs(total - 1) < 10 * LAW_ERROR)) throw new LimitError("a density is too steep to follow");
+    return parts.map(({ at, slack, mass, spread }) => ({
+      at,
+      slack,
+      to: goesOn(k) ? columns[k] : -1,
+      mass: (table[k] / total) * mass,
+      density: spread?.fitted()?.times(table[k] / total),
+      before: staying[i],
+      after: after(k),
+    }));
+  };
+  const kept = order.reverse().filter((i) => matters[classes.of[i]]);
+  return new Map(kept.map((i) => [i, entries(i).flatMap((k) => counted(i, k))]));
+}
+
+/** What a jump adds to the tally at t, after the entries of one layer; and how much the rounding of times moves that. */
+function shareOf(layer: Offset, flow: Flow, jump: Counted, t: number, quadrature: Quadrature): [number, number] {
+  const [entry, delay, end] = [flow.density, jump.density, offsetSum(layer, jump)];
+  const isPast = end.at <= t * (1 + SAME_TIME);
+  const share = (sinceEntry: number, left: number) => {
+    const spread = (side: "above" | "below") =>
+      entry && delay && left > 0 ? convolvedAt(entry, delay[side](), left, quadrature) : 0;
+    const awaited = () =>
+      flow.mass * ((isPast ? 0 : jump.mass) + (delay?.massIn(left, delay.end) ?? 0)) +
+      totalOf(jump) * (entry?.massIn(left, sinceEntry) ?? 0) +
+      spread("above");
+    const made = () =>
+      flow.mass * ((isPast ? jump.mass : 0) + (delay?.massIn(0, left) ?? 0)) +
+      jump.mass * (entry?.massIn(0, left) ?? 0) +
+      spread("below");
+    return (jump.before && jump.before * awaited()) + (jump.after && jump.after * made());
+  };
+  const since = ({ at, slack }: Offset, side: number) => t - at + side * (slack + 4 * UNIT * Math.abs(t - at));
+  const [value, ...moved] = [0, -1, 1].map((side) => share(since(layer, -side), since(end, side)));
+  return [value, Math.max(...moved.map((other) => Math.abs(other - value)))];
+}
+
+export class TimeDomain {
+  private readonly rows = once(() => countedJumps(this.renewal, this.tally));
+  private readonly runs: Run[] = [];
+  /** From this time on it has proved too costly. */
+  private failsAt = Number.POSITIVE_INFINITY;
+  /** The shortest steady delay that lies on a loop. */
+  private readonly shortestTurn = once(() => {
+    const { jumps, clocks } = this.renewal;
+    const classes = components(jumps).of;
+    let shortest = Number.POSITIVE_INFINITY;
+    for (let i = 0; i < jumps.size; i++) {
+      for (let k = jumps.rowStart[i]; k < jumps.rowStart[i + 1]; k++) {
+        const mean = classes[i] === classes[jumps.columns[k]] ? clocks[k].moment(1) : 0;
+        if (mean > 0 && grainOf(clocks[k]) < STEADY * mean) shortest = Math.min(shortest, mean);
+      }
+    }
+    return shortest;
+  });
+
+  constructor(
+    private readonly renewal: Renewal,
+    private readonly tally: Tally,
+    private readonly integrated: boolean,
+    private readonly context: Context,
+  ) {}
+
+  /** Whether it is likely to cost less than a long series. */
+  isCheap(t: number): boolean {
+    return this.renewal.jumps.size <= FEW_STATES && t < this.failsAt && t <= FEW_TURNS * this.shortestTurn();
+  }
+
+  /** `size` is a first guess at the answer. The work is kept, and serves all times up to `horizon`. */
+  async value(t: number, horizon: number, size: number): Promise<Estimate | undefined> {
+    if (this.renewal.clocks.length > MOST_JUMPS || t >= this.failsAt || t > MOST_TURNS * this.shortestTurn())
+      return undefined;
+    let best: Estimate | undefined;
+    try {
+      for await (best of this.refinements(t, horizon, size)) if (isAccurate(best, this.context.tolerance)) break;
+    } catch (error) {
+      if (!(error instanceof LimitError)) throw error;
+      this.failsAt = t;
+    }
+    return best;
+  }
+
+  /** The error of each estimate is judged from the one before, whose tolerance and floor were far coarser. */
+  private async *refinements(t: number, horizon: number, size: number): AsyncGenerator<Estimate> {
+    const { staying, amounts } = this.tally;
+    const largest = (largestMagnitude(staying) + largestMagnitude(amounts)) * (this.integrated ? horizon : 1);
+    let [tolerance, guess, visits] = [Math.max(1e-9, Math.min(this.context.tolerance, 1e-5)), Math.min(size, largest), 1];
+    let last: { run: Run; value: number } | undefined;
+    for (let round = 0; round < MOST_RUNS && tolerance > FINEST.tolerance / 20; round++) {
+      const floor = (tolerance * Math.max(guess, FLOOR)) / (FLOORS * visits * largest);
+      const run = await this.run(t, horizon, { tolerance, floor });
+      const [value, rounding] = this.valueOf(run, t);
+      const lost = FLOORS * run.visits * largest * Math.max(run.floor, FINEST.floor);
+      const isResolved = lost <= 1e4 * tolerance * Math.max(value, FLOOR);
+      if (last) {
+        const error = 2 * Math.abs(value - last.value) + rounding + lost;
+        const interval = widened({ lower: value, upper: value }, 2 * run.tolerance + LAW_ERROR, error);
+        const origin = { guarantee: "estimated", method: "quadrature", iterations: round + 1 } as const;
+        if (Number.isFinite(error)) yield within(estimateOf(interval, origin), 0, Number.POSITIVE_INFINITY);
+        if (rounding > error / 2) return;
+      }
+      [guess, visits, last] = [Math.max(value, lost / 1000), run.visits, isResolved ? { run, value } : undefined];
+      if (isResolved) tolerance /= 100;
+    }
+  }
+
+  private async run(t: number, horizon: number, { tolerance, floor }: Quadrature): Promise<Run> {
+    const known = this.runs.find(
+      (run) => run.tolerance === tolerance && run.floor <= 4 * floor && run.horizon >= t && run.horizon <= 16 * t,
+    );
+    if (known) return known;
+    const { task } = this.context;
+    task.begin("quadrature");
+    let rules = 0;
+    const spend = (more: number) => {
+      rules += more;
+      if (rules > MOST_RULES) throw new LimitError("the delays add up in too many ways");
+    };
+    // The integral of a tally is, but for a factor, its value in a process that starts at a uniform time.
+    const start = this.integrated
+      ? { mass: 0, density: Density.fit(() => 1 / horizon, [FINEST.floor * horizon, 2 * horizon], [], FINEST) }
+      : { mass: 1 };
+    const quadrature = { tolerance, floor, spend };
+    // The laws get no more panels than this run needs.
+    const coarser = (jump: Jump) => ({ ...jump, density: jump.density && combined([jump.density], undefined, 2 * horizon, quadrature) });
+    const rows = new Map(Array.from(this.rows(), ([state, row]) => [state, row.filter(({ to }) => to >= 0).map(coarser)]));
+    const layers = await entriesOf({ ...this.renewal, rows }, start, horizon, quadrature, task);
+    const visits = Math.max(1, sumOf(layers.flatMap(({ flows }) => Array.from(flows.values(), totalOf))));
+    this.runs.unshift({ tolerance, floor, horizon, layers, visits });
+    this.runs.splice(MOST_RUNS);
+    return this.runs[0];
+  }
+
+  private valueOf({ layers, horizon }: Run, t: number): [number, number] {
+    const { jumps, initial } = this.renewal;
+    const shares = layers
+      .filter(({ at }) => at <= t * (1 + SAME_TIME))
+      .flatMap((layer) =>
+        [...layer.flows].flatMap(([state, flow]) =>
+          (this.rows().get(state) ?? []).map((jump) => shareOf(layer, flow, jump, t, FINEST)),
+        ),
+      );
+    const atRest = sumOf(
+      initial.map((mass, i) => (jumps.rowStart[i] === jumps.rowStart[i + 1] ? mass * this.tally.staying[i] : 0)),
+    );
+    const total = (side: number) => sumOf(shares.map((share) => share[side])) * (this.integrated ? horizon : 1);
+    return [total(0) + atRest * (this.integrated ? t : 1), total(1)];
+  }
+}
