@@ -17,8 +17,8 @@ function tabulated(law: Omit<Law, "transform" | "parts">): Law {
   // A density can be so steep at zero that part of its mass lies below the least double.
   const missing = once(() => 1 - table().survival());
   const transform = (s: Complex): Transform => {
-    const { kept, lost } = table().transform(s);
-    return { kept: Math.abs(missing()) > TABLE_ERROR / 100 ? plus(kept, complex(missing())) : kept, lost };
+    const { kept, lost, nodes } = table().transform(s);
+    return { kept: Math.abs(missing()) > TABLE_ERROR / 100 ? plus(kept, complex(missing())) : kept, lost, nodes };
   };
   return { ...law, transform, parts: once(() => onePart(0, law)) };
 }

@@ -111,7 +111,11 @@ export class Density implements Curve {
         if (panels.push(panel) > MOST_PANELS)
           throw new LimitError("a sum of delays has too much detail to integrate. Give its parts states of their own");
         from = pending.pop() as number;
-      } else pending.push(Math.sqrt(from) * Math.sqrt(to));
+      } else {
+        // A singular kink is neared in fewer steps than by halving.
+        const share = 0.5 + 0.25 * (Number(breaks.includes(to)) - Number(breaks.includes(from)));
+        pending.push(from * Math.exp((to < 2 * from ? share : 0.5) * logRatio(from, to)));
+      }
     }
     const counts = panels.map(({ top, span }) => !(top * span <= resolution.floor));
     const kept = panels.slice(counts.indexOf(true), counts.lastIndexOf(true) + 1);

@@ -10,6 +10,8 @@ import type { Random } from "./random.js";
 export interface Transform {
   readonly kept: Complex;
   readonly lost: Complex;
+  /** The nodes of the numerical integrals that it took. */
+  readonly nodes?: number;
 }
 
 /** A place where the cdf is not smooth: it has an atom there, or its density jumps. */
@@ -57,12 +59,13 @@ export const exponentiated = (logarithm: Complex): Transform => ({
 export const inSeries = (a: Transform, b: Transform): Transform => ({
   kept: times(a.kept, b.kept),
   lost: plus(a.lost, times(a.kept, b.lost)),
+  nodes: (a.nodes ?? 0) + (b.nodes ?? 0),
 });
 
 export function mixed(parts: readonly (readonly [number, Transform])[]): Transform {
-  const total = (side: keyof Transform) =>
+  const total = (side: "kept" | "lost") =>
     parts.reduce((sum, [weight, part]) => plus(sum, scale(part[side], weight)), complex(0));
-  return { kept: total("kept"), lost: total("lost") };
+  return { kept: total("kept"), lost: total("lost"), nodes: parts.reduce((sum, [, { nodes }]) => sum + (nodes ?? 0), 0) };
 }
 
 /** Whether two numbers differ by no more than the rounding of a few operations, as 0.1 + 0.2 and 0.3 do. */

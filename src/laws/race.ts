@@ -196,8 +196,8 @@ function integratedWinner(clocks: readonly Law[], c: number): Winner {
       mixed([
         ...points.map(({ at, mass }) => [mass / probability, exponentiated(scale(s, -at))] as const),
         ...tables.map(({ at, table }) => {
-          const [shift, { kept, lost }] = [exponentiated(scale(s, -at)), table.transform(s)];
-          const shifted = inSeries({ ...shift, lost: scale(shift.lost, table.survival()) }, { kept, lost });
+          const shift = exponentiated(scale(s, -at));
+          const shifted = inSeries({ ...shift, lost: scale(shift.lost, table.survival()) }, table.transform(s));
           return [1 / probability, shifted] as const;
         }),
       ]),

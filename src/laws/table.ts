@@ -11,6 +11,8 @@ const NEGLIGIBLE = 1e-200;
 const MOST_PANELS = 20_000;
 /** The most radians that one Gauss rule is trusted with. */
 const MOST_PHASE = 10;
+/** Where a bound on a transform passes e to this power, it is taken to diverge. */
+const MOST_EXPONENT = 2000;
 
 /** The Legendre polynomials below degree `count` at x. */
 function legendre(x: number, count: number): number[] {
@@ -158,7 +160,7 @@ export class Table {
     }
     // Where exp(-s·x) grows, the terms of that sum are far larger than the mass, and cancel.
     if (-rest > this.survival()) lostRe = this.survival() - keptRe;
-    return { kept: complex(keptRe, keptIm), lost: complex(lostRe, -keptIm) };
+    return { kept: complex(keptRe, keptIm), lost: complex(lostRe, -keptIm), nodes: at.length };
   }
 
   /** The first panel that ends beyond x. */
@@ -175,7 +177,10 @@ export class Table {
     const logSizes = this.panels.map(
       (panel) => Math.log(Math.abs(massOf(panel))) - s.re * (s.re > 0 ? panel.from : panel.to),
     );
-    const least = logSizes.reduce((a, b) => Math.max(a, b), Number.NEGATIVE_INFINITY) - 60;
+    const largest = logSizes.reduce((a, b) => Math.max(a, b), Number.NEGATIVE_INFINITY);
+    // To the left of zero, the far end of a heavy tail overflows.
+    if (s.re < 0 && largest > MOST_EXPONENT) return { key, at: [0], damped: [Number.NaN], rest: Number.NaN };
+    const least = largest - 60;
     const nodes = { key, at: [] as number[], damped: [] as number[], rest: 0 };
     this.panels.forEach((panel, p) => {
       const end = logSizes[p] < least ? panel.from : s.re > 0 ? Math.min(panel.to, panel.from + 100 / s.re) : panel.to;

@@ -15,8 +15,6 @@ import type { Renewal, Tally } from "./renewal.js";
 import { STEADY } from "./ringing.js";
 
 const MOST_JUMPS = 2000;
-/** Gauss rules for one solution of the renewal equations: some seconds. */
-const MOST_RULES = 8e6;
 /** The work grows with the square of the turns of a steady delay in a loop. It is tried early below the first number. */
 const [FEW_TURNS, MOST_TURNS] = [12, 4000];
 const FEW_STATES = 30;
@@ -38,6 +36,8 @@ interface Run extends Quadrature {
   /** The mean number of entries, but at least 1. */
   readonly visits: number;
 }
+
+const serves = ({ horizon }: Run, t: number): boolean => horizon >= t && horizon <= 16 * t;
 
 /** The jumps that can still lead to something that counts. One into an absorbing state counts as an amount. */
 function countedJumps({ jumps, clocks }: Renewal, { staying, amounts }: Tally): Map<number, Counted[]> {
@@ -94,8 +94,8 @@ function shareOf(layer: Offset, flow: Flow, jump: Counted, t: number, quadrature
 export class TimeDomain {
   private readonly rows = once(() => countedJumps(this.renewal, this.tally));
   private readonly runs: Run[] = [];
-  /** From this time on it has proved too costly. */
-  private failsAt = Number.POSITIVE_INFINITY;
+  /** For an allowance of Gauss rules, the time from which it has proved too small. */
+  private readonly failsAt = new Map<number, number>();
   /** The shortest steady delay that lies on a loop. */
   private readonly shortestTurn = once(() => {
     const { jumps, clocks } = this.renewal;
@@ -117,34 +117,47 @@ export class TimeDomain {
     private readonly context: Context,
   ) {}
 
+  mayServe(t: number): boolean {
+    return this.renewal.clocks.length <= MOST_JUMPS && t <= MOST_TURNS * this.shortestTurn();
+  }
+
   /** Whether it is likely to cost less than a long series. */
   isCheap(t: number): boolean {
-    return this.renewal.jumps.size <= FEW_STATES && t < this.failsAt && t <= FEW_TURNS * this.shortestTurn();
+    return this.renewal.jumps.size <= FEW_STATES && this.mayServe(t) && t <= FEW_TURNS * this.shortestTurn();
+  }
+
+  /** Whether the work for an earlier time may serve this one. */
+  isReady(t: number): boolean {
+    return this.runs.some((run) => serves(run, t));
   }
 
   /** `size` is a first guess at the answer. The work is kept, and serves all times up to `horizon`. */
-  async value(t: number, horizon: number, size: number): Promise<Estimate | undefined> {
-    if (this.renewal.clocks.length > MOST_JUMPS || t >= this.failsAt || t > MOST_TURNS * this.shortestTurn())
-      return undefined;
+  async value(t: number, horizon: number, size: number, rules: number): Promise<Estimate | undefined> {
+    if (t >= (this.failsAt.get(rules) ?? Number.POSITIVE_INFINITY)) return undefined;
+    let spent = 0;
+    const spend = (more: number) => {
+      spent += more;
+      if (spent > rules) throw new LimitError("the delays add up in too many ways");
+    };
     let best: Estimate | undefined;
     try {
-      for await (best of this.refinements(t, horizon, size)) if (isAccurate(best, this.context.tolerance)) break;
+      for await (best of this.refinements(t, horizon, size, spend)) if (isAccurate(best, this.context.tolerance)) break;
     } catch (error) {
       if (!(error instanceof LimitError)) throw error;
-      this.failsAt = t;
+      this.failsAt.set(rules, t);
     }
     return best;
   }
 
   /** The error of each estimate is judged from the one before, whose tolerance and floor were far coarser. */
-  private async *refinements(t: number, horizon: number, size: number): AsyncGenerator<Estimate> {
+  private async *refinements(t: number, horizon: number, size: number, spend: Quadrature["spend"]): AsyncGenerator<Estimate> {
     const { staying, amounts } = this.tally;
     const largest = (largestMagnitude(staying) + largestMagnitude(amounts)) * (this.integrated ? horizon : 1);
     let [tolerance, guess, visits] = [Math.max(1e-9, Math.min(this.context.tolerance, 1e-5)), Math.min(size, largest), 1];
     let last: { run: Run; value: number } | undefined;
     for (let round = 0; round < MOST_RUNS && tolerance > FINEST.tolerance / 20; round++) {
       const floor = (tolerance * Math.max(guess, FLOOR)) / (FLOORS * visits * largest);
-      const run = await this.run(t, horizon, { tolerance, floor });
+      const run = await this.run(t, horizon, { tolerance, floor, spend });
       const [value, rounding] = this.valueOf(run, t);
       const lost = FLOORS * run.visits * largest * Math.max(run.floor, FINEST.floor);
       const isResolved = lost <= 1e4 * tolerance * Math.max(value, FLOOR);
@@ -160,23 +173,18 @@ export class TimeDomain {
     }
   }
 
-  private async run(t: number, horizon: number, { tolerance, floor }: Quadrature): Promise<Run> {
+  private async run(t: number, horizon: number, quadrature: Quadrature): Promise<Run> {
+    const { tolerance, floor } = quadrature;
     const known = this.runs.find(
-      (run) => run.tolerance === tolerance && run.floor <= 4 * floor && run.horizon >= t && run.horizon <= 16 * t,
+      (run) => run.tolerance === tolerance && run.floor <= 4 * floor && serves(run, t),
     );
     if (known) return known;
     const { task } = this.context;
     task.begin("quadrature");
-    let rules = 0;
-    const spend = (more: number) => {
-      rules += more;
-      if (rules > MOST_RULES) throw new LimitError("the delays add up in too many ways");
-    };
     // The integral of a tally is, but for a factor, its value in a process that starts at a uniform time.
     const start = this.integrated
       ? { mass: 0, density: Density.fit(() => 1 / horizon, [FINEST.floor * horizon, 2 * horizon], [], FINEST) }
       : { mass: 1 };
-    const quadrature = { tolerance, floor, spend };
     // The laws get no more panels than this run needs.
     const coarser = (jump: Jump) => ({ ...jump, density: jump.density && combined([jump.density], undefined, 2 * horizon, quadrature) });
     const rows = new Map(Array.from(this.rows(), ([state, row]) => [state, row.filter(({ to }) => to >= 0).map(coarser)]));

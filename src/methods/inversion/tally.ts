@@ -35,8 +35,11 @@ const BY_POINT_MASSES: Origin = { guarantee: "bounded", method: "point-masses", 
 const MOST_WORK = 2e7;
 const MOST_TOTAL_WORK = 2e10;
 const MOST_TERMS = 2 ** 17;
-/** The terms that are tried before quadrature, where that is cheap. */
-const FEW_TERMS = 2 ** 10;
+/** The series and quadrature take turns, each with more work than before: multiplications for one, Gauss rules for the other. */
+const TRIALS = [
+  { series: 6e6, quadrature: 6e5 },
+  { series: 1e8, quadrature: 8e6 },
+];
 /** An oscillation below this share of the answer cannot be told from the errors of a table. */
 const QUIETEST = 1e-7;
 
@@ -53,6 +56,10 @@ export class Inversion {
   private readonly smoothFrom: number;
   private listed?: { limit: number; corners: Corners };
   private readonly solver = once(() => this.prepare());
+  /** The work of the transform so far. */
+  private spent = 0;
+  /** About the size of the latest answer, or more. */
+  private guess = Number.POSITIVE_INFINITY;
   private readonly timeDomain: TimeDomain;
 
   constructor(
@@ -94,27 +101,32 @@ export class Inversion {
     const estimates: Estimate[] = [];
     for (const t of moments) {
       if (this.shape.decays && t >= this.latest) estimates.push(exactly(0));
-      else if (t <= this.smoothFrom) estimates.push(this.fromJumps(found, t));
-      else estimates.push(await this.computed(found.corners, t, Math.min(last, 4 * t)));
+      else estimates.push(await this.computed(found, t, Math.min(last, 4 * t)));
     }
     return estimates;
   }
 
   /** Tries each method in turn, until one meets the tolerance. */
-  private async computed(corners: readonly Corner[], t: number, horizon: number): Promise<Estimate> {
+  private async computed(found: Corners, t: number, horizon: number): Promise<Estimate> {
+    let best = t <= this.smoothFrom ? this.fromJumps(found, t) : undefined;
+    if (best && width(best) === 0) return best;
     const certain = this.shape.integrated ? undefined : certainValue(this.renewal, this.tally, t);
     if (certain !== undefined) return exactly(certain);
-    const isCheap = this.timeDomain.isCheap(t);
-    let best = await this.inverted(corners, t, isCheap ? FEW_TERMS : MOST_TERMS);
-    const others = [
-      () => this.timeDomain.value(t, horizon, best.upper),
-      () => (isCheap ? this.inverted(corners, t, MOST_TERMS) : undefined),
-    ];
-    for (const method of others) {
-      const other = isAccurate(best, this.context.tolerance) ? undefined : await method();
-      if (other && (width(other) < width(best) || isAccurate(other, this.context.tolerance))) best = other;
+    const { timeDomain } = this;
+    const series = (work: number) => () => this.inverted(found.corners, t, work);
+    const quadrature = (rules: number) => () => timeDomain.value(t, horizon, this.guess, rules);
+    const trials = TRIALS.slice(timeDomain.isCheap(t) ? 0 : timeDomain.mayServe(t) ? 1 : 2);
+    const methods = best
+      ? trials.slice(-1).map((trial) => quadrature(trial.quadrature))
+      : [...trials.flatMap((trial) => [series(trial.series), quadrature(trial.quadrature)]), series(MOST_TOTAL_WORK)];
+    if (!best && trials.length > 0 && timeDomain.isReady(t)) methods.shift();
+    const isEnough = (estimate?: Estimate) => estimate && isAccurate(estimate, this.context.tolerance);
+    for (const method of methods) {
+      const next = isEnough(best) ? undefined : await method();
+      if (next && (!best || isEnough(next) || width(next) < width(best))) best = next;
     }
-    return best;
+    this.guess = (best as Estimate).upper;
+    return best as Estimate;
   }
 
   /** Where only point masses can have changed the tally. */
@@ -139,7 +151,8 @@ export class Inversion {
     return within(estimateOf(bounds, BY_POINT_MASSES, sum.value, size.value), 0, Number.POSITIVE_INFINITY);
   }
 
-  private async inverted(corners: readonly Corner[], t: number, allowed: number): Promise<Estimate> {
+  /** With less than the most work it is a trial, which gives nothing unless it meets the tolerance. */
+  private async inverted(corners: readonly Corner[], t: number, allowed: number): Promise<Estimate | undefined> {
     const { task } = this.context;
     const { transform, work } = await this.transformer();
     task.begin("inversion");
@@ -165,8 +178,9 @@ export class Inversion {
       const whole = transform(s);
       return whole && plus(whole, scale(times(imitation, pole), -1));
     };
-    const mostTerms = Math.min(allowed, MOST_TOTAL_WORK / (work + 10 * near.length));
-    const inverse = await this.summed({ transform: smooth, t, saddle }, exact, mostTerms);
+    const mostTerms = Math.min(MOST_TERMS, MOST_TOTAL_WORK / (work + 10 * near.length));
+    const inverse = await this.summed({ transform: smooth, t, saddle }, exact, mostTerms, allowed);
+    if (!inverse) return undefined;
     const { value, terms } = inverse;
     // The kinks of a very narrow law are huge, and all but cancel.
     const sizes = near.map(
@@ -185,7 +199,7 @@ export class Inversion {
   }
 
   /** Doubles the terms until the value has settled, and nothing that matters lies beyond them. */
-  private async summed(series: Series, exact: number, mostTerms: number): Promise<Inverse> {
+  private async summed(series: Series, exact: number, mostTerms: number, allowed: number): Promise<Inverse | undefined> {
     const { task, tolerance } = this.context;
     const { timing } = await this.solver();
     const search = {
@@ -194,18 +208,25 @@ export class Inversion {
       reach: mostTerms / 2,
       negligible: (Math.max(tolerance, QUIETEST) * series.saddle.size) / 16,
     };
+    const [isTrial, limit] = [allowed < MOST_TOTAL_WORK, this.spent + allowed];
     let [needed, isClear, last] = [0, false, undefined as Inverse | undefined];
     for await (const inverse of inverses(series, mostTerms, task)) {
       last = inverse;
-      const hasSettled =
-        inverse.isSpent || 8 * inverse.error <= allowedWidth(Math.abs(inverse.value + exact), tolerance);
-      if (!hasSettled || inverse.terms < needed) continue;
+      const size = Math.abs(inverse.value + exact);
+      const hasSettled = inverse.isSpent || 8 * inverse.error <= allowedWidth(size, tolerance);
+      this.guess = size + inverse.error || Number.POSITIVE_INFINITY;
+      if (isTrial && inverse.isSpent && 2 * inverse.error > allowedWidth(size, tolerance)) break;
+      if (!hasSettled || inverse.terms < needed) {
+        if (this.spent > limit) break;
+        continue;
+      }
       needed = 2 * ((await findRinging(search, inverse.terms / 2, task)) ?? 0);
       isClear = needed === 0;
       if (isClear || needed > mostTerms) break;
     }
     const inverse = last as Inverse;
     if (isClear) return inverse;
+    if (isTrial) return undefined;
     // The error of a value that is still moving means something only if nothing as large lies further out.
     const negligible = Math.max(search.negligible, inverse.error / 4);
     const isBeyond = (await findRinging({ ...search, negligible }, inverse.terms / 2, task)) !== undefined;
@@ -232,6 +253,7 @@ export class Inversion {
     const transform = (s: Complex): Complex | undefined => {
       const known = new Map<Measure, Transform>();
       const each = clocks.map((clock) => remembered(known, clock, () => clock.transform(s)));
+      this.spent += work + sumOf(Array.from(known.values(), ({ nodes }) => nodes ?? 0));
       const overRow = (i: number, term: (k: number) => Complex) => {
         let sum = complex(0);
         for (let k = jumps.rowStart[i]; k < jumps.rowStart[i + 1]; k++) sum = plus(sum, scale(term(k), jumps.table[k]));
