@@ -152,6 +152,14 @@ export function normalLaw(mean: number, deviation: number, positive: boolean): L
       }
     },
   };
+  // Far from zero, a narrow peak is measured from its foot, before which lies less mass than the least double.
+  const foot = mean - 40 * deviation;
+  if (positive && mean > 1e5 * deviation)
+    return { ...tabulated(law), parts: once(() => onePart(foot, normalLaw(mean - foot, deviation, true))) };
   if (positive) return tabulated(law);
-  return { ...law, parts: () => [], transform: (s) => exponentiated(plus(scale(s, -mean), scale(times(s, s), deviation ** 2 / 2))) };
+  return {
+    ...law,
+    parts: () => [],
+    transform: (s) => exponentiated(plus(scale(s, -mean), scale(times(s, s), deviation ** 2 / 2))),
+  };
 }

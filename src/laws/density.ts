@@ -61,7 +61,12 @@ function seriesAt({ coefficients, span }: Panel, distance: number): number {
 }
 
 /** The nodes include both ends, so a step cannot hide between two panels. A narrow peak can, unless an edge is on it. */
-function fit(f: (x: number) => number, from: number, to: number, { tolerance, floor }: Resolution): Panel | undefined {
+function panelOn(
+  f: (x: number) => number,
+  from: number,
+  to: number,
+  { tolerance, floor }: Resolution,
+): Panel | undefined {
   const [span, cos] = [logRatio(from, to), cosines()];
   const inset = Math.min(INSET, span / 2);
   const nodes = Array.from(
@@ -106,7 +111,7 @@ export class Density implements Curve {
     const panels: Panel[] = [];
     for (let from = pending.pop() ?? 0; pending.length > 0; ) {
       const to = pending[pending.length - 1];
-      const panel = to < 1e100 * from ? fit(f, from, to, resolution) : undefined;
+      const panel = to < 1e100 * from ? panelOn(f, from, to, resolution) : undefined;
       if (panel) {
         if (panels.push(panel) > MOST_PANELS)
           throw new LimitError("a sum of delays has too much detail to integrate. Give its parts states of their own");

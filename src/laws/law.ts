@@ -65,7 +65,11 @@ export const inSeries = (a: Transform, b: Transform): Transform => ({
 export function mixed(parts: readonly (readonly [number, Transform])[]): Transform {
   const total = (side: "kept" | "lost") =>
     parts.reduce((sum, [weight, part]) => plus(sum, scale(part[side], weight)), complex(0));
-  return { kept: total("kept"), lost: total("lost"), nodes: parts.reduce((sum, [, { nodes }]) => sum + (nodes ?? 0), 0) };
+  return {
+    kept: total("kept"),
+    lost: total("lost"),
+    nodes: parts.reduce((sum, [, { nodes }]) => sum + (nodes ?? 0), 0),
+  };
 }
 
 /** Whether two numbers differ by no more than the rounding of a few operations, as 0.1 + 0.2 and 0.3 do. */

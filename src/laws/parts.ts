@@ -112,7 +112,8 @@ export function partsInSeries(a: readonly Part[], b: readonly Part[]): Part[] {
 
 export function scaledPart({ at, slack, mass, spread }: Part, factor: number): Part {
   // Two numbers of 24 bits have an exact product, and so has a power of two with any number.
-  const isExact = (Math.fround(at) === at && Math.fround(factor) === factor) || 2 ** Math.round(Math.log2(factor)) === factor;
+  const isExact =
+    (Math.fround(at) === at && Math.fround(factor) === factor) || 2 ** Math.round(Math.log2(factor)) === factor;
   return {
     at: at * factor,
     slack: (slack + (isExact ? 0 : (Number.EPSILON / 2) * at)) * factor,

@@ -98,12 +98,20 @@ function phaseRace(clocks: readonly Law[], race: PhaseRace): Winner[] {
     const ends = own.map((exit) => complex(exit));
     const levels = [solve(complex(0), ends) ?? []];
     const probability = fromStart(levels[0], 1).re;
+    const integrated = once(() => integratedWinner(clocks, c).time.parts()[0]);
     const time: Measure = {
       least: 0,
       greatest: Number.POSITIVE_INFINITY,
       isDiscrete: false,
       corners: () => [{ at: 0, mass: 0, jump: fromStart(ends, 1 / probability).re }],
-      parts: once(() => integratedWinner(clocks, c).time.parts()),
+      parts: once(() =>
+        onePart(0, {
+          greatest: Number.POSITIVE_INFINITY,
+          density: (x) => integrated().spread?.density(x) ?? 0,
+          survival: (x) => integrated().spread?.survival(x) ?? 0,
+          landmarks: () => clocks.flatMap((clock) => clock.landmarks()),
+        }),
+      ),
       moment(order) {
         for (let k = levels.length; k <= order; k++) levels.push(solve(complex(0), levels[k - 1]) ?? []);
         return fromStart(levels[order], factorial(order) / probability).re;
@@ -124,7 +132,11 @@ function phaseRace(clocks: readonly Law[], race: PhaseRace): Winner[] {
 }
 
 /** What is left of a density that starts at an offset, where no rival has ended first. */
-function unbeaten(at: number, own: Spread, rivals: readonly Law[]): (Spread & { table: Table; lump: number }) | undefined {
+function unbeaten(
+  at: number,
+  own: Spread,
+  rivals: readonly Law[],
+): (Spread & { table: Table; lump: number }) | undefined {
   const greatest = Math.min(own.greatest, ...rivals.map((rival) => rival.greatest - at));
   if (!(greatest > 0)) return undefined;
   const others = (x: number) => rivals.reduce((product, rival) => product * survivalOf(rival.parts(), x, at), 1);
@@ -164,10 +176,15 @@ function integratedWinner(clocks: readonly Law[], c: number): Winner {
     }))
     .filter(({ mass, spread }) => mass > 0 || spread);
   const atoms = parts.map(({ at, mass }) => ({ at, mass, jump: 0 }));
-  const points = parts.map(({ at, mass, spread }) => ({ at, mass: mass + (spread?.lump ?? 0) })).filter(({ mass }) => mass > 0);
+  const points = parts
+    .map(({ at, mass, spread }) => ({ at, mass: mass + (spread?.lump ?? 0) }))
+    .filter(({ mass }) => mass > 0);
   const tables = parts.flatMap(({ at, spread }) => (spread ? [{ at, table: spread.table }] : []));
   const moment = (order: number) =>
-    sumOf([...points.map(({ at, mass }) => mass * at ** order), ...tables.map(({ at, table }) => table.moment(order, at))]);
+    sumOf([
+      ...points.map(({ at, mass }) => mass * at ** order),
+      ...tables.map(({ at, table }) => table.moment(order, at)),
+    ]);
   const probability = moment(0);
   if (!(probability > 0)) return NEVER;
   const jumps = clocks.flatMap((clock, k) =>

@@ -139,7 +139,8 @@ export class Table {
     if (order === 0) return this.survival();
     return this.panels.reduce(
       (sum, panel) =>
-        sum + integral(panel.from, panel.to, (x) => ((offset + x) * Math.abs(valueIn(panel, x)) ** (1 / order)) ** order),
+        sum +
+        integral(panel.from, panel.to, (x) => ((offset + x) * Math.abs(valueIn(panel, x)) ** (1 / order)) ** order),
       0,
     );
   }

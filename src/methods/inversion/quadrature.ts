@@ -15,6 +15,8 @@ import type { Renewal, Tally } from "./renewal.js";
 import { STEADY } from "./ringing.js";
 
 const MOST_JUMPS = 2000;
+/** A time must leave room for a density on both sides of it, within the range of a double. */
+const MOST_DECADES = 200;
 /** The work grows with the square of the turns of a steady delay in a loop. It is tried early below the first number. */
 const [FEW_TURNS, MOST_TURNS] = [12, 4000];
 const FEW_STATES = 30;
@@ -118,7 +120,11 @@ export class TimeDomain {
   ) {}
 
   mayServe(t: number): boolean {
-    return this.renewal.clocks.length <= MOST_JUMPS && t <= MOST_TURNS * this.shortestTurn();
+    return (
+      Math.abs(Math.log10(t)) < MOST_DECADES &&
+      this.renewal.clocks.length <= MOST_JUMPS &&
+      t <= MOST_TURNS * this.shortestTurn()
+    );
   }
 
   /** Whether it is likely to cost less than a long series. */
@@ -150,10 +156,19 @@ export class TimeDomain {
   }
 
   /** The error of each estimate is judged from the one before, whose tolerance and floor were far coarser. */
-  private async *refinements(t: number, horizon: number, size: number, spend: Quadrature["spend"]): AsyncGenerator<Estimate> {
+  private async *refinements(
+    t: number,
+    horizon: number,
+    size: number,
+    spend: Quadrature["spend"],
+  ): AsyncGenerator<Estimate> {
     const { staying, amounts } = this.tally;
     const largest = (largestMagnitude(staying) + largestMagnitude(amounts)) * (this.integrated ? horizon : 1);
-    let [tolerance, guess, visits] = [Math.max(1e-9, Math.min(this.context.tolerance, 1e-5)), Math.min(size, largest), 1];
+    let [tolerance, guess, visits] = [
+      Math.max(1e-9, Math.min(this.context.tolerance, 1e-5)),
+      Math.min(size, largest),
+      1,
+    ];
     let last: { run: Run; value: number } | undefined;
     for (let round = 0; round < MOST_RUNS && tolerance > FINEST.tolerance / 20; round++) {
       const floor = (tolerance * Math.max(guess, FLOOR)) / (FLOORS * visits * largest);
@@ -175,9 +190,7 @@ export class TimeDomain {
 
   private async run(t: number, horizon: number, quadrature: Quadrature): Promise<Run> {
     const { tolerance, floor } = quadrature;
-    const known = this.runs.find(
-      (run) => run.tolerance === tolerance && run.floor <= 4 * floor && serves(run, t),
-    );
+    const known = this.runs.find((run) => run.tolerance === tolerance && run.floor <= 4 * floor && serves(run, t));
     if (known) return known;
     const { task } = this.context;
     task.begin("quadrature");
@@ -186,8 +199,13 @@ export class TimeDomain {
       ? { mass: 0, density: Density.fit(() => 1 / horizon, [FINEST.floor * horizon, 2 * horizon], [], FINEST) }
       : { mass: 1 };
     // The laws get no more panels than this run needs.
-    const coarser = (jump: Jump) => ({ ...jump, density: jump.density && combined([jump.density], undefined, 2 * horizon, quadrature) });
-    const rows = new Map(Array.from(this.rows(), ([state, row]) => [state, row.filter(({ to }) => to >= 0).map(coarser)]));
+    const coarser = (jump: Jump) => ({
+      ...jump,
+      density: jump.density && combined([jump.density], undefined, 2 * horizon, quadrature),
+    });
+    const rows = new Map(
+      Array.from(this.rows(), ([state, row]) => [state, row.filter(({ to }) => to >= 0).map(coarser)]),
+    );
     const layers = await entriesOf({ ...this.renewal, rows }, start, horizon, quadrature, task);
     const visits = Math.max(1, sumOf(layers.flatMap(({ flows }) => Array.from(flows.values(), totalOf))));
     this.runs.unshift({ tolerance, floor, horizon, layers, visits });

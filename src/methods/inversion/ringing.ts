@@ -91,6 +91,8 @@ export interface Search {
   term(k: number, damped: boolean): Complex;
   /** Whether there may be anything from a term on. */
   mayMatter(k: number): boolean;
+  /** Whether the search must stop, with nothing ruled out. */
+  isCutShort(): boolean;
   /** The last term that the series can take in. */
   readonly reach: number;
   readonly negligible: number;
@@ -98,7 +100,7 @@ export interface Search {
 
 /** The first place from a term on where the terms add more than is negligible, or undefined. */
 export async function findRinging(
-  { term, mayMatter, reach, negligible }: Search,
+  { term, mayMatter, isCutShort, reach, negligible }: Search,
   first: number,
   task: Task,
 ): Promise<number | undefined> {
@@ -128,6 +130,7 @@ export async function findRinging(
         if (octave * roughness((k) => term(k, false), from, to) > negligible)
           pending.push([middle, to], [from, middle]);
       } else if (mattersAround(middle)) return to;
+      if (isCutShort()) return Number.POSITIVE_INFINITY;
       if (from > reach) spent += NODES + known.size - before;
       if (spent > MOST_VALUES) return undefined;
       if (task.due) await task.pause(from);
