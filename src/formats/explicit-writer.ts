@@ -1,4 +1,5 @@
 // Writes PRISM's explicit files.
+
 import { membersOf } from "../chain/arrays.js";
 import { type Chain, countTransitions, type Reward } from "../chain/chain.js";
 import { pairsOf } from "../chain/matrix.js";
@@ -9,7 +10,7 @@ import {
   labelsOf,
   type OutputFile,
   requirePlainChain,
-  startsOf,
+  startsByChance,
   valuationsOf,
 } from "./exported.js";
 import { inPieces } from "./lines.js";
@@ -67,8 +68,7 @@ function* transitionRewards(chain: Chain, name: string, reward: Reward): Generat
 export function writeExplicit(exported: Exported): OutputFile[] {
   const { model, rewards } = exported;
   requirePlainChain(exported, "PRISM's explicit files");
-  if (startsOf(model).length > 1)
-    throw new InputError("a .lab file cannot hold an initial distribution", "Export to .umb.");
+  if (startsByChance(model)) throw new InputError("a .lab file cannot hold an initial distribution", "Export to .umb.");
   return [
     [".tra", inPieces(transitions(model.chain))],
     [".lab", inPieces(labels(exported))],

@@ -59,3 +59,6 @@ export function valuationsOf({ space: { layout, keys } }: BuiltModel): Valuation
 }
 
 export const startsOf = ({ initial }: BuiltModel): Int32Array => membersOf(initial);
+
+/** Whether the start is a distribution over several states, and not just a set of them. */
+export const startsByChance = (model: BuiltModel): boolean => !model.hasSeveralStarts && startsOf(model).length > 1;

@@ -144,7 +144,7 @@ export function importedTemplate(imported: Imported, file: string): Template {
         chain,
         space,
         initial,
-        hasSeveralStarts: starts > 1 && !given,
+        ...(starts > 1 && !given && { hasSeveralStarts: true }),
         actionNames: [],
         label: (name) => used(labels.get(name)),
         reward: (index) => used(rewards[index][1]),

@@ -1,4 +1,5 @@
 // Writes UMB, version 1. Typed arrays are little-endian on every platform that runs Wasm natively.
+
 import { vectorOf } from "../chain/arrays.js";
 import {
   type Exported,
@@ -6,6 +7,7 @@ import {
   labelsOf,
   type OutputFile,
   requirePlainChain,
+  startsByChance,
   startsOf,
   valuationsOf,
 } from "./exported.js";
@@ -87,7 +89,7 @@ function* entriesOf(exported: Exported): Generator<readonly [string, ArrayBuffer
           type: DOUBLE,
         })),
       ),
-      ...(starts > 1 && { [START.group]: { [START.id]: { "applies-to": ["states"], type: DOUBLE } } }),
+      ...(startsByChance(model) && { [START.group]: { [START.id]: { "applies-to": ["states"], type: DOUBLE } } }),
     },
     ...(valuations.fields.length > 0 && {
       valuations: { states: { unique: false, classes: [{ variables: valuations.fields }] } },
@@ -117,7 +119,7 @@ function* entriesOf(exported: Exported): Generator<readonly [string, ArrayBuffer
         perBranch((i, k) => impulseOn(chain, reward, i, k)),
       ];
   }
-  if (starts > 1) yield [`annotations/${START.group}/${START.id}/states/values.bin`, initial];
+  if (startsByChance(model)) yield [`annotations/${START.group}/${START.id}/states/values.bin`, initial];
   if (valuations.fields.length > 0) yield ["valuations/states/valuations.bin", valuations.bytes()];
 }
 

@@ -119,6 +119,7 @@ export function invertedTotal(
     least: states.some((state) => initial[state] > 0 && !lifetime.earning[state]) ? 0 : ended.earliest,
     greatest: isEndless ? Number.POSITIVE_INFINITY : ended.latest,
     isTight: true,
+    isUnbounded: !Number.isFinite(ended.latest),
     isDiscrete: ended.isDiscrete,
     async atoms(from, to) {
       const atoms = (await ended.corners(to)).corners.filter(
