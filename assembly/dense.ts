@@ -1,8 +1,7 @@
-import { word } from "./arguments";
+// The dense product, in tiles that stay in registers.
+import { DenseCall, PANEL } from "../src/kernels/wasm/layouts";
 import { storeSlice } from "./vectors";
 
-/** Rows of the result in one block of work. */
-const PANEL: u32 = 32;
 /** Rows of the right factor that stay in the first-level cache while a panel passes over them. */
 const DEPTH: u32 = 64;
 
@@ -37,24 +36,16 @@ function tile(out: usize, a: usize, b: usize, depth: u32, pitch: u32): void {
   storeSlice(below, q0, q1, q2, q3);
 }
 
-/** out += a·b, stored by rows. Arguments: the order of b, a multiple of eight; the rows of a, even; out, a, b. */
-export function multiplyAdd(args: usize, from: u32, to: u32): void {
-  const order = word(args, 0);
-  const rows = word(args, 1);
+export function multiplyAdd(call: DenseCall, from: u32, to: u32): void {
+  const order = call.order;
+  const rows = call.rows;
   const pitch: u32 = 8 * order;
   for (let first = from * PANEL; first < min(to * PANEL, rows); first += PANEL) {
     for (let k: u32 = 0; k < order; k += DEPTH) {
       for (let column: u32 = 0; column < pitch; column += 64) {
-        const b = word(args, 4) + k * pitch + column;
-        for (let row = first; row < min(first + PANEL, rows); row += 2) {
-          tile(
-            word(args, 2) + row * pitch + column,
-            word(args, 3) + row * pitch + 8 * k,
-            b,
-            min(DEPTH, order - k),
-            pitch,
-          );
-        }
+        const b = call.b + k * pitch + column;
+        for (let row = first; row < min(first + PANEL, rows); row += 2)
+          tile(call.out + row * pitch + column, call.a + row * pitch + 8 * k, b, min(DEPTH, order - k), pitch);
       }
     }
   }

@@ -1,7 +1,8 @@
 // The kernels. They allocate nothing and hold no state: src/kernels/wasm owns the memory and lays out all data.
 //
-// Each takes the address of its arguments, which are eight bytes apart. Those that threads share also take a range of
-// blocks, and give the same bits however the blocks are dealt out.
+// Each takes one record of src/kernels/wasm/layouts.ts. Those that threads share also take a range of blocks, and give
+// the same bits however the blocks are dealt out.
+export { factorizeComplex, substituteComplex } from "./complex-elimination";
 export { multiplyAdd } from "./dense";
 export { eliminate, substitute, substituteTransposed } from "./elimination";
 export { occupation } from "./occupation";

@@ -2,11 +2,10 @@
 //
 // A row holds a state's coefficients side by side: a slice for its survival, then a segment for each gap between two
 // reward levels. The product with P therefore runs on whole vectors, however irregular the chain is.
-import { f64At, setF64, u32At, word } from "./arguments";
+import { OCCUPATION_HEAD, OCCUPATION_ROWS, OccupationCall } from "../src/kernels/wasm/layouts";
+import { f64At, setF64, u32At } from "./memory";
 import { storeSlice } from "./vectors";
 
-/** Rows in one block of work. */
-const ROWS: u32 = 4;
 /** Added to every coefficient, so that none becomes subnormal. */
 const FLOOR: f64 = 1e-250;
 
@@ -52,31 +51,27 @@ function scanDown(y: usize, n: u32, last: f64, keep: f64, share: f64): f64 {
   return current;
 }
 
-/**
- * Arguments: rows, where each row's entries start, each row's level, the levels, the number of gaps, x, y, the bytes of
- * a row and of a segment, the step n, and whether the coefficients are those of the tail.
- * An entry is a probability and the byte offset of a row, in sixteen bytes. At step 0 the survival is already in y.
- */
-export function occupation(args: usize, from: u32, to: u32): void {
-  const levels = word(args, 3);
-  const gaps = word(args, 4);
-  const x = word(args, 5);
-  const segment = word(args, 8);
-  const n = word(args, 9);
-  for (let row = from * ROWS; row < min(to * ROWS, word(args, 0)); row++) {
-    const entry = u32At(word(args, 1), row);
-    const end = u32At(word(args, 1), row + 1);
-    const y = word(args, 6) + row * word(args, 7);
+/** At step 0 the survival is already in y. */
+export function occupation(call: OccupationCall, from: u32, to: u32): void {
+  const levels = call.levels;
+  const gaps = call.gaps;
+  const x = call.x;
+  const segment = call.segmentBytes;
+  const n = call.step;
+  for (let row = from * OCCUPATION_ROWS; row < min(to * OCCUPATION_ROWS, call.rows); row++) {
+    const entry = u32At(call.entries, row);
+    const end = u32At(call.entries, row + 1);
+    const y = call.y + row * call.rowBytes;
     if (n > 0) combineRows(entry, end, x, y, 1);
-    const level = u32At(word(args, 2), row);
+    const level = u32At(call.levelOf, row);
     const rate = f64At(levels, level);
-    let below = word(args, 10) !== 0 ? load<f64>(y) : 0;
-    let above = word(args, 10) !== 0 ? 0 : load<f64>(y);
+    let below = call.isTail !== 0 ? load<f64>(y) : 0;
+    let above = call.isTail !== 0 ? 0 : load<f64>(y);
     for (let turn: u32 = 0; turn < gaps; turn++) {
       const gap = turn < level ? turn : gaps - 1 - (turn - level);
       const low = f64At(levels, gap);
       const high = f64At(levels, gap + 1);
-      const at: u32 = 64 + gap * segment;
+      const at: u32 = OCCUPATION_HEAD + gap * segment;
       combineRows(entry, end, x + at, y + at, n);
       if (gap < level) below = scanUp(y + at, n, below, (rate - high) / (rate - low), (high - low) / (rate - low));
       else above = scanDown(y + at, n, above, (low - rate) / (high - rate), (high - low) / (high - rate));

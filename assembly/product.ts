@@ -1,5 +1,6 @@
 // The sparse product over slices of eight rows. src/kernels/wasm/slices.ts describes and builds the layout.
-import { BLOCK, real, setF64, u32At, word } from "./arguments";
+import { BLOCK, ProbeRecord, ProductCall, TermRecord } from "../src/kernels/wasm/layouts";
+import { setF64 } from "./memory";
 import { dotOf, flush, storeSlice } from "./vectors";
 
 /**
@@ -39,37 +40,28 @@ function multiplySlices(slices: usize, count: u32, x: usize, y: usize, add: bool
   }
 }
 
-/**
- * Layer j of y = the sum over terms of (matrix × layer j - shift of x), and each block's part of the probes.
- * Arguments: rows, x, y, the stride of layers, layers, terms and their count, probes and their count, where to write
- * the parts, and the size below which results are flushed (0 for none).
- * A term is (slices, shift, first layer), and the first has no shift. A probe is (weights, a flag for each block with any, layer).
- */
-export function product(args: usize, from: u32, to: u32): void {
-  const stride = word(args, 3);
-  const layers = <i32>word(args, 4);
-  const terms = word(args, 5);
-  const probes = word(args, 7);
-  const probeCount = word(args, 8);
-  const tiny = real(args, 10);
+/** Layer j of y = the sum over terms of (matrix × layer j - shift of x), and each block's part of the probes. */
+export function product(call: ProductCall, from: u32, to: u32): void {
+  const stride = call.stride;
+  const layers = call.layers;
+  const probeCount = call.probeCount;
   for (let block = from; block < to; block++) {
     const first = block * BLOCK;
-    const rows = min(BLOCK, word(args, 0) - first);
-    const x = word(args, 1) + 8 * first;
-    const y = word(args, 2) + 8 * first;
-    for (let term: u32 = 0; term < word(args, 6); term++) {
-      const slices = u32At(terms, 3 * term) + first;
-      const shift = <i32>u32At(terms, 3 * term + 1);
-      const end = min(layers, layers + shift);
-      for (let j = <i32>u32At(terms, 3 * term + 2); j < end; j++)
-        multiplySlices(slices, rows / 8, x + (j - shift) * stride, y + j * stride, term > 0);
+    const rows = min(BLOCK, call.rows - first);
+    const x = call.x + 8 * first;
+    const y = call.y + 8 * first;
+    for (let t: u32 = 0; t < call.termCount; t++) {
+      const term = changetype<TermRecord>(call.terms + t * offsetof<TermRecord>());
+      const shift = term.shift;
+      for (let j = term.firstLayer, end = min(layers, layers + shift); j < end; j++)
+        multiplySlices(term.slices + first, rows / 8, x + (j - shift) * stride, y + j * stride, t > 0);
     }
-    if (tiny > 0) for (let j = 0; j < layers; j++) flush(y + j * stride, 8 * rows, tiny);
+    if (call.tiny > 0) for (let j = 0; j < layers; j++) flush(y + j * stride, 8 * rows, call.tiny);
     for (let p: u32 = 0; p < probeCount; p++) {
-      const layer = u32At(probes, 3 * p + 2);
-      const counts = layer < <u32>layers && load<u8>(u32At(probes, 3 * p + 1) + block) !== 0;
-      const part = counts ? dotOf(u32At(probes, 3 * p) + 8 * first, y + layer * stride, 8 * rows) : 0;
-      setF64(word(args, 9), block * probeCount + p, part);
+      const probe = changetype<ProbeRecord>(call.probes + p * offsetof<ProbeRecord>());
+      const counts = probe.layer < layers && load<u8>(probe.flags + block) !== 0;
+      const part = counts ? dotOf(probe.weights + 8 * first, y + probe.layer * stride, 8 * rows) : 0;
+      setF64(call.parts, block * probeCount + p, part);
     }
   }
 }

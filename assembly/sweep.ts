@@ -1,16 +1,22 @@
-import { f64At, real, setF64, u32At, word } from "./arguments";
-import { CODE_BYTES, CODES, COLUMNS, INVERSE_EXIT, ROW_START, SIZE, SPLIT, TABLE } from "./system";
+// One symmetric SOR sweep on A·x = b, from x = 0: up through the rows, then down. With omega = 1 it is Gauss-Seidel.
+import { MatrixRecord, SweepCall, SystemRecord } from "../src/kernels/wasm/layouts";
+import { f64At, setF64, u32At } from "./memory";
 
 /** Rows in one call, so that the engine's optimised code takes over within the first sweep. */
 const STRETCH: u32 = 4096;
 
-function sweepRows<Code>(system: usize, x: usize, b: usize, omega: f64, upward: bool, from: u32, to: u32): void {
-  const columns = u32At(system, COLUMNS);
-  const codes = u32At(system, CODES);
-  const table = u32At(system, TABLE);
-  const inverseExit = u32At(system, INVERSE_EXIT);
-  const rowStart = u32At(system, ROW_START);
-  const split = u32At(system, SPLIT);
+function sweepRows<Code>(call: SweepCall, upward: bool, from: u32, to: u32): void {
+  const system = changetype<SystemRecord>(call.system);
+  const rates = changetype<MatrixRecord>(system.rates);
+  const x = call.x;
+  const b = call.b;
+  const omega = call.omega;
+  const columns = rates.columns;
+  const codes = rates.codes;
+  const table = rates.table;
+  const rowStart = rates.rowStart;
+  const inverseExit = system.inverseExit;
+  const split = system.split;
   // In both directions the entry next to the diagonal comes last: it is the one that waits for the row before.
   if (upward) {
     for (let i = from; i < to; i++) {
@@ -31,21 +37,15 @@ function sweepRows<Code>(system: usize, x: usize, b: usize, omega: f64, upward: 
   }
 }
 
-/**
- * One symmetric SOR sweep on A·x = b, from x = 0: up through the rows, then down. With omega = 1 it is symmetric
- * Gauss-Seidel. Arguments: the system, x, b, omega.
- */
-export function sweep(args: usize): void {
-  const system = word(args, 0);
-  const size = u32At(system, SIZE);
-  const stretches = (size + STRETCH - 1) / STRETCH;
-  const bytes = u32At(system, CODE_BYTES);
+export function sweep(call: SweepCall): void {
+  const rates = changetype<MatrixRecord>(changetype<SystemRecord>(call.system).rates);
+  const stretches = (rates.size + STRETCH - 1) / STRETCH;
   for (let s: u32 = 0; s < 2 * stretches; s++) {
     const upward = s < stretches;
     const from = STRETCH * (upward ? s : 2 * stretches - 1 - s);
-    const to = min(from + STRETCH, size);
-    if (bytes === 1) sweepRows<u8>(system, word(args, 1), word(args, 2), real(args, 3), upward, from, to);
-    else if (bytes === 2) sweepRows<u16>(system, word(args, 1), word(args, 2), real(args, 3), upward, from, to);
-    else sweepRows<u32>(system, word(args, 1), word(args, 2), real(args, 3), upward, from, to);
+    const to = min(from + STRETCH, rates.size);
+    if (rates.codeBytes === 1) sweepRows<u8>(call, upward, from, to);
+    else if (rates.codeBytes === 2) sweepRows<u16>(call, upward, from, to);
+    else sweepRows<u32>(call, upward, from, to);
   }
 }

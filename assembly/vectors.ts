@@ -1,5 +1,6 @@
 // Operations on whole vectors. A vector's length is padded with zeros to a multiple of eight.
-import { BLOCK, real, setF64, word } from "./arguments";
+import { BLOCK, VectorCall } from "../src/kernels/wasm/layouts";
+import { setF64 } from "./memory";
 
 /** Stores eight values. */
 export function storeSlice(y: usize, a: v128, b: v128, c: v128, d: v128): void {
@@ -34,23 +35,21 @@ export function flush(x: usize, bytes: u32, tiny: f64): void {
   }
 }
 
-/** Arguments: rows, x, y, and where to write each block's part of the sum. */
-export function dot(args: usize, from: u32, to: u32): void {
+export function dot(call: VectorCall, from: u32, to: u32): void {
   for (let block = from; block < to; block++) {
     const first = block * BLOCK;
-    const bytes = 8 * min(BLOCK, word(args, 0) - first);
-    setF64(word(args, 3), block, dotOf(word(args, 1) + 8 * first, word(args, 2) + 8 * first, bytes));
+    const bytes = 8 * min(BLOCK, call.rows - first);
+    setF64(call.out, block, dotOf(call.x + 8 * first, call.y + 8 * first, bytes));
   }
 }
 
-/** out = a·x + b·y. Arguments: rows, out, x, y, a, b. */
-export function combine(args: usize, from: u32, to: u32): void {
-  const out = word(args, 1);
-  const x = word(args, 2);
-  const y = word(args, 3);
-  const a = f64x2.splat(real(args, 4));
-  const b = f64x2.splat(real(args, 5));
-  for (let at: u32 = 8 * BLOCK * from, end: u32 = 8 * min(BLOCK * to, word(args, 0)); at < end; at += 32) {
+export function combine(call: VectorCall, from: u32, to: u32): void {
+  const out = call.out;
+  const x = call.x;
+  const y = call.y;
+  const a = f64x2.splat(call.a);
+  const b = f64x2.splat(call.b);
+  for (let at: u32 = 8 * BLOCK * from, end: u32 = 8 * min(BLOCK * to, call.rows); at < end; at += 32) {
     v128.store(out + at, f64x2.add(f64x2.mul(a, v128.load(x + at)), f64x2.mul(b, v128.load(y + at))));
     v128.store(out + at, f64x2.add(f64x2.mul(a, v128.load(x + at, 16)), f64x2.mul(b, v128.load(y + at, 16))), 16);
   }

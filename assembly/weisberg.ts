@@ -1,5 +1,6 @@
 // The tail of a linear combination of uniform spacings (Qureshi, equation 3.7, after Weisberg).
-import { f64At, setF64, u32At, word } from "./arguments";
+import { WeisbergCall } from "../src/kernels/wasm/layouts";
+import { f64At, setF64, u32At } from "./memory";
 
 /** The derivative recursion is trusted only if its running error bound is below this share of its value. */
 const TRUSTED: f64 = 1e-12;
@@ -87,24 +88,16 @@ function byConvexSteps(levels: usize, counts: usize, count: u32, total: u32, x: 
   return last;
 }
 
-/**
- * For each row of counts, replaces its x by P[the sum of level × share of time > x].
- * Arguments: the levels, ascending; their number; the counts; the values of x; their number; room for four numbers for
- * each interval of the longest row; an offset for each x.
- */
-export function weisberg(args: usize): void {
-  const count = word(args, 1);
-  for (let row: u32 = 0; row < word(args, 4); row++) {
-    const counts = word(args, 2) + 4 * count * row;
+/** For each row of counts, replaces its x by P[the sum of level × share of time > x + offset]. */
+export function weisberg(call: WeisbergCall): void {
+  const count = call.levelCount;
+  for (let row: u32 = 0; row < call.rows; row++) {
+    const counts = call.counts + 4 * count * row;
     let total: u32 = 0;
     for (let l: u32 = 0; l < count; l++) total += u32At(counts, l);
-    const x = f64At(word(args, 3), row);
-    const offset = f64At(word(args, 6), row);
-    const quick = byDerivatives(word(args, 0), counts, count, total, x, offset, word(args, 5));
-    setF64(
-      word(args, 3),
-      row,
-      quick >= 0 ? quick : byConvexSteps(word(args, 0), counts, count, total, x, offset, word(args, 5)),
-    );
+    const x = f64At(call.xs, row);
+    const offset = f64At(call.offsets, row);
+    const quick = byDerivatives(call.levels, counts, count, total, x, offset, call.work);
+    setF64(call.xs, row, quick >= 0 ? quick : byConvexSteps(call.levels, counts, count, total, x, offset, call.work));
   }
 }

@@ -67,6 +67,32 @@ export interface Factors {
   solveTransposed(b: Vector): void;
 }
 
+/** The pattern of a matrix's factors, without the diagonal. It holds the matrix's own entries, and columns ascend. */
+export interface Fill {
+  readonly rowStart: Int32Array;
+  /** Where each row's entries of U start. */
+  readonly split: Int32Array;
+  readonly columns: Int32Array;
+  /** As for `System.factorize`. */
+  readonly blockStart: Int32Array;
+}
+
+/**
+ * The factors of A = diag(leak + the sum of the row) - rates in complex numbers, for one set of values after another.
+ * In arrays and vectors, real and imaginary parts alternate. Each pivot is the sum of what is left of its row, which
+ * keeps the digits that 1 - (nearly 1) would lose. Fill outside the pattern is treated as leak.
+ */
+export interface ComplexFactors {
+  /**
+   * Takes a value for each code, and each row's leak. For real values it gives false if a pivot is not positive, which
+   * means that the series behind the solution diverges. Where each row is known to add up to `total`, a row with entries
+   * far above that has a sum that cancels: its pivot is then the total less what returns to it.
+   */
+  factorize(table: Float64Array, leak: Float64Array, total?: number): boolean;
+  /** Replaces b by the solution of A·x = b. */
+  solve(b: Vector): void;
+}
+
 export interface OccupationPlan {
   /** The uniformized matrix, with its diagonal. */
   readonly matrix: Matrix;
@@ -103,6 +129,7 @@ export interface Backend {
   /** out += a·b, for dense matrices stored by rows. The order of b is a multiple of eight, and a has an even number of rows. */
   multiplyAdd(out: Vector, a: Vector, b: Vector, order: number): void;
   system(rates: Matrix, leak: Float64Array): System;
+  complexFactors(rates: Matrix, fill: Fill): ComplexFactors;
   occupation(plan: OccupationPlan): Occupation;
   /**
    * For each row of counts, P[the sum of level × share of time > x], when a time is cut at random into `intervals` and

@@ -34,3 +34,10 @@ export function log1p({ re, im }: Complex): Complex {
     im: Math.atan2(im, 1 + re),
   };
 }
+
+/** An array in which real and imaginary parts alternate. */
+export function interleaved(count: number, valueAt: (index: number) => Complex): Float64Array {
+  const values = new Float64Array(2 * count);
+  for (let i = 0; i < count; i++) ({ re: values[2 * i], im: values[2 * i + 1] } = valueAt(i));
+  return values;
+}

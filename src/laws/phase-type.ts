@@ -2,6 +2,7 @@
 
 import { once } from "../caching.js";
 import { ChainBuilder } from "../chain/builder.js";
+import { JsBackend } from "../kernels/js/backend.js";
 import { type Complex, complex, plus, scale } from "./complex.js";
 import { ComplexSystem } from "./complex-system.js";
 import { aroundMean, DIVERGENT, type Law } from "./law.js";
@@ -92,7 +93,7 @@ export function resolvent({ moves, exits }: PhaseType): (s: Complex, b: readonly
   const builder = new ChainBuilder();
   for (const [from, to, rate] of moves) builder.add(from, to, rate);
   const rates = builder.finish(exits.length);
-  const system = new ComplexSystem(rates);
+  const system = new ComplexSystem(new JsBackend(), rates);
   return (s, b) =>
     system.solve(
       (k) => complex(rates.table[rates.codes[k]]),

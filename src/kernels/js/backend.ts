@@ -1,4 +1,5 @@
 // The kernels in plain JavaScript on compressed rows: the fallback, the oracle for Wasm, and the benchmarks' baseline.
+
 import type { Matrix } from "../../chain/matrix.js";
 import {
   type Backend,
@@ -11,6 +12,7 @@ import {
   TINY,
   type Vector,
 } from "../backend.js";
+import { jsComplexFactors } from "./complex-elimination.js";
 import { jsOccupation } from "./occupation.js";
 import { JsSystem } from "./system.js";
 import { weisberg } from "./weisberg.js";
@@ -129,6 +131,7 @@ export class JsBackend implements Backend {
     return new JsSystem(rates, leak);
   }
 
+  readonly complexFactors = jsComplexFactors;
   readonly occupation = jsOccupation;
   readonly weisberg = weisberg;
 

@@ -1,10 +1,29 @@
 import type { NumberArray } from "../../chain/arrays.js";
+import type { Matrix } from "../../chain/matrix.js";
 import { LimitError } from "../../errors.js";
+import { MatrixRecord } from "./layouts.js";
 
 const PAGE = 65536;
 const MAX_PAGES = 65536;
 /** The last bytes stay unused, so that the end of an array is never address zero. */
 const LIMIT = PAGE * MAX_PAGES - 64;
+
+/** Where AssemblyScript puts the fields of one of the classes in layouts.ts: in order, each aligned to its size. */
+export class RecordLayout<Fields extends object> {
+  readonly places = {} as Record<keyof Fields, { offset: number; isReal: boolean }>;
+  readonly bytes: number = 0;
+
+  constructor(Record: new () => Fields) {
+    for (const [name, start] of Object.entries(new Record())) {
+      const size = start === 0 ? 4 : 8;
+      const offset = Math.ceil(this.bytes / size) * size;
+      this.places[name as keyof Fields] = { offset, isReal: size === 8 };
+      this.bytes = offset + size;
+    }
+  }
+}
+
+const MATRIX = new RecordLayout(MatrixRecord);
 
 /**
  * The owner of the Wasm memory. It is a stack: a scope frees all that it allocated, and the next solve reuses it.
@@ -18,10 +37,12 @@ export class Arena {
   private untouched = PAGE;
   /** The memory's current buffer. Asking the memory for it each time is slow. */
   buffer: ArrayBufferLike;
+  private view: DataView;
 
   constructor(shared: boolean) {
     this.memory = new WebAssembly.Memory({ initial: 16, maximum: MAX_PAGES, shared });
     this.buffer = this.memory.buffer;
+    this.view = new DataView(this.buffer);
   }
 
   /** Zeroed memory that starts on a cache line. */
@@ -44,6 +65,7 @@ export class Arena {
         throw tooLarge(end, "what this machine or browser gives");
       }
       this.buffer = this.memory.buffer;
+      this.view = new DataView(this.buffer);
     }
     this.top = end;
     this.untouched = Math.max(this.untouched, end);
@@ -57,9 +79,43 @@ export class Arena {
     return address;
   }
 
-  /** Allocates a record of addresses and counts. */
-  record(words: readonly number[]): number {
-    return this.store(Uint32Array.from(words));
+  /** Allocates records, one after another. Fields that are left out are zero. */
+  records<Fields extends object>(layout: RecordLayout<Fields>, records: readonly Partial<Fields>[]): number {
+    const address = this.allocate(layout.bytes * records.length);
+    for (const [r, fields] of records.entries()) this.write(layout, address + r * layout.bytes, fields);
+    return address;
+  }
+
+  record<Fields extends object>(layout: RecordLayout<Fields>, fields: Partial<Fields>): number {
+    return this.records(layout, [fields]);
+  }
+
+  /** Sets fields of the record at an address, and gives that address. */
+  write<Fields extends object>({ places }: RecordLayout<Fields>, address: number, fields: Partial<Fields>): number {
+    const { view } = this;
+    for (const name in fields) {
+      const { offset, isReal } = places[name];
+      if (isReal) view.setFloat64(address + offset, fields[name] as number, true);
+      else view.setUint32(address + offset, fields[name] as number, true);
+    }
+    return address;
+  }
+
+  /** Allocates a copy of a matrix whose table is at the given address. */
+  matrix({ size, rowStart, columns, codes }: Matrix, table: number): number {
+    const [starts, places, kinds] = [
+      rowStart,
+      columns.subarray(0, rowStart[size]),
+      codes.subarray(0, rowStart[size]),
+    ].map((array) => this.store(array));
+    return this.record(MATRIX, {
+      size,
+      rowStart: starts,
+      columns: places,
+      codes: kinds,
+      codeBytes: codes.BYTES_PER_ELEMENT,
+      table,
+    });
   }
 
   bytes(address: number, length: number): Uint8Array {

@@ -1,4 +1,5 @@
 import type { Matrix } from "../../chain/matrix.js";
+import type { ComplexFactors, Fill } from "../backend.js";
 import {
   type Backend,
   FLUSH_PERIOD,
@@ -12,14 +13,21 @@ import {
   TINY,
   type Vector,
 } from "../backend.js";
-import { addressOf, BLOCK, Machine, paddedLength, WasmVector } from "./machine.js";
+import { RecordLayout } from "./arena.js";
+import { wasmComplexFactors } from "./complex-factors.js";
+import { BLOCK, DenseCall, PANEL, ProbeRecord, ProductCall, TermRecord, VectorCall, WeisbergCall } from "./layouts.js";
+import { addressOf, Machine, paddedLength, WasmVector } from "./machine.js";
 import { wasmOccupation } from "./occupation.js";
 import { Sharing } from "./sharing.js";
 import { storeSlices } from "./slices.js";
 import { WasmSystem } from "./system.js";
 
-/** Rows of a dense product in one block, as in assembly/dense.ts. */
-const PANEL = 32;
+const PRODUCT = new RecordLayout(ProductCall);
+const TERM = new RecordLayout(TermRecord);
+const PROBE = new RecordLayout(ProbeRecord);
+const VECTORS = new RecordLayout(VectorCall);
+const DENSE = new RecordLayout(DenseCall);
+const WEISBERG = new RecordLayout(WeisbergCall);
 
 /** A matrix is not laid out for fewer products than this. */
 const LEAST_PRODUCTS = 20;
@@ -66,18 +74,29 @@ export class WasmBackend implements Backend {
   }
 
   product(terms: readonly ProductTerm[], probes: readonly Probe[] = []): Product {
-    const { machine } = this;
-    const { arena, pool } = machine;
+    const { arena, pool } = this.machine;
     const { size } = terms[0].operator;
     const blocks = blocksOf(size);
-    const termRecords = arena.record(
-      terms.flatMap(({ operator, shift, first = 0 }) => [(operator as Sliced).slices, shift, Math.max(shift, first)]),
-    );
     const stored = new Map(
       Array.from(new Set(probes.map(({ weights }) => weights)), (each) => [each, this.storeWeights(each)]),
     );
-    const probeRecords = arena.record(probes.flatMap(({ weights, layer }) => [...(stored.get(weights) ?? []), layer]));
     const parts = arena.allocate(8 * blocks * probes.length);
+    const termOf = ({ operator, shift, first = 0 }: ProductTerm) => ({
+      slices: (operator as Sliced).slices,
+      shift,
+      firstLayer: Math.max(shift, first),
+    });
+    const call = arena.record(PRODUCT, {
+      rows: paddedLength(size),
+      terms: arena.records(TERM, terms.map(termOf)),
+      termCount: terms.length,
+      probes: arena.records(
+        PROBE,
+        probes.map(({ weights, layer }) => ({ ...stored.get(weights), layer })),
+      ),
+      probeCount: probes.length,
+      parts,
+    });
     const entries = terms.reduce((sum, { operator }) => sum + (operator as Sliced).entries, 0);
     const values = new Float64Array(probes.length);
     let [buffer, partsView] = [arena.buffer, arena.reals(parts, blocks * probes.length)];
@@ -86,22 +105,14 @@ export class WasmBackend implements Backend {
 
     return (x, y) => {
       const { address, stride, layers } = y as WasmVector;
-      machine.pass(
-        [
-          paddedLength(size),
-          addressOf(x),
-          address,
-          stride,
-          layers,
-          termRecords,
-          terms.length,
-          probeRecords,
-          probes.length,
-          parts,
-        ],
-        [++calls % FLUSH_PERIOD === 0 ? TINY : 0],
-      );
-      sharing.run((shared) => pool.run("product", blocks, shared ? entries * layers : 0));
+      arena.write(PRODUCT, call, {
+        x: addressOf(x),
+        y: address,
+        stride,
+        layers,
+        tiny: ++calls % FLUSH_PERIOD === 0 ? TINY : 0,
+      });
+      sharing.run((shared) => pool.run("product", call, blocks, shared ? entries * layers : 0));
       if (buffer !== arena.buffer) [buffer, partsView] = [arena.buffer, arena.reals(parts, blocks * probes.length)];
       for (let p = 0; p < values.length; p++) values[p] = sumParts(partsView, p, values.length);
       return values;
@@ -109,7 +120,7 @@ export class WasmBackend implements Backend {
   }
 
   /** Stores a probe's weights, and a flag for each block that has any. */
-  private storeWeights(weights: Float64Array): [number, number] {
+  private storeWeights(weights: Float64Array): Partial<ProbeRecord> {
     const flags = new Uint8Array(blocksOf(weights.length));
     const vector = this.vector(weights.length);
     const stored = vector.view();
@@ -118,33 +129,36 @@ export class WasmBackend implements Backend {
       stored[i] = weights[i];
       flags[Math.floor(i / BLOCK)] = 1;
     }
-    return [addressOf(vector), this.machine.arena.store(flags)];
+    return { weights: addressOf(vector), flags: this.machine.arena.store(flags) };
   }
 
   combine(out: Vector, a: number, x: Vector, b: number, y: Vector): void {
-    const { machine } = this;
-    machine.pass([paddedLength(out.length), addressOf(out), addressOf(x), addressOf(y)], [a, b]);
-    machine.pool.run("combine", blocksOf(out.length), out.length);
+    const call = { rows: paddedLength(out.length), out: addressOf(out), x: addressOf(x), y: addressOf(y), a, b };
+    this.machine.pool.run("combine", this.machine.call(VECTORS, call), blocksOf(out.length), out.length);
   }
 
   dot(x: Vector, y: Vector): number {
     const { arena, pool } = this.machine;
     const [top, blocks] = [arena.top, blocksOf(x.length)];
     const parts = arena.allocate(8 * blocks);
-    this.machine.pass([paddedLength(x.length), addressOf(x), addressOf(y), parts]);
-    pool.run("dot", blocks, x.length);
+    const call = { rows: paddedLength(x.length), out: parts, x: addressOf(x), y: addressOf(y) };
+    pool.run("dot", this.machine.call(VECTORS, call), blocks, x.length);
     arena.top = top;
     return sumParts(arena.reals(parts, blocks), 0, 1);
   }
 
   multiplyAdd(out: Vector, a: Vector, b: Vector, order: number): void {
     const rows = a.length / order;
-    this.machine.pass([order, rows, addressOf(out), addressOf(a), addressOf(b)]);
-    this.machine.pool.run("multiplyAdd", Math.ceil(rows / PANEL), (rows * order * order) / 4);
+    const call = this.machine.call(DENSE, { order, rows, out: addressOf(out), a: addressOf(a), b: addressOf(b) });
+    this.machine.pool.run("multiplyAdd", call, Math.ceil(rows / PANEL), (rows * order * order) / 4);
   }
 
   system(rates: Matrix, leak: Float64Array): System {
     return new WasmSystem(this.machine, rates, leak);
+  }
+
+  complexFactors(rates: Matrix, fill: Fill): ComplexFactors {
+    return wasmComplexFactors(this.machine, rates, fill);
   }
 
   occupation(plan: OccupationPlan): Occupation {
@@ -162,15 +176,15 @@ export class WasmBackend implements Backend {
     const { top } = arena;
     const values = arena.store(xs);
     kernels.weisberg(
-      this.machine.pass([
-        arena.store(levels),
-        levels.length,
-        arena.store(counts),
-        values,
-        xs.length,
-        arena.allocate(32 * intervals),
-        arena.store(offsets),
-      ]),
+      this.machine.call(WEISBERG, {
+        levels: arena.store(levels),
+        levelCount: levels.length,
+        rows: xs.length,
+        counts: arena.store(counts),
+        xs: values,
+        offsets: arena.store(offsets),
+        work: arena.allocate(32 * intervals),
+      }),
     );
     arena.top = top;
     return arena.reals(values, xs.length).slice();

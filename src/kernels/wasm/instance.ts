@@ -5,13 +5,11 @@ import { instantiateSync } from "@assemblyscript/loader";
 export const SHARED_KERNELS = ["product", "combine", "dot", "multiplyAdd", "occupation"] as const;
 
 export type SharedKernel = (typeof SHARED_KERNELS)[number];
-export type SerialKernel = "sweep" | "eliminate" | "substitute" | "substituteTransposed" | "weisberg";
+export type SerialKernel =
+  "sweep" | "eliminate" | "substitute" | "substituteTransposed" | "factorizeComplex" | "substituteComplex" | "weisberg";
 
-export type Kernels = Record<SharedKernel, (args: number, from: number, to: number) => void> &
-  Record<SerialKernel, (args: number) => number>;
-
-/** The address of the running kernel's arguments, which are eight bytes apart. */
-export const ARGUMENTS = 1024;
+export type Kernels = Record<SharedKernel, (record: number, from: number, to: number) => void> &
+  Record<SerialKernel, (record: number) => number>;
 
 export function instantiateKernels(module: WebAssembly.Module, memory: WebAssembly.Memory): Kernels {
   // The asynchronous form makes Node load its whole HTTP client, to see whether the module is a Response.

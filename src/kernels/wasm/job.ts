@@ -1,11 +1,12 @@
 // How threads share one kernel call. The blocks are cut into chunks; a thread claims its own chunks, then takes those
 // that others have not reached. So the caller can finish alone while workers are starting, busy or gone.
-import { ARGUMENTS, type Kernels, SHARED_KERNELS } from "./instance.js";
+import { type Kernels, SHARED_KERNELS } from "./instance.js";
 
 // Places in the shared control array. Those that different threads write are a cache line apart.
 export const GENERATION = 0;
 const KERNEL = 1;
 const BLOCKS = 2;
+const RECORD = 5;
 export const STOP = 3;
 export const FAILED = 4;
 export const REMAINING = 16;
@@ -28,8 +29,9 @@ export function createControl(threads: number): Int32Array {
   return new Int32Array(new SharedArrayBuffer(4 * (CLAIMS + LINE * threads)));
 }
 
-/** Offers a job. Its arguments must stay as they are until no chunk remains. */
-export function post(control: Int32Array, threads: number, kernel: number, blocks: number): void {
+/** Offers a job. Its record must stay as it is until no chunk remains. */
+export function post(control: Int32Array, threads: number, kernel: number, record: number, blocks: number): void {
+  control[RECORD] = record;
   control[KERNEL] = kernel;
   control[BLOCKS] = blocks;
   Atomics.store(control, REMAINING, threads * CHUNKS_PER_THREAD);
@@ -61,7 +63,11 @@ export function work(control: Int32Array, threads: number, thread: number, kerne
     const last = (owner % 2 === 1) === (turn === 0);
     for (let chunk = claim(control, owner, last); chunk >= 0; chunk = claim(control, owner, last), done++) {
       const from = Math.floor((control[BLOCKS] * chunk) / chunks);
-      kernels[SHARED_KERNELS[control[KERNEL]]](ARGUMENTS, from, Math.floor((control[BLOCKS] * (chunk + 1)) / chunks));
+      kernels[SHARED_KERNELS[control[KERNEL]]](
+        control[RECORD],
+        from,
+        Math.floor((control[BLOCKS] * (chunk + 1)) / chunks),
+      );
     }
   }
   if (done > 0 && Atomics.sub(control, REMAINING, done) === done) Atomics.notify(control, REMAINING);

@@ -1,12 +1,11 @@
 import { singleModule, threadedModule } from "#embedded";
 import type { Vector } from "../backend.js";
-import { Arena } from "./arena.js";
-import { ARGUMENTS, instantiateKernels, type Kernels } from "./instance.js";
+import { Arena, type RecordLayout } from "./arena.js";
+import { instantiateKernels, type Kernels } from "./instance.js";
 import { Pool } from "./pool.js";
 
-/** Rows in the unit of work that threads share, as in assembly/arguments.ts. */
-export const BLOCK = 512;
-const MOST_ARGUMENTS = 16;
+/** An address in the first page, which nothing is allocated in. */
+const CALL = 1024;
 
 export const paddedLength = (length: number): number => Math.ceil(length / 8) * 8;
 
@@ -47,17 +46,11 @@ function decodeBase64(text: string): Uint8Array<ArrayBuffer> {
 
 /** An instance of the kernels with its memory and threads. */
 export class Machine {
-  private view: DataView;
-  private viewed: ArrayBufferLike;
-
   private constructor(
     readonly arena: Arena,
     readonly kernels: Kernels,
     readonly pool: Pool,
-  ) {
-    this.viewed = arena.buffer;
-    this.view = new DataView(arena.buffer, ARGUMENTS, 8 * MOST_ARGUMENTS);
-  }
+  ) {}
 
   static async create(threads: number): Promise<Machine> {
     const module = await WebAssembly.compile(decodeBase64(threads > 1 ? threadedModule : singleModule));
@@ -66,15 +59,8 @@ export class Machine {
     return new Machine(arena, kernels, new Pool(module, arena.memory, kernels, threads));
   }
 
-  /** Sets the next kernel's arguments, addresses and counts before reals, and gives their address. */
-  pass(words: readonly number[], reals: readonly number[] = []): number {
-    if (this.viewed !== this.arena.buffer) {
-      this.viewed = this.arena.buffer;
-      this.view = new DataView(this.viewed, ARGUMENTS, 8 * MOST_ARGUMENTS);
-    }
-    const { view } = this;
-    for (let i = 0; i < words.length; i++) view.setUint32(8 * i, words[i], true);
-    for (let i = 0; i < reals.length; i++) view.setFloat64(8 * (words.length + i), reals[i], true);
-    return ARGUMENTS;
+  /** Writes the record of one call, in a place that the next reuses, and gives its address. */
+  call<Fields extends object>(layout: RecordLayout<Fields>, fields: Partial<Fields>): number {
+    return this.arena.write(layout, CALL, fields);
   }
 }

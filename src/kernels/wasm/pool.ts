@@ -1,7 +1,7 @@
 import { workerScript } from "#embedded";
 import { platform } from "#threads";
 import { SojournError } from "../../errors.js";
-import { ARGUMENTS, type Kernels, SHARED_KERNELS, type SharedKernel } from "./instance.js";
+import { type Kernels, SHARED_KERNELS, type SharedKernel } from "./instance.js";
 import { createControl, FAILED, GENERATION, post, REMAINING, STOP, waitWhile, work } from "./job.js";
 
 /** A call with fewer multiplications than this is over before a second thread has seen it. */
@@ -37,16 +37,16 @@ export class Pool {
     if (!this.control) this.start();
   }
 
-  /** Runs a kernel whose arguments are in place. `cost` is about its number of multiplications. */
-  run(kernel: SharedKernel, blocks: number, cost: number): void {
+  /** Runs a kernel on the record at an address. `cost` is about its number of multiplications. */
+  run(kernel: SharedKernel, record: number, blocks: number, cost: number): void {
     const shared = this.threads > 1 && blocks > 1 && cost >= WORTH_SHARING;
     if (shared) this.shareable += cost;
     if (!shared || this.shareable < WORTH_STARTING) {
-      this.kernels[kernel](ARGUMENTS, 0, blocks);
+      this.kernels[kernel](record, 0, blocks);
       return;
     }
     const control = this.control ?? this.start();
-    post(control, this.threads, SHARED_KERNELS.indexOf(kernel), blocks);
+    post(control, this.threads, SHARED_KERNELS.indexOf(kernel), record, blocks);
     work(control, this.threads, 0, this.kernels);
     for (let waits = 0; ; waits++) {
       const remaining = Atomics.load(control, REMAINING);

@@ -1,9 +1,14 @@
-// The records of assembly/system.ts and assembly/elimination.ts.
+// Linear systems and their factors in Wasm memory, for assembly/sweep.ts and assembly/elimination.ts.
+
 import { longestRow, type Matrix } from "../../chain/matrix.js";
 import { describeRows, type Factors, type System, type Vector } from "../backend.js";
+import { RecordLayout } from "./arena.js";
+import { ENTRY_BYTES, FactorsRecord, SweepCall, SystemRecord } from "./layouts.js";
 import { addressOf, type Machine } from "./machine.js";
 
-const ENTRY_BYTES = 12;
+const SYSTEM = new RecordLayout(SystemRecord);
+const SWEEP = new RecordLayout(SweepCall);
+const FACTORS = new RecordLayout(FactorsRecord);
 /** Bytes of U read in one call of `advance`, and the most that its entries grow by. */
 const QUOTA = 100_000_000;
 const GROWTH = 2 ** 23;
@@ -17,20 +22,20 @@ export class WasmSystem implements System {
     leak: Float64Array,
   ) {
     const { arena } = machine;
-    const { size, rowStart, columns, codes, table } = rates;
+    const { size, table } = rates;
     const [inverseExit, split] = [arena.allocate(8 * size), arena.allocate(4 * size)];
     describeRows(rates, leak, arena.reals(inverseExit, size), new Int32Array(arena.buffer, split, size));
-    const entries = rowStart[size];
-    const arrays = [rowStart, columns.subarray(0, entries), codes.subarray(0, entries)].map((array) =>
-      arena.store(array),
-    );
-    const values = [arena.store(table), arena.store(leak)];
-    this.record = arena.record([size, ...arrays, codes.BYTES_PER_ELEMENT, ...values, inverseExit, split]);
+    this.record = arena.record(SYSTEM, {
+      rates: arena.matrix(rates, arena.store(table)),
+      leak: arena.store(leak),
+      inverseExit,
+      split,
+    });
   }
 
   sweep(x: Vector, b: Vector, omega: number): void {
     const { machine } = this;
-    machine.kernels.sweep(machine.pass([this.record, addressOf(x), addressOf(b)], [omega]));
+    machine.kernels.sweep(machine.call(SWEEP, { system: this.record, x: addressOf(x), b: addressOf(b), omega }));
   }
 
   factorize(blockStart: Int32Array, drop: number): Factors {
@@ -52,7 +57,7 @@ class WasmFactors implements Factors {
     system: number,
     rates: Matrix,
     blockStart: Int32Array,
-    private readonly drop: number,
+    drop: number,
   ) {
     const { arena } = machine;
     const { size } = rates;
@@ -61,16 +66,15 @@ class WasmFactors implements Factors {
       arena.allocate(bytes * (size + 1)),
     );
     arena.reals(work, size).fill(-1);
-    this.record = arena.record([
+    const scratch = { inversePivot, leakShare, work, heap, right };
+    this.record = arena.record(FACTORS, {
       system,
-      arena.store(blockStart),
-      this.bounds,
-      inversePivot,
-      leakShare,
-      work,
-      heap,
-      right,
-    ]);
+      blockStart: arena.store(blockStart),
+      bounds: this.bounds,
+      ...scratch,
+      quota: QUOTA,
+      drop,
+    });
     this.first = this.end = arena.allocate(0);
     arena.words(this.bounds, 1)[0] = this.first;
     this.rowRoom = ENTRY_BYTES * (size + longestRow(rates));
@@ -85,17 +89,17 @@ class WasmFactors implements Factors {
     const { arena } = machine;
     const limit = this.end + Math.min(GROWTH, 16 * this.rowRoom);
     arena.extendTo(limit + this.rowRoom);
-    this.done = machine.kernels.eliminate(machine.pass([this.record, this.done, QUOTA, limit], [this.drop]));
+    this.done = machine.kernels.eliminate(arena.write(FACTORS, this.record, { nextRow: this.done, limit }));
     this.end = arena.words(this.bounds + 8 * this.done, 1)[0];
     arena.extendTo(this.end);
     return this.done;
   }
 
   solve(b: Vector): void {
-    this.machine.kernels.substitute(this.machine.pass([this.record, addressOf(b)]));
+    this.machine.kernels.substitute(this.machine.arena.write(FACTORS, this.record, { x: addressOf(b) }));
   }
 
   solveTransposed(b: Vector): void {
-    this.machine.kernels.substituteTransposed(this.machine.pass([this.record, addressOf(b)]));
+    this.machine.kernels.substituteTransposed(this.machine.arena.write(FACTORS, this.record, { x: addressOf(b) }));
   }
 }

@@ -141,7 +141,7 @@ export class TransformDomain {
       throw new LimitError(
         "this model is too large for transform inversion. Use --method simulate, or phase-type times and impulses",
       );
-    const system = new ComplexSystem(jumps, plan.order, plan.blockStart);
+    const system = new ComplexSystem(this.context.backend, jumps, plan.order, plan.blockStart);
     return { system, timing: new Timing(this.renewal, system), work };
   }
 
