@@ -1,9 +1,9 @@
 import { existsSync } from "node:fs";
-import { buildModel } from "../src/api/building.js";
-import { Engine } from "../src/api/engine.js";
-import { loadTemplate } from "../src/batch/load.js";
-import type { BuiltModel } from "../src/explore/model.js";
+import { loadTemplate } from "../src/cli/batch/load.js";
 import { createBackend } from "../src/kernels/create.js";
+import { buildModel } from "../src/library/building.js";
+import { Engine } from "../src/library/engine.js";
+import type { BuiltModel } from "../src/models/generation/model.js";
 
 export interface Instance {
   readonly title: string;

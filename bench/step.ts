@@ -3,7 +3,7 @@ import type { Matrix } from "../src/chain/matrix.js";
 import { restrict } from "../src/chain/subchain.js";
 import type { Backend } from "../src/kernels/backend.js";
 import { createBackend } from "../src/kernels/create.js";
-import { ForwardWalk, uniformizationRate, uniformize } from "../src/methods/transient/walk.js";
+import { ForwardIteration, uniformizationRate, uniformize } from "../src/methods/transient/iteration.js";
 import { figure, geometricMean, requireAgreement, type Suite, secondsPerCall, times } from "./measure.js";
 import { generate, LARGE_MODELS } from "./models.js";
 
@@ -21,7 +21,7 @@ export function timeStep(
     const matrix = uniformize(backend, part, uniformizationRate(part.exits, 1), "forward");
     const layoutSeconds = (performance.now() - start) / 1000;
     const uniform = new Float64Array(chain.size).fill(1 / chain.size);
-    const walk = new ForwardWalk(backend, matrix, uniform, [vectorOf(chain.size, weightAt)]);
+    const walk = new ForwardIteration(backend, matrix, uniform, [vectorOf(chain.size, weightAt)]);
     while (walk.steps < CHECKED_STEP) walk.step();
     const value = walk.terms[0];
     return { value, layoutSeconds, seconds: secondsPerCall(() => walk.step()) };

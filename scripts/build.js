@@ -61,7 +61,7 @@ await bundle({ ...forNode, entryPoints: ["src/index.ts"], outdir: "dist" });
 // One compact CommonJS file starts in about half the time of the same code as ES modules.
 await bundle({
   ...forNode,
-  entryPoints: { cli: "src/cli/main.ts", job: "src/batch/job.ts" },
+  entryPoints: { cli: "src/cli/main.ts", job: "src/cli/batch/job.ts" },
   format: "cjs",
   minifyWhitespace: true,
   minifyIdentifiers: true,
@@ -76,10 +76,10 @@ await bundle({
 chmodSync("dist/cli.cjs", 0o755);
 await build({ ...forNode, entryPoints: ["test/support/internals.js"], outfile: "build/internals.js" });
 
-const host = { HOST_SCRIPT: JSON.stringify(await bundleToText("src/browser/host.ts")) };
+const host = { HOST_SCRIPT: JSON.stringify(await bundleToText("src/library/browser/host.ts")) };
 await bundle({
   ...forBrowser,
-  entryPoints: ["src/browser/index.ts"],
+  entryPoints: ["src/library/browser/index.ts"],
   format: "esm",
   define: host,
   outfile: "dist/browser.js",
@@ -88,7 +88,7 @@ await bundle({
 const examples = readdirSync("examples").filter((name) => !name.endsWith(".props"));
 await bundle({
   ...forBrowser,
-  entryPoints: ["main.ts", "worker.ts", "style.css", "index.html"].map((name) => `src/web/${name}`),
+  entryPoints: ["main.ts", "worker.ts", "style.css", "index.html"].map((name) => `src/workbench/${name}`),
   format: "iife",
   loader: { ".html": "copy" },
   define: {

@@ -1,4 +1,4 @@
-// The long run of test/fuzz.test.js, with a new seed unless SEED gives one.
+// The long run of test/language/fuzz.test.js, with a new seed unless SEED gives one.
 import { spawnSync } from "node:child_process";
 
 const env = { RUNS: "100", SEED: String(Date.now() % 2 ** 31), ...process.env };

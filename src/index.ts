@@ -1,9 +1,13 @@
 // The package's public surface. All of it must keep working in every later release, so add to it with care.
-export { createSolver } from "./api/solver.js";
-export type { ModelSource } from "./api/sources.js";
-export type { SweepResult } from "./api/study.js";
-export type { Summary } from "./api/summary.js";
-export type { RewardVariable, TypedQuery } from "./api/typed-queries.js";
+
+export { type ErrorLocation, InputError, LimitError, SojournError } from "./errors.js";
+export type { SolverOptions } from "./kernels/create.js";
+export type { Constants } from "./language/expression/scope.js";
+export type { SweepResult } from "./library/experiment.js";
+export { createSolver } from "./library/solver.js";
+export type { ModelSource } from "./library/sources.js";
+export type { Summary } from "./library/summary.js";
+export type { RewardVariable, TypedQuery } from "./library/typed-queries.js";
 export {
   accumulated,
   average,
@@ -19,7 +23,7 @@ export {
   tail,
   time,
   variance,
-} from "./api/typed-queries.js";
+} from "./library/typed-queries.js";
 export {
   type BuildOptions,
   type Model,
@@ -28,16 +32,13 @@ export {
   type StateVector,
   type SweepOptions,
   ToleranceError,
-} from "./api/types.js";
-export type { CsrModel } from "./direct/csr-model.js";
-export type { State, SuccessorModel } from "./direct/successor-model.js";
-export { type ErrorLocation, InputError, LimitError, SojournError } from "./errors.js";
-export type { Constants } from "./expression/scope.js";
-export { type Distribution, defineModel, type JsonModel } from "./json/types.js";
-export type { SolverOptions } from "./kernels/create.js";
-export type { Guarantee } from "./methods/estimate.js";
+} from "./library/types.js";
+export type { ReducedModel } from "./methods/absorption/reduced-model.js";
+export type { Guarantee } from "./methods/intervals/estimate.js";
 export type { PartitionCheck } from "./methods/lumping/check.js";
-export type { ReducedModel } from "./methods/total/reduced-model.js";
-export { defineNet, join, type Marking, type Net } from "./net/net.js";
+export type { CsrModel } from "./models/direct/csr-model.js";
+export type { State, SuccessorModel } from "./models/direct/successor-model.js";
+export { type Distribution, defineModel, type JsonModel } from "./models/json/types.js";
+export { defineNet, join, type Marking, type Net } from "./models/net/net.js";
 export type { Outcome, Result } from "./query/answer.js";
 export type { Progress } from "./task.js";

@@ -4,11 +4,13 @@ import { expect, test } from "vitest";
 import { inProject, readProject } from "./support/solve.js";
 
 /** The parts of src/ in the order of the data's flow. Each may import only from those before it. */
-const LAYERS =
-  `errors caching task text expression chain laws kernels explore prism json direct net formats methods query
-  api index program report batch cli browser web`.split(/\s+/);
+const LAYERS = `errors caching task language/text language/expression chain kernels models/laws models/generation
+  models/prism models/json models/direct models/net models/exchange methods query library index library/program
+  library/browser report cli/batch cli/queue cli workbench`.split(/\s+/);
 
-const layerOf = (path) => LAYERS.indexOf(path.split(/[/.]/)[0]);
+/** The longest name that the path starts with. */
+const layerOf = (path) =>
+  LAYERS.reduce((best, name, l) => (path.startsWith(name) && name.length > (LAYERS[best]?.length ?? 0) ? l : best), -1);
 const files = readdirSync(inProject("src"), { recursive: true }).filter((path) => path.endsWith(".ts"));
 const imports = files.flatMap((path) =>
   Array.from(readProject(`src/${path}`).matchAll(/(?:from |import\()"([^"]+)"/g), ([, name]) => [
@@ -28,6 +30,6 @@ test("imports point against the flow of data", () => {
 });
 
 test("outside the command and batch runs, only the thread adapter imports Node's modules", () => {
-  const users = imports.filter(([path, name]) => name.startsWith("node:") && !/^(cli|batch)\//.test(path));
+  const users = imports.filter(([path, name]) => name.startsWith("node:") && !path.startsWith("cli/"));
   expect(new Set(users.map(([path]) => path))).toEqual(new Set(["kernels/wasm/threads-node.ts"]));
 });

@@ -1,9 +1,9 @@
 // Checks on the files that `solve` is asked to write, made before any work.
 import { existsSync, readFileSync, statSync } from "node:fs";
 import { dirname, resolve } from "node:path";
-import { onFile } from "../batch/disk.js";
 import { InputError } from "../errors.js";
 import { PLOT_CLASS } from "../report/svg.js";
+import { onFile } from "./batch/disk.js";
 import type { OutputFlags } from "./reporter.js";
 
 function isSameFile(a: string, b: string): boolean {

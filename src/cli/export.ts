@@ -2,23 +2,23 @@
 import { createWriteStream, existsSync, renameSync, rmSync } from "node:fs";
 import { extname } from "node:path";
 import { pipeline } from "node:stream/promises";
-import { buildModel } from "../api/building.js";
-import { parseConstants } from "../api/constants.js";
-import { Engine } from "../api/engine.js";
-import { fileError } from "../batch/disk.js";
-import { loadTemplate, PACKINGS } from "../batch/load.js";
 import { InputError, SojournError } from "../errors.js";
-import { BUILT_IN_LABELS } from "../explore/model.js";
-import { rewardEndings } from "../formats/explicit-reader.js";
-import { writeExplicit } from "../formats/explicit-writer.js";
-import { type Exported, type OutputFile, startsOf } from "../formats/exported.js";
-import { writeGraphviz } from "../formats/graphviz.js";
-import { partOf } from "../formats/imported.js";
-import { writeMatrixMarket } from "../formats/matrix-market.js";
-import { writeUmb } from "../formats/umb-writer.js";
 import { createBackend } from "../kernels/create.js";
-import { Questionnaire } from "../query/questions.js";
-import { Subject } from "../query/subject.js";
+import { buildModel } from "../library/building.js";
+import { parseConstants } from "../library/constants.js";
+import { Engine } from "../library/engine.js";
+import { rewardEndings } from "../models/exchange/explicit-reader.js";
+import { writeExplicit } from "../models/exchange/explicit-writer.js";
+import { type Exported, type OutputFile, startsOf } from "../models/exchange/exported.js";
+import { writeGraphviz } from "../models/exchange/graphviz.js";
+import { partOf } from "../models/exchange/imported.js";
+import { writeMatrixMarket } from "../models/exchange/matrix-market.js";
+import { writeUmb } from "../models/exchange/umb-writer.js";
+import { BUILT_IN_LABELS } from "../models/generation/model.js";
+import { QueryChecker } from "../query/checker.js";
+import { RewardModel } from "../query/reward-model.js";
+import { fileError } from "./batch/disk.js";
+import { loadTemplate, PACKINGS } from "./batch/load.js";
 import type { SolveFlags } from "./solve.js";
 import { EXIT, type Terminal } from "./terminal.js";
 
@@ -94,19 +94,19 @@ export async function exportModel(
   const given = parseConstants(flags.const ?? []);
   const description = await (await loadTemplate(modelPath, settings))(given);
   const { scope, rewardNames } = description;
-  new Questionnaire(description, given).scope.refuseUnusedGiven();
-  const subject = new Subject(await buildModel(description, new Engine(await createBackend()), settings));
-  const hasStart = !(partOf(() => subject.set("init")) instanceof InputError);
-  const model = hasStart ? subject.model : { ...subject.model, initial: new Float64Array(subject.chain.size) };
+  new QueryChecker(description, given).scope.refuseUnusedGiven();
+  const mrm = new RewardModel(await buildModel(description, new Engine(await createBackend()), settings));
+  const hasStart = !(partOf(() => mrm.set("init")) instanceof InputError);
+  const model = hasStart ? mrm.model : { ...mrm.model, initial: new Float64Array(mrm.chain.size) };
   const at = { source: { file: modelPath, text: "" }, offset: 0 };
   const base = out.slice(0, -extension.length);
   const files = write({
     model,
     labels: ["deadlock", ...scope.labelNames.filter((name) => !BUILT_IN_LABELS.includes(name))].map((name) => [
       name,
-      subject.states(scope.term({ kind: "quoted", name, at })),
+      mrm.states(scope.term({ kind: "quoted", name, at })),
     ]),
-    rewards: rewardNames.map((name, index) => [name, subject.reward(index)]),
+    rewards: rewardNames.map((name, index) => [name, mrm.reward(index)]),
   }).map(([ending, content], f): OutputFile => [f === 0 ? out : base + ending, content]);
   const paths = files.map(([path]) => path);
   const rival = extension === ".tra" ? rivalOf(base, paths) : undefined;

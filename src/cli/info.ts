@@ -1,15 +1,15 @@
-import { type BuildSettings, buildModel, timedTemplate } from "../api/building.js";
-import { parseConstants } from "../api/constants.js";
-import { Engine } from "../api/engine.js";
-import { summarize } from "../api/summary.js";
-import { loadTemplate } from "../batch/load.js";
 import { countTransitions } from "../chain/chain.js";
-import { BUILT_IN_LABELS, type Template } from "../explore/model.js";
-import { type Constants, isMissingValue, missingValues } from "../expression/scope.js";
 import { createBackend } from "../kernels/create.js";
+import { type Constants, isMissingValue, missingValues } from "../language/expression/scope.js";
+import { type BuildSettings, buildModel, timedTemplate } from "../library/building.js";
+import { parseConstants } from "../library/constants.js";
+import { Engine } from "../library/engine.js";
+import { summarize } from "../library/summary.js";
+import { BUILT_IN_LABELS, type Template } from "../models/generation/model.js";
 import { csvLine } from "../report/csv.js";
 import { jsonLine } from "../report/jsonl.js";
 import { printable } from "../report/table.js";
+import { loadTemplate } from "./batch/load.js";
 import type { SolveFlags } from "./solve.js";
 import { EXIT, type Terminal } from "./terminal.js";
 

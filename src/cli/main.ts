@@ -2,7 +2,7 @@
 // The `sojourn` command: its options, and how the process ends.
 import { Command, CommanderError, InvalidArgumentError, Option } from "commander";
 import { InputError, messageOf } from "../errors.js";
-import { isProgram } from "../program/name.js";
+import { isProgram } from "../library/program/name.js";
 import { METHODS } from "../query/plan.js";
 import { solve } from "./solve.js";
 import { EXIT, Terminal } from "./terminal.js";
@@ -90,7 +90,7 @@ program
   .option("--allow-programs", "run JavaScript and TypeScript models, with this user's rights")
   .action(async (flags) => {
     terminal.stopOn("SIGTERM");
-    await (await import("../batch/worker.js")).work(flags, (text) => terminal.say(text), signal);
+    await (await import("./queue/worker.js")).work(flags, (text) => terminal.say(text), signal);
   });
 
 program

@@ -1,12 +1,12 @@
 // Writes --plot, from the rows of this run or of a results file.
 import { readFileSync, writeFileSync } from "node:fs";
 import { parse } from "csv-parse/sync";
-import { onFile } from "../batch/disk.js";
 import { constantColumn } from "../report/csv.js";
 import { revived } from "../report/jsonl.js";
 import { plotOf } from "../report/plot.js";
 import type { Fields } from "../report/row.js";
 import { SVG } from "../report/svg.js";
+import { onFile } from "./batch/disk.js";
 
 export function readRows(path: string, format: string, constants: readonly string[]): Fields[] {
   const text = onFile("read", path, () => readFileSync(path, "utf8"));

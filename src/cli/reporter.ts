@@ -1,14 +1,15 @@
 // Takes the answers of `solve` to the terminal or a results file, and to the plot, and works out the exit code.
-import type { Points } from "../api/points.js";
-import type { Questions } from "../api/study.js";
-import type { PointAnswer } from "../batch/plan.js";
-import type { Identity, ResultsFile } from "../batch/results-file.js";
+
 import { InputError, SojournError } from "../errors.js";
+import type { Questions } from "../library/experiment.js";
+import type { Points } from "../library/points.js";
 import { csvFormat } from "../report/csv.js";
 import { showCount, showSeconds } from "../report/digits.js";
 import { JSONL } from "../report/jsonl.js";
 import type { Fields, Format } from "../report/row.js";
 import { tableFormat } from "../report/table.js";
+import type { Identity, ResultsFile } from "./batch/results-file.js";
+import type { PointAnswer } from "./batch/run.js";
 import { describeError, EXIT, type Terminal } from "./terminal.js";
 
 const FORMATS = { table: tableFormat, csv: csvFormat, jsonl: () => JSONL };
@@ -65,7 +66,7 @@ export class Reporter {
         openings: this.openings(),
       };
       const opening = { resume, overwrite, redo: retryFailed ? EXIT.badInput : undefined };
-      this.file = new (await import("../batch/results-file.js")).ResultsFile(output, run, opening);
+      this.file = new (await import("./batch/results-file.js")).ResultsFile(output, run, opening);
       for (const code of this.file.codes) this.codes.add(code);
       if (this.codes.has(EXIT.badInput))
         this.terminal.say(

@@ -1,13 +1,14 @@
 // The `solve` command: checks a run, and has its points solved here, in a pool or by a queue's workers.
-import { parseGrid } from "../api/constants.js";
-import { Points } from "../api/points.js";
-import { checkedSettings, type MethodOptions } from "../api/settings.js";
-import type { Study } from "../api/study.js";
-import { FileSystem } from "../batch/disk.js";
-import { openStudy, type Plan, runUnits, type Watch } from "../batch/plan.js";
-import type { Work } from "../batch/pool.js";
+
 import { InputError, messageOf, type SojournError } from "../errors.js";
-import { sourceOf } from "../text/source.js";
+import { sourceOf } from "../language/text/source.js";
+import { parseGrid } from "../library/constants.js";
+import type { Experiment } from "../library/experiment.js";
+import { Points } from "../library/points.js";
+import { checkedSettings, type MethodOptions } from "../library/settings.js";
+import { FileSystem } from "./batch/disk.js";
+import type { Work } from "./batch/pool.js";
+import { openExperiment, type Plan, runUnits, type Watch } from "./batch/run.js";
 import { checkDestinations } from "./destinations.js";
 import { type OutputFlags, Reporter } from "./reporter.js";
 import type { Terminal } from "./terminal.js";
@@ -29,7 +30,7 @@ const readText = (path: string) => sourceOf(new FileSystem().read(path), path);
 
 async function pointsOf(flags: SolveFlags): Promise<Points> {
   const rows =
-    flags.sweep === undefined ? undefined : (await import("../batch/points-file.js")).readPoints(readText(flags.sweep));
+    flags.sweep === undefined ? undefined : (await import("./batch/points-file.js")).readPoints(readText(flags.sweep));
   return new Points(parseGrid(flags.const ?? []), rows);
 }
 
@@ -37,10 +38,10 @@ async function pointsOf(flags: SolveFlags): Promise<Points> {
  * Whether any query has a range. With `isStrict`, it throws a mistake that leaves nothing to answer at the first, middle
  * and last points alike: that is the run's and not a point's, and should stop the run before anything is written.
  */
-async function survey(study: Study, points: Points, isStrict: boolean): Promise<boolean> {
+async function survey(experiment: Experiment, points: Points, isStrict: boolean): Promise<boolean> {
   const faults: unknown[] = [];
   for (const index of new Set([0, points.count >> 1, points.count - 1])) {
-    const questions = await study.preview(points.at(index)).then(
+    const questions = await experiment.preview(points.at(index)).then(
       ({ questions }) => questions,
       (error) => [error as SojournError],
     );
@@ -73,14 +74,14 @@ export async function solve(
   const isSweep = points.count > 1;
   const watching = { signal, onProgress: isSweep ? terminal.onNotice : terminal.onProgress };
   const disk = new FileSystem();
-  const { study } = await openStudy(plan, flags.threads, watching, disk);
+  const { experiment } = await openExperiment(plan, flags.threads, watching, disk);
   checkDestinations(flags, [...disk.opened, ...[propertiesPath, flags.sweep].flatMap((path) => path ?? [])]);
-  const hasRange = await survey(study, points, isSweep || flags.output !== undefined || flags.plot !== undefined);
-  const reporter = new Reporter(study.questions, points, hasRange, flags, terminal);
-  await reporter.open(async (format) => (await import("../batch/identity.js")).identityOf(plan, disk, points, format));
-  if (!isSweep) reporter.foretell((await study.preview(points.at(0)).catch(() => undefined))?.questions ?? []);
+  const hasRange = await survey(experiment, points, isSweep || flags.output !== undefined || flags.plot !== undefined);
+  const reporter = new Reporter(experiment.questions, points, hasRange, flags, terminal);
+  await reporter.open(async (format) => (await import("./batch/identity.js")).identityOf(plan, disk, points, format));
+  if (!isSweep) reporter.foretell((await experiment.preview(points.at(0)).catch(() => undefined))?.questions ?? []);
 
-  const groups = points.groups(isSweep ? await study.findFree(points.at(0)) : []);
+  const groups = points.groups(isSweep ? await experiment.findFree(points.at(0)) : []);
   const work: Work = {
     groups: groups
       .map((group) => group.filter((point) => reporter.missingAt(point).length > 0))
@@ -95,9 +96,9 @@ export async function solve(
     );
     // Until here SIGTERM ends the process outright, even in a model's endless loop. Now there are jobs to withdraw.
     terminal.stopOn("SIGTERM");
-    await (await import("../batch/queue.js")).runOnQueue(queue, { ...plan, files }, work, watch);
-  } else if (isSweep) await (await import("../batch/pool.js")).runLocally(plan, study, work, flags, watch);
-  else await runUnits(study, work.unitsOf(work.groups.flat()), watch.onAnswer);
+    await (await import("./queue/queue.js")).runOnQueue(queue, { ...plan, files }, work, watch);
+  } else if (isSweep) await (await import("./batch/pool.js")).runLocally(plan, experiment, work, flags, watch);
+  else await runUnits(experiment, work.unitsOf(work.groups.flat()), watch.onAnswer);
   signal.throwIfAborted();
   return reporter.finish();
 }

@@ -1,9 +1,10 @@
 // What the command says: results on standard output; progress, notices and errors on standard error.
-import { fileError } from "../batch/disk.js";
+
 import { InputError, messageOf, SojournError } from "../errors.js";
 import { showCount } from "../report/digits.js";
 import { printable } from "../report/table.js";
 import { describeDuration, type Progress } from "../task.js";
+import { fileError } from "./batch/disk.js";
 import { Output } from "./output.js";
 
 export const EXIT = { answered: 0, fault: 1, badInput: 2, missedTolerance: 3, SIGINT: 130, SIGTERM: 143 } as const;

@@ -1,14 +1,13 @@
 // Turns estimates into results.
 
-import { type Context, type Estimate, type Guarantee, isAccurate } from "../methods/estimate.js";
-import { errorAt } from "../text/source.js";
-import type { Property } from "../text/syntax.js";
+import { errorAt } from "../language/text/source.js";
+import type { Property } from "../language/text/syntax.js";
+import { type Context, type Estimate, type Guarantee, isAccurate } from "../methods/intervals/estimate.js";
 import { estimateAtStart } from "./attempts.js";
 import { pointOf, type Query } from "./query.js";
 import type { ResolvedQuery } from "./resolve/resolve.js";
-import type { Start } from "./start.js";
-import { overStarts } from "./start.js";
-import type { Subject } from "./subject.js";
+import type { RewardModel } from "./reward-model.js";
+import { overStarts, type Start } from "./start.js";
 
 interface Common {
   readonly query: string;
@@ -67,7 +66,7 @@ function judge(root: Query, found: Estimate | undefined, doubt: string | undefin
 /** One outcome for each point. A range filter gives two, its least and its greatest value. */
 export async function answer(
   { property, resolved }: Question,
-  subject: Subject,
+  mrm: RewardModel,
   start: Start,
   context: Context,
 ): Promise<Outcome[]> {
@@ -81,7 +80,7 @@ export async function answer(
     const first = point;
     for (const end of isRange ? ["min", "max"] : [undefined]) {
       const root = end ? ({ ...whole, operator: end } as Query) : whole;
-      const { best, doubt } = await estimateAtStart(root, subject, start, context);
+      const { best, doubt } = await estimateAtStart(root, mrm, start, context);
       const name = end ? [property.name, end].filter(Boolean).join(" ") : property.name;
       const count = points && resolved.shared ? points.length : 1;
       for (point = first; point < first + count; point++) {

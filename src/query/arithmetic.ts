@@ -1,8 +1,9 @@
 // Arithmetic and comparisons on answers, at the start or in every state.
 
-import { UndefinedValue } from "../expression/operators.js";
-import type { Context } from "../methods/estimate.js";
+import { UndefinedValue } from "../language/expression/operators.js";
+import { errorAt } from "../language/text/source.js";
 import {
+  type Context,
   type Estimate,
   estimateOf,
   type Interval,
@@ -11,9 +12,8 @@ import {
   midpoint,
   type StateBounds,
   width,
-} from "../methods/estimate.js";
-import { areTied, restingOnTie } from "../methods/ties.js";
-import { errorAt } from "../text/source.js";
+} from "../methods/intervals/estimate.js";
+import { areTied, restingOnTie } from "../methods/intervals/ties.js";
 import { applyToIntervals, pointInterval } from "./intervals.js";
 import type { Query } from "./query.js";
 

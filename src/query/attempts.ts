@@ -1,12 +1,19 @@
 // Evaluates a query again and again, each time tighter, until its answer is good enough. The last attempt breaks ties.
 
-import type { Context, Estimate, StateBounds } from "../methods/estimate.js";
-import { FLOOR, isAccurate, leastSize, width } from "../methods/estimate.js";
-import { restingOnTie } from "../methods/ties.js";
+import {
+  type Context,
+  type Estimate,
+  FLOOR,
+  isAccurate,
+  leastSize,
+  type StateBounds,
+  width,
+} from "../methods/intervals/estimate.js";
+import { restingOnTie } from "../methods/intervals/ties.js";
 import { Evaluator, Undecided } from "./evaluate.js";
 import type { Query } from "./query.js";
+import type { RewardModel } from "./reward-model.js";
 import type { Start } from "./start.js";
-import type { Subject } from "./subject.js";
 
 /** No method gets much below this, so tightening stops here. */
 const TIGHTEST = 1e-13;
@@ -43,7 +50,7 @@ const tightened = (tolerance: number, excess: number): number =>
  */
 async function tighten(
   root: Query,
-  subject: Subject,
+  mrm: RewardModel,
   start: Start,
   context: Context,
   attempt: (evaluator: Evaluator, ties: readonly string[]) => Promise<number>,
@@ -54,7 +61,7 @@ async function tighten(
     const ties: string[] = [];
     const onTie = breaksTies ? (what: string) => void ties.push(what) : undefined;
     evaluator = new Evaluator(
-      subject,
+      mrm,
       start,
       { ...context, tolerance: start.computed ? tolerance / 2 : tolerance, quantileTolerance, onTie },
       evaluator,
@@ -77,12 +84,12 @@ const announceTie = ({ task }: Context, [tie]: readonly string[]): void =>
   task.announce(`this answer rests on a tie: ${tie}, so the two count as equal`);
 
 /** The best estimate at each point, and why one is undecided. */
-export async function estimateAtStart(root: Query, subject: Subject, start: Start, context: Context) {
+export async function estimateAtStart(root: Query, mrm: RewardModel, start: Start, context: Context) {
   const excessAt = (each: Estimate) =>
     each.guarantee === "statistical" ? 0 : excessOf(each, context.tolerance, root.type === "bool");
   let best: Estimate[] = [];
   let doubts = new Map<number, string>();
-  const undecided = await tighten(root, subject, start, context, async (evaluator, ties) => {
+  const undecided = await tighten(root, mrm, start, context, async (evaluator, ties) => {
     const estimates = (await evaluator.atStart(root)).map((each) => (ties.length > 0 ? restingOnTie(each) : each));
     // A broken tie is worth having only if it gives an answer that was lacking.
     const isBetter = (each: Estimate, known: Estimate) =>
@@ -96,9 +103,9 @@ export async function estimateAtStart(root: Query, subject: Subject, start: Star
 }
 
 /** The bounds from each state, and the first state where they miss the tolerance, or -1. */
-export async function estimateEverywhere(root: Query, subject: Subject, context: Context) {
+export async function estimateEverywhere(root: Query, mrm: RewardModel, context: Context) {
   let found: { bounds: StateBounds; missed: number } | undefined;
-  const undecided = await tighten(root, subject, subject.model, context, async (evaluator, ties) => {
+  const undecided = await tighten(root, mrm, mrm.model, context, async (evaluator, ties) => {
     const bounds = await evaluator.everywhere(root);
     const missed = bounds.lower.findIndex((lower, i) => {
       const interval = { lower, upper: bounds.upper[i] };

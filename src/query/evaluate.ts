@@ -3,8 +3,8 @@
 
 import { membersOf, type StateSet, sequence, vectorOf } from "../chain/arrays.js";
 import { SojournError } from "../errors.js";
-import { startingIn } from "../explore/model.js";
-import { interpret } from "../expression/interpret.js";
+import { interpret } from "../language/expression/interpret.js";
+import { errorAt } from "../language/text/source.js";
 import {
   averageOver,
   BY_GRAPH,
@@ -14,17 +14,17 @@ import {
   exactly,
   jointOrigin,
   knownExactly,
+  narrower,
   type Origin,
   type StateBounds,
   widened,
-  width,
   within,
-} from "../methods/estimate.js";
-import { longRunMean } from "../methods/long-run.js";
-import { nextProbability } from "../methods/next.js";
-import { nextSupport, type Support, steadySupport, untilSupport } from "../methods/support.js";
-import type { Until, Window } from "../methods/until.js";
-import { errorAt } from "../text/source.js";
+} from "../methods/intervals/estimate.js";
+import { longRunMean } from "../methods/long-run/long-run.js";
+import { nextProbability } from "../methods/measures/next.js";
+import { nextSupport, type Support, steadySupport, untilSupport } from "../methods/measures/support.js";
+import type { Until, Window } from "../methods/measures/until.js";
+import { startingIn } from "../models/generation/model.js";
 import { combine, pointwise } from "./arithmetic.js";
 import { attaining, isPerState, listing, reduce } from "./filters.js";
 import { applyToIntervals, pointInterval } from "./intervals.js";
@@ -36,10 +36,10 @@ import {
   type ThresholdQuery,
   type UntilQuery,
 } from "./query.js";
+import type { RewardModel } from "./reward-model.js";
 import { allowForStart, type Start } from "./start.js";
 import { OnlyFromAStart, statisticAtStart, statisticEverywhere } from "./statistic.js";
-import type { Setting } from "./statistics/setting.js";
-import type { Subject } from "./subject.js";
+import type { StatisticProblem } from "./statistics/problem.js";
 import { dependsOnTime, untilFromEach, untilOn } from "./timed.js";
 
 /** The kinds of query that a method answers, as a mean over where the chain starts. */
@@ -64,7 +64,7 @@ export class Evaluator {
   private readonly spread = new Map<Query, StateBounds>();
 
   constructor(
-    private readonly subject: Subject,
+    private readonly mrm: RewardModel,
     private readonly start: Start,
     private readonly context: Context,
     /** An attempt at another tolerance. Near the level of rounding, its intervals may be the narrower ones. */
@@ -84,11 +84,11 @@ export class Evaluator {
       estimates = allowForStart(
         this.start,
         query,
-        this.subject,
+        this.mrm,
         estimates.map((each) => this.allowForRaces(each)),
       );
     const before = MEANS.includes(query.kind) && this.earlier?.started.get(query);
-    if (before) estimates = estimates.map((each, p) => (width(before[p]) < width(each) ? before[p] : each));
+    if (before) estimates = narrower(estimates, before);
     this.started.set(query, estimates);
     return estimates;
   }
@@ -97,9 +97,9 @@ export class Evaluator {
     let bounds = this.spread.get(query);
     if (bounds) return bounds;
     bounds = await this.computeEverywhere(query);
-    if (MEANS.includes(query.kind) && this.subject.raceError > 0) {
+    if (MEANS.includes(query.kind) && this.mrm.raceError > 0) {
       const end = (values: Float64Array, side: "lower" | "upper") =>
-        values.map((value) => widened(pointInterval(value), this.subject.raceError)[side]);
+        values.map((value) => widened(pointInterval(value), this.mrm.raceError)[side]);
       bounds = {
         ...bounds,
         guarantee: "estimated",
@@ -114,10 +114,10 @@ export class Evaluator {
   }
 
   private async computeAtStart(query: Query): Promise<Estimate[]> {
-    const { subject, initial, context } = this;
+    const { mrm, initial, context } = this;
     switch (query.kind) {
       case "term": {
-        const valueIn = (state: number) => interpret(query.term, subject.model.space.frame(state, subject.set));
+        const valueIn = (state: number) => interpret(query.term, mrm.model.space.frame(state, mrm.set));
         return [this.sharedByStarts(query, (state) => exactly(valueIn(state)))];
       }
       case "apply": {
@@ -137,7 +137,7 @@ export class Evaluator {
         return this.thresholdAtStart(query);
       case "until": {
         const windows = windowsOf(query);
-        const run = (until: Until) => untilOn(subject, until, windows, initial, context, query.at);
+        const run = (until: Until) => untilOn(mrm, until, windows, initial, context, query.at);
         return this.monotone(query, run, (low, high, origin) =>
           low.map((each, p) =>
             high === low
@@ -150,7 +150,7 @@ export class Evaluator {
       case "steady":
         return [within(averageOver(initial, await this.fromCondition(query, initial)), 0, 1)];
       case "statistic":
-        return statisticAtStart(await this.settingOf(query));
+        return statisticAtStart(await this.problemOf(query));
       case "filter": {
         if (!isPerState(query)) return this.reduced(query);
         const bounds = await this.everywhere(query);
@@ -165,11 +165,11 @@ export class Evaluator {
   }
 
   private async computeEverywhere(query: Query): Promise<StateBounds> {
-    const { subject, context } = this;
-    const { size } = subject.chain;
+    const { mrm, context } = this;
+    const { size } = mrm.chain;
     switch (query.kind) {
       case "term":
-        return knownExactly(subject.values(query.term));
+        return knownExactly(mrm.values(query.term));
       case "apply": {
         const operands: StateBounds[] = [];
         for (const operand of query.operands) operands.push(await this.everywhere(operand));
@@ -184,14 +184,14 @@ export class Evaluator {
       case "until":
         return this.monotone(
           query,
-          (until) => untilFromEach(subject, until, windowsOf(query)[0], context, query.at),
+          (until) => untilFromEach(mrm, until, windowsOf(query)[0], context, query.at),
           between,
         );
       case "next":
       case "steady":
         return this.fromCondition(query, undefined);
       case "statistic":
-        return statisticEverywhere(await this.settingOf(query));
+        return statisticEverywhere(await this.problemOf(query));
       case "filter": {
         if (!isPerState(query)) {
           const [value] = await this.reduced(query);
@@ -204,7 +204,7 @@ export class Evaluator {
         const [bounds, chosen] = [await this.everywhere(query.operand), await this.decided(query.states)];
         if (query.operator.startsWith("arg"))
           return attaining(query, bounds, chosen, membersOf(chosen), context.tolerance);
-        context.task.announce(listing(query, bounds, chosen, subject.model.space));
+        context.task.announce(listing(query, bounds, chosen, mrm.model.space));
         return bounds;
       }
     }
@@ -224,7 +224,7 @@ export class Evaluator {
 
   private async condition(query: Query): Promise<Condition> {
     if (query.kind === "term") {
-      const states = this.subject.states(query.term);
+      const states = this.mrm.states(query.term);
       return { ...BY_GRAPH, sure: states, possible: states };
     }
     const bounds = await this.everywhere(query);
@@ -239,28 +239,28 @@ export class Evaluator {
   async decided(query: Query): Promise<StateSet> {
     const { sure, possible } = await this.condition(query);
     if (sure === possible) return sure;
-    const state = this.subject.model.space.describe(possible.findIndex((holds, i) => holds !== sure[i]));
+    const state = this.mrm.model.space.describe(possible.findIndex((holds, i) => holds !== sure[i]));
     throw new Undecided(`a nested threshold is too close to call in state ${state}`);
   }
 
-  private async settingOf(query: StatisticQuery): Promise<Setting> {
-    const { subject, initial, context } = this;
+  private async problemOf(query: StatisticQuery): Promise<StatisticProblem> {
+    const { mrm, initial, context } = this;
     const { reward, until } = query.variable;
     return {
       query,
-      subject,
+      mrm,
       initial,
       context,
-      chain: subject.chain,
-      reward: subject.reward(reward),
+      chain: mrm.chain,
+      reward: mrm.reward(reward),
       stop: until && (await this.decided(until)),
     };
   }
 
   private allowForRaces(estimate: Estimate): Estimate {
-    if (this.subject.raceError === 0 || estimate.guarantee === "statistical" || estimate.method === BY_GRAPH.method)
+    if (this.mrm.raceError === 0 || estimate.guarantee === "statistical" || estimate.method === BY_GRAPH.method)
       return estimate;
-    return { ...estimate, ...widened(estimate, this.subject.raceError), guarantee: "estimated" };
+    return { ...estimate, ...widened(estimate, this.mrm.raceError), guarantee: "estimated" };
   }
 
   /** An until grows with both its conditions, so undecided states widen it and no more. */
@@ -270,7 +270,7 @@ export class Evaluator {
     join: (low: Value, high: Value, origin: Origin) => Value,
   ): Promise<Value> {
     const [left, right] = [await this.condition(query.left), await this.condition(query.right)];
-    const base = { chain: this.subject.chain, negated: query.negated, strict: query.strict };
+    const base = { chain: this.mrm.chain, negated: query.negated, strict: query.strict };
     const narrow = await run({ ...base, left: left.sure, right: right.sure });
     const isDecided = left.sure === left.possible && right.sure === right.possible;
     const wide = isDecided ? narrow : await run({ ...base, left: left.possible, right: right.possible });
@@ -282,7 +282,7 @@ export class Evaluator {
     query: Query & { kind: "next" | "steady" },
     focus: Float64Array | undefined,
   ): Promise<StateBounds> {
-    const { chain } = this.subject;
+    const { chain } = this.mrm;
     const condition = await this.condition(query.operand);
     const run = async (set: StateSet) =>
       query.kind === "next"
@@ -326,10 +326,10 @@ export class Evaluator {
   }
 
   private async supportOf(query: Query, point: number): Promise<Support | undefined> {
-    const { chain } = this.subject;
+    const { chain } = this.mrm;
     if (query.kind === "until") {
       // A delay that is not of phase type may be unable to end early, or late.
-      if (this.subject.model.semiMarkov && !this.subject.expansion && dependsOnTime(windowsOf(query))) return undefined;
+      if (this.mrm.model.semiMarkov && !this.mrm.expansion && dependsOnTime(windowsOf(query))) return undefined;
       const run = async (until: Until): Promise<Support | undefined> => untilSupport(until, windowsOf(query)[point]);
       return this.monotone(query, run, (low, high) => (low === high ? low : undefined));
     }
@@ -356,7 +356,7 @@ export class Evaluator {
     const rows: Estimate[][] = [];
     for (const state of states) {
       const initial = startingIn(state, this.initial.length);
-      rows.push(await new Evaluator(this.subject, { initial }, this.context).atStart(query.operand));
+      rows.push(await new Evaluator(this.mrm, { initial }, this.context).atStart(query.operand));
     }
     if (states.length === 1 && query.operator !== "count") return rows[0];
     return rows[0].map((_, point) => {

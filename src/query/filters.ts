@@ -1,7 +1,7 @@
 // PRISM's filters, on intervals.
 
 import { extent, gather, membersOf, type StateSet, sumOf } from "../chain/arrays.js";
-import type { StateSpace } from "../explore/state-space.js";
+import { errorAt } from "../language/text/source.js";
 import {
   allowedWidth,
   type Estimate,
@@ -11,8 +11,8 @@ import {
   type StateBounds,
   UNIT,
   widened,
-} from "../methods/estimate.js";
-import { errorAt } from "../text/source.js";
+} from "../methods/intervals/estimate.js";
+import type { StateSpace } from "../models/generation/state-space.js";
 import type { FilterQuery } from "./query.js";
 
 /** States that `print` lists. */

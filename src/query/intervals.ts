@@ -1,6 +1,6 @@
 // Arithmetic and logic on intervals. A boolean is [0, 0], [1, 1], or [0, 1] where it is undecided.
-import { OPERATORS, UndefinedValue } from "../expression/operators.js";
-import { type Interval, UNIT, widened } from "../methods/estimate.js";
+import { OPERATORS, UndefinedValue } from "../language/expression/operators.js";
+import { type Interval, UNIT, widened } from "../methods/intervals/estimate.js";
 
 const EVERYTHING: Interval = { lower: Number.NEGATIVE_INFINITY, upper: Number.POSITIVE_INFINITY };
 const ROUNDED = new Set(["+", "*", "/", "pow", "log"]);

@@ -1,27 +1,24 @@
 // Solves on the lumped chain, where that pays.
 
 import type { StateSet } from "../chain/arrays.js";
-import { type Chain, fastestExit, type Reward } from "../chain/chain.js";
-import { type Context, type Estimate, estimateOf, jointOrigin, widened, within } from "../methods/estimate.js";
+import type { Chain, Reward } from "../chain/chain.js";
+import {
+  type Context,
+  type Estimate,
+  estimateOf,
+  jointOrigin,
+  widened,
+  within,
+} from "../methods/intervals/estimate.js";
 import { Lumping } from "../methods/lumping/lump.js";
 import { SAME_RATE } from "../methods/lumping/refine.js";
-
-/** Lumping costs about as much as some thousands of steps, and often gains nothing. */
-const WORTH_STEPS = 2e5;
-const WORTH_STATES = 300;
-/** The lumped chain is less regular, so it must be this much smaller. */
-const WORTH_SHARE = 0.8;
+import { LUMPED_SHARE } from "../methods/planner/costs.js";
 
 export interface Problem {
   readonly chain: Chain;
   readonly initial: Float64Array;
   readonly rewards: readonly Reward[];
   readonly sets: readonly StateSet[];
-}
-
-/** Whether a pass up to the horizon is so long that lumping is worth a try. */
-export function isLongPass(chain: Chain, horizon: number): boolean {
-  return chain.size >= WORTH_STATES && Number.isFinite(horizon) && fastestExit(chain) * horizon >= WORTH_STEPS;
 }
 
 export async function onLumped(
@@ -31,7 +28,7 @@ export async function onLumped(
 ): Promise<Estimate[]> {
   const lumping = await Lumping.of(problem.chain, problem, task);
   const { count } = lumping.partition;
-  if (count > WORTH_SHARE * problem.chain.size) return solve(problem);
+  if (count > LUMPED_SHARE * problem.chain.size) return solve(problem);
   const chain = lumping.chain();
   const estimates = await solve({
     chain,

@@ -1,15 +1,16 @@
-// The one place that maps a statistic, a variable and a model to a method.
+// The one place that maps a statistic, a variable and a model to a family of methods. Within a family, the tables in
+// methods/planner choose by cost.
 
 import { canBeNegative, forEachImpulse } from "../chain/chain.js";
 import { LimitError } from "../errors.js";
-import { isLaw } from "../laws/law.js";
-import { Expansion } from "../laws/semi-markov.js";
-import { estimateOf } from "../methods/estimate.js";
-import { HORIZON_METHODS, NoExactMethod } from "../methods/horizon/distribution.js";
-import { ITERATIVE_METHODS } from "../methods/linear/ladder.js";
-import { hasPhaseTypeImpulses } from "../methods/total/pace.js";
-import { errorAt } from "../text/source.js";
-import { isOneOf } from "../text/suggest.js";
+import { errorAt } from "../language/text/source.js";
+import { isOneOf } from "../language/text/suggest.js";
+import { hasPhaseTypeImpulses } from "../methods/absorption/time-change.js";
+import { estimateOf } from "../methods/intervals/estimate.js";
+import { ITERATIVE_METHODS } from "../methods/linear/iterative-solver.js";
+import { HORIZON_METHODS, NoExactMethod } from "../methods/planner/distribution.js";
+import { isLaw } from "../models/laws/law.js";
+import { Expansion } from "../models/laws/semi-markov.js";
 import { isMoment } from "./query.js";
 import {
   completionDistribution,
@@ -24,6 +25,7 @@ import {
   horizonMomentEverywhere,
 } from "./statistics/horizon.js";
 import { meanGivenWorst, worstRate } from "./statistics/minimum.js";
+import { type AtStart, type Everywhere, highest, type StatisticProblem } from "./statistics/problem.js";
 import {
   meanAccumulated,
   meanAccumulatedEverywhere,
@@ -32,7 +34,6 @@ import {
   rateEverywhere,
   rateStatistic,
 } from "./statistics/rate.js";
-import { type AtStart, type Everywhere, highest, type Setting } from "./statistics/setting.js";
 import { simulated } from "./statistics/simulated.js";
 import { totalByExpansion, totalByInversion, totalMoment, totalMomentEverywhere } from "./statistics/total.js";
 
@@ -51,7 +52,7 @@ export const METHODS = [
 /** The reciprocal of a horizon below this nears the largest double. */
 const LEAST_HORIZON = 1e-300;
 
-export interface Method {
+export interface Route {
   readonly atStart: AtStart;
   readonly everywhere?: Everywhere;
   /** It works on a Markov chain: the model's own, or the expansion of its phase-type delays. */
@@ -62,12 +63,12 @@ export interface Method {
   readonly lumps?: boolean;
 }
 
-export function refuse({ query }: Setting, reason: string, instead: string): never {
+export function refuse({ query }: StatisticProblem, reason: string, instead: string): never {
   throw errorAt(query.at, reason, instead);
 }
 
 function everyImpulse(
-  { chain, reward, stop }: Setting,
+  { chain, reward, stop }: StatisticProblem,
   holds: (impulse: Parameters<typeof isLaw>[0]) => boolean,
 ): boolean {
   let all = true;
@@ -76,24 +77,24 @@ function everyImpulse(
 }
 
 /** Simulation, where it is not the user's choice: the user is told why. */
-function simulatedBecause(reason: string): Method {
+function simulatedBecause(reason: string): Route {
   return {
-    atStart(setting) {
-      setting.context.task.announce(`${reason}, so this is simulated`);
-      return simulated(setting);
+    atStart(problem) {
+      problem.context.task.announce(`${reason}, so this is simulated`);
+      return simulated(problem);
     },
   };
 }
 
 /** An exact method with simulation behind it. Bounds from moments are tried between the two, where they apply. */
 function orSimulated(exact: AtStart, fromMoments?: AtStart): AtStart {
-  return async (setting) => {
+  return async (problem) => {
     try {
-      return await exact(setting);
+      return await exact(problem);
     } catch (error) {
-      if (!(error instanceof NoExactMethod) || isOneOf(setting.context.method, HORIZON_METHODS)) throw error;
-      const sampled = await simulatedBecause(error.reason).atStart(setting);
-      const proved = await fromMoments?.(setting).catch((failure) => {
+      if (!(error instanceof NoExactMethod) || isOneOf(problem.context.method, HORIZON_METHODS)) throw error;
+      const sampled = await simulatedBecause(error.reason).atStart(problem);
+      const proved = await fromMoments?.(problem).catch((failure) => {
         if (failure instanceof LimitError) return undefined;
         throw failure;
       });
@@ -101,24 +102,24 @@ function orSimulated(exact: AtStart, fromMoments?: AtStart): AtStart {
         const bound = proved?.[p];
         if (!bound) return each;
         const [lower, upper] = [Math.max(each.lower, bound.lower), Math.min(each.upper, bound.upper)];
-        if (bound.upper - bound.lower <= setting.context.tolerance * bound.lower || lower > upper) return bound;
+        if (bound.upper - bound.lower <= problem.context.tolerance * bound.lower || lower > upper) return bound;
         return estimateOf({ lower, upper }, { ...each, method: "simulate + moment-bounds" }, each.value);
       });
     }
   };
 }
 
-function forTotal(setting: Setting): Method {
-  const { query, subject, chain, reward, stop, context } = setting;
+function forTotal(problem: StatisticProblem): Route {
+  const { query, mrm, chain, reward, stop, context } = problem;
   if (isMoment(query)) return { atStart: totalMoment, everywhere: totalMomentEverywhere };
   if (canBeNegative(chain, reward, stop)) {
     refuse(
-      setting,
+      problem,
       "there is no method for the distribution of a total with negative rewards",
       "Its moments work, and so does --method simulate.",
     );
   }
-  const { semiMarkov } = subject.model;
+  const { semiMarkov } = mrm.model;
   const expansion = semiMarkov && Expansion.forTotal(chain, semiMarkov, reward);
   const canExpand =
     (!semiMarkov || expansion) && hasPhaseTypeImpulses(chain, reward, stop ?? new Uint8Array(chain.size));
@@ -127,11 +128,11 @@ function forTotal(setting: Setting): Method {
     : { atStart: totalByInversion };
 }
 
-function forCompletion(setting: Setting, isMarkov: boolean): Method {
-  const { query, chain, reward } = setting;
+function forCompletion(problem: StatisticProblem, isMarkov: boolean): Route {
+  const { query, chain, reward } = problem;
   if (canBeNegative(chain, reward))
     refuse(
-      setting,
+      problem,
       "there is no numerical method for a completion time with negative rewards",
       "Use --method simulate.",
     );
@@ -140,16 +141,16 @@ function forCompletion(setting: Setting, isMarkov: boolean): Method {
     return { atStart: completionEver, needsMarkov: isMarkov };
   if (!isMarkov) return simulatedBecause("the delays are not of phase type");
   if (!isMoment(query)) {
-    if (!everyImpulse(setting, (impulse) => typeof impulse === "number"))
+    if (!everyImpulse(problem, (impulse) => typeof impulse === "number"))
       return simulatedBecause("the impulses are random");
     return { atStart: orSimulated(completionDistribution), needsMarkov: true, lumps: true };
   }
   if (!hasPhaseTypeImpulses(chain, reward, new Uint8Array(chain.size))) {
-    const what = everyImpulse(setting, isLaw) ? "one of these impulses" : "a constant impulse";
+    const what = everyImpulse(problem, isLaw) ? "one of these impulses" : "a constant impulse";
     const ways =
       "These work: cdf, tail and quantile of the completion time; an Erlang impulse of many stages in its place; --method simulate.";
     refuse(
-      setting,
+      problem,
       `the moments of a completion time need phase-type impulses, and ${what} has no exact phase-type form`,
       ways,
     );
@@ -161,8 +162,8 @@ function forCompletion(setting: Setting, isMarkov: boolean): Method {
   };
 }
 
-function forHorizon(setting: Setting, isMarkov: boolean): Method {
-  const { query, context } = setting;
+function forHorizon(problem: StatisticProblem, isMarkov: boolean): Route {
+  const { query, context } = problem;
   const isMean = query.name === "mean" && !query.given;
   if (isMean && (!isMarkov || context.method === "inversion")) return { atStart: meanByInversion };
   if (!isMarkov) return simulatedBecause("the delays are not of phase type");
@@ -171,14 +172,14 @@ function forHorizon(setting: Setting, isMarkov: boolean): Method {
   if (isMoment(query)) return { atStart: horizonMoment, everywhere: horizonMomentEverywhere, needsMarkov: true };
   const fromMoments = query.name === "quantile" ? undefined : horizonFromMoments;
   if (context.method === "moment-bounds" && fromMoments) return { atStart: fromMoments, needsMarkov: true };
-  if (!everyImpulse(setting, (impulse) => typeof impulse === "number"))
+  if (!everyImpulse(problem, (impulse) => typeof impulse === "number"))
     return simulatedBecause("the impulses are random");
   return { atStart: orSimulated(horizonDistribution, fromMoments), needsMarkov: true, lumps: true };
 }
 
 /** An impulse that is earned in a loop of instantaneous activities is known only by some of its moments. */
-function refuseUnknownImpulses(setting: Setting): void {
-  const { query, reward, context } = setting;
+function refuseUnknownImpulses(problem: StatisticProblem): void {
+  const { query, reward, context } = problem;
   const known = reward.impulses.reduce<number>(
     (least, impulse) =>
       Math.min(least, (typeof impulse === "object" && "moment" in impulse && impulse.highestOrder) || least),
@@ -191,36 +192,36 @@ function refuseUnknownImpulses(setting: Setting): void {
   const reason =
     "this reward has an impulse that is earned in a loop of instantaneous activities, whose distribution cannot be represented";
   refuse(
-    setting,
+    problem,
     reason,
     `The moments of the accumulated reward work, up to order ${known}. For more, make one activity of the loop timed.`,
   );
 }
 
-export function choose(setting: Setting): Method {
-  const { query, subject, context } = setting;
+export function choose(problem: StatisticProblem): Route {
+  const { query, mrm, context } = problem;
   const { name, horizon, until } = query.variable;
   const isEndless = !Number.isFinite(horizon[0]);
-  const isMarkov = !subject.model.semiMarkov || subject.expansion !== undefined;
+  const isMarkov = !mrm.model.semiMarkov || mrm.expansion !== undefined;
   if (isEndless && name === "average" && (query.name !== "mean" || query.given)) {
     refuse(
-      setting,
+      problem,
       `there is no method for this statistic of average(inf)`,
       "Its mean works, as does every statistic of rate(inf), and of the average at a finite time.",
     );
   }
   if (isEndless && query.given)
-    refuse(setting, "there is no method for a mean given the worst rate of all time", "Use a finite time.");
+    refuse(problem, "there is no method for a mean given the worst rate of all time", "Use a finite time.");
   const isScaled =
     name === "average" ||
     (name === "completion" && isMoment(query)) ||
     (name === "accumulated" && isMoment(query) && query.name !== "mean");
   if (isScaled && horizon.some((each) => each > 0 && each < LEAST_HORIZON))
-    refuse(setting, `this needs a time or an amount of work of at least ${LEAST_HORIZON}`, "Use a smaller unit.");
-  refuseUnknownImpulses(setting);
+    refuse(problem, `this needs a time or an amount of work of at least ${LEAST_HORIZON}`, "Use a smaller unit.");
+  refuseUnknownImpulses(problem);
   if (context.method === "simulate" && !query.mustStop) return { atStart: simulated };
-  if (until || (isEndless && name === "accumulated")) return forTotal(setting);
-  if (name === "completion") return forCompletion(setting, isMarkov);
+  if (until || (isEndless && name === "accumulated")) return forTotal(problem);
+  if (name === "completion") return forCompletion(problem, isMarkov);
   if (name === "minimum")
     return isEndless || isMarkov
       ? { atStart: worstRate, needsMarkov: !isEndless }
@@ -235,5 +236,5 @@ export function choose(setting: Setting): Method {
   }
   return isEndless
     ? { atStart: meanAccumulated, everywhere: meanAccumulatedEverywhere }
-    : forHorizon(setting, isMarkov);
+    : forHorizon(problem, isMarkov);
 }

@@ -1,7 +1,7 @@
 // Checked queries: names resolved, types known, times and levels evaluated.
-import type { Term, Typed } from "../expression/term.js";
-import type { Law } from "../laws/law.js";
-import type { Comparison, RewardVariable, Statistic } from "../text/syntax.js";
+import type { Term, Typed } from "../language/expression/term.js";
+import type { Comparison, RewardVariable, Statistic } from "../language/text/syntax.js";
+import type { Law } from "../models/laws/law.js";
 
 /** One number, or the points of the query's range. */
 export type Points = readonly number[];

@@ -1,5 +1,5 @@
 import { LimitError } from "../errors.js";
-import { errorAt, type Place } from "../text/source.js";
+import { errorAt, type Place } from "../language/text/source.js";
 
 export const MAX_POINTS = 1_000_000;
 

@@ -4,9 +4,10 @@ import { largestMagnitude, membersOf, supportOf } from "../chain/arrays.js";
 import { closedClasses } from "../chain/components.js";
 import { reachableFrom } from "../chain/reachability.js";
 import { InputError } from "../errors.js";
-import { checkedDistribution } from "../explore/inputs.js";
-import { startingIn } from "../explore/model.js";
-import type { Scope } from "../expression/scope.js";
+import type { Scope } from "../language/expression/scope.js";
+import { parseQuery } from "../language/text/query-parser.js";
+import { errorAt, sourceOf } from "../language/text/source.js";
+import { nearest } from "../language/text/suggest.js";
 import {
   type Context,
   type Estimate,
@@ -15,16 +16,15 @@ import {
   type VectorEstimate,
   widened,
   within,
-} from "../methods/estimate.js";
-import { longRunDistribution } from "../methods/long-run.js";
-import { momentCeilings, strengthsOf } from "../methods/moments/recurrence.js";
-import { parseQuery } from "../text/query-parser.js";
-import { errorAt, sourceOf } from "../text/source.js";
-import { nearest } from "../text/suggest.js";
+} from "../methods/intervals/estimate.js";
+import { longRunDistribution } from "../methods/long-run/long-run.js";
+import { momentCeilings, strengthsOf } from "../methods/moments/racz-telek.js";
+import { checkedDistribution } from "../models/generation/inputs.js";
+import { startingIn } from "../models/generation/model.js";
 import { isPerState } from "./filters.js";
 import { pointOf, type Query } from "./query.js";
+import type { RewardModel } from "./reward-model.js";
 import { accumulationOf } from "./statistics/horizon.js";
-import type { Subject } from "./subject.js";
 
 export interface Start {
   readonly initial: Float64Array;
@@ -65,7 +65,7 @@ const LEAST_PROBABILITY = 1e-300;
 export function checkStart(
   wanted: string | ArrayLike<number> | undefined,
   scope: Scope,
-): (subject: Subject, context: Context) => Promise<Start> {
+): (mrm: RewardModel, context: Context) => Promise<Start> {
   if (wanted === undefined) return async ({ model }) => model;
   if (typeof wanted !== "string") {
     const copy = Float64Array.from(wanted);
@@ -78,36 +78,36 @@ export function checkStart(
     sourceOf(scope.hasLabel(wanted) && !scope.hasName(wanted) ? JSON.stringify(wanted) : wanted, "initial"),
   );
   const condition = scope.check(expression, "bool", "the initial condition");
-  return async (subject) => {
-    const states = membersOf(subject.states(condition));
-    if (states.length === 1) return { initial: startingIn(states[0], subject.chain.size) };
+  return async (mrm) => {
+    const states = membersOf(mrm.states(condition));
+    if (states.length === 1) return { initial: startingIn(states[0], mrm.chain.size) };
     throw errorAt(expression.at, `${states.length} states meet the initial condition`, "It must pick exactly one.");
   };
 }
 
-const steadyStarts = new WeakMap<Subject, { tolerance: number; start: Start }>();
+const steadyStarts = new WeakMap<RewardModel, { tolerance: number; start: Start }>();
 
-async function steadyStart(subject: Subject, context: Context): Promise<Start> {
-  if (subject.model.semiMarkov) {
+async function steadyStart(mrm: RewardModel, context: Context): Promise<Start> {
+  if (mrm.model.semiMarkov) {
     throw new InputError(
       "a semi-Markov model cannot start in steady state, because its clocks would be part-way through",
       "Give its phases states of their own.",
     );
   }
-  if (closedClasses(subject.chain).count > 1) {
+  if (closedClasses(mrm.chain).count > 1) {
     // The long run then depends on the start. The label throws if the model names none.
-    subject.set("init");
-    singleStart(subject.model);
+    mrm.set("init");
+    singleStart(mrm.model);
   }
-  const known = steadyStarts.get(subject);
+  const known = steadyStarts.get(mrm);
   if (known && known.tolerance <= context.tolerance) return known.start;
-  const computed = await longRunDistribution(subject.chain, subject.model.initial, {
+  const computed = await longRunDistribution(mrm.chain, mrm.model.initial, {
     ...context,
     tolerance: Math.max(1e-4 * context.tolerance, 1e-12),
   });
   // Graph analysis reads which states are possible from the start, so none may underflow to zero.
-  const { recurrent } = closedClasses(subject.chain);
-  const reached = reachableFrom(subject.chain, supportOf(subject.model.initial));
+  const { recurrent } = closedClasses(mrm.chain);
+  const reached = reachableFrom(mrm.chain, supportOf(mrm.model.initial));
   const initial = computed.values.map((value, i) =>
     recurrent[i] && reached[i] ? Math.max(value, LEAST_PROBABILITY) : value,
   );
@@ -115,33 +115,33 @@ async function steadyStart(subject: Subject, context: Context): Promise<Start> {
     initial,
     computed: { ...computed, absolute: computed.absolute + initial.length * LEAST_PROBABILITY },
   };
-  steadyStarts.set(subject, { tolerance: context.tolerance, start });
+  steadyStarts.set(mrm, { tolerance: context.tolerance, start });
   return start;
 }
 
 /** The most that an answer can be from any one state, where that is easy to bound. */
-function ceilingOf(query: Query, subject: Subject, point: number): number | undefined {
+function ceilingOf(query: Query, mrm: RewardModel, point: number): number | undefined {
   if (query.kind !== "statistic" || query.name === "cdf" || query.name === "tail" || query.name === "pmf") return 1;
   const { name, variable, given } = query;
   const [time, order, reward] = [
     pointOf(variable.horizon, point),
     pointOf(query.argument, point),
-    subject.reward(variable.reward),
+    mrm.reward(variable.reward),
   ];
   if (name === "quantile" || name === "stddev" || given || variable.name === "completion") return undefined;
   if (variable.name === "rate" || variable.name === "minimum") return (2 * largestMagnitude(reward.rates)) ** order;
-  const { strengths } = strengthsOf(accumulationOf({ chain: subject.chain, reward }), order);
+  const { strengths } = strengthsOf(accumulationOf({ chain: mrm.chain, reward }), order);
   if (!Number.isFinite(time)) return variable.name === "average" ? strengths[1] : undefined;
   return (2 / (variable.name === "average" ? time : 1)) ** order * momentCeilings(strengths, time)[order];
 }
 
 /** Widens the answers of a method by the error of the start that it was given. */
-export function allowForStart({ computed }: Start, query: Query, subject: Subject, estimates: Estimate[]): Estimate[] {
+export function allowForStart({ computed }: Start, query: Query, mrm: RewardModel, estimates: Estimate[]): Estimate[] {
   if (!computed) return estimates;
   const { relative, absolute } = computed;
   return estimates.map((each, point) => {
     if (!Number.isFinite(each.value)) return each;
-    const ceiling = ceilingOf(query, subject, point) ?? (absolute > NEGLIGIBLE ? undefined : 0);
+    const ceiling = ceilingOf(query, mrm, point) ?? (absolute > NEGLIGIBLE ? undefined : 0);
     const isQuantile = query.kind === "statistic" && query.name === "quantile";
     const origin = jointOrigin([
       computed,

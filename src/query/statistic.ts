@@ -1,5 +1,7 @@
 // Runs the method that plan.ts picks for a statistic: on the expanded or lumped chain, where it needs one.
+
 import { InputError } from "../errors.js";
+import { errorAt } from "../language/text/source.js";
 import {
   type Estimate,
   estimateOf,
@@ -10,24 +12,24 @@ import {
   UNIT,
   widened,
   within,
-} from "../methods/estimate.js";
-import { standardDeviation, varianceOf } from "../methods/variance.js";
-import { errorAt } from "../text/source.js";
-import { isLongPass, onLumped } from "./lumped.js";
-import { choose, type Method } from "./plan.js";
+} from "../methods/intervals/estimate.js";
+import { standardDeviation, varianceOf } from "../methods/intervals/variance.js";
+import { isLongPass } from "../methods/planner/costs.js";
+import { onLumped } from "./lumped.js";
+import { choose, type Route } from "./plan.js";
 import { pointOf, type StatisticQuery } from "./query.js";
-import { highest, type Setting } from "./statistics/setting.js";
+import { highest, type StatisticProblem } from "./statistics/problem.js";
 import { onEntering } from "./timed.js";
 
 /** A rate known this well is as good as one that was typed in. */
 const AS_GOOD_AS_EXACT = 1e-12;
 
-function onMarkovChain(setting: Setting, method: Method): Setting {
-  const { subject, reward, initial, stop } = setting;
-  const expansion = method.needsMarkov ? (method.expansion ?? subject.expansion) : undefined;
-  if (!expansion) return setting;
+function onMarkovChain(problem: StatisticProblem, method: Route): StatisticProblem {
+  const { mrm, reward, initial, stop } = problem;
+  const expansion = method.needsMarkov ? (method.expansion ?? mrm.expansion) : undefined;
+  if (!expansion) return problem;
   return {
-    ...setting,
+    ...problem,
     chain: expansion.chain,
     reward: expansion.reward(reward),
     initial: expansion.entered(initial),
@@ -44,26 +46,26 @@ function perTime({ name, variable, argument }: StatisticQuery, point: number): n
 }
 
 /** Tells the user where the model's file holds less of a reward than the statistic needs. */
-function announceCaveat({ query, reward: { caveat }, context }: Setting): void {
+function announceCaveat({ query, reward: { caveat }, context }: StatisticProblem): void {
   const { name, variable, argument, given } = query;
   const isMean = (name === "mean" || name === "moment") && highest(argument) <= 1 && !given;
   if (caveat && variable.name !== "rate" && variable.name !== "minimum" && !(isMean && variable.name !== "completion"))
     context.task.announce(caveat);
 }
 
-export async function statisticAtStart(setting: Setting): Promise<Estimate[]> {
-  const { query } = setting;
+export async function statisticAtStart(problem: StatisticProblem): Promise<Estimate[]> {
+  const { query } = problem;
   if (query.name === "stddev")
-    return (await statisticAtStart({ ...setting, query: { ...query, name: "variance" } })).map(standardDeviation);
-  announceCaveat(setting);
-  const method = choose(setting);
-  const markov = { ...onMarkovChain(setting, method), context: tighter(setting.context, 1.05) };
+    return (await statisticAtStart({ ...problem, query: { ...query, name: "variance" } })).map(standardDeviation);
+  announceCaveat(problem);
+  const method = choose(problem);
+  const markov = { ...onMarkovChain(problem, method), context: tighter(problem.context, 1.05) };
   const { chain, initial, reward, stop } = markov;
   const lumps =
     method.lumps ||
     (method.needsMarkov && query.variable.name !== "completion" && isLongPass(chain, highest(query.variable.horizon)));
   const estimates = await (lumps
-    ? onLumped({ chain, initial, rewards: [reward], sets: stop ? [stop] : [] }, setting.context, (small) =>
+    ? onLumped({ chain, initial, rewards: [reward], sets: stop ? [stop] : [] }, problem.context, (small) =>
         method.atStart({
           ...markov,
           chain: small.chain,
@@ -76,11 +78,11 @@ export async function statisticAtStart(setting: Setting): Promise<Estimate[]> {
   const scaled = estimates.map((each, point) =>
     perTime(query, point) === 1 ? each : linear([[perTime(query, point), each]], each),
   );
-  return setting.reward.uncertainty ? allowForSubmodels(setting, scaled) : scaled;
+  return problem.reward.uncertainty ? allowForSubmodels(problem, scaled) : scaled;
 }
 
 /** Rates that are off by a share move a moment by that share for each order. For other statistics that is an estimate. */
-function submodelError({ query, reward: { uncertainty } }: Setting, { guarantee }: Origin, point: number) {
+function submodelError({ query, reward: { uncertainty } }: StatisticProblem, { guarantee }: Origin, point: number) {
   if (!uncertainty) return undefined;
   const isLinear = (query.name === "mean" || query.name === "moment") && !query.given;
   const isProved = uncertainty.isProved && (isLinear || uncertainty.relative <= AS_GOOD_AS_EXACT);
@@ -90,15 +92,15 @@ function submodelError({ query, reward: { uncertainty } }: Setting, { guarantee 
   };
 }
 
-async function allowForSubmodels(setting: Setting, estimates: readonly Estimate[]): Promise<Estimate[]> {
-  const { query } = setting;
+async function allowForSubmodels(problem: StatisticProblem, estimates: readonly Estimate[]): Promise<Estimate[]> {
+  const { query } = problem;
   // The deviation moves by a share of the variable's whole size, however small the variance is.
   const means =
     query.name === "variance"
-      ? await statisticAtStart({ ...setting, query: { ...query, name: "mean", argument: [1] } })
+      ? await statisticAtStart({ ...problem, query: { ...query, name: "mean", argument: [1] } })
       : undefined;
   return estimates.map((estimate, point) => {
-    const error = submodelError(setting, estimate, point);
+    const error = submodelError(problem, estimate, point);
     if (!error || !Number.isFinite(estimate.scale)) return estimate;
     const shift = (error.share * (means?.[point].scale ?? 0)) / 4;
     const margin = error.share * estimate.scale + (means ? shift * (2 * Math.sqrt(estimate.upper) + shift) : 0);
@@ -110,19 +112,19 @@ async function allowForSubmodels(setting: Setting, estimates: readonly Estimate[
 /** The statistic has a method from one start, but none from every state. */
 export class OnlyFromAStart extends InputError {}
 
-export async function statisticEverywhere(setting: Setting): Promise<StateBounds> {
-  const { query, subject } = setting;
+export async function statisticEverywhere(problem: StatisticProblem): Promise<StateBounds> {
+  const { query, mrm } = problem;
   if (query.name === "variance" || query.name === "stddev") {
     const moment = (order: number) =>
       statisticEverywhere({
-        ...setting,
+        ...problem,
         query: { ...query, name: "moment", argument: [order] },
-        context: tighter(setting.context, 100),
+        context: tighter(problem.context, 100),
       });
     return variances(await moment(1), await moment(2), query.name === "stddev");
   }
-  announceCaveat(setting);
-  const method = choose(setting);
+  announceCaveat(problem);
+  const method = choose(problem);
   if (!method.everywhere) {
     const { reason, suggestion, location } = errorAt(
       query.at,
@@ -131,11 +133,10 @@ export async function statisticEverywhere(setting: Setting): Promise<StateBounds
     );
     throw new OnlyFromAStart(reason, suggestion, location);
   }
-  const found = await method.everywhere(onMarkovChain(setting, method));
-  const bounds =
-    method.needsMarkov && subject.expansion ? onEntering(subject.expansion, found, subject.chain.size) : found;
+  const found = await method.everywhere(onMarkovChain(problem, method));
+  const bounds = method.needsMarkov && mrm.expansion ? onEntering(mrm.expansion, found, mrm.chain.size) : found;
   const factor = perTime(query, 0);
-  const error = submodelError(setting, bounds, 0);
+  const error = submodelError(problem, bounds, 0);
   if (factor === 1 && !error) return bounds;
   const share = 4 * UNIT + (error?.share ?? 0);
   const end = (values: Float64Array, side: number) =>

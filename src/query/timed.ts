@@ -2,7 +2,7 @@
 
 import { vectorOf } from "../chain/arrays.js";
 import type { Chain } from "../chain/chain.js";
-import type { Expansion } from "../laws/semi-markov.js";
+import { errorAt, type Place } from "../language/text/source.js";
 import {
   type Context,
   type Estimate,
@@ -12,18 +12,19 @@ import {
   UNIT,
   type VectorEstimate,
   within,
-} from "../methods/estimate.js";
+} from "../methods/intervals/estimate.js";
 import { SAME_TIME } from "../methods/inversion/corners.js";
 import { renewalOf } from "../methods/inversion/renewal.js";
+import { Inversion } from "../methods/inversion/renewal-reward.js";
 import { timeBefore } from "../methods/inversion/semi-markov.js";
-import { Inversion } from "../methods/inversion/tally.js";
-import { timeSpent } from "../methods/occupancy.js";
+import { timeSpent } from "../methods/measures/occupancy.js";
+import { type Until, untilAtStart, untilEverywhere, type Window } from "../methods/measures/until.js";
+import { isLongPass } from "../methods/planner/costs.js";
 import { simulateUntil } from "../methods/simulation/until.js";
-import { type Until, untilAtStart, untilEverywhere, type Window } from "../methods/until.js";
-import { errorAt, type Place } from "../text/source.js";
-import { isLongPass, onLumped } from "./lumped.js";
+import type { Expansion } from "../models/laws/semi-markov.js";
+import { onLumped } from "./lumped.js";
+import type { RewardModel } from "./reward-model.js";
 import type { Start } from "./start.js";
-import type { Subject } from "./subject.js";
 
 /** Bounds from each phase, as bounds from the moment that each state is entered. */
 export function onEntering(expansion: Expansion, bounds: StateBounds, size: number): StateBounds {
@@ -76,14 +77,14 @@ function noWindowMethod(at: Place | undefined): Error {
 }
 
 export async function untilOn(
-  subject: Subject,
+  mrm: RewardModel,
   until: Until,
   windows: readonly Window[],
   initial: Float64Array,
   context: Context,
   at?: Place,
 ): Promise<Estimate[]> {
-  const { model, expansion } = subject;
+  const { model, expansion } = mrm;
   if (context.method === "simulate" && windows.every(({ to }) => Number.isFinite(to)))
     return simulateUntil({ ...model, initial }, until, windows, context);
   if (!model.semiMarkov || !dependsOnTime(windows)) return untilOnChain(until, model.chain, windows, initial, context);
@@ -95,7 +96,7 @@ export async function untilOn(
   const frozen = left.map((holds, i) => Number(!holds || (!isInstant && right[i] === 1)));
   const renewal = renewalOf(model.chain, initial, frozen, (entry, _, total) => timeBefore(model, entry, total));
   const { states, jumps } = renewal;
-  const tally = (counts: (state: number) => number) =>
+  const renewalReward = (counts: (state: number) => number) =>
     new Inversion(
       renewal,
       { staying: vectorOf(states.length, (row) => counts(states[row])), amounts: jumps.table.map(() => 0) },
@@ -104,13 +105,13 @@ export async function untilOn(
     );
   // A constant delay can end at the very bound. An open bound is taken just before it.
   const times = windows.map(({ to, isOpen }) => (isOpen ? to * (1 - 2 * SAME_TIME) : to));
-  const estimates = await tally(
+  const estimates = await renewalReward(
     (state) => (isInstant ? right[state] & left[state] : right[state]) ^ Number(negated),
   ).values(times);
   const isExit = (state: number) => right[state] & (1 - left[state]);
   if (!isInstant || !states.some(isExit)) return estimates.map((each) => within(each, 0, 1));
   // The left side need not hold at the instant itself, so a path that leaves it just then counts.
-  const exits = tally(isExit);
+  const exits = renewalReward(isExit);
   const [arrivals, [atStart]] = [await exits.jumps(times), await exits.values([0])];
   return estimates.map((each, t) =>
     within(
@@ -125,13 +126,13 @@ export async function untilOn(
 }
 
 export async function untilFromEach(
-  subject: Subject,
+  mrm: RewardModel,
   until: Until,
   window: Window,
   context: Context,
   at?: Place,
 ): Promise<StateBounds> {
-  const { model, expansion } = subject;
+  const { model, expansion } = mrm;
   if (!model.semiMarkov || !dependsOnTime([window])) return untilEverywhere(until, window, context);
   if (!expansion) throw noWindowMethod(at);
   return onEntering(expansion, await untilEverywhere(expanded(expansion, until), window, context), model.chain.size);
@@ -139,13 +140,13 @@ export async function untilFromEach(
 
 /** State probabilities or times spent, by one of the two methods for chains. */
 export async function occupancyOn(
-  subject: Subject,
+  mrm: RewardModel,
   method: typeof timeSpent,
   { initial, computed }: Start,
   time: number,
   context: Context,
 ): Promise<VectorEstimate> {
-  const { model, expansion } = subject;
+  const { model, expansion } = mrm;
   if (model.semiMarkov && Number.isFinite(time)) {
     if (!expansion)
       throw errorAt(
@@ -157,7 +158,7 @@ export async function occupancyOn(
     return { ...found, values: expansion.collect(found.values) };
   }
   const found = await method(model.chain, initial, time, context);
-  const race = subject.raceError;
+  const race = mrm.raceError;
   const carried = (computed?.absolute ?? 0) * (method === timeSpent && Number.isFinite(time) ? time : 1);
   return {
     ...found,

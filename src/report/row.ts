@@ -1,6 +1,7 @@
 // What a format of results is given, and what it gives.
-import type { Points } from "../api/points.js";
-import type { Constants } from "../expression/scope.js";
+
+import type { Constants } from "../language/expression/scope.js";
+import type { Points } from "../library/points.js";
 import type { Result } from "../query/answer.js";
 
 /** One line of output, a result or a failure, with every field optional that either may lack. */

@@ -1,7 +1,8 @@
 import type { Matrix } from "../../chain/matrix.js";
-import type { ComplexFactors, Fill } from "../backend.js";
 import {
   type Backend,
+  type ComplexFactors,
+  type Fill,
   FLUSH_PERIOD,
   type Occupation,
   type OccupationPlan,

@@ -1,4 +1,4 @@
-// The jumps and kinks of a tally, found exactly. Inversion is poor at them, so they are taken out before it.
+// The jumps and kinks of a renewal reward, found exactly. Inversion is poor at them, so they are taken out before it.
 //
 // A path of point masses alone ends in a jump. One with a single continuous time ends in a kink, wherever that time's
 // density jumps. With two or more it is smooth enough. So each path carries two numbers: a mass, and a density's jump.
@@ -9,10 +9,10 @@ import { ChainBuilder } from "../../chain/builder.js";
 import { exitRates } from "../../chain/chain.js";
 import { restrict } from "../../chain/subchain.js";
 import { LimitError } from "../../errors.js";
-import type { Corner } from "../../laws/law.js";
-import type { Context } from "../estimate.js";
+import type { Corner } from "../../models/laws/law.js";
+import type { Context } from "../intervals/estimate.js";
 import { Elimination, findOrder } from "../linear/direct.js";
-import { changesOf, type Renewal, type Tally } from "./renewal.js";
+import { changesOf, type Renewal, type RenewalReward } from "./renewal.js";
 
 /** Sums of many delays that agree this closely are one time. */
 export const SAME_TIME = 1e-12;
@@ -24,7 +24,7 @@ const MOST_WORK = 2e8;
 export interface Corners {
   /** Ascending. */
   readonly corners: readonly Corner[];
-  /** The tally before time 0. */
+  /** The renewal reward before time 0. */
   readonly atStart: number;
   /** The part of `staying` that paths of point masses hold at the limit. */
   readonly atLimit: number;
@@ -69,11 +69,16 @@ function tooManyCorners(): LimitError {
   );
 }
 
-/** The corners of a tally up to a time. */
-export function findCorners(renewal: Renewal, tally: Tally, limit: number, context: Context): Promise<Corners> {
+/** The corners of a renewal reward up to a time. */
+export function findCorners(
+  renewal: Renewal,
+  renewalReward: RenewalReward,
+  limit: number,
+  context: Context,
+): Promise<Corners> {
   const { jumps, clocks, initial } = renewal;
   const { size, rowStart, columns, table } = jumps;
-  const changes = changesOf(renewal, tally);
+  const changes = changesOf(renewal, renewalReward);
   const pending: Arrivals[] = [
     { at: 0, items: Array.from(initial).flatMap((mass, state) => (mass > 0 ? [state, mass, 0] : [])) },
   ];
@@ -114,13 +119,13 @@ export function findCorners(renewal: Renewal, tally: Tally, limit: number, conte
       const bends = close(bent);
 
       for (let i = 0; i < size; i++) {
-        if (rowStart[i] === rowStart[i + 1]) atLimit.add(masses[i] * tally.staying[i]);
+        if (rowStart[i] === rowStart[i + 1]) atLimit.add(masses[i] * renewalReward.staying[i]);
         for (let k = rowStart[i]; k < rowStart[i + 1] && (masses[i] > 0 || bends[i] !== 0); k++) {
           for (const corner of clocks[k].corners()) {
             const mass = table[k] * masses[i] * corner.mass;
             const jump = table[k] * (bends[i] * corner.mass + masses[i] * corner.jump);
             if (corner.at === 0) note(now, k, mass, jump);
-            else if (now.at + corner.at > limit * (1 + SAME_TIME)) atLimit.add(mass * tally.staying[i]);
+            else if (now.at + corner.at > limit * (1 + SAME_TIME)) atLimit.add(mass * renewalReward.staying[i]);
             else if (mass + Math.abs(jump) * limit < LIGHTEST) dropped += mass;
             else {
               const later = arrivalsAt(now.at + corner.at);
@@ -135,7 +140,7 @@ export function findCorners(renewal: Renewal, tally: Tally, limit: number, conte
       changed.delete(now);
       if (context.task.due) await context.task.pause(now.at, limit);
     }
-    const atStart = weightedSum(initial, tally.staying);
+    const atStart = weightedSum(initial, renewalReward.staying);
     return { corners, atStart, atLimit: atLimit.value, dropped, rounding: (rounds + 4) * (rounding + 2e-15) };
   });
 }

@@ -5,9 +5,9 @@
 import { remembered } from "../../caching.js";
 import { firstWhere, membersOf } from "../../chain/arrays.js";
 import { LimitError } from "../../errors.js";
-import { combined, type Quadrature } from "../../laws/convolution.js";
-import type { Density } from "../../laws/density.js";
-import { type Offset, offsetSum } from "../../laws/parts.js";
+import { combined, type Quadrature } from "../../models/laws/convolution.js";
+import type { Density } from "../../models/laws/density.js";
+import { type Offset, offsetSum } from "../../models/laws/parts.js";
 import type { Task } from "../../task.js";
 import { SAME_TIME } from "./corners.js";
 

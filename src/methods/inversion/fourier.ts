@@ -1,7 +1,7 @@
 // Numerical inversion of a Laplace transform, as a damped Fourier series under a smooth filter.
-import { type Complex, complex, scale } from "../../laws/complex.js";
+import { type Complex, complex, scale } from "../../models/laws/complex.js";
 import type { Task } from "../../task.js";
-import { UNIT } from "../estimate.js";
+import { UNIT } from "../intervals/estimate.js";
 
 /** The damping over one horizon, beyond the saddle point. The series has a period of four, so aliasing is e^-28. */
 const DAMPING = 7;

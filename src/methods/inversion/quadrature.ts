@@ -1,17 +1,26 @@
-// A tally at a time, by integrating over when each state was entered. It serves where inversion cannot: no term is
+// A renewal reward at a time, by integrating over when each state was entered. It serves where inversion cannot: no term is
 // negative, so a small answer keeps its digits, and a short delay is resolved however late it starts.
 import { once } from "../../caching.js";
 import { largestMagnitude, sumOf } from "../../chain/arrays.js";
 import { components, groupByComponent } from "../../chain/components.js";
 import { LimitError } from "../../errors.js";
-import { combined, convolvedAt, type Quadrature } from "../../laws/convolution.js";
-import { Density, FINEST } from "../../laws/density.js";
-import { grainOf } from "../../laws/law.js";
-import { type Offset, offsetSum } from "../../laws/parts.js";
-import { type Context, type Estimate, estimateOf, FLOOR, isAccurate, UNIT, widened, within } from "../estimate.js";
+import { combined, convolvedAt, type Quadrature } from "../../models/laws/convolution.js";
+import { Density, FINEST } from "../../models/laws/density.js";
+import { grainOf } from "../../models/laws/law.js";
+import { type Offset, offsetSum } from "../../models/laws/parts.js";
+import {
+  type Context,
+  type Estimate,
+  estimateOf,
+  FLOOR,
+  isAccurate,
+  UNIT,
+  widened,
+  within,
+} from "../intervals/estimate.js";
 import { SAME_TIME } from "./corners.js";
 import { entriesOf, type Flow, type Jump, type Layer, totalOf } from "./entries.js";
-import type { Renewal, Tally } from "./renewal.js";
+import type { Renewal, RenewalReward } from "./renewal.js";
 import { STEADY } from "./ringing.js";
 
 const MOST_JUMPS = 2000;
@@ -42,7 +51,7 @@ interface Run extends Quadrature {
 const serves = ({ horizon }: Run, t: number): boolean => horizon >= t && horizon <= 16 * t;
 
 /** The jumps that can still lead to something that counts. One into an absorbing state counts as an amount. */
-function countedJumps({ jumps, clocks }: Renewal, { staying, amounts }: Tally): Map<number, Counted[]> {
+function countedJumps({ jumps, clocks }: Renewal, { staying, amounts }: RenewalReward): Map<number, Counted[]> {
   const { rowStart, columns, table } = jumps;
   const classes = components(jumps);
   const order = Array.from(groupByComponent(classes).states);
@@ -71,7 +80,7 @@ function countedJumps({ jumps, clocks }: Renewal, { staying, amounts }: Tally): 
   return new Map(kept.map((i) => [i, entries(i).flatMap((k) => counted(i, k))]));
 }
 
-/** What a jump adds to the tally at t, after the entries of one layer; and how much the rounding of times moves that. */
+/** What a jump adds to the renewal reward at t, after the entries of one layer; and how much the rounding of times moves that. */
 function shareOf(layer: Offset, flow: Flow, jump: Counted, t: number, quadrature: Quadrature): [number, number] {
   const [entry, delay, end] = [flow.density, jump.density, offsetSum(layer, jump)];
   const isPast = end.at <= t * (1 + SAME_TIME);
@@ -94,7 +103,7 @@ function shareOf(layer: Offset, flow: Flow, jump: Counted, t: number, quadrature
 }
 
 export class TimeDomain {
-  private readonly rows = once(() => countedJumps(this.renewal, this.tally));
+  private readonly rows = once(() => countedJumps(this.renewal, this.renewalReward));
   private readonly runs: Run[] = [];
   /** For an allowance of Gauss rules, the time from which it has proved too small. */
   private readonly failsAt = new Map<number, number>();
@@ -114,7 +123,7 @@ export class TimeDomain {
 
   constructor(
     private readonly renewal: Renewal,
-    private readonly tally: Tally,
+    private readonly renewalReward: RenewalReward,
     private readonly integrated: boolean,
     private readonly context: Context,
   ) {}
@@ -162,7 +171,7 @@ export class TimeDomain {
     size: number,
     spend: Quadrature["spend"],
   ): AsyncGenerator<Estimate> {
-    const { staying, amounts } = this.tally;
+    const { staying, amounts } = this.renewalReward;
     const largest = (largestMagnitude(staying) + largestMagnitude(amounts)) * (this.integrated ? horizon : 1);
     let [tolerance, guess, visits] = [
       Math.max(1e-9, Math.min(this.context.tolerance, 1e-5)),
@@ -194,7 +203,7 @@ export class TimeDomain {
     if (known) return known;
     const { task } = this.context;
     task.begin("quadrature");
-    // The integral of a tally is, but for a factor, its value in a process that starts at a uniform time.
+    // The integral of a renewal reward is, but for a factor, its value in a process that starts at a uniform time.
     const start = this.integrated
       ? { mass: 0, density: Density.fit(() => 1 / horizon, [FINEST.floor * horizon, 2 * horizon], [], FINEST) }
       : { mass: 1 };
@@ -223,7 +232,9 @@ export class TimeDomain {
         ),
       );
     const atRest = sumOf(
-      initial.map((mass, i) => (jumps.rowStart[i] === jumps.rowStart[i + 1] ? mass * this.tally.staying[i] : 0)),
+      initial.map((mass, i) =>
+        jumps.rowStart[i] === jumps.rowStart[i + 1] ? mass * this.renewalReward.staying[i] : 0,
+      ),
     );
     const total = (side: number) => sumOf(shares.map((share) => share[side])) * (this.integrated ? horizon : 1);
     return [total(0) + atRest * (this.integrated ? t : 1), total(1)];

@@ -4,7 +4,7 @@ import { components, groupByComponent } from "../../chain/components.js";
 import { accumulate, type Matrix } from "../../chain/matrix.js";
 import { reachableFrom } from "../../chain/reachability.js";
 import { placesOf } from "../../chain/subchain.js";
-import type { Measure } from "../../laws/law.js";
+import type { Measure } from "../../models/laws/law.js";
 
 export interface Renewal {
   /** The chain's state of each row. */
@@ -18,7 +18,7 @@ export interface Renewal {
 }
 
 /** The mean of something that the process does by a time. No value is negative. */
-export interface Tally {
+export interface RenewalReward {
   /** Counts while the process is in each state. */
   readonly staying: Float64Array;
   /** Added by each jump. */
@@ -72,8 +72,8 @@ export function renewalOf(
   return { states, jumps, entries, clocks, initial: Float64Array.from(states, (state) => initial[state]) };
 }
 
-/** By how much each jump changes a tally. */
-export function changesOf({ jumps }: Renewal, { staying, amounts }: Tally): Float64Array {
+/** By how much each jump changes a renewal reward. */
+export function changesOf({ jumps }: Renewal, { staying, amounts }: RenewalReward): Float64Array {
   const changes = amounts.slice();
   for (let i = 0; i < jumps.size; i++) {
     for (let k = jumps.rowStart[i]; k < jumps.rowStart[i + 1]; k++)
@@ -82,7 +82,7 @@ export function changesOf({ jumps }: Renewal, { staying, amounts }: Tally): Floa
   return changes;
 }
 
-/** The earliest that a tally can change at a time that is not a point mass; with `atAll`, at any time. */
+/** The earliest that a renewal reward can change at a time that is not a point mass; with `atAll`, at any time. */
 export function earliestChange({ jumps, clocks, initial }: Renewal, changes: Float64Array, atAll = false): number {
   // Place 2i is state i reached by point masses alone, and 2i + 1 is the same after some continuous time.
   const soonest = new Float64Array(2 * jumps.size).fill(Number.POSITIVE_INFINITY);

@@ -6,11 +6,11 @@
 
 import { remembered } from "../../caching.js";
 import { extent, sumOf, weightedSum } from "../../chain/arrays.js";
-import { type Complex, complex, modulus, plus, scale, times } from "../../laws/complex.js";
-import type { ComplexSystem } from "../../laws/complex-system.js";
-import { grainOf, type Measure } from "../../laws/law.js";
+import { type Complex, complex, modulus, plus, scale, times } from "../../models/laws/complex.js";
+import type { ComplexSystem } from "../../models/laws/complex-system.js";
+import { grainOf, type Measure } from "../../models/laws/law.js";
 import type { Task } from "../../task.js";
-import { UNIT } from "../estimate.js";
+import { UNIT } from "../intervals/estimate.js";
 import type { Renewal } from "./renewal.js";
 
 /** A delay is steady if its narrowest peak is below this share of its mean. */

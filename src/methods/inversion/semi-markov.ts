@@ -1,14 +1,14 @@
 // Transient means of a semi-Markov model, and the reward that it earns between two jumps.
 import { gather, largestMagnitude, signedParts } from "../../chain/arrays.js";
 import { type Chain, impulseAt, impulseMoment, type Reward } from "../../chain/chain.js";
-import { constantLaw, gammaLaw } from "../../laws/basic.js";
-import { scaledMeasure, sumMeasure } from "../../laws/composite.js";
-import type { Measure } from "../../laws/law.js";
-import type { SemiMarkov } from "../../laws/semi-markov.js";
-import { type Context, type Estimate, linear, tighter } from "../estimate.js";
-import type { Earning } from "../lifetime.js";
+import { constantLaw, gammaLaw } from "../../models/laws/basic.js";
+import { scaledMeasure, sumMeasure } from "../../models/laws/composite.js";
+import type { Measure } from "../../models/laws/law.js";
+import type { SemiMarkov } from "../../models/laws/semi-markov.js";
+import type { Earning } from "../absorption/lifetime.js";
+import { type Context, type Estimate, linear, tighter } from "../intervals/estimate.js";
 import { renewalOf } from "./renewal.js";
-import { Inversion } from "./tally.js";
+import { Inversion } from "./renewal-reward.js";
 
 export interface TimedModel {
   readonly chain: Chain;
@@ -78,12 +78,12 @@ export async function meansByInversion(
     })),
   ];
   const terms: Estimate[][] = [];
-  for (const tally of tallies) {
+  for (const renewalReward of tallies) {
     terms.push(
       await new Inversion(
         renewal,
-        tally,
-        { integrated: cumulative && largestMagnitude(tally.staying) > 0 },
+        renewalReward,
+        { integrated: cumulative && largestMagnitude(renewalReward.staying) > 0 },
         tighter(context, 1.1),
       ).values(times),
     );

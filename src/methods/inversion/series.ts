@@ -1,19 +1,19 @@
-// A tally at a time, through its transform (Ciardo et al., equation 6). Jumps and kinks near the time are taken out of
+// A renewal reward at a time, through its transform (Ciardo et al., equation 6). Jumps and kinks near the time are taken out of
 // the transform and added back exactly.
 
 import { once, remembered } from "../../caching.js";
 import { sequence, sumOf } from "../../chain/arrays.js";
 import { restrict } from "../../chain/subchain.js";
 import { LimitError } from "../../errors.js";
-import { type Complex, complex, exp, over, plus, scale, times } from "../../laws/complex.js";
-import { ComplexSystem } from "../../laws/complex-system.js";
-import type { Corner, Measure, Transform } from "../../laws/law.js";
-import { TABLE_ERROR } from "../../laws/table.js";
-import { allowedWidth, type Context, type Estimate, estimateOf, UNIT, widened, within } from "../estimate.js";
+import { type Complex, complex, exp, over, plus, scale, times } from "../../models/laws/complex.js";
+import { ComplexSystem } from "../../models/laws/complex-system.js";
+import type { Corner, Measure, Transform } from "../../models/laws/law.js";
+import { TABLE_ERROR } from "../../models/laws/table.js";
+import { allowedWidth, type Context, type Estimate, estimateOf, UNIT, widened, within } from "../intervals/estimate.js";
 import { eliminationOrder } from "../linear/ordering.js";
 import { SAME_TIME } from "./corners.js";
 import { type Inverse, inverses, type Series, saddlePoint, type Transformed, termOf } from "./fourier.js";
-import type { Renewal, Tally } from "./renewal.js";
+import type { Renewal, RenewalReward } from "./renewal.js";
 import { findRinging, Timing } from "./ringing.js";
 
 /** Complex multiplications for one value of the transform, and for all those of one time. */
@@ -24,9 +24,9 @@ const MOST_TERMS = 2 ** 17;
 const QUIETEST = 1e-7;
 
 export interface Shape {
-  /** The answer is the tally's integral up to the time. */
+  /** The answer is the renewal reward's integral up to the time. */
   readonly integrated?: boolean;
-  /** The tally only falls, and falls to zero. */
+  /** The renewal reward only falls, and falls to zero. */
   readonly decays?: boolean;
 }
 
@@ -39,7 +39,7 @@ export class TransformDomain {
 
   constructor(
     private readonly renewal: Renewal,
-    private readonly tally: Tally,
+    private readonly renewalReward: RenewalReward,
     private readonly shape: Shape,
     private readonly context: Context,
   ) {}
@@ -147,7 +147,7 @@ export class TransformDomain {
 
   private async transformer(): Promise<{ transform: Transformed; work: number }> {
     const { jumps, clocks, initial } = this.renewal;
-    const { staying, amounts } = this.tally;
+    const { staying, amounts } = this.renewalReward;
     const { system, work } = await this.solver();
     const transform = (s: Complex): Complex | undefined => {
       const known = new Map<Measure, Transform>();

@@ -1,16 +1,20 @@
 // Where a process can be at a time, from the least and greatest values of its delays alone.
 import { membersOf } from "../../chain/arrays.js";
-import { offsetSum } from "../../laws/parts.js";
+import { offsetSum } from "../../models/laws/parts.js";
 import { SAME_TIME } from "./corners.js";
-import type { Renewal, Tally } from "./renewal.js";
+import type { Renewal, RenewalReward } from "./renewal.js";
 
 /** Ranges of entry times that are followed before the search gives up. */
 const MOST_RANGES = 2000;
 /** An end of a range that was rounded ties with a time this near, as 0.1 + 0.7 does with 0.8. */
 const SAME_END = 5e-16;
 
-/** The value of a tally at a time, if it is the same in every state that the process can be in just then. */
-export function certainValue({ jumps, clocks, initial }: Renewal, tally: Tally, t: number): number | undefined {
+/** The value of a renewal reward at a time, if it is the same in every state that the process can be in just then. */
+export function certainValue(
+  { jumps, clocks, initial }: Renewal,
+  renewalReward: RenewalReward,
+  t: number,
+): number | undefined {
   const { rowStart, columns } = jumps;
   const last = t * (1 + SAME_TIME);
   const entered = new Map<number, [number, number][]>();
@@ -20,7 +24,7 @@ export function certainValue({ jumps, clocks, initial }: Renewal, tally: Tally, 
     const known = entered.get(state) ?? [];
     if (known.some(([low, high]) => low <= from && to <= high)) continue;
     entered.set(state, [...known, [from, to]]);
-    if (rowStart[state] === rowStart[state + 1]) values.add(tally.staying[state]);
+    if (rowStart[state] === rowStart[state + 1]) values.add(renewalReward.staying[state]);
     for (let k = rowStart[state]; k < rowStart[state + 1]; k++) {
       for (const part of clocks[k].parts()) {
         const { at: low, slack } = offsetSum({ at: from, slack: rounding }, part);
@@ -28,9 +32,9 @@ export function certainValue({ jumps, clocks, initial }: Renewal, tally: Tally, 
           const high = to + part.at + width;
           const isAtom = from === to && width === 0;
           const isOver = isAtom ? high <= last : high - t <= Math.min(SAME_END * t, 1e-9 * (high - low));
-          if (!isOver) values.add(tally.staying[state]);
+          if (!isOver) values.add(renewalReward.staying[state]);
           if (isAtom ? !isOver : low >= t * (1 - (slack > 0 ? SAME_END : 0))) continue;
-          if (tally.amounts[k] !== 0) return undefined;
+          if (renewalReward.amounts[k] !== 0) return undefined;
           queue.push([columns[k], low, isOver ? high : Number.POSITIVE_INFINITY, slack]);
         }
       }

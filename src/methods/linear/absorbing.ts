@@ -17,10 +17,10 @@ import {
   sumRounding,
   UNIT,
   type VectorEstimate,
-} from "../estimate.js";
-import { sumError } from "../exact-arithmetic.js";
+} from "../intervals/estimate.js";
+import { sumError } from "../intervals/exact-arithmetic.js";
 import { BY_ELIMINATION, type Effort, Elimination, findOrder } from "./direct.js";
-import { effortsFor, Ladder } from "./ladder.js";
+import { effortsFor, IterativeSolver } from "./iterative-solver.js";
 import { Residual } from "./residual.js";
 
 /** b + x·Q on a part, and for each entry a bound on its rounding. */
@@ -48,8 +48,8 @@ export function transposedResidual({ rates, exits }: Subchain, x: Float64Array, 
 export class AbsorbingSystem {
   private elimination?: Elimination;
   private readonly efforts: Effort[];
-  private readonly ladders: (Ladder | undefined)[] = [];
-  private readonly resumed = new Set<Ladder>();
+  private readonly iteratives: (IterativeSolver | undefined)[] = [];
+  private readonly resumed = new Set<IterativeSolver>();
   private times?: Float64Array;
 
   constructor(
@@ -93,15 +93,15 @@ export class AbsorbingSystem {
     const ones = new Float64Array(this.part.rates.size).fill(1);
     if (this.elimination) this.times ??= this.boundsBy(this.elimination, ones).upper;
     if (this.times) return this.times;
-    const ladder = this.ladder(false);
+    const iterative = this.iterative(false);
     const residual = new Residual(this.part, ones);
     const times = new Float64Array(ones.length);
-    for (let size = 1; size > 0.5 && !ladder.exhausted; ) {
-      const h = await ladder.approximate(residual.values, 0.2);
+    for (let size = 1; size > 0.5 && !iterative.exhausted; ) {
+      const h = await iterative.approximate(residual.values, 0.2);
       residual.add(h);
       for (let i = 0; i < times.length; i++) times[i] += h[i];
       const after = largestMagnitude(residual.values);
-      ladder.report(after <= 0.5 ? 0 : after / size);
+      iterative.report(after <= 0.5 ? 0 : after / size);
       size = after;
     }
     const least = 1 - residual.range.upper;
@@ -139,20 +139,21 @@ export class AbsorbingSystem {
     };
   }
 
-  private ladder(transposed: boolean): Ladder {
-    const ladder = this.ladders[+transposed] ?? new Ladder(this.part, { closed: false, transposed }, this.context);
-    this.ladders[+transposed] = ladder;
-    return ladder;
+  private iterative(transposed: boolean): IterativeSolver {
+    const iterative =
+      this.iteratives[+transposed] ?? new IterativeSolver(this.part, { closed: false, transposed }, this.context);
+    this.iteratives[+transposed] = iterative;
+    return iterative;
   }
 
-  /** Puts the ladder on its last rungs, once. */
+  /** Turns to the last iterative methods, once. */
   private resume(transposed: boolean): boolean {
     const { elimination } = this;
-    const ladder = this.ladder(transposed);
-    if (this.resumed.has(ladder)) return false;
-    this.resumed.add(ladder);
-    ladder.resume(elimination && ((b, x) => elimination.solve(b, transposed, x)));
-    return !ladder.exhausted;
+    const iterative = this.iterative(transposed);
+    if (this.resumed.has(iterative)) return false;
+    this.resumed.add(iterative);
+    iterative.resume(elimination && ((b, x) => elimination.solve(b, transposed, x)));
+    return !iterative.exhausted;
   }
 
   private async refine(
@@ -160,8 +161,8 @@ export class AbsorbingSystem {
     focus: Float64Array | undefined,
     tolerance: number,
   ): Promise<StateBounds & { accurate: boolean }> {
-    const ladder = this.ladder(false);
-    const before = ladder.iterations;
+    const iterative = this.iterative(false);
+    const before = iterative.iterations;
     const times = await this.timeBound();
     const size = b.length;
     const residual = new Residual(this.part, b);
@@ -188,12 +189,12 @@ export class AbsorbingSystem {
           ? bearable(weightedSum(focus, values), weightedSum(focus, times))
           : extent(values.map((v, i) => bearable(v, times[i]) / earns[i]))[0];
       const accurate = hasTimes && above - below <= 0.99 * limitFor(lower);
-      if (accurate || ladder.exhausted || residual.isSpent || !hasTimes)
-        return { ...certified(ladder, before), lower, upper, accurate };
+      if (accurate || iterative.exhausted || residual.isSpent || !hasTimes)
+        return { ...certified(iterative, before), lower, upper, accurate };
       if (error < largestMagnitude(b))
         target = Math.max(Math.min(limitFor(x) / 8, error / 8), error * tolerance * 1e-3);
 
-      const h = await ladder.approximate(residual.values, target);
+      const h = await iterative.approximate(residual.values, target);
       residual.add(h);
       for (let i = 0; i < size; i++) {
         const sum = x[i] + h[i];
@@ -201,7 +202,7 @@ export class AbsorbingSystem {
         x[i] = sum;
       }
       const after = Math.max(-residual.range.lower, residual.range.upper);
-      ladder.report(residual.isSpent ? 0 : after / error);
+      iterative.report(residual.isSpent ? 0 : after / error);
       error = after;
     }
   }
@@ -209,22 +210,22 @@ export class AbsorbingSystem {
   /** Here the errors sum to at most the residual's product with the mean times, and its own sum bounds the flow out. */
   private async refineTransposed(start: Float64Array): Promise<VectorEstimate & { escapeError: number }> {
     const times = await this.timeBound();
-    const ladder = this.ladder(true);
+    const iterative = this.iterative(true);
     const x = new Float64Array(start.length);
     for (let error = Number.POSITIVE_INFINITY; ; ) {
       const { values, bounds } = transposedResidual(this.part, x, start);
       const [absolute, escapeError] = [weightedSum(bounds, times), sumOf(bounds)];
       const excess = Math.max(absolute / sumOf(x), escapeError / sumOf(start)) / (this.context.tolerance / 4);
-      if (Number.isFinite(error)) ladder.report(escapeError / error);
-      if (excess <= 1 || ladder.exhausted)
-        return { ...certified(ladder, 0), values: x, relative: UNIT, absolute, escapeError };
+      if (Number.isFinite(error)) iterative.report(escapeError / error);
+      if (excess <= 1 || iterative.exhausted)
+        return { ...certified(iterative, 0), values: x, relative: UNIT, absolute, escapeError };
       error = escapeError;
-      const h = await ladder.approximate(values, largestMagnitude(values) / (10 * excess));
+      const h = await iterative.approximate(values, largestMagnitude(values) / (10 * excess));
       for (let i = 0; i < x.length; i++) x[i] = Math.max(0, x[i] + h[i]);
     }
   }
 }
 
-export function certified({ method, iterations }: Ladder, before = 0): Origin {
+export function certified({ method, iterations }: IterativeSolver, before = 0): Origin {
   return { guarantee: "bounded", method: method || BY_GRAPH.method, iterations: iterations - before };
 }

@@ -5,7 +5,7 @@ import { ChainBuilder } from "../../chain/builder.js";
 import { exitRates } from "../../chain/chain.js";
 import { components, groupByComponent } from "../../chain/components.js";
 import type { Subchain } from "../../chain/subchain.js";
-import type { Context } from "../estimate.js";
+import type { Context } from "../intervals/estimate.js";
 import { Elimination, findOrder } from "./direct.js";
 
 /** A transition is weak if it is below this share of its row's greatest. Smaller shares give fewer blocks. */

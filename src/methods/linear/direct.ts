@@ -1,16 +1,17 @@
 // Sparse elimination without subtraction (Grassmann, Taksar and Heyman). Every entry of a solution keeps its relative
 // accuracy however stiff the chain is, so the only error is a small allowance for rounding.
+
 import { gather, largestMagnitude } from "../../chain/arrays.js";
 import { restrict, type Subchain } from "../../chain/subchain.js";
 import type { Factors, System, Vector } from "../../kernels/backend.js";
-import { type Context, type Origin, UNIT } from "../estimate.js";
+import { type Context, type Origin, UNIT } from "../intervals/estimate.js";
+import { cheapElimination, eliminationSeconds, MOST_ELIMINATION, MOST_ORDERED_STATES } from "../planner/costs.js";
 import { type EliminationOrder, eliminationOrder } from "./ordering.js";
 
 export const BY_ELIMINATION: Origin = { guarantee: "bounded", method: "lu", iterations: 0 };
 /** Probabilities below this count as leak, so that no product is subnormal. */
 const UNDERFLOW = 1e-280;
 export const MOST_JUMPS = 1e120;
-const SECONDS_PER_MULTIPLICATION = 1.5e-9;
 
 /** How hard to try: "cheap" only where it beats iteration, "any" as far as memory and patience go. */
 export type Effort = "cheap" | "any";
@@ -21,8 +22,8 @@ export function findOrder(
   { task }: Context,
 ): Promise<EliminationOrder | undefined> {
   const entries = rates.rowStart[rates.size];
-  if (effort === "cheap") return eliminationOrder(rates, 2e8 + 150 * entries, 20_000, task);
-  return eliminationOrder(rates, 3e11, Number.POSITIVE_INFINITY, task);
+  if (effort === "cheap") return eliminationOrder(rates, cheapElimination(entries), MOST_ORDERED_STATES, task);
+  return eliminationOrder(rates, MOST_ELIMINATION, Number.POSITIVE_INFINITY, task);
 }
 
 /** Runs a factorization to its end, or gives undefined once it has more than `mostEntries`. */
@@ -64,7 +65,7 @@ export class Elimination {
   static async of({ rates, leak, exits }: Subchain, plan: EliminationOrder, context: Context): Promise<Elimination> {
     const { backend, task } = context;
     const { order, blockStart } = plan;
-    task.begin("elimination", plan.work * SECONDS_PER_MULTIPLICATION);
+    task.begin("elimination", eliminationSeconds(plan.work));
     const system = backend.system(restrict(rates, order).rates, gather(leak, order));
     const factors = (await factorize(system, blockStart, 0, context)) as Factors;
     const rounding = 8 * UNIT * (longestDependency(rates, plan) + 8);

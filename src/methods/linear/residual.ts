@@ -1,8 +1,8 @@
 import { extent, largestMagnitude } from "../../chain/arrays.js";
 import { longestRow } from "../../chain/matrix.js";
 import type { Subchain } from "../../chain/subchain.js";
-import { type Interval, UNIT } from "../estimate.js";
-import { productError, sumError } from "../exact-arithmetic.js";
+import { type Interval, UNIT } from "../intervals/estimate.js";
+import { productError, sumError } from "../intervals/exact-arithmetic.js";
 
 /**
  * The vector b + Q·(h1 + h2 + ...) on which certificates rest, kept to twice the precision of a double. Corrections can

@@ -1,8 +1,7 @@
 // The smallest chain that gives the same answers about some rewards and sets of states.
 import { gather, type StateSet } from "../../chain/arrays.js";
 import { ChainBuilder } from "../../chain/builder.js";
-import type { Amount } from "../../chain/chain.js";
-import { type Chain, type Impulse, impulseAt, type Reward } from "../../chain/chain.js";
+import { type Amount, type Chain, type Impulse, impulseAt, type Reward } from "../../chain/chain.js";
 import { ImpulseTuples } from "../../chain/impulse-tuples.js";
 import { KeyTable } from "../../chain/key-table.js";
 import type { Task } from "../../task.js";

@@ -4,12 +4,12 @@ import { remembered } from "../../caching.js";
 import { extent, gather, weightedSum } from "../../chain/arrays.js";
 import { fastestExit } from "../../chain/chain.js";
 import { restrict, type Subchain, spread } from "../../chain/subchain.js";
-import { binomials, factorial } from "../../laws/special.js";
-import { type Context, type Estimate, estimateOf, exactly, type StateBounds } from "../estimate.js";
+import { binomials, factorial } from "../../models/laws/special.js";
+import { type Context, type Estimate, estimateOf, exactly, type StateBounds } from "../intervals/estimate.js";
 import { liveStates } from "../transient/problem.js";
 import { statesInPlay } from "../transient/uniformization.js";
 import { type RawMoments, rawMoments } from "./passes.js";
-import { type Accumulation, magnitudesOf, momentCeilings, strengthsOf } from "./recurrence.js";
+import { type Accumulation, magnitudesOf, momentCeilings, strengthsOf } from "./racz-telek.js";
 
 /** The start, as `MomentPass.starts` has it but over all the chain's states. */
 export type Starts = readonly Float64Array[];

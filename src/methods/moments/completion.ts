@@ -15,9 +15,13 @@ import {
 import { type Chain, fastestExit, type Reward } from "../../chain/chain.js";
 import { longestRow } from "../../chain/matrix.js";
 import { canReach, reachableFrom } from "../../chain/reachability.js";
-import type { Law } from "../../laws/law.js";
-import { binomials, factorial } from "../../laws/special.js";
-import { forEachNode, TABLE_ERROR, Table } from "../../laws/table.js";
+import type { Law } from "../../models/laws/law.js";
+import { binomials, factorial } from "../../models/laws/special.js";
+import { forEachNode, TABLE_ERROR, Table } from "../../models/laws/table.js";
+import { perturbation } from "../absorption/by-expansion.js";
+import { eliminateVanishing, type Reduced, tooMuchFill } from "../absorption/ciardo.js";
+import { lifetimeOf } from "../absorption/lifetime.js";
+import { padded, type TimeChanged, timeChanged } from "../absorption/time-change.js";
 import {
   type Context,
   type Estimate,
@@ -27,13 +31,9 @@ import {
   type StateBounds,
   sumRounding,
   widened,
-} from "../estimate.js";
-import { lifetimeOf } from "../lifetime.js";
-import { perturbation } from "../total/by-expansion.js";
-import { changePace, type Paced, padded } from "../total/pace.js";
-import { eliminateVanishing, type Reduced, tooMuchFill } from "../total/vanishing.js";
+} from "../intervals/estimate.js";
 import { accumulatedMoments, momentsEverywhere, type Starts } from "./accumulated.js";
-import type { Accumulation } from "./recurrence.js";
+import type { Accumulation } from "./racz-telek.js";
 import { accumulatedVariances } from "./variances.js";
 
 const LEAST_WORK = 1e-200;
@@ -43,15 +43,15 @@ const NEAR_SPEEDS = 2;
 export class Completion {
   /** The states from which the work may never be finished, however little of it there is. */
   private readonly mayStall: StateSet;
-  private readonly paced: Paced;
+  private readonly changed: TimeChanged;
   private readonly speeds: Float64Array;
   /** Time per unit of work: 1 / rate, and none during an impulse. */
   private readonly slowness: Float64Array;
 
   constructor(chain: Chain, reward: Reward) {
     this.mayStall = canReach(chain, complement(lifetimeOf({ chain, reward }).earning));
-    this.paced = changePace(chain, reward, this.mayStall);
-    this.speeds = padded(reward.rates, this.paced.chain.size);
+    this.changed = timeChanged(chain, reward, this.mayStall);
+    this.speeds = padded(reward.rates, this.changed.chain.size);
     this.slowness = this.speeds.map((rate) => (rate > 0 ? 1 / rate : 0));
   }
 
@@ -79,9 +79,9 @@ export class Completion {
     const run = async (dual: Accumulation, starts: Starts) =>
       (await accumulatedVariances(dual, starts, amounts, context)).map((each) => [each]);
     // Where the speeds are all near one, the time is measured from that speed's, or else rounding would hide the rest.
-    const reached = reachableFrom(this.paced.chain, supportOf(padded(initial, this.speeds.length)));
+    const reached = reachableFrom(this.changed.chain, supportOf(padded(initial, this.speeds.length)));
     const [slowest, fastest] = extent(
-      this.speeds.filter((speed, i) => reached[i] && !(speed === 0 && this.paced.vanishing[i])),
+      this.speeds.filter((speed, i) => reached[i] && !(speed === 0 && this.changed.vanishing[i])),
     );
     const slowness =
       fastest > 0 && fastest < NEAR_SPEEDS * slowest
@@ -118,7 +118,7 @@ export class Completion {
 
   /** One moment from each state of the model. */
   async everywhere(order: number, work: number, context: Context): Promise<StateBounds> {
-    const { size } = this.paced.chain;
+    const { size } = this.changed.chain;
     const { dual, reduced, rounding } = await this.dual(allStates(size), order, context);
     const moments = await momentsEverywhere(dual, order, work, context);
     const ways = binomials(order);
@@ -147,7 +147,7 @@ export class Completion {
     run: (dual: Accumulation, starts: Starts) => Promise<Estimate[][]>,
     slowness = this.slowness,
   ): Promise<Estimate[][]> {
-    const start = padded(initial, this.paced.chain.size);
+    const start = padded(initial, this.changed.chain.size);
     const { dual, reduced, rounding } = await this.dual(supportOf(start), order, context, slowness);
     const fastest = fastestExit(dual.chain);
     const results = await run(dual, reduced ? reduced.enter(start) : [start]);
@@ -169,7 +169,7 @@ export class Completion {
     context: Context,
     slowness = this.slowness,
   ): Promise<{ dual: Accumulation; reduced?: Reduced; rounding: number }> {
-    const { chain, vanishing } = this.paced;
+    const { chain, vanishing } = this.changed;
     if (!vanishing.includes(1)) return { dual: { chain, rates: slowness, isRounded: true }, rounding: 0 };
     const reduced = await eliminateVanishing({ chain, vanishing, starts, sum: { order, perTime: 1 } }, context);
     if (!reduced) throw tooMuchFill();

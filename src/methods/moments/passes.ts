@@ -3,21 +3,22 @@
 import { extent, gather, largestMagnitude, sumOf, weightedSum } from "../../chain/arrays.js";
 import type { Subchain } from "../../chain/subchain.js";
 import { TINY, type Vector } from "../../kernels/backend.js";
-import { factorial } from "../../laws/special.js";
-import { BY_GRAPH, type Context, type Origin, sumRounding, UNIT } from "../estimate.js";
-import { MOST_STEPS, tooManySteps } from "../transient/pass.js";
-import { POISSON_CUT, Poisson, poissonLeft } from "../transient/poisson.js";
+import { factorial } from "../../models/laws/special.js";
+import { BY_GRAPH, type Context, type Origin, sumRounding, UNIT } from "../intervals/estimate.js";
 import {
   denseOrder,
-  restoreSums,
-  shortStep,
-  shortStepMatrices,
-  squaringRounding,
-  squaringSeconds,
-} from "../transient/squaring.js";
-import { byUniformization, passSeconds } from "../transient/uniformization.js";
-import { uniformizationRate } from "../transient/walk.js";
-import { type Accumulation, Recurrence } from "./recurrence.js";
+  MOST_STEPS,
+  passSeconds,
+  prefersSquaredMoments,
+  squaredMomentSeconds,
+  steppedMomentSeconds,
+} from "../planner/costs.js";
+import { uniformizationRate } from "../transient/iteration.js";
+import { tooManySteps } from "../transient/pass.js";
+import { POISSON_CUT, Poisson, poissonLeft } from "../transient/poisson.js";
+import { restoreSums, shortStep, shortStepMatrices, squaringRounding } from "../transient/squaring.js";
+import { byUniformization } from "../transient/uniformization.js";
+import { type Accumulation, Recurrence } from "./racz-telek.js";
 
 /** The moments of orders 0 to the highest, at one time. */
 export interface RawMoments extends Origin {
@@ -70,15 +71,15 @@ export async function rawMoments(pass: MomentPass, times: readonly number[], con
     return times.map((time) => (time > 0 ? (found.pop() as RawMoments) : momentsAtZero(pass)));
   }
   const rate = rateFor(part, horizon);
-  const sparse = passSeconds(part, rate, horizon) * (order + 1) * (1 + (20 + order) / (rate * horizon));
-  const dense = (squaringSeconds(part.states.length, rate * horizon) * times.length * (order + 1) * (order + 2)) / 2;
-  const isRough = rate * horizon * 100 * UNIT > context.tolerance && dense < 600;
+  const squared = times.length * squaredMomentSeconds(part.states.length, rate * horizon, order);
+  const isBetter = prefersSquaredMoments(
+    squared,
+    steppedMomentSeconds(part, rate, horizon, order),
+    rate * horizon,
+    context.tolerance,
+  );
   const results: RawMoments[] = [];
-  if (
-    context.method === "squaring"
-      ? Number.isFinite(dense)
-      : context.method !== "uniformization" && (dense < sparse || isRough)
-  ) {
+  if (context.method === "squaring" ? Number.isFinite(squared) : context.method !== "uniformization" && isBetter) {
     for (const time of times) results.push(await context.backend.scoped(() => squaredMoments(pass, time, context)));
     return results;
   }
@@ -194,7 +195,7 @@ async function squaredMoments(pass: MomentPass, time: number, { backend, task }:
   const width = denseOrder(size);
   const rate = rateFor(part, time);
   const squarings = Math.max(0, Math.ceil(Math.log2(rate * time)));
-  task.begin("squaring", (squaringSeconds(size, rate * time) * (order + 1) * (order + 2)) / 2);
+  task.begin("squaring", squaredMomentSeconds(size, rate * time, order));
   const recurrence = new Recurrence(accumulation, part, order, rate, time, backend);
   const short = { rate, step: time / 2 ** squarings, terms: shortStep(rate, 2 * time).terms + 2 * order };
   let powers: Vector[] = await shortStepMatrices(

@@ -1,9 +1,9 @@
 import { extent } from "../../chain/arrays.js";
-import { type Context, type Estimate, estimateOf, isAccurate, tighter, UNIT, width } from "../estimate.js";
-import { settled, varianceOf } from "../variance.js";
+import { type Context, type Estimate, estimateOf, isAccurate, tighter, UNIT, width } from "../intervals/estimate.js";
+import { settled, varianceOf } from "../intervals/variance.js";
 import { accumulatedMoments, onStatesInPlay, type Starts } from "./accumulated.js";
 import { rawMoments } from "./passes.js";
-import { type Accumulation, strengthsOf } from "./recurrence.js";
+import { type Accumulation, strengthsOf } from "./racz-telek.js";
 
 /** The variance at each time. Where the two moments nearly cancel, the reward is first shifted by its mean rate. */
 export async function accumulatedVariances(

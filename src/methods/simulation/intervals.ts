@@ -1,9 +1,9 @@
 // 99% confidence intervals from samples.
 
 import { extent, firstWhere, sumOf } from "../../chain/arrays.js";
-import { type Estimate, estimateOf, type Interval, type Origin, UNIT, widened } from "../estimate.js";
-import type { LevelStatistic } from "../levels.js";
-import { SAME_SUM } from "./walker.js";
+import { type Estimate, estimateOf, type Interval, type Origin, UNIT, widened } from "../intervals/estimate.js";
+import type { LevelStatistic } from "../intervals/levels.js";
+import { SAME_SUM } from "./path-sampler.js";
 
 /** The normal quantile for two sides of 0.5%. */
 export const Z = 2.5758293035489;

@@ -4,12 +4,12 @@ import { extent, gather, supportOf } from "../../chain/arrays.js";
 import { meanRates } from "../../chain/chain.js";
 import { closedClasses } from "../../chain/components.js";
 import { LimitError } from "../../errors.js";
-import { startingIn } from "../../explore/model.js";
-import { type Context, type Estimate, estimateOf, exactly, within } from "../estimate.js";
+import { startingIn } from "../../models/generation/model.js";
+import { type Context, type Estimate, estimateOf, exactly, within } from "../intervals/estimate.js";
 import { bySimulation, proportion, Z } from "./intervals.js";
+import { PathSampler, SAME_SUM, type Simulated } from "./path-sampler.js";
 import { DEFAULT_SAMPLES, JUMP_BUDGET } from "./samples.js";
 import { unseenSize } from "./unseen.js";
-import { SAME_SUM, type Simulated, Walker } from "./walker.js";
 
 const FEWEST_CYCLES = 100;
 const PILOT_JUMPS = 10_000;
@@ -24,7 +24,7 @@ function tooSlow(): LimitError {
 
 /** The ratio of reward to time over cycles from the state that a pilot run visits most. `earnings` are the rates with the mean flow of impulses. */
 async function classAverage(
-  walker: Walker,
+  sampler: PathSampler,
   model: Simulated,
   earnings: Float64Array,
   states: Int32Array,
@@ -33,30 +33,30 @@ async function classAverage(
   context: Context,
 ): Promise<Estimate> {
   const { rates } = model.reward;
-  walker.draw(states[0]);
-  if (!Number.isFinite(walker.duration)) return exactly(rates[states[0]]);
+  sampler.draw(states[0]);
+  if (!Number.isFinite(sampler.duration)) return exactly(rates[states[0]]);
   const visits = new Map<number, number>();
-  for (let k = 0; k < PILOT_JUMPS; k++, walker.draw(walker.target))
-    visits.set(walker.target, (visits.get(walker.target) ?? 0) + 1);
+  for (let k = 0; k < PILOT_JUMPS; k++, sampler.draw(sampler.target))
+    visits.set(sampler.target, (visits.get(sampler.target) ?? 0) + 1);
   const [home] = [...visits].reduce((best, each) => (each[1] > best[1] ? each : best));
   const [rewards, lengths]: number[][] = [[], []];
-  const limit = walker.jumps + budget;
+  const limit = sampler.jumps + budget;
   for (
     let [state, earned, time] = [home, 0, 0];
-    rewards.length < (context.samples ?? DEFAULT_SAMPLES) && walker.jumps < limit;
+    rewards.length < (context.samples ?? DEFAULT_SAMPLES) && sampler.jumps < limit;
   ) {
-    walker.draw(state);
+    sampler.draw(state);
     [state, earned, time] = [
-      walker.target,
-      earned + rates[state] * walker.duration + walker.impulse,
-      time + walker.duration,
+      sampler.target,
+      earned + rates[state] * sampler.duration + sampler.impulse,
+      time + sampler.duration,
     ];
     if (state === home) {
       rewards.push(earned);
       lengths.push(time);
       earned = time = 0;
     }
-    if (walker.jumps % 65536 === 0 && context.task.due) await context.task.pause(rewards.length);
+    if (sampler.jumps % 65536 === 0 && context.task.due) await context.task.pause(rewards.length);
   }
   if (rewards.length < Math.min(FEWEST_CYCLES, context.samples ?? FEWEST_CYCLES)) throw tooSlow();
   const total = lengths.reduce((a, b) => a + b);
@@ -74,7 +74,7 @@ async function classAverage(
 
 /** The long-run reward per unit of time. */
 export async function simulateLongRun(model: Simulated, context: Context): Promise<Estimate> {
-  const walker = new Walker(model, context.seed);
+  const sampler = new PathSampler(model, context.seed);
   const { recurrent } = closedClasses(model.chain);
   const classes = [...closedClasses(model.chain)];
   const { gains, losses } = meanRates(model.chain, model.reward);
@@ -82,7 +82,7 @@ export async function simulateLongRun(model: Simulated, context: Context): Promi
   context.task.begin("simulation");
   if (classes.length === 1)
     return {
-      ...(await classAverage(walker, model, earnings, classes[0], Z, JUMP_BUDGET, context)),
+      ...(await classAverage(sampler, model, earnings, classes[0], Z, JUMP_BUDGET, context)),
       guarantee: "statistical",
       method: "simulate",
     };
@@ -93,14 +93,14 @@ export async function simulateLongRun(model: Simulated, context: Context): Promi
   let paths = 0;
   for (
     ;
-    paths < (context.samples ?? DEFAULT_SAMPLES) && (paths < FEWEST_CYCLES || walker.jumps < JUMP_BUDGET / 2);
+    paths < (context.samples ?? DEFAULT_SAMPLES) && (paths < FEWEST_CYCLES || sampler.jumps < JUMP_BUDGET / 2);
     paths++
   ) {
-    let state = walker.start();
-    for (; !recurrent[state]; state = walker.target) {
-      walker.draw(state);
-      if (walker.jumps > JUMP_BUDGET) throw tooSlow();
-      if (walker.jumps % 65536 === 0 && context.task.due) await context.task.pause(paths);
+    let state = sampler.start();
+    for (; !recurrent[state]; state = sampler.target) {
+      sampler.draw(state);
+      if (sampler.jumps > JUMP_BUDGET) throw tooSlow();
+      if (sampler.jumps % 65536 === 0 && context.task.due) await context.task.pause(paths);
     }
     hits.set(classOf[state], (hits.get(classOf[state]) ?? 0) + 1);
   }
@@ -108,7 +108,7 @@ export async function simulateLongRun(model: Simulated, context: Context): Promi
   for (const [c, count] of hits)
     averages.push([
       count / paths,
-      await classAverage(walker, model, earnings, classes[c], JOINT_Z, JUMP_BUDGET / hits.size, context),
+      await classAverage(sampler, model, earnings, classes[c], JOINT_Z, JUMP_BUDGET / hits.size, context),
     ]);
   const mean = (of: (average: Estimate) => number) =>
     averages.reduce((sum, [share, average]) => sum + share * of(average), 0);

@@ -2,9 +2,9 @@
 import { Sum, setWhere } from "../../chain/arrays.js";
 import { closedClasses } from "../../chain/components.js";
 import { LimitError } from "../../errors.js";
-import type { Context } from "../estimate.js";
-import { endlessMeans, lifetimeOf } from "../lifetime.js";
-import { isBefore, SAME_SUM, type Simulated, Walker } from "./walker.js";
+import { endlessMeans, lifetimeOf } from "../absorption/lifetime.js";
+import type { Context } from "../intervals/estimate.js";
+import { isBefore, PathSampler, SAME_SUM, type Simulated } from "./path-sampler.js";
 
 /** By default: this many paths, or fewer but not too few where they take more than so many jumps in all. */
 export const DEFAULT_SAMPLES = 200_000;
@@ -12,7 +12,7 @@ export const JUMP_BUDGET = 1e8;
 const FEWEST_SAMPLES = 200;
 const MOST_JUMPS_ON_A_PATH = 1e8;
 
-export function wantsAnotherPath(count: number, { jumps }: Walker, { samples }: Context): boolean {
+export function wantsAnotherPath(count: number, { jumps }: PathSampler, { samples }: Context): boolean {
   if (samples !== undefined) return count < samples;
   return count < DEFAULT_SAMPLES && (count < FEWEST_SAMPLES || jumps < JUMP_BUDGET);
 }
@@ -75,7 +75,7 @@ export async function drawSamples(model: Simulated, plan: SamplePlan, context: C
   const horizons = [...plan.horizons];
   const { rates } = model.reward;
   const wanted = context.samples ?? DEFAULT_SAMPLES;
-  const walker = new Walker(model, context.seed);
+  const sampler = new PathSampler(model, context.seed);
   const isCompletion = variable === "completion";
   const ends = isCompletion || !Number.isFinite(horizons[0]) ? await endings(model, plan, context) : undefined;
   const values = horizons.map(() => new Float64Array(wanted));
@@ -83,11 +83,11 @@ export async function drawSamples(model: Simulated, plan: SamplePlan, context: C
   context.task.begin("simulation");
 
   let count = 0;
-  for (; wantsAnotherPath(count, walker, context); count++) {
+  for (; wantsAnotherPath(count, sampler, context); count++) {
     if (drawWork) horizons[0] = drawWork();
-    const before = walker.jumps;
+    const before = sampler.jumps;
     const [clock, purse] = [new Sum(), new Sum()];
-    let [state, turnover, least, h] = [walker.start(), 0, Number.POSITIVE_INFINITY, 0];
+    let [state, turnover, least, h] = [sampler.start(), 0, Number.POSITIVE_INFINITY, 0];
     while (h < horizons.length) {
       const rate = rates[state];
       const time = clock.value;
@@ -103,8 +103,8 @@ export async function drawSamples(model: Simulated, plan: SamplePlan, context: C
         for (; h < horizons.length; h++) values[h][count] = last;
         break;
       }
-      walker.draw(state);
-      const { duration } = walker;
+      sampler.draw(state);
+      const { duration } = sampler;
       if (isCompletion) {
         for (; rate > 0 && h < horizons.length && !isBefore(earned + rate * duration, horizons[h]); h++)
           values[h][count] = time + (horizons[h] - earned) / rate;
@@ -120,12 +120,12 @@ export async function drawSamples(model: Simulated, plan: SamplePlan, context: C
         if (worst) worst[h][count] = least;
       }
       clock.add(duration);
-      purse.add(rate * duration + walker.impulse);
-      turnover += Math.abs(rate * duration) + Math.abs(walker.impulse);
-      state = walker.target;
-      checkPathLength(walker.jumps - before);
-      if (walker.jumps % 65536 === 0 && context.task.due)
-        await context.task.pause(count, context.samples ?? Math.min(wanted, (count * JUMP_BUDGET) / walker.jumps));
+      purse.add(rate * duration + sampler.impulse);
+      turnover += Math.abs(rate * duration) + Math.abs(sampler.impulse);
+      state = sampler.target;
+      checkPathLength(sampler.jumps - before);
+      if (sampler.jumps % 65536 === 0 && context.task.due)
+        await context.task.pause(count, context.samples ?? Math.min(wanted, (count * JUMP_BUDGET) / sampler.jumps));
     }
   }
   return {

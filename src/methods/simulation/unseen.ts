@@ -3,27 +3,26 @@
 // Samples say nothing of paths rarer than one in their number, and a rare long stay or a heavy tail can put most of a
 // moment there. The variable is bounded by a total Z, whose moments solve linear systems. By Hölder's inequality, paths of
 // probability ε add at most E[Z^p]^(k/p)·ε^(1 - k/p) to E[Z^k], for any p ≥ k: as if Z were (E[Z^p] / ε)^(1/p) on them.
-import type { StateSet } from "../../chain/arrays.js";
 import {
   complement,
   largestMagnitude,
   membersOf,
+  type StateSet,
   setWhere,
   sumOf,
   supportOf,
   weightedSum,
 } from "../../chain/arrays.js";
 import { ChainBuilder } from "../../chain/builder.js";
-import type { Amount } from "../../chain/chain.js";
-import { impulseAt } from "../../chain/chain.js";
+import { type Amount, impulseAt } from "../../chain/chain.js";
 import { canReach, reachableFrom } from "../../chain/reachability.js";
 import { restrict, spread } from "../../chain/subchain.js";
-import { complex } from "../../laws/complex.js";
-import type { Law, Measure } from "../../laws/law.js";
-import { binomials, factorial } from "../../laws/special.js";
-import type { Context } from "../estimate.js";
+import { complex } from "../../models/laws/complex.js";
+import type { Law, Measure } from "../../models/laws/law.js";
+import { binomials, factorial } from "../../models/laws/special.js";
+import type { Context } from "../intervals/estimate.js";
 import { AbsorbingSystem } from "../linear/absorbing.js";
-import type { Simulated } from "./walker.js";
+import type { Simulated } from "./path-sampler.js";
 
 /** Orders beyond this gain little: for an exponential tail the best one gives a quarter less. */
 const HIGHEST_ORDER = 8;

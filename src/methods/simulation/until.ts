@@ -1,10 +1,10 @@
 // The probability of an until with a finite window, by simulation.
 import { Sum } from "../../chain/arrays.js";
-import type { Context, Estimate } from "../estimate.js";
-import type { Until, Window } from "../until.js";
+import type { Context, Estimate } from "../intervals/estimate.js";
+import type { Until, Window } from "../measures/until.js";
 import { proportion } from "./intervals.js";
+import { isBefore, PathSampler, type Simulated } from "./path-sampler.js";
 import { checkPathLength, wantsAnotherPath } from "./samples.js";
-import { isBefore, type Simulated, Walker } from "./walker.js";
 
 /** Whether a stay in a state, from `start` to `end`, settles the until as true or as false. */
 function verdict(
@@ -26,25 +26,25 @@ export async function simulateUntil(
   windows: readonly Window[],
   context: Context,
 ): Promise<Estimate[]> {
-  const walker = new Walker({ ...model, reward: { rates: new Float64Array(0), impulses: [] } }, context.seed);
+  const sampler = new PathSampler({ ...model, reward: { rates: new Float64Array(0), impulses: [] } }, context.seed);
   const hits = windows.map(() => 0);
   context.task.begin("simulation");
   let count = 0;
-  for (; wantsAnotherPath(count, walker, context); count++) {
-    const before = walker.jumps;
+  for (; wantsAnotherPath(count, sampler, context); count++) {
+    const before = sampler.jumps;
     let open = Array.from(windows.keys());
     const clock = new Sum();
-    for (let state = walker.start(); open.length > 0; state = walker.target) {
+    for (let state = sampler.start(); open.length > 0; state = sampler.target) {
       const start = clock.value;
-      walker.draw(state);
-      clock.add(walker.duration);
+      sampler.draw(state);
+      clock.add(sampler.duration);
       open = open.filter((w) => {
         const holds = verdict(until, windows[w], state, start, clock.value);
         if (holds === !until.negated) hits[w]++;
         return holds === undefined;
       });
-      checkPathLength(walker.jumps - before);
-      if (walker.jumps % 65536 === 0 && context.task.due) await context.task.pause(count);
+      checkPathLength(sampler.jumps - before);
+      if (sampler.jumps % 65536 === 0 && context.task.due) await context.task.pause(count);
     }
   }
   return hits.map((each) => proportion(each, count));

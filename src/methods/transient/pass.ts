@@ -1,12 +1,10 @@
 import { LimitError } from "../../errors.js";
 import type { Task } from "../../task.js";
-import { type Interval, widened } from "../estimate.js";
+import { type Interval, widened } from "../intervals/estimate.js";
+import { MOST_STEPS, nextForecast } from "../planner/costs.js";
+import type { Iteration } from "./iteration.js";
 import { Poisson, poissonLeft } from "./poisson.js";
 import type { Series } from "./series.js";
-import type { Walk } from "./walk.js";
-
-/** Beyond this the stored terms fill gigabytes, and rounding nears the default tolerance. */
-export const MOST_STEPS = 1e8;
 
 export function tooManySteps(steps: number): LimitError {
   return new LimitError(
@@ -14,18 +12,8 @@ export function tooManySteps(steps: number): LimitError {
   );
 }
 
-/** A rough time for one step on so many entries. It picks methods and warns of long runs; it is never measured. */
-export function stepSeconds(entries: number): number {
-  return 3e-7 + 6e-10 * entries;
-}
-
-/** The step at which to ask for the next forecast. Each costs about as much as a few steps. */
-export function nextForecast(step: number): number {
-  return Math.ceil(1.1 * step) + 100;
-}
-
 export interface PassPlan {
-  readonly walk: Walk;
+  readonly iteration: Iteration;
   /** One for each term of the walk. */
   readonly series: readonly Series[];
   readonly times: readonly number[];
@@ -45,8 +33,8 @@ export interface PassPoint {
 
 /** Walks until the sums for all times are settled, and gives them; or gives undefined if it was abandoned. */
 export async function runPass(plan: PassPlan, task: Task): Promise<PassPoint[] | undefined> {
-  const { walk, series, times, settled } = plan;
-  const { rate } = walk.matrix;
+  const { iteration, series, times, settled } = plan;
+  const { rate } = iteration.matrix;
   const points: PassPoint[] = new Array(times.length);
   const open = Array.from(times.keys()).sort((a, b) => times[a] - times[b]);
   const perTime = (sums: Interval[]) =>
@@ -54,14 +42,14 @@ export async function runPass(plan: PassPlan, task: Task): Promise<PassPoint[] |
       series[s].cumulative ? { lower: lower / rate, upper: upper / rate } : { lower, upper },
     );
   const close = (point: number, sums: Interval[]) => {
-    points[point] = { sums: sums.map((sum) => widened(sum, walk.rounding)), steps: walk.steps };
+    points[point] = { sums: sums.map((sum) => widened(sum, iteration.rounding)), steps: iteration.steps };
   };
   let first = 0;
   let poisson: Poisson | undefined;
   let [checkAt, forecastAt] = [Math.floor(rate * times[open[0]]), nextForecast(0)];
 
   for (;;) {
-    const { steps, terms } = walk;
+    const { steps, terms } = iteration;
     for (let s = 0; s < series.length; s++) series[s].push(terms[s]);
 
     // The earliest times end when the Poisson weights that remain are small. Further steps are cheap, so go well past.
@@ -84,7 +72,7 @@ export async function runPass(plan: PassPlan, task: Task): Promise<PassPoint[] |
       steps < poissonLeft(rate * times[open[open.length - 1]])
     ) {
       forecastAt = nextForecast(steps);
-      const { starts, decay, drift } = walk.forecast(plan.negligible);
+      const { starts, decay, drift } = iteration.forecast(plan.negligible);
       for (let last = open.length - 1; last >= first && steps < poissonLeft(rate * times[open[last]]); last--) {
         const time = times[open[last]];
         const sums = perTime(series.map((each, s) => each.extrapolated(rate * time, starts[s], decay, drift)));
@@ -97,9 +85,9 @@ export async function runPass(plan: PassPlan, task: Task): Promise<PassPoint[] |
     if (plan.abandon()) return undefined;
     const expected = rate * times[open[open.length - 1]];
     if (steps >= MOST_STEPS) throw tooManySteps(expected);
-    if ((steps % 64 === 0 || walk.current.length > 2000) && task.due) {
+    if ((steps % 64 === 0 || iteration.current.length > 2000) && task.due) {
       await task.pause(steps, expected + 6 * Math.sqrt(expected) + 8);
     }
-    walk.step();
+    iteration.step();
   }
 }

@@ -1,5 +1,5 @@
 import { sumOf } from "../../chain/arrays.js";
-import { UNIT } from "../estimate.js";
+import { UNIT } from "../intervals/estimate.js";
 
 /** No more than this much probability lies outside the weights that are kept, on either side. */
 export const POISSON_CUT = 1e-100;

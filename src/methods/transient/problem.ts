@@ -1,7 +1,7 @@
 import { extent, membersOf, type StateSet, sequence, signedParts } from "../../chain/arrays.js";
 import { departuresOf } from "../../chain/chain.js";
 import type { Matrix } from "../../chain/matrix.js";
-import { allowedWidth, type Estimate, estimateOf, type Interval, linear, type Origin } from "../estimate.js";
+import { allowedWidth, type Estimate, estimateOf, type Interval, linear, type Origin } from "../intervals/estimate.js";
 
 /** A chain that counts only while it stays in `live` (by default, always). */
 export interface Process {

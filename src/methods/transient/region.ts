@@ -1,21 +1,16 @@
 // The states in play. Most of a large chain holds almost no probability within a given horizon. A forward pass runs on
 // a region only, with the uniformization rate of that region, and what leaks out of it goes into the error bound.
 // How the region is chosen affects only the time taken.
+
 import { membersOf, type StateSet, Sum } from "../../chain/arrays.js";
 import { exitRates } from "../../chain/chain.js";
 import { placesOf, restrict, type Subchain } from "../../chain/subchain.js";
+import { ADMISSION_COST, IRREGULARITY, LAYOUT_COST, STAKE } from "../planner/costs.js";
 import { liveExtent, liveStates, type StartedProcess } from "./problem.js";
 
 const FIRST_SIZE = 512;
 const GROWTH = 3;
 const LEAST_GROWTH = 1.3;
-/** In steps on one state of the whole chain: what it costs to lay a state out, and to find and admit one. */
-const LAYOUT_COST = 60;
-const ADMISSION_COST = 5000;
-/** A step on a region costs this much more a state: its rows are less regular, and it may have to be redone. */
-const IRREGULARITY = 1.5;
-/** A round that is unlikely to be the last may cost this share of a pass on the whole chain. */
-const STAKE = 0.03;
 /** The rows that the kernels take together. */
 const SLICE = 8;
 /** Scores are ranked by their logarithm, to this many steps a factor of two. */

@@ -1,6 +1,6 @@
 // The Poisson-weighted sums of uniformization (survey, section 4), with bounds on the terms not yet computed.
 import { Sum, withRoom } from "../../chain/arrays.js";
-import type { Interval } from "../estimate.js";
+import type { Interval } from "../intervals/estimate.js";
 import { POISSON_CUT, type Poisson, poissonLeft } from "./poisson.js";
 
 /** Each later step multiplies by a factor between 1 - fastest and 1 - slowest. */

@@ -1,27 +1,18 @@
 // The exponential of a small, stiff chain by repeated squaring of a dense short-step matrix. Its cost grows with the
 // logarithm of the horizon. No entry is negative and nothing is subtracted, so small entries keep their relative
 // accuracy; restoring each row's sum to 1 after every squaring keeps the rounding from doubling with the step.
-import { extent, largestMagnitude, sumOf } from "../../chain/arrays.js";
+
+import { extent, gather, largestMagnitude, sumOf, weightedSum } from "../../chain/arrays.js";
 import type { Subchain } from "../../chain/subchain.js";
 import { type Backend, type ProductTerm, type Vector, vectorFrom } from "../../kernels/backend.js";
-import { type Context, UNIT, type VectorEstimate } from "../estimate.js";
+import { type Context, UNIT, type VectorEstimate } from "../intervals/estimate.js";
+import { denseOrder, SQUARED_TOGETHER, squaringSeconds } from "../planner/costs.js";
+import { type Direction, uniformizationRate, uniformize } from "./iteration.js";
 import { Poisson } from "./poisson.js";
-import { type Direction, uniformizationRate, uniformize } from "./walk.js";
+import { assemble, type Measure } from "./problem.js";
 
-export const MOST_DENSE_STATES = 4000;
 /** Entries below this are dropped, so that no product is subnormal. */
 const SMALLEST = 1e-150;
-/** Times that share one sequence of squarings. */
-const GROUP = 512;
-
-export const denseOrder = (states: number): number => Math.ceil((states + 1) / 8) * 8;
-
-export function squaringSeconds(states: number, mean: number, times = 1): number {
-  if (states > MOST_DENSE_STATES) return Number.POSITIVE_INFINITY;
-  const order = denseOrder(states);
-  const rows = order * Math.ceil(times / GROUP) + 2 * times;
-  return 1e-3 + (Math.log2(2 + mean) * 1.2e-10 * rows + 1e-6) * order * order;
-}
 
 /** A step that is a power of two and holds at most one jump on average, so that times split into steps exactly. */
 export function shortStep(rate: number, horizon: number): { step: number; squarings: number; terms: number } {
@@ -143,8 +134,8 @@ export async function square<Result>(
   take: (moved: Moved, time: number) => Result,
 ): Promise<Result[]> {
   const results: Result[] = [];
-  for (let first = 0; first < times.length; first += GROUP) {
-    const group = times.slice(first, first + GROUP);
+  for (let first = 0; first < times.length; first += SQUARED_TOGETHER) {
+    const group = times.slice(first, first + SQUARED_TOGETHER);
     const moved = await context.backend.scoped(() => squareGroup(part, start, direction, group, context));
     results.push(...moved.map((each, t) => take(each, group[t])));
   }
@@ -210,4 +201,26 @@ async function squareGroup(
     iterations: squarings,
   });
   return times.map((time, t) => ({ final: estimate(2 * t, 1), integral: estimate(2 * t + 1, time) }));
+}
+
+/** The measures at each time. */
+export function squaredMeasures(
+  part: Subchain,
+  initial: Float64Array,
+  measures: readonly Measure[],
+  times: readonly number[],
+  context: Context,
+) {
+  const parts = measures.flat().map((each) => ({ ...each, values: gather(each.values, part.states) }));
+  return square(part, gather(initial, part.states), "forward", times, context, ({ final, integral }, time) => {
+    const sums = parts.map(({ values, cumulative, greatest }) => {
+      const { values: weights, relative, absolute } = cumulative ? integral : final;
+      const sum = weightedSum(weights, values);
+      return {
+        lower: Math.max(0, sum * (1 - relative) - absolute * greatest),
+        upper: sum * (1 + relative) + absolute * greatest,
+      };
+    });
+    return assemble(measures, sums, time, 0, final);
+  });
 }

@@ -1,20 +1,31 @@
-// Transient measures by uniformization (survey, section 4): forward on the states in play, or backward on them all.
+// Transient measures by uniformization (Trivedi and others, 1992, section 4): forward on the states in play, or backward
+// on them all. Each measure gets a proved interval at each time, and all share one pass.
+//
+//   P = I + Q / q, with q above every exit rate                          iteration.ts, `uniformize`
+//   p(t) = the sum over k of P[N = k]·p(0)·P^k, with N Poisson of qt     series.ts, from poisson.ts
+//   its integral = the sum over k of P[N > k]·p(0)·P^k / q               the same, with `cumulative`
+//
+// pass.ts takes steps until the rest of each series is bracketed, and region.ts chooses the states.
+
 import { extent, gather, largestMagnitude } from "../../chain/arrays.js";
 import type { Subchain } from "../../chain/subchain.js";
-import { allowedWidth, type Context, type Estimate, FLOOR, type Interval, type Origin, width } from "../estimate.js";
-import { type PassPoint, runPass, stepSeconds } from "./pass.js";
+import type { Backend, Vector } from "../../kernels/backend.js";
+import {
+  allowedWidth,
+  type Context,
+  type Estimate,
+  FLOOR,
+  type Interval,
+  type Origin,
+  width,
+} from "../intervals/estimate.js";
+import { passSeconds, roundsTooMuch, SHORT_PASS, WORTH_A_REGION } from "../planner/costs.js";
+import { BackwardIteration, ForwardIteration, type Iteration, uniformizationRate, uniformize } from "./iteration.js";
+import { type PassPlan, type PassPoint, runPass } from "./pass.js";
 import { affordableLoss, assemble, ceilingOf, type Measure, type StartedProcess } from "./problem.js";
 import { Region } from "./region.js";
 import { Series } from "./series.js";
-import { BackwardWalk, ForwardWalk, uniformizationRate, uniformize, type Walk } from "./walk.js";
 
-/** Less work than this, in entries times steps, is not worth a search for the states in play. */
-const WORTH_A_REGION = 3e7;
-/**
- * A pass of fewer steps seldom ends by a forecast. On all states it then runs backward, which needs no transposed
- * matrix and looks at the initial states only.
- */
-const SHORT_PASS = 1500;
 /** Steps between samples of where the probability is. */
 const SAMPLE_PERIOD = 16;
 
@@ -28,27 +39,66 @@ const isNarrow = (estimate: Estimate, tolerance: number, share: number): boolean
   width(estimate) <= share * allowedWidth(estimate.scale, tolerance);
 
 /** Once rounding alone has used up the tolerance, more steps only add to it: settle for an interval that is near. */
-export function reachableTolerance(tolerance: number, { rounding }: Walk): number {
+export function reachableTolerance(tolerance: number, { rounding }: Iteration): number {
   return 4 * rounding > tolerance ? 1000 * rounding : tolerance;
 }
 
 const valuesOn = ({ states }: Subchain, values: Float64Array): Float64Array =>
   states.length === values.length ? values : gather(values, states);
 
-export function passSeconds({ rates }: Subchain, rate: number, horizon: number): number {
-  return rate * horizon * stepSeconds(rates.rowStart[rates.size] + rates.size);
+/** Watches a forward pass on a region: where the probability is, and whether too much of it escapes. */
+class EscapeWatch {
+  private readonly sums: Vector;
+
+  constructor(
+    private readonly iteration: Iteration,
+    private readonly escaped: Series,
+    private readonly backend: Backend,
+  ) {
+    this.sums = backend.vector(iteration.current.length);
+  }
+
+  /** Roughly the time spent in each state so far. */
+  timeSpent(): Float64Array {
+    this.sample();
+    return this.sums.view().slice();
+  }
+
+  /** To be called after each step of a pass of `mean` steps. The leak seldom slows down, so it looks ahead. */
+  willPass(budget: number, mean: number): boolean {
+    const { steps, terms, matrix } = this.iteration;
+    if (steps % SAMPLE_PERIOD === 0) this.sample();
+    const ahead = terms[terms.length - 1] * Math.min(mean - steps, 4 * steps);
+    return steps < mean && (this.escaped.sum + ahead) / matrix.rate > budget;
+  }
+
+  private sample(): void {
+    const { sums, iteration } = this;
+    this.backend.combine(sums, 1, sums, SAMPLE_PERIOD / iteration.matrix.rate, iteration.current);
+  }
+}
+
+/** When the sums of a forward pass are narrow enough. With no measures, only the escape matters. */
+function settledForward(measures: readonly Measure[], budget: number, tolerance: number): PassPlan["settled"] {
+  return (time, sums, share) => {
+    const leak = sums[sums.length - 1];
+    if (measures.length === 0) return width(leak) <= budget / 4 + leak.lower;
+    return assemble(measures, sums, time, width(leak), byUniformization(0)).every((each) =>
+      isNarrow(each, tolerance, share),
+    );
+  };
 }
 
 interface Attempt {
   readonly points?: PassPoint[];
   readonly steps: number;
-  /** Roughly the time spent in each state of the region. */
   readonly timeSpent: Float64Array;
-  /** The pass was given up for its length or its rounding, which a larger region would not mend. */
-  readonly hopeless: boolean;
 }
 
-/** One forward pass. The last sum of each point is the probability that escaped from the region. */
+/**
+ * One forward pass. The last sum of each point is the probability that escaped from the region; with too much of that,
+ * there are no points. It gives undefined for its length or its rounding, which a larger region would not mend.
+ */
 function attemptForward(
   { initial }: StartedProcess,
   region: Region,
@@ -57,48 +107,31 @@ function attemptForward(
   budget: number,
   mostSeconds: number,
   { backend, task, tolerance }: Context,
-): Promise<Attempt> {
+): Promise<Attempt | undefined> {
   return backend.scoped(async () => {
-    const { part } = region;
-    const parts = measures.flat();
-    const horizon = extent(times)[1];
+    const [{ part }, parts, horizon] = [region, measures.flat(), extent(times)[1]];
     const rate = uniformizationRate(part.exits, horizon);
     const [mean, seconds] = [rate * horizon, passSeconds(part, rate, horizon)];
     task.begin("uniformization", Math.min(seconds, mostSeconds));
     const matrix = uniformize(backend, part, rate, "forward");
+    if (measures.length > 0 && roundsTooMuch(mean, matrix.stepError, tolerance)) return undefined;
     const weights = [...parts.map(({ values }) => valuesOn(part, values)), region.escapeRates()];
-    const walk = new ForwardWalk(backend, matrix, valuesOn(part, initial), weights);
+    const iteration = new ForwardIteration(backend, matrix, valuesOn(part, initial), weights);
     const series = weights.map((each, s) => new Series(parts[s]?.cumulative ?? true, largestMagnitude(each)));
-    const escaped = series[parts.length];
-    const timeSpent = backend.vector(region.whole ? 0 : part.states.length);
-    const sample = () => backend.combine(timeSpent, 1, timeSpent, SAMPLE_PERIOD / rate, walk.current);
+    const watch = region.whole ? undefined : new EscapeWatch(iteration, series[parts.length], backend);
     const most = parts.reduce((sum, each) => sum + ceilingOf(each, horizon), 1);
-    let hopeless = measures.length > 0 && 8 * mean * matrix.stepError > tolerance && mean > 1e4;
-
+    const isTooLong = () => seconds * iteration.steps > mostSeconds * mean;
     const plan = {
-      walk,
+      iteration,
       series,
       times,
       negligible: (1e-6 * Math.min(FLOOR / most, budget)) / (part.states.length * (1 + mean)),
-      settled(time: number, sums: readonly Interval[], share: number): boolean {
-        const leak = sums[parts.length];
-        if (measures.length === 0) return width(leak) <= budget / 4 + leak.lower;
-        return assemble(measures, sums, time, width(leak), byUniformization(0)).every((each) =>
-          isNarrow(each, tolerance, share),
-        );
-      },
-      abandon(): boolean {
-        hopeless = seconds * walk.steps > mostSeconds * mean;
-        if (hopeless || region.whole) return hopeless;
-        if (walk.steps % SAMPLE_PERIOD === 0) sample();
-        // The leak seldom slows down, so do not wait for it to fill the budget.
-        const ahead = walk.terms[parts.length] * Math.min(mean - walk.steps, 4 * walk.steps);
-        return walk.steps < mean && (escaped.sum + ahead) / rate > budget;
-      },
+      settled: settledForward(measures, budget, tolerance),
+      abandon: () => isTooLong() || (watch?.willPass(budget, mean) ?? false),
     };
-    const points = hopeless ? undefined : await runPass(plan, task);
-    if (!region.whole) sample();
-    return { points, steps: walk.steps, timeSpent: timeSpent.view().slice(), hopeless };
+    const points = await runPass(plan, task);
+    if (!points && isTooLong()) return undefined;
+    return { points, steps: iteration.steps, timeSpent: watch?.timeSpent() ?? new Float64Array(0) };
   });
 }
 
@@ -124,7 +157,7 @@ export async function forwardMeasures(
       return backwardMeasures(region.part, process.initial, measures, times, mostSeconds, context);
     }
     const attempt = await attemptForward(process, region, measures, times, budget, mostSeconds, context);
-    if (attempt.hopeless) return undefined;
+    if (!attempt) return undefined;
     if (attempt.points) {
       let enough = true;
       const results = attempt.points.map(({ sums, steps }, p) => {
@@ -156,7 +189,15 @@ export async function statesInPlay(
 ): Promise<{ part: Subchain; lost: number }> {
   const region = firstRegion(process, horizon, budget, work);
   while (!region.whole) {
-    const attempt = await attemptForward(process, region, [], [horizon], budget / 2, Number.POSITIVE_INFINITY, context);
+    const attempt = (await attemptForward(
+      process,
+      region,
+      [],
+      [horizon],
+      budget / 2,
+      Number.POSITIVE_INFINITY,
+      context,
+    )) as Attempt;
     const lost = (attempt.points?.[0].sums[0].upper ?? 1) + region.missed;
     if (lost <= budget) return { part: region.part, lost };
     region.grow(attempt, budget);
@@ -183,7 +224,7 @@ export function backwardMeasures(
     const seconds = passSeconds(part, rate, horizon) * (parts.length + (leak ? 2 : 0));
     task.begin("uniformization", Math.min(seconds, mostSeconds));
     const values = parts.map((each) => valuesOn(part, each.values));
-    const walk = new BackwardWalk(
+    const iteration = new BackwardIteration(
       backend,
       uniformize(backend, part, rate, "backward"),
       values,
@@ -191,15 +232,15 @@ export function backwardMeasures(
       valuesOn(part, initial),
     );
     const plan = {
-      walk,
+      iteration,
       series: parts.map(({ cumulative, greatest }) => new Series(cumulative, greatest)),
       times,
       negligible: forecasts ? 0 : undefined,
       settled(time: number, sums: readonly Interval[], share: number): boolean {
-        const goal = reachableTolerance(tolerance, walk);
+        const goal = reachableTolerance(tolerance, iteration);
         return assemble(measures, sums, time, 0, byUniformization(0)).every((each) => isNarrow(each, goal, share));
       },
-      abandon: () => seconds * walk.steps > mostSeconds * rate * horizon,
+      abandon: () => seconds * iteration.steps > mostSeconds * rate * horizon,
     };
     const points = await runPass(plan, task);
     return points?.map(({ sums, steps }, p) => assemble(measures, sums, times[p], 0, byUniformization(steps)));

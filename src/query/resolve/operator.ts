@@ -1,7 +1,7 @@
 // Turns the operators P, S, R, T and LRA into queries.
-import { applyTerm, constant } from "../../expression/term.js";
-import { errorAt } from "../../text/source.js";
-import type { Expression, PropertyOperator } from "../../text/syntax.js";
+import { applyTerm, constant } from "../../language/expression/term.js";
+import { errorAt } from "../../language/text/source.js";
+import type { Expression, PropertyOperator } from "../../language/text/syntax.js";
 import type { Points, Query, StatisticQuery, Variable } from "../query.js";
 import { asQuery, type Parts, resolveReward, resolveTime } from "./parts.js";
 

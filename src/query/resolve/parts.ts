@@ -1,9 +1,9 @@
 // The parts that operators and statistics are made of.
-import type { Scope } from "../../expression/scope.js";
-import type { Term } from "../../expression/term.js";
-import { errorAt, type Place } from "../../text/source.js";
-import { listOf, suggest } from "../../text/suggest.js";
-import type { Expression } from "../../text/syntax.js";
+import type { Scope } from "../../language/expression/scope.js";
+import type { Term } from "../../language/expression/term.js";
+import { errorAt, type Place } from "../../language/text/source.js";
+import { listOf, suggest } from "../../language/text/suggest.js";
+import type { Expression } from "../../language/text/syntax.js";
 import type { Points, Query } from "../query.js";
 
 /** What a query may refer to. */

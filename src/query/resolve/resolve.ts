@@ -1,10 +1,10 @@
 // Checks a parsed query against a model's description. It needs no states, so mistakes show before the long part.
 
-import { applyTerm, constant, requireType, typeApplication } from "../../expression/term.js";
-import { MAX_NESTING, tooDeep } from "../../text/expression-parser.js";
-import { errorAt, type Place } from "../../text/source.js";
-import { suggest } from "../../text/suggest.js";
-import type { Expression, Filter, Quoted, ValueType } from "../../text/syntax.js";
+import { applyTerm, constant, requireType, typeApplication } from "../../language/expression/term.js";
+import { MAX_NESTING, tooDeep } from "../../language/text/expression-parser.js";
+import { errorAt, type Place } from "../../language/text/source.js";
+import { suggest } from "../../language/text/suggest.js";
+import type { Expression, Filter, Quoted, ValueType } from "../../language/text/syntax.js";
 import type { Points, Query } from "../query.js";
 import { expandRange } from "../range.js";
 import { resolveOperator } from "./operator.js";

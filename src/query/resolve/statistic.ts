@@ -1,7 +1,7 @@
-import { readDistribution } from "../../json/distribution.js";
-import { JsonNode } from "../../json/node.js";
-import { errorAt } from "../../text/source.js";
-import type { Expression, RewardVariable, Statistic } from "../../text/syntax.js";
+import { errorAt } from "../../language/text/source.js";
+import type { Expression, RewardVariable, Statistic } from "../../language/text/syntax.js";
+import { readDistribution } from "../../models/json/distribution.js";
+import { JsonNode } from "../../models/json/node.js";
 import type { Points, Query, Variable } from "../query.js";
 import { isSameRange, type Parts, resolveReward, resolveTime } from "./parts.js";
 

@@ -3,28 +3,28 @@
 import { remembered } from "../../caching.js";
 import { type StateSet, weightedSum } from "../../chain/arrays.js";
 import { meanRates, type Reward } from "../../chain/chain.js";
-import { type Estimate, exactly, linear, within } from "../../methods/estimate.js";
-import { HorizonDistribution } from "../../methods/horizon/distribution.js";
-import { inBatches, type LevelStatistic } from "../../methods/levels.js";
+import { expandedTotal, invertedTotal } from "../../methods/absorption/distribution.js";
+import { hasPhaseTypeImpulses } from "../../methods/absorption/time-change.js";
+import { HorizonDistribution } from "../../methods/distribution/distribution.js";
+import { type Estimate, exactly, linear, within } from "../../methods/intervals/estimate.js";
+import { inBatches, type LevelStatistic } from "../../methods/intervals/levels.js";
+import type { Distribution } from "../../methods/intervals/quantile.js";
+import { varianceOf } from "../../methods/intervals/variance.js";
 import { Completion } from "../../methods/moments/completion.js";
-import type { Distribution } from "../../methods/quantile.js";
-import { expandedTotal, invertedTotal } from "../../methods/total/distribution.js";
-import { hasPhaseTypeImpulses } from "../../methods/total/pace.js";
-import { varianceOf } from "../../methods/variance.js";
-import { type AtStart, type Everywhere, highest, inTurn, pointsOf, type Setting } from "./setting.js";
+import { type AtStart, type Everywhere, highest, inTurn, pointsOf, type StatisticProblem } from "./problem.js";
 import { contextFor, fromDistribution } from "./total.js";
 
 const duals = new WeakMap<Reward, Completion>();
 
 /** The dual chain is built once for a reward. */
-function completionOf({ chain, reward }: Setting): Completion {
+function completionOf({ chain, reward }: StatisticProblem): Completion {
   return remembered(duals, reward, () => new Completion(chain, reward));
 }
 
-export const completionMoment: AtStart = async (setting) => {
-  const { query, initial, context } = setting;
+export const completionMoment: AtStart = async (problem) => {
+  const { query, initial, context } = problem;
   const { horizon: amounts, work } = query.variable;
-  const [completion, order] = [completionOf(setting), Math.max(1, highest(query.argument))];
+  const [completion, order] = [completionOf(problem), Math.max(1, highest(query.argument))];
   if (query.name === "variance" && !work) return completion.variances(initial, amounts, context);
   const moments = work
     ? [await completion.momentsForRandomWork(initial, order, work, context)]
@@ -34,18 +34,18 @@ export const completionMoment: AtStart = async (setting) => {
   );
 };
 
-export const completionMomentEverywhere: Everywhere = (setting) =>
-  completionOf(setting).everywhere(setting.query.argument[0], setting.query.variable.horizon[0], setting.context);
+export const completionMomentEverywhere: Everywhere = (problem) =>
+  completionOf(problem).everywhere(problem.query.argument[0], problem.query.variable.horizon[0], problem.context);
 
 /** The chance that the work is ever finished, or with `never` that it is not. */
-async function finishing(setting: Setting, work: number, never: boolean): Promise<Estimate> {
-  const { chain, reward, initial, context, subject } = setting;
+async function finishing(problem: StatisticProblem, work: number, never: boolean): Promise<Estimate> {
+  const { chain, reward, initial, context, mrm } = problem;
   const none: StateSet = new Uint8Array(chain.size);
-  if (chain !== subject.chain || !subject.model.semiMarkov) {
+  if (chain !== mrm.chain || !mrm.model.semiMarkov) {
     if (hasPhaseTypeImpulses(chain, reward, none))
-      return (await (await expandedTotal(setting, initial, context)).probabilities(never ? "cdf" : "tail", [work]))[0];
+      return (await (await expandedTotal(problem, initial, context)).probabilities(never ? "cdf" : "tail", [work]))[0];
   }
-  const total = invertedTotal(chain === subject.chain ? subject.model : { chain }, setting, initial, context);
+  const total = invertedTotal(chain === mrm.chain ? mrm.model : { chain }, problem, initial, context);
   const [[beyond], [exact]] = [
     await total.probabilities(never ? "cdf" : "tail", [work]),
     await total.probabilities("pmf", [work]),
@@ -61,13 +61,13 @@ async function finishing(setting: Setting, work: number, never: boolean): Promis
 }
 
 /** For the level Infinity alone, which needs no distribution over time. */
-export const completionEver: AtStart = (setting) =>
-  inTurn(setting.query.variable.horizon, async (work) =>
-    work > 0 ? finishing(setting, work, setting.query.name !== "cdf") : exactly(Number(setting.query.name === "cdf")),
+export const completionEver: AtStart = (problem) =>
+  inTurn(problem.query.variable.horizon, async (work) =>
+    work > 0 ? finishing(problem, work, problem.query.name !== "cdf") : exactly(Number(problem.query.name === "cdf")),
   );
 
-export const completionDistribution: AtStart = (setting) => {
-  const { query, chain, reward, initial } = setting;
+export const completionDistribution: AtStart = (problem) => {
+  const { query, chain, reward, initial } = problem;
   const impulses = reward.impulses.map((impulse) =>
     typeof impulse === "number" ? -impulse : (impulse as Float64Array | undefined)?.map((amount) => -amount),
   );
@@ -75,7 +75,7 @@ export const completionDistribution: AtStart = (setting) => {
     chain,
     { rates: reward.rates.map((rate) => 0 - rate), impulses },
     initial,
-    contextFor(setting),
+    contextFor(problem),
   );
   const probabilities = (statistic: LevelStatistic, pairs: readonly { work: number; time: number }[]) =>
     inBatches(
@@ -85,7 +85,7 @@ export const completionDistribution: AtStart = (setting) => {
           return exactly(Number(statistic === "pmf" ? time === 0 && work === 0 : (statistic === "cdf") === time >= 0));
         return Number.isFinite(time)
           ? undefined
-          : finishing({ ...setting, context: contextFor(setting) }, work, statistic !== "cdf");
+          : finishing({ ...problem, context: contextFor(problem) }, work, statistic !== "cdf");
       },
       // The work ends at an exact time only on a path that is still earning then.
       (rest) =>
@@ -121,6 +121,6 @@ export const completionDistribution: AtStart = (setting) => {
           .filter((time) => time >= from && time <= to * (1 + 1e-12))
           .slice(0, 8),
     };
-    return fromDistribution(distribution, setting);
+    return fromDistribution(distribution, problem);
   });
 };

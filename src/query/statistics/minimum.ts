@@ -1,9 +1,10 @@
 // minimum(t), and a mean given it.
-import { quantileAmong } from "../../methods/levels.js";
-import { WorstRate } from "../../methods/minimum.js";
-import { errorAt } from "../../text/source.js";
+
+import { errorAt } from "../../language/text/source.js";
+import { quantileAmong } from "../../methods/intervals/levels.js";
+import { WorstRate } from "../../methods/measures/minimum.js";
 import type { StatisticQuery } from "../query.js";
-import { type AtStart, inTurn, pointsOf } from "./setting.js";
+import { type AtStart, inTurn, pointsOf } from "./problem.js";
 
 export const worstRate: AtStart = async ({ query, chain, reward, initial, context }) => {
   const { name, variable, argument } = query;

@@ -1,20 +1,20 @@
 // rate(t), and the long run.
 import { meanRates, signedValues } from "../../chain/chain.js";
+import { countsTowards, type LevelStatistic } from "../../methods/intervals/levels.js";
 import { meansByInversion } from "../../methods/inversion/semi-markov.js";
-import { countsTowards, type LevelStatistic } from "../../methods/levels.js";
-import { meansAtStart, meansEverywhere } from "../../methods/means.js";
+import { meansAtStart, meansEverywhere } from "../../methods/measures/means.js";
 import {
   RateDistribution,
   type RateProcess,
   rateMoments,
   rateProbabilities,
   rateVariances,
-} from "../../methods/rate.js";
-import { type AtStart, type Everywhere, inTurn, type Setting } from "./setting.js";
+} from "../../methods/measures/rate.js";
+import { type AtStart, type Everywhere, inTurn, type StatisticProblem } from "./problem.js";
 
 /** `meanOf` replaces the numerical methods for chains. */
 export async function rateStatistic(
-  { query, chain, initial, reward, context }: Setting,
+  { query, chain, initial, reward, context }: StatisticProblem,
   meanOf?: RateProcess["meanOf"],
 ) {
   const { name, variable, argument } = query;
@@ -33,9 +33,9 @@ export async function rateStatistic(
   });
 }
 
-export const rateByInversion: AtStart = (setting) =>
-  rateStatistic(setting, (rates, times, context) =>
-    meansByInversion(setting.subject.model, setting.initial, { rates, impulses: [] }, times, false, context),
+export const rateByInversion: AtStart = (problem) =>
+  rateStatistic(problem, (rates, times, context) =>
+    meansByInversion(problem.mrm.model, problem.initial, { rates, impulses: [] }, times, false, context),
   );
 
 export const rateEverywhere: Everywhere = ({ query: { name, variable, argument }, chain, reward, context }) => {
@@ -55,5 +55,5 @@ export const meanAccumulated: AtStart = async ({ query, chain, reward, initial, 
 export const meanAccumulatedEverywhere: Everywhere = ({ query, chain, reward, context }) =>
   meansEverywhere(chain, meanRates(chain, reward), query.variable.horizon[0], true, context);
 
-export const meanByInversion: AtStart = ({ query, subject, initial, reward, context }) =>
-  meansByInversion(subject.model, initial, reward, query.variable.horizon, true, context);
+export const meanByInversion: AtStart = ({ query, mrm, initial, reward, context }) =>
+  meansByInversion(mrm.model, initial, reward, query.variable.horizon, true, context);

@@ -2,11 +2,9 @@
 
 import { complement, extent } from "../../chain/arrays.js";
 import { canBeNegative, forEachImpulse } from "../../chain/chain.js";
-import { isSameLevel } from "../../laws/law.js";
-import { Random } from "../../laws/random.js";
-import type { Estimate, Interval } from "../../methods/estimate.js";
-import { widened, width } from "../../methods/estimate.js";
-import { lifetimeOf } from "../../methods/lifetime.js";
+import { errorAt } from "../../language/text/source.js";
+import { lifetimeOf } from "../../methods/absorption/lifetime.js";
+import { type Estimate, type Interval, widened, width } from "../../methods/intervals/estimate.js";
 import {
   sampleMoment,
   sampleProbability,
@@ -15,23 +13,20 @@ import {
   UNSEEN,
 } from "../../methods/simulation/intervals.js";
 import { simulateLongRun } from "../../methods/simulation/long-run.js";
+import { DEFAULT_SEED, type Simulated } from "../../methods/simulation/path-sampler.js";
 import { DEFAULT_SAMPLES, drawSamples, type Sampled } from "../../methods/simulation/samples.js";
-import type { Majorant } from "../../methods/simulation/unseen.js";
-import { unseenSize } from "../../methods/simulation/unseen.js";
-import type { Simulated } from "../../methods/simulation/walker.js";
-import { DEFAULT_SEED } from "../../methods/simulation/walker.js";
-import { errorAt } from "../../text/source.js";
-import type { StatisticQuery } from "../query.js";
-import { isMoment } from "../query.js";
+import { type Majorant, unseenSize } from "../../methods/simulation/unseen.js";
+import { isSameLevel } from "../../models/laws/law.js";
+import { Random } from "../../models/laws/random.js";
+import { isMoment, type StatisticQuery } from "../query.js";
+import { type AtStart, highest, type StatisticProblem } from "./problem.js";
 import { rateStatistic } from "./rate.js";
-import type { AtStart, Setting } from "./setting.js";
-import { highest } from "./setting.js";
 
 /** The most sampled values that are held at once. */
 const MOST_VALUES = 2e7;
 
 /** The values that the variable cannot pass, whatever the path. */
-function rangeOf({ query, chain, reward }: Setting, variable: Sampled, horizon: number): Interval {
+function rangeOf({ query, chain, reward }: StatisticProblem, variable: Sampled, horizon: number): Interval {
   if (variable === "completion") return { lower: 0, upper: Number.POSITIVE_INFINITY };
   const [least, greatest] = extent(reward.rates);
   if (variable !== "accumulated") return { lower: least, upper: greatest };
@@ -50,11 +45,11 @@ const isTotal = ({ variable: { until, horizon } }: StatisticQuery): boolean =>
 
 /** The variable as a part that stays within a range, give or take a total with no negative term. */
 function splitOf(
-  setting: Setting,
+  problem: StatisticProblem,
   variable: Sampled,
   horizon: number,
 ): { range: Interval; majorant: Majorant } | undefined {
-  const { query, chain, reward, stop } = setting;
+  const { query, chain, reward, stop } = problem;
   const [least, greatest] = extent(reward.rates);
   if (variable === "completion") {
     if (canBeNegative(chain, reward)) return undefined;
@@ -81,20 +76,20 @@ type Reach = (order: number, paths: number) => Interval;
 
 /** One bound serves all horizons up to the given one, since the majorant only grows. */
 async function reachUpTo(
-  setting: Setting,
+  problem: StatisticProblem,
   model: Simulated,
   variable: Sampled,
   last: number,
 ): Promise<(horizon: number) => Reach> {
-  const { query, context } = setting;
-  const whole = rangeOf(setting, variable, last);
+  const { query, context } = problem;
+  const whole = rangeOf(problem, variable, last);
   const needsBound = isMoment(query) && !Number.isFinite(whole.upper - whole.lower);
-  const majorant = needsBound ? splitOf(setting, variable, last)?.majorant : undefined;
+  const majorant = needsBound ? splitOf(problem, variable, last)?.majorant : undefined;
   const initial = model.initial.map((probability, i) => (majorant?.ends?.[i] ? 0 : probability));
   const order = query.name === "variance" ? 2 : highest(query.argument);
   const sizeOf = majorant && (await unseenSize({ ...model, initial }, majorant, order, context, query.variable.work));
   return (horizon) => {
-    const [sure, split] = [rangeOf(setting, variable, horizon), sizeOf && splitOf(setting, variable, horizon)];
+    const [sure, split] = [rangeOf(problem, variable, horizon), sizeOf && splitOf(problem, variable, horizon)];
     return (k, paths) => {
       if (!split || !sizeOf) return sure;
       const { lower, upper } = widened(split.range, 0, horizon > 0 ? sizeOf(k, UNSEEN / paths) : 0);
@@ -104,13 +99,13 @@ async function reachUpTo(
 }
 
 function statisticsOf(
-  setting: Setting,
+  problem: StatisticProblem,
   values: Float64Array,
   worst: Float64Array | undefined,
   reach: Reach,
   time: number,
 ): Estimate[] {
-  const { name, argument, given, variable, at } = setting.query;
+  const { name, argument, given, variable, at } = problem.query;
   if (values.some(Number.isNaN)) throw errorAt(at, "this total gains and loses without end", "Ask for a finite time.");
   if (given && worst) {
     return given.map((level) => {
@@ -127,13 +122,13 @@ function statisticsOf(
   return argument.map((level) => sampleProbability(values, name, variable.name === "average" ? level * time : level));
 }
 
-export const simulated: AtStart = async (setting) => {
-  const { query, subject, chain, reward, initial, stop, context } = setting;
+export const simulated: AtStart = async (problem) => {
+  const { query, mrm, chain, reward, initial, stop, context } = problem;
   const { name, horizon, work } = query.variable;
-  const model = { chain, reward, initial, semiMarkov: chain === subject.chain ? subject.model.semiMarkov : undefined };
+  const model = { chain, reward, initial, semiMarkov: chain === mrm.chain ? mrm.model.semiMarkov : undefined };
   if (!Number.isFinite(horizon[0]) && name === "average") return [await simulateLongRun(model, context)];
   if (!Number.isFinite(horizon[0]) && name === "rate") {
-    return rateStatistic(setting, async (rates) => [
+    return rateStatistic(problem, async (rates) => [
       await simulateLongRun({ ...model, reward: { rates, impulses: [] } }, context),
     ]);
   }
@@ -141,7 +136,7 @@ export const simulated: AtStart = async (setting) => {
   const random = new Random((context.seed ?? DEFAULT_SEED) + 2 ** 40);
   const ascending = [...new Set(horizon)].sort((a, b) => a - b);
   const batch = Math.ceil(MOST_VALUES / (context.samples ?? DEFAULT_SAMPLES));
-  const reachAt = await reachUpTo(setting, model, variable, ascending[ascending.length - 1]);
+  const reachAt = await reachUpTo(problem, model, variable, ascending[ascending.length - 1]);
   const found = new Map<number, Estimate[]>();
   for (let first = 0; first < ascending.length; first += batch) {
     const horizons = ascending.slice(first, first + batch);
@@ -154,7 +149,7 @@ export const simulated: AtStart = async (setting) => {
     };
     const { values, worst } = await drawSamples(model, plan, context);
     for (const [h, time] of horizons.entries())
-      found.set(time, statisticsOf(setting, values[h], worst?.[h], reachAt(time), time));
+      found.set(time, statisticsOf(problem, values[h], worst?.[h], reachAt(time), time));
   }
   const estimates = horizon.flatMap((time) => found.get(time) ?? []);
   if (isMoment(query) && estimates.some((each) => width(each) === Number.POSITIVE_INFINITY))

@@ -2,6 +2,9 @@
 
 import { complement, setWhere } from "../../chain/arrays.js";
 import { canReach } from "../../chain/reachability.js";
+import { errorAt } from "../../language/text/source.js";
+import { expandedTotal, invertedTotal } from "../../methods/absorption/distribution.js";
+import { totalMoments } from "../../methods/absorption/moments.js";
 import {
   averageOver,
   type Context,
@@ -10,19 +13,16 @@ import {
   knownExactly,
   type StateBounds,
   tighter,
-} from "../../methods/estimate.js";
+} from "../../methods/intervals/estimate.js";
+import type { LevelStatistic } from "../../methods/intervals/levels.js";
+import { type Distribution, quantiles } from "../../methods/intervals/quantile.js";
+import { settled, varianceOf } from "../../methods/intervals/variance.js";
 import { asImpulses } from "../../methods/inversion/semi-markov.js";
-import type { LevelStatistic } from "../../methods/levels.js";
-import { type Distribution, quantiles } from "../../methods/quantile.js";
-import { expandedTotal, invertedTotal } from "../../methods/total/distribution.js";
-import { totalMoments } from "../../methods/total/moments.js";
-import { settled, varianceOf } from "../../methods/variance.js";
-import { errorAt } from "../../text/source.js";
-import { type AtStart, type Everywhere, highest, type Setting } from "./setting.js";
+import { type AtStart, type Everywhere, highest, type StatisticProblem } from "./problem.js";
 
 /** Moments 0 to `order` from each state. */
 async function momentsOf(
-  { query, subject, chain, reward, stop }: Setting,
+  { query, mrm, chain, reward, stop }: StatisticProblem,
   order: number,
   focus: Float64Array | undefined,
   context: Context,
@@ -30,7 +30,7 @@ async function momentsOf(
   const mayNotStop =
     query.mustStop && stop ? canReach(chain, complement(canReach(chain, stop)), complement(stop)) : undefined;
   const earning = { reward, stop: mayNotStop && stop ? setWhere(chain.size, (i) => stop[i] || mayNotStop[i]) : stop };
-  const { semiMarkov } = subject.model;
+  const { semiMarkov } = mrm.model;
   const moments =
     order > 0
       ? await totalMoments(
@@ -47,10 +47,10 @@ async function momentsOf(
   return [knownExactly(new Float64Array(chain.size).fill(1)), ...moments];
 }
 
-export const totalMoment: AtStart = async (setting) => {
-  const { query, initial, context } = setting;
+export const totalMoment: AtStart = async (problem) => {
+  const { query, initial, context } = problem;
   const isVariance = query.name === "variance";
-  const bounds = await momentsOf(setting, highest(query.argument), initial, tighter(context, isVariance ? 16 : 1));
+  const bounds = await momentsOf(problem, highest(query.argument), initial, tighter(context, isVariance ? 16 : 1));
   const moments = bounds.map((each, order) => (order === 0 ? exactly(1) : averageOver(initial, each)));
   const estimates = isVariance
     ? [settled(varianceOf(moments[1], moments[2]), moments[2])]
@@ -63,26 +63,26 @@ export const totalMoment: AtStart = async (setting) => {
   );
 };
 
-export const totalMomentEverywhere: Everywhere = async (setting) => {
-  const [order] = setting.query.argument;
-  return (await momentsOf(setting, order, undefined, setting.context))[order];
+export const totalMomentEverywhere: Everywhere = async (problem) => {
+  const [order] = problem.query.argument;
+  return (await momentsOf(problem, order, undefined, problem.context))[order];
 };
 
 /** A quantile needs probabilities that are sharper than itself. */
-export const contextFor = ({ query, context }: Setting): Context =>
+export const contextFor = ({ query, context }: StatisticProblem): Context =>
   query.name === "quantile" ? { ...context, tolerance: Math.max(context.tolerance / 50, 1e-11) } : context;
 
 export function fromDistribution(
   distribution: Distribution,
-  { query, context }: Setting,
+  { query, context }: StatisticProblem,
   values = query.argument,
 ): Promise<Estimate[]> {
   if (query.name === "quantile") return quantiles(distribution, values, context);
   return distribution.probabilities(query.name as LevelStatistic, values);
 }
 
-export const totalByExpansion: AtStart = async (setting) =>
-  fromDistribution(await expandedTotal(setting, setting.initial, contextFor(setting)), setting);
+export const totalByExpansion: AtStart = async (problem) =>
+  fromDistribution(await expandedTotal(problem, problem.initial, contextFor(problem)), problem);
 
-export const totalByInversion: AtStart = (setting) =>
-  fromDistribution(invertedTotal(setting.subject.model, setting, setting.initial, contextFor(setting)), setting);
+export const totalByInversion: AtStart = (problem) =>
+  fromDistribution(invertedTotal(problem.mrm.model, problem, problem.initial, contextFor(problem)), problem);

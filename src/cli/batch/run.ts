@@ -1,0 +1,79 @@
+// A run as plain data, which can go to another process or another machine.
+
+import { InputError } from "../../errors.js";
+import { createBackend, type SolverOptions } from "../../kernels/create.js";
+import type { Constants } from "../../language/expression/scope.js";
+import { parseProperties, parseQuery } from "../../language/text/query-parser.js";
+import { type Source, sourceOf } from "../../language/text/source.js";
+import { timedTemplate } from "../../library/building.js";
+import { Engine } from "../../library/engine.js";
+import { type Answer, Experiment, type Questions } from "../../library/experiment.js";
+import { checkedSettings, type MethodOptions } from "../../library/settings.js";
+import { selectProperties } from "../../query/checker.js";
+import type { TaskOptions } from "../../task.js";
+import { carriedFiles, type Disk } from "./disk.js";
+import { loadTemplate } from "./load.js";
+
+export interface Plan {
+  readonly model: string;
+  /** The model's files in base 64, where they travel with the plan. */
+  readonly files?: Readonly<Record<string, string>>;
+  readonly properties?: Source;
+  /** The properties of that file to answer, by name or number. */
+  readonly chosen?: readonly string[];
+  readonly queries: readonly string[];
+  /** All that can change an answer. */
+  readonly settings: MethodOptions &
+    Pick<SolverOptions, "backend"> & { readonly initial?: string; readonly maxStates?: number };
+}
+
+/** What is still to be done at one point. */
+export interface Unit {
+  readonly point: number;
+  readonly constants: Constants;
+  readonly queries: number[];
+}
+
+export type PointAnswer = Answer & { readonly point: number };
+
+export interface Watch extends TaskOptions {
+  onAnswer(answer: PointAnswer): void;
+}
+
+export function questionsOf({ properties: source, chosen, queries }: Plan): Questions {
+  const file = source && parseProperties(source);
+  if (chosen && !file) throw new InputError("--property needs a properties file", "Name it after the model.");
+  const fromFile = chosen && file ? selectProperties(file, chosen) : queries.length > 0 ? [] : (file?.properties ?? []);
+  const properties = [...fromFile, ...queries.map((text) => parseQuery(sourceOf(text, "query")))];
+  if (properties.length === 0)
+    throw new InputError(
+      "there is nothing to answer",
+      "Give a query, as in -q 'mean(rate(10))', or a properties file.",
+    );
+  return { file, properties };
+}
+
+export async function openExperiment(
+  plan: Plan,
+  threads: number | undefined,
+  { signal, onProgress }: TaskOptions,
+  disk?: Disk,
+): Promise<{ experiment: Experiment; engine: Engine }> {
+  const { initial, maxStates, backend } = plan.settings;
+  const settings = { ...checkedSettings(plan.settings), initial, maxStates, signal, onProgress };
+  const template = await timedTemplate(() =>
+    loadTemplate(plan.model, settings, plan.files ? carriedFiles(plan.files) : disk),
+  );
+  const questions = questionsOf(plan);
+  const engine = new Engine(await createBackend({ backend, threads }));
+  return { experiment: new Experiment(template, questions, engine, settings), engine };
+}
+
+export async function runUnits(
+  experiment: Experiment,
+  units: readonly Unit[],
+  onAnswer: Watch["onAnswer"],
+): Promise<void> {
+  for (const { point, constants, queries } of units)
+    for await (const answer of experiment.run(constants, queries)) onAnswer({ ...answer, point });
+}

@@ -1,0 +1,347 @@
+// Resolves names, and so turns expressions into checked terms.
+import { InputError, shown } from "../../errors.js";
+import { ExpressionParser, FUNCTIONS, MAX_NESTING, tooDeep } from "../text/expression-parser.js";
+import { errorAt, type Place, sourceOf } from "../text/source.js";
+import { suggest } from "../text/suggest.js";
+import type { Application, ConstantDeclaration, Declarations, Expression, ValueType } from "../text/syntax.js";
+import { interpret, NO_STATE } from "./interpret.js";
+import { LongChain } from "./long-chain.js";
+import { applyTerm, constant, forEachLeaf, placed, requireType, type Term } from "./term.js";
+
+/** Values for constants, by name. A string is an expression. */
+export type Constants = Readonly<Record<string, number | boolean | string>>;
+
+/** A module's replacements of names, with its own expansions of formulas. */
+export interface Renaming {
+  readonly names: ReadonlyMap<string, string>;
+  readonly expanded: Map<object, Term>;
+}
+
+type Binding = { readonly at?: Place; readonly scope: Scope } & (
+  | { readonly kind: "constant"; readonly declaration: ConstantDeclaration }
+  | { readonly kind: "formula"; readonly value: Expression }
+  | { readonly kind: "term"; readonly term: Term }
+);
+
+/** The errors that say a constant has no value. */
+const MISSING_VALUES = new WeakMap<object, readonly string[]>();
+
+export const isMissingValue = (error: unknown): boolean => MISSING_VALUES.has(error as object);
+
+/** For such an error, all the constants that were open. */
+export const missingValues = (error: unknown): readonly string[] => MISSING_VALUES.get(error as object) ?? [];
+
+function givenExpression(name: string, value: number | boolean | string): Expression {
+  if (typeof value === "string" || typeof value === "boolean" || Number.isFinite(value)) {
+    return new ExpressionParser(sourceOf(String(value), `the value of ${name}`)).whole();
+  }
+  throw new InputError(`the constant ${name} cannot be ${shown(value)}`, "Give a finite number or a boolean.");
+}
+
+/**
+ * The names that expressions may use: constants, formulas, variables and labels. A constant is evaluated when first
+ * used, so one that nothing needs may stay undefined. The scope of a query lies inside the scope of its model.
+ */
+export class Scope {
+  /** The names in a file that could not be read, with the reason. The name "" stands for any that is unknown. */
+  readonly unreadable = { names: new Map<string, InputError>(), labels: new Map<string, InputError>() };
+  /** The constants that this scope's expressions have used, with their values. */
+  private readonly used = new Map<string, number | boolean>();
+  private readonly names = new Map<string, Binding>();
+  private readonly labels = new Map<string, Binding>();
+  private readonly plain: Renaming = { names: new Map(), expanded: new Map() };
+  private readonly open = new Set<Binding>();
+  private readonly chains = new Map<Application, LongChain>();
+  private depth = 0;
+  private stateNumbers?: ReadonlyMap<string, number>;
+
+  constructor(
+    private readonly given: Constants = {},
+    private readonly parent?: Scope,
+  ) {}
+
+  declare({ constants = [], formulas = [], labels = [] }: Partial<Declarations>): void {
+    for (const declaration of constants) {
+      this.bind("names", declaration.name, { kind: "constant", declaration, at: declaration.at, scope: this });
+    }
+    for (const { name, at, value } of formulas) this.bind("names", name, { kind: "formula", value, at, scope: this });
+    for (const { name, at, value } of labels) this.bind("labels", name, { kind: "formula", value, at, scope: this });
+  }
+
+  /** Declares the given constants that no text declares, so that queries can use them. */
+  declareGiven(): void {
+    const names = Object.keys(this.given).filter((name) => !this.find("names", name));
+    const other = Object.keys(this.given).find((name) => !names.includes(name) && !this.ownerOf(name));
+    if (other)
+      throw new InputError(
+        `"${other}" is not a constant, so it cannot be given a value`,
+        suggest(other, this.constantNames, "constants"),
+      );
+    this.declare({ constants: names.map((name) => ({ name })) });
+  }
+
+  /** Gives `inf` its meaning, unless the model has its own. */
+  declareInfinity(): void {
+    const term = constant(Number.POSITIVE_INFINITY, "double");
+    if (!this.hasName("inf")) this.bind("names", "inf", { kind: "term", term, scope: this });
+  }
+
+  /** Throws if a constant was given that no text declares or uses, which is most likely a slip in its name. */
+  refuseUnusedGiven(): void {
+    for (const [name, binding] of this.names) {
+      if (binding.kind !== "constant" || binding.at || this.used.has(name)) continue;
+      const declared = this.constantNames.filter((other) => this.find("names", other)?.at);
+      throw new InputError(
+        `the constant "${name}" is given, but nothing declares or uses it`,
+        suggest(name, declared, "constants"),
+      );
+    }
+  }
+
+  /** The value of a constant. */
+  constantValue(name: string): number | boolean {
+    const owner = this.ownerOf(name) ?? this;
+    const term = owner.resolve({ kind: "name", name }, owner.plain);
+    const value = constantValue(term, name);
+    return term.type === "bool" ? value === 1 : value;
+  }
+
+  declareVariable(name: string, index: number, type: ValueType, at?: Place): void {
+    this.bind("names", name, { kind: "term", term: { kind: "variable", index, type }, at, scope: this });
+  }
+
+  /** Declares a label that the model supplies as a set of states. */
+  declareSet(name: string, at?: Place): void {
+    this.bind("labels", name, { kind: "term", term: { kind: "set", name, type: "bool" }, at, scope: this });
+  }
+
+  /** Lets the name of a state serve as a label, where no label has that name. Variable 0 is the state's number. */
+  declareStateNames(numbers: ReadonlyMap<string, number>): void {
+    this.stateNumbers = numbers;
+  }
+
+  hasName(name: string): boolean {
+    return this.find("names", name) !== undefined;
+  }
+
+  hasFormula(name: string): boolean {
+    return this.find("names", name)?.kind === "formula";
+  }
+
+  hasLabel(name: string): boolean {
+    return this.find("labels", name) !== undefined;
+  }
+
+  get labelNames(): string[] {
+    return this.all("labels");
+  }
+
+  /** The constants of this scope and those around it. */
+  get constantNames(): string[] {
+    return [...new Set(this.all("names"))].filter((name) => this.ownerOf(name));
+  }
+
+  /** The constants that have been used, in this scope and those around it. */
+  get usedNames(): string[] {
+    return [...(this.parent?.usedNames ?? []), ...this.used.keys()];
+  }
+
+  /** The constants of this scope that have no value. */
+  get openConstants(): string[] {
+    const isOpen = (name: string, binding: Binding) =>
+      binding.kind === "constant" && !binding.declaration.value && !Object.hasOwn(this.given, name);
+    return [...this.names].filter(([name, binding]) => isOpen(name, binding)).map(([name]) => name);
+  }
+
+  /** Checks the constants, formulas and labels that nothing has used yet, as far as the open constants allow. */
+  checkDefinitions(): void {
+    for (const [kind, table] of [
+      ["name", this.names],
+      ["quoted", this.labels],
+    ] as const) {
+      for (const [name, { at }] of table) {
+        try {
+          if (at) this.term({ kind, name, at });
+        } catch (error) {
+          if (!isMissingValue(error)) throw error;
+        }
+      }
+    }
+  }
+
+  /** Checks an expression. `wanted` is the type it must have, and `what` names it in the error. */
+  check(expression: Expression, wanted: ValueType | "number", what: string, renaming?: Renaming): Term {
+    const term = this.term(expression, renaming);
+    requireType(term, wanted, what);
+    return term;
+  }
+
+  /** The value of an expression that must not depend on the state. */
+  evaluate(expression: Expression, wanted: ValueType | "number", what: string, renaming?: Renaming): number {
+    return constantValue(this.check(expression, wanted, what, renaming), what);
+  }
+
+  term(expression: Expression, renaming = this.plain): Term {
+    const { at } = expression;
+    if (this.depth > 3 * MAX_NESTING) throw tooDeep(at);
+    this.depth++;
+    try {
+      if (expression.kind === "literal") return constant(expression.value, expression.type, at);
+      if (expression.kind === "name" || expression.kind === "quoted")
+        return placed(this.resolve(expression, renaming), at);
+      if (expression.kind !== "apply") {
+        const reason = expression.kind === "range" ? "a range cannot stand here" : "a property cannot stand here";
+        throw errorAt(at, reason, "Use an expression over constants and variables.");
+      }
+      const operator = operatorOf(expression, renaming);
+      if (operator === expression.operator && LongChain.suits(expression)) {
+        const term = this.chain(expression).renamed(renaming.names, (operand) => this.term(operand, renaming));
+        if (term) return term;
+      }
+      const operands: Term[] = [];
+      for (const operand of expression.operands) operands.push(this.term(operand, renaming));
+      return applyTerm(operator, operands, at);
+    } finally {
+      this.depth--;
+    }
+  }
+
+  private chain(expression: Application): LongChain {
+    let chain = this.chains.get(expression);
+    if (!chain) {
+      const operands: Term[] = [];
+      for (const operand of expression.operands) operands.push(this.term(operand));
+      chain = new LongChain(expression, operands, (name) => {
+        const binding = this.find("names", name);
+        return binding?.kind === "formula" ? binding.value : undefined;
+      });
+      this.chains.set(expression, chain);
+    }
+    return chain;
+  }
+
+  private bind(table: "names" | "labels", name: string, binding: Binding): void {
+    // A variable may hide a constant of the program around its model.
+    if (binding.kind === "term" ? this[table].has(name) : this.isTaken(table, name)) {
+      throw errorAt(
+        binding.at,
+        `the ${table === "names" ? "name" : "label"} "${name}" is already in use`,
+        "Choose another.",
+      );
+    }
+    this[table].set(name, binding);
+  }
+
+  private ownerOf(constant: string): Scope | undefined {
+    return this.names.get(constant)?.kind === "constant" ? this : this.parent?.ownerOf(constant);
+  }
+
+  private isTaken(table: "names" | "labels", name: string): boolean {
+    return this[table].has(name) || this.parent?.isTaken(table, name) === true;
+  }
+
+  private find(table: "names" | "labels", name: string): Binding | undefined {
+    return (
+      this[table].get(name) ??
+      this.parent?.find(table, name) ??
+      (table === "labels" ? this.stateLabel(name) : undefined)
+    );
+  }
+
+  private refuseUnreadable(table: "names" | "labels", name: string): void {
+    const fault = this.unreadable[table].get(name) ?? this.unreadable[table].get("");
+    if (fault) throw fault;
+    this.parent?.refuseUnreadable(table, name);
+  }
+
+  private stateLabel(name: string): Binding | undefined {
+    const number = this.stateNumbers?.get(name);
+    if (number === undefined) return undefined;
+    return {
+      kind: "term",
+      term: applyTerm("=", [{ kind: "variable", index: 0, type: "int" }, constant(number, "int")]),
+      scope: this,
+    };
+  }
+
+  private all(table: "names" | "labels"): string[] {
+    return [...(this.parent?.all(table) ?? []), ...this[table].keys()];
+  }
+
+  private resolve(
+    { kind, name: written, at }: { kind: "name" | "quoted"; name: string; at?: Place },
+    renaming: Renaming,
+  ): Term {
+    const table = kind === "name" ? "names" : "labels";
+    // PRISM writes formulas out before it renames, so the renaming applies to a formula's body and not to its name.
+    const found = this.find(table, written);
+    const isFormula = found?.kind === "formula";
+    const name = isFormula ? written : (renaming.names.get(written) ?? written);
+    const binding = name === written ? found : this.find(table, name);
+    if (!binding) this.refuseUnreadable(table, name);
+    if (!binding && table === "labels") {
+      throw errorAt(at, `there is no label ${JSON.stringify(name)}`, suggest(name, this.all(table), "labels"));
+    }
+    if (!binding) {
+      const suggestion = this.hasLabel(name)
+        ? `A label is written in double quotes: "${name}".`
+        : suggest(name, this.all(table), "constants, formulas and variables");
+      throw errorAt(at, `"${name}" is not defined`, suggestion);
+    }
+    if (binding.kind === "term") return binding.term;
+    const { scope } = binding;
+    const context = isFormula && renaming !== this.plain ? renaming : scope.plain;
+    let term = context.expanded.get(binding);
+    if (term) return term;
+    if (scope.open.has(binding)) throw errorAt(at, `"${name}" is defined in terms of itself`, "Break the cycle.");
+    scope.open.add(binding);
+    try {
+      term = binding.kind === "formula" ? scope.term(binding.value, context) : scope.constant(binding.declaration, at);
+    } finally {
+      scope.open.delete(binding);
+    }
+    if (table === "labels") requireType(term, "bool", "a label");
+    context.expanded.set(binding, term);
+    return term;
+  }
+
+  private constant({ name, type, value: written, at }: ConstantDeclaration, usedAt?: Place): Term {
+    const expression = Object.hasOwn(this.given, name) ? givenExpression(name, this.given[name]) : written;
+    if (!expression) {
+      const open = [name, ...this.openConstants.filter((other) => other !== name)];
+      const example = open.map((other) => `${other}=...`).join(",");
+      const error = errorAt(
+        at ?? usedAt,
+        `the constant "${name}" has no value`,
+        `Give it one, as with --const ${example}`,
+      );
+      MISSING_VALUES.set(error, open);
+      throw error;
+    }
+    const term = this.term(expression);
+    const value = constantValue(term, `the constant "${name}"`);
+    // "1e6" is a fair way to give a million on the command line.
+    const isWhole = expression !== written && type === "int" && term.type === "double" && Number.isSafeInteger(value);
+    if (type && !isWhole) requireType(term, type, `the constant "${name}"`);
+    this.used.set(name, term.type === "bool" ? value === 1 : value);
+    return constant(value, type ?? term.type);
+  }
+}
+
+function operatorOf({ operator, isCall, at }: Application, { names }: Renaming): string {
+  const name = isCall ? names.get(operator) : undefined;
+  if (name === undefined || FUNCTIONS.has(name)) return name ?? operator;
+  throw errorAt(
+    at,
+    `"${operator}" is renamed to "${name}", which is not a function`,
+    suggest(name, FUNCTIONS, "functions"),
+  );
+}
+
+function constantValue(term: Term, what: string): number {
+  forEachLeaf(term, (leaf) => {
+    if (leaf.kind !== "constant")
+      throw errorAt(leaf.at, `${what} cannot depend on the state`, "Use only constants here.");
+  });
+  return interpret(term, NO_STATE);
+}

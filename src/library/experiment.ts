@@ -1,0 +1,181 @@
+// The same queries, put to one model at any number of points. A failure is an answer like any other.
+
+import { countTransitions } from "../chain/chain.js";
+import { InputError, SojournError } from "../errors.js";
+import type { Constants, Scope } from "../language/expression/scope.js";
+import type { PropertiesFile, Property } from "../language/text/syntax.js";
+import type { Memo } from "../models/generation/context.js";
+import type { BuiltModel, Description, Template } from "../models/generation/model.js";
+import { answer, type Outcome, type Question } from "../query/answer.js";
+import { QueryChecker } from "../query/checker.js";
+import { RewardModel } from "../query/reward-model.js";
+import { checkStart } from "../query/start.js";
+import { type BuildSettings, buildModel } from "./building.js";
+import type { Engine } from "./engine.js";
+import { keyOf } from "./points.js";
+import type { MethodOptions } from "./settings.js";
+
+/** A result or a failure, with the point that it belongs to. */
+export type SweepResult = (Outcome | { readonly query: string; readonly name?: string; readonly error: string }) & {
+  readonly constants: Constants;
+  /** These three are absent where the model was not built. The time is 0 where the chain of an earlier point served. */
+  readonly states?: number;
+  readonly transitions?: number;
+  readonly buildSeconds?: number;
+};
+
+/** All the results of one query at one point. */
+export interface Answer {
+  readonly query: number;
+  readonly rows: readonly SweepResult[];
+  readonly fault?: Pick<InputError, "reason" | "suggestion" | "location">;
+}
+
+export interface Questions {
+  readonly file?: PropertiesFile;
+  readonly properties: readonly Property[];
+}
+
+export interface ExperimentSettings extends BuildSettings, MethodOptions {
+  readonly initial?: string | ArrayLike<number>;
+}
+
+/** A point whose queries have been checked. One that is wrong is given as its error. */
+interface Prepared {
+  readonly description: Description;
+  readonly questions: readonly (Question | SojournError)[];
+  readonly findStart: ReturnType<typeof checkStart>;
+  readonly constants: Constants;
+}
+
+/** The value of the work, or the error of Sojourn's own that it ended in. */
+async function attempt<Value>(work: () => Value | Promise<Value>): Promise<Value | SojournError> {
+  try {
+    return await work();
+  } catch (error) {
+    if (error instanceof SojournError) return error;
+    throw error;
+  }
+}
+
+export function failedAnswer(
+  { properties }: Questions,
+  query: number,
+  error: Error,
+  where: Omit<SweepResult, "query">,
+): Answer {
+  const { text, name } = properties[query];
+  const { reason, suggestion, location } = error instanceof InputError ? error : new InputError(error.message);
+  return {
+    query,
+    rows: [{ query: text, ...(name !== undefined && { name }), error: error.message, ...where }],
+    fault: { reason, suggestion, location },
+  };
+}
+
+export class Experiment {
+  private free?: readonly string[];
+  private built?: { key: string; mrm: RewardModel | SojournError };
+  private previewed?: { key: string; prepared: Promise<Prepared> };
+  private readonly memo: Memo = {};
+
+  constructor(
+    private readonly template: Template,
+    readonly questions: Questions,
+    private readonly engine: Engine,
+    private readonly settings: ExperimentSettings,
+  ) {}
+
+  /** The model of the last point, if it could be built. */
+  get model(): BuiltModel | undefined {
+    return this.built?.mrm instanceof RewardModel ? this.built.mrm.model : undefined;
+  }
+
+  /** Finds the constants that only the queries use, so that points which differ only in them share a chain. */
+  async findFree(sample: Constants): Promise<readonly string[]> {
+    const needed = await attempt(async () => {
+      const { scope, constantsRead } = await this.template(sample);
+      return constantsRead?.() ?? scope.constantNames;
+    });
+    this.free = needed instanceof SojournError ? [] : Object.keys(sample).filter((name) => !needed.includes(name));
+    return this.free;
+  }
+
+  /** Checks the queries, which needs no states. A `run` at the same point that follows it does not do that again. */
+  preview(point: Constants): Promise<Prepared> {
+    this.previewed = { key: keyOf(point, []), prepared: this.prepare(point) };
+    return this.previewed.prepared;
+  }
+
+  private async prepare(point: Constants): Promise<Prepared> {
+    const { previewed } = this;
+    this.previewed = undefined;
+    if (previewed?.key === keyOf(point, [])) return previewed.prepared;
+    const description = await this.template(point);
+    const checker = new QueryChecker(description, point, this.questions.file);
+    const { scope } = checker;
+    const questions = await Promise.all(
+      this.questions.properties.map((property) => attempt(() => checker.check(property))),
+    );
+    const findStart = checkStart(this.settings.initial ?? description.initial, scope);
+    if (!questions.some((question) => question instanceof SojournError)) scope.refuseUnusedGiven();
+    return { description, questions, findStart, constants: valuesOf(point, scope) };
+  }
+
+  /** Answers the queries with the given numbers, in that order, whether they fail or not; by default, all. */
+  async *run(point: Constants, wanted = this.questions.properties.map((_, query) => query)): AsyncGenerator<Answer> {
+    const { engine, settings } = this;
+    const open = new Set(wanted);
+    let where: Omit<SweepResult, "query"> = { constants: point };
+    let questions: Prepared["questions"] = [];
+    const failed = (query: number, error: SojournError): Answer => {
+      engine.task(settings).begin("reporting");
+      open.delete(query);
+      // A query's own mistake comes before one of the model.
+      const own = questions[query];
+      return failedAnswer(this.questions, query, own instanceof SojournError ? own : error, where);
+    };
+    try {
+      const prepared = await this.prepare(point);
+      const { description, findStart, constants } = prepared;
+      ({ questions } = prepared);
+      where = { constants };
+      if (wanted.every((query) => questions[query] instanceof SojournError)) {
+        for (const query of wanted) yield failed(query, questions[query] as SojournError);
+        return;
+      }
+
+      const key = keyOf(point, this.free ?? []);
+      let buildSeconds = 0;
+      if (this.built?.key !== key) {
+        this.built = undefined;
+        const model = await attempt(() =>
+          buildModel(description, engine, { ...settings, memo: this.free && this.memo }),
+        );
+        this.built = { key, mrm: model instanceof SojournError ? model : new RewardModel(model) };
+        if ("seconds" in model) buildSeconds = model.seconds;
+      }
+      const { mrm } = this.built;
+      if (mrm instanceof SojournError) throw mrm;
+      where = { constants, states: mrm.chain.size, transitions: countTransitions(mrm.chain), buildSeconds };
+      const start = await engine.run(settings, (context) => findStart(mrm, context));
+      for (const query of wanted) {
+        const question = questions[query];
+        const outcomes =
+          question instanceof SojournError
+            ? question
+            : await attempt(() => engine.run(settings, (context) => answer(question, mrm, start, context)));
+        open.delete(query);
+        yield outcomes instanceof SojournError
+          ? failed(query, outcomes)
+          : { query, rows: outcomes.map((outcome) => ({ ...outcome, ...where })) };
+      }
+    } catch (error) {
+      if (!(error instanceof SojournError)) throw error;
+      for (const query of open) yield failed(query, error);
+    }
+  }
+}
+
+const valuesOf = (point: Constants, scope: Scope): Constants =>
+  Object.fromEntries(Object.keys(point).map((name) => [name, scope.constantValue(name)]));

@@ -1,0 +1,232 @@
+import { sumOf } from "../chain/arrays.js";
+import { countTransitions } from "../chain/chain.js";
+import { InputError, shown } from "../errors.js";
+import { parseProperties, parseQuery } from "../language/text/query-parser.js";
+import { sourceOf } from "../language/text/source.js";
+import { suggest } from "../language/text/suggest.js";
+import type { PropertiesFile, Property } from "../language/text/syntax.js";
+import { type ReducedModel, reducedModel } from "../methods/absorption/reduced-model.js";
+import { allowedWidth, boundsOf, midpoint } from "../methods/intervals/estimate.js";
+import { checkPartition, type PartitionCheck } from "../methods/lumping/check.js";
+import { Lumping } from "../methods/lumping/lump.js";
+import { stateProbabilities, timeSpent } from "../methods/measures/occupancy.js";
+import type { State } from "../models/direct/successor-model.js";
+import { isList } from "../models/generation/inputs.js";
+import { BUILT_IN_LABELS, type BuiltModel, type Description } from "../models/generation/model.js";
+import type { StateSpace } from "../models/generation/state-space.js";
+import { answer, type Outcome, type Result } from "../query/answer.js";
+import { estimateEverywhere } from "../query/attempts.js";
+import { QueryChecker, selectProperties } from "../query/checker.js";
+import { Evaluator, Undecided } from "../query/evaluate.js";
+import type { StatisticQuery } from "../query/query.js";
+import { RewardModel } from "../query/reward-model.js";
+import { checkStart, singleStart } from "../query/start.js";
+import { occupancyOn } from "../query/timed.js";
+import type { Engine } from "./engine.js";
+import { checkOptions } from "./options.js";
+import { type Summary, summarize } from "./summary.js";
+import { accumulated, mean, type TypedQuery } from "./typed-queries.js";
+import { type Model, type SolveOptions, type StateVector, ToleranceError } from "./types.js";
+
+export function parsed(query: string | TypedQuery): Property {
+  const text = typeof query === "string" ? query : query?.query;
+  if (typeof text === "string") return parseQuery(sourceOf(text, "query"));
+  throw new InputError("this is not a query", "Give its text, or a statistic of a variable such as mean(rate(10)).");
+}
+
+export function checkedIndex(index: number, states: number): number {
+  if (Number.isInteger(index) && index >= 0 && index < states) return index;
+  throw new InputError(`there is no state ${shown(index)}`, `States count from 0 to ${states - 1}.`);
+}
+
+const spaces = new WeakMap<Model, StateSpace>();
+
+/** For the browser's worker, which sends the states' values to the page. It is no method, since users would see that. */
+export const spaceOf = (model: Model): StateSpace => spaces.get(model) as StateSpace;
+
+export class GeneratedModel implements Model {
+  readonly states: number;
+  readonly transitions: number;
+  readonly buildSeconds: number;
+  readonly labels: readonly string[];
+  readonly rewards: readonly string[];
+  readonly stateNames?: readonly string[];
+  readonly #mrm: RewardModel;
+  readonly #description: Description;
+  readonly #engine: Engine;
+
+  constructor(description: Description, built: BuiltModel & { seconds: number }, engine: Engine) {
+    this.states = built.chain.size;
+    this.transitions = countTransitions(built.chain);
+    this.buildSeconds = built.seconds;
+    this.labels = description.scope.labelNames;
+    this.rewards = [...description.rewardNames];
+    this.stateNames = built.space.names?.slice();
+    this.#mrm = new RewardModel(built);
+    this.#description = description;
+    this.#engine = engine;
+    spaces.set(this, built.space);
+  }
+
+  state(index: number): State {
+    return this.#mrm.model.space.record(checkedIndex(index, this.states));
+  }
+
+  async summary(): Promise<Summary> {
+    return summarize(this.#mrm.model);
+  }
+
+  solve(query: TypedQuery, options?: SolveOptions): Promise<Result<number>[]>;
+  solve(query: string | TypedQuery, options?: SolveOptions): Promise<Result[]>;
+  async solve(query: string | TypedQuery, options: SolveOptions = {}): Promise<Result[]> {
+    checkOptions("solve", options);
+    return this.#answer([parsed(query)], options);
+  }
+
+  async solveProperties(
+    text: string | Uint8Array,
+    options: SolveOptions & { names?: readonly string[] } = {},
+  ): Promise<Result[]> {
+    checkOptions("solveProperties", options);
+    if (typeof text !== "string" && !ArrayBuffer.isView(text))
+      throw new InputError(`the properties are ${shown(text)}`, "Give the text or the bytes of their file.");
+    const file = parseProperties(sourceOf(text, "properties"));
+    return this.#answer(options.names ? selectProperties(file, options.names) : file.properties, options, file);
+  }
+
+  async solveFromEachState(
+    query: string | TypedQuery,
+    options: Omit<SolveOptions, "initial"> = {},
+  ): Promise<StateVector> {
+    checkOptions("solveFromEachState", options);
+    const { resolved } = this.#checker(options).check(parsed(query));
+    if (resolved.points)
+      throw new InputError("a query from each state cannot have a range", "Ask for one point at a time.");
+    const [root] = resolved.roots();
+    return this.#engine.run(options, async (context) => {
+      const mrm = this.#mrm;
+      const { bounds, missed } = await estimateEverywhere(root, mrm, context).catch((error) => {
+        throw error instanceof Undecided ? new ToleranceError(`undecided: ${error.message}`) : error;
+      });
+      const { lower, upper, guarantee, method } = bounds;
+      const vector = {
+        values: lower.map((_, i) => midpoint({ lower: lower[i], upper: upper[i] })),
+        lower,
+        upper,
+        guarantee,
+        method,
+      };
+      if (missed < 0) return vector;
+      const where = `in state ${mrm.model.space.describe(missed)} the answer lies in [${lower[missed]}, ${upper[missed]}]`;
+      throw new ToleranceError(`the tolerance ${context.tolerance} was not reached: ${where}`, [], vector);
+    });
+  }
+
+  async probabilities(time: number, options: SolveOptions = {}): Promise<StateVector> {
+    checkOptions("probabilities", options);
+    return this.#occupancy(stateProbabilities, time, options);
+  }
+
+  async timeSpent(time: number, options: SolveOptions = {}): Promise<StateVector> {
+    checkOptions("timeSpent", options);
+    return this.#occupancy(timeSpent, time, options);
+  }
+
+  async reduce(reward?: string, options: SolveOptions & { until?: string } = {}): Promise<ReducedModel> {
+    checkOptions("reduce", options);
+    const total = accumulated(
+      reward as string,
+      options.until === undefined ? Number.POSITIVE_INFINITY : { until: options.until },
+    );
+    const checker = this.#checker(options);
+    const [root] = checker.check(parsed(mean(total))).resolved.roots();
+    const { variable } = root as StatisticQuery;
+    const findStart = checkStart(options.initial ?? this.#description.initial, checker.scope);
+    return this.#engine.run(options, async (context) => {
+      const mrm = this.#mrm;
+      const start = singleStart(await findStart(mrm, context));
+      const stop = variable.until && (await new Evaluator(mrm, start, context).decided(variable.until));
+      return reducedModel(mrm.chain, mrm.reward(variable.reward), start.initial, context, stop);
+    });
+  }
+
+  async lump(options: Parameters<Model["lump"]>[0] = {}) {
+    checkOptions("lump", options);
+    const { rewards = this.rewards, labels = this.labels.filter((name) => !BUILT_IN_LABELS.includes(name)) } = options;
+    const mrm = this.#markovModel();
+    const { scope } = this.#description;
+    const rewardOf = (name: string) => {
+      if (this.rewards.includes(name)) return mrm.reward(this.rewards.indexOf(name));
+      throw new InputError(`there is no reward "${name}"`, suggest(name, this.rewards, "rewards"));
+    };
+    const sets = labels.map((name) => mrm.states(scope.term(parsed(JSON.stringify(name)).expression)));
+    const { partition } = await Lumping.of(
+      mrm.chain,
+      { rewards: rewards.map(rewardOf), sets },
+      this.#engine.task(options),
+    );
+    return { blocks: partition.count, blockOf: partition.of };
+  }
+
+  async checkPartition(blocks: string | ArrayLike<number>): Promise<PartitionCheck> {
+    const mrm = this.#markovModel();
+    const of =
+      typeof blocks === "string" ? mrm.values(this.#description.scope.term(parsed(blocks).expression)) : blocks;
+    if (!isList(of))
+      throw new InputError(`the partition is ${shown(of)}`, "Give an expression, or a block for each state.");
+    if (of.length !== this.states)
+      throw new InputError(
+        `the partition has ${of.length} entries, not ${this.states}`,
+        "Give a block for each state.",
+      );
+    return checkPartition(mrm.chain, of, (state) => mrm.model.space.describe(state));
+  }
+
+  #markovModel(): RewardModel {
+    if (this.#mrm.model.semiMarkov)
+      throw new InputError("only a Markov chain can be lumped, and this model has delays that are not exponential");
+    return this.#mrm;
+  }
+
+  #checker({ constants = {} }: SolveOptions, file?: PropertiesFile): QueryChecker {
+    const fixed = Object.keys(constants).find((name) => this.#description.scope.hasName(name));
+    if (fixed) throw new InputError(`"${fixed}" belongs to the model, which is already built`, "Give it to build().");
+    return new QueryChecker(this.#description, { ...constants }, file);
+  }
+
+  async #answer(properties: readonly Property[], options: SolveOptions, file?: PropertiesFile): Promise<Result[]> {
+    const checker = this.#checker(options, file);
+    const questions = properties.map((property) => checker.check(property));
+    const findStart = checkStart(options.initial ?? this.#description.initial, checker.scope);
+    checker.scope.refuseUnusedGiven();
+    const outcomes: Outcome[] = await this.#engine.run(options, async (context) => {
+      const start = await findStart(this.#mrm, context);
+      const all: Outcome[][] = [];
+      for (const question of questions) all.push(await answer(question, this.#mrm, start, context));
+      return all.flat();
+    });
+    for (const outcome of outcomes)
+      if ("error" in outcome) throw new ToleranceError(`${outcome.query}: ${outcome.error}`, outcomes);
+    return outcomes as Result[];
+  }
+
+  async #occupancy(method: typeof timeSpent, time: number, options: SolveOptions): Promise<StateVector> {
+    if (!(typeof time === "number" && time >= 0))
+      throw new InputError(`a time cannot be ${shown(time)}`, "It must be a number, zero or more.");
+    const findStart = checkStart(options.initial ?? this.#description.initial, this.#checker(options).scope);
+    return this.#engine.run(options, async (context) => {
+      const found = await occupancyOn(
+        this.#mrm,
+        method,
+        singleStart(await findStart(this.#mrm, context)),
+        time,
+        context,
+      );
+      const { lower, upper, guarantee } = boundsOf(found);
+      const vector = { values: found.values, lower, upper, guarantee, method: found.method };
+      const total = sumOf(found.values.filter(Number.isFinite));
+      if (2 * (found.relative * total + found.absolute) <= allowedWidth(total, context.tolerance)) return vector;
+      throw new ToleranceError(`the tolerance ${context.tolerance} was not reached`, [], vector);
+    });
+  }
+}

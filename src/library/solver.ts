@@ -1,0 +1,52 @@
+import { InputError } from "../errors.js";
+import { createBackend, type SolverOptions } from "../kernels/create.js";
+import { QueryChecker } from "../query/checker.js";
+import { buildModel, timedTemplate } from "./building.js";
+import { Engine } from "./engine.js";
+import { Experiment } from "./experiment.js";
+import { GeneratedModel, parsed } from "./model.js";
+import { checkOptions } from "./options.js";
+import { Points } from "./points.js";
+import { checkedSettings } from "./settings.js";
+import { type ModelSource, templateOf } from "./sources.js";
+import type { Solver } from "./types.js";
+
+/** Creates a solver. One is enough for a program, however many models it has. */
+export async function createSolver(options: SolverOptions = {}): Promise<Solver> {
+  checkOptions("createSolver", options);
+  const backend = await createBackend(options);
+  const engine = new Engine(backend);
+  return {
+    backend: backend.name,
+    threads: backend.threads,
+    async build(source, settings = {}) {
+      checkOptions("build", settings);
+      const { file = "model", signal, onProgress, maxStates } = settings;
+      const constants = { ...settings.constants };
+      const template = await timedTemplate(() => templateOf(source as ModelSource, file));
+      const description = await template(constants);
+      new QueryChecker(description, constants).scope.refuseUnusedGiven();
+      return new GeneratedModel(
+        description,
+        await buildModel(description, engine, { signal, onProgress, maxStates }),
+        engine,
+      );
+    },
+    async *sweep(source, given) {
+      checkOptions("sweep", given);
+      const { queries = [], constants = {}, points: rows, file = "model", ...settings } = given;
+      if (queries.length === 0) throw new InputError("there is nothing to answer", 'Give the option "queries".');
+      const points = new Points(constants, rows);
+      const properties = queries.map(parsed);
+      const template = await timedTemplate(() => templateOf(source as ModelSource, file));
+      const experiment = new Experiment(template, { properties }, engine, {
+        ...settings,
+        ...checkedSettings(settings),
+      });
+      if (points.count === 0) return;
+      for (const group of points.groups(await experiment.findFree(points.at(0))))
+        for (const point of group) for await (const { rows } of experiment.run(points.at(point))) yield* rows;
+    },
+    dispose: () => engine.dispose(),
+  };
+}

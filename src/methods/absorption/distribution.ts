@@ -1,0 +1,132 @@
+// The distribution of the reward earned for all time, or until a condition (Ciardo et al.). It may have mass at zero,
+// and at infinity where a closed class earns.
+import { allStates, complement, setWhere, vectorOf } from "../../chain/arrays.js";
+import { averageOver, type Context, type Estimate, exactly, linear, within } from "../intervals/estimate.js";
+import { inBatches, type LevelStatistic } from "../intervals/levels.js";
+import { type Distribution, MOST_ATOMS } from "../intervals/quantile.js";
+import { renewalOf } from "../inversion/renewal.js";
+import { Inversion } from "../inversion/renewal-reward.js";
+import { earnedOn, type TimedModel, timeBefore } from "../inversion/semi-markov.js";
+import { untilAtStart } from "../measures/until.js";
+import { cdfByExpansion } from "./by-expansion.js";
+import { type Earning, type Lifetime, lifetimeOf } from "./lifetime.js";
+import { totalMoments } from "./moments.js";
+
+type Finite = (statistic: LevelStatistic, levels: readonly number[]) => Promise<Estimate[]>;
+
+/** Adds the levels below zero and at infinity, and the size at which a search starts. */
+function completed(
+  earning: Earning,
+  lifetime: Lifetime,
+  initial: Float64Array,
+  finite: Finite,
+  context: Context,
+): Pick<Distribution, "probabilities" | "typical"> {
+  const { chain } = earning;
+  const ends = { chain, left: allStates(chain.size), right: complement(lifetime.earning), strict: false };
+  return {
+    probabilities: (statistic, levels) =>
+      inBatches(
+        levels,
+        (level) => {
+          if (level < 0) return exactly(+(statistic === "tail"));
+          if (Number.isFinite(level)) return undefined;
+          return untilAtStart(
+            { ...ends, negated: statistic !== "cdf" },
+            [{ from: 0, to: level }],
+            initial,
+            context,
+          ).then(([estimate]) => estimate);
+        },
+        async (rest) => (await finite(statistic, rest)).map((each) => within(each, 0, 1)),
+      ),
+    async typical() {
+      const stop = setWhere(chain.size, (i) => earning.stop?.[i] || lifetime.trapped[i]);
+      const [mean] = await totalMoments({ ...earning, stop }, 1, initial, { ...context, tolerance: 0.1 });
+      return averageOver(initial, mean).lower;
+    },
+  };
+}
+
+/** For a Markov chain whose impulses are of phase type. The only point masses are at zero and infinity. */
+export async function expandedTotal(earning: Earning, initial: Float64Array, context: Context): Promise<Distribution> {
+  const lifetime = lifetimeOf(earning);
+  const evaluate = await cdfByExpansion(earning, lifetime, initial, context);
+  const finite: Finite = (statistic, levels) =>
+    statistic === "pmf"
+      ? inBatches(
+          levels,
+          (level) => (level > 0 ? exactly(0) : undefined),
+          (zeros) => evaluate("cdf", zeros),
+        )
+      : evaluate(statistic, levels);
+  return {
+    least: 0,
+    greatest: Number.POSITIVE_INFINITY,
+    isTight: true,
+    isUnbounded: true,
+    ...completed(earning, lifetime, initial, finite, context),
+  };
+}
+
+/** For any laws. No reward may be negative. */
+export function invertedTotal(
+  model: TimedModel,
+  earning: Earning,
+  initial: Float64Array,
+  context: Context,
+): Distribution {
+  const lifetime = lifetimeOf(earning);
+  const { chain, reward } = earning;
+  const frozen = setWhere(chain.size, (i) => !lifetime.earning[i] || lifetime.trapped[i]);
+  const renewal = renewalOf(chain, initial, frozen, (entry, state, total) =>
+    earnedOn(model, reward, entry, state, timeBefore(model, entry, total)),
+  );
+  const { states, jumps } = renewal;
+  const going = vectorOf(states.length, (i) => lifetime.earning[states[i]]);
+  const isEndless = states.some((state) => lifetime.trapped[state]);
+  const ended = new Inversion(
+    renewal,
+    { staying: going.map((value) => 1 - value), amounts: jumps.table.map(() => 0) },
+    {},
+    context,
+  );
+  const lasting = new Inversion(
+    renewal,
+    { staying: going, amounts: jumps.table.map(() => 0) },
+    { decays: !isEndless },
+    context,
+  );
+  const finite: Finite = async (statistic, levels) => {
+    if (statistic === "tail") return lasting.values(levels);
+    if (statistic === "cdf")
+      return inBatches(
+        levels,
+        (level) => (level >= ended.latest && !isEndless ? exactly(1) : undefined),
+        (rest) => ended.values(rest),
+      );
+    const [jumpsAt, { atStart }] = [await ended.jumps(levels), await ended.corners(0)];
+    return jumpsAt.map((jump, l) =>
+      levels[l] === 0
+        ? linear([
+            [1, jump],
+            [1, exactly(atStart)],
+          ])
+        : jump,
+    );
+  };
+  return {
+    least: states.some((state) => initial[state] > 0 && !lifetime.earning[state]) ? 0 : ended.earliest,
+    greatest: isEndless ? Number.POSITIVE_INFINITY : ended.latest,
+    isTight: true,
+    isUnbounded: !Number.isFinite(ended.latest),
+    isDiscrete: ended.isDiscrete,
+    async atoms(from, to) {
+      const atoms = (await ended.corners(to)).corners.filter(
+        ({ at, mass }) => mass > 0 && at >= from && at <= to * (1 + 1e-12),
+      );
+      return atoms.length <= MOST_ATOMS ? atoms.map(({ at }) => at) : [];
+    },
+    ...completed(earning, lifetime, initial, finite, context),
+  };
+}

@@ -1,0 +1,133 @@
+// A renewal reward at a time: exactly where point masses or the ranges of the delays settle it, and else by inverting its
+// transform or by quadrature, whichever meets the tolerance first.
+
+import { extent, largestMagnitude, Sum } from "../../chain/arrays.js";
+import type { Corner } from "../../models/laws/law.js";
+import {
+  type Context,
+  type Estimate,
+  estimateOf,
+  exactly,
+  isAccurate,
+  type Origin,
+  widened,
+  width,
+  within,
+} from "../intervals/estimate.js";
+import { type Corners, findCorners, SAME_TIME } from "./corners.js";
+import { TimeDomain } from "./quadrature.js";
+import { changesOf, earliestChange, latestJump, type Renewal, type RenewalReward } from "./renewal.js";
+import { type Shape, TransformDomain } from "./series.js";
+import { certainValue } from "./support.js";
+
+const BY_POINT_MASSES: Origin = { guarantee: "bounded", method: "point-masses", iterations: 0 };
+/** The series and quadrature take turns, each with more work than before: multiplications for one, Gauss rules for the other. */
+const TRIALS = [
+  { series: 6e6, quadrature: 6e5 },
+  { series: 1e8, quadrature: 8e6 },
+  { series: 1e9, quadrature: 5e7 },
+];
+
+export class Inversion {
+  readonly earliest: number;
+  readonly latest: number;
+  private readonly smoothFrom: number;
+  private listed?: { limit: number; corners: Corners };
+  private readonly transformDomain: TransformDomain;
+  private readonly timeDomain: TimeDomain;
+
+  constructor(
+    private readonly renewal: Renewal,
+    private readonly renewalReward: RenewalReward,
+    private readonly shape: Shape,
+    private readonly context: Context,
+  ) {
+    const changes = changesOf(renewal, renewalReward);
+    this.earliest = earliestChange(renewal, changes, true);
+    this.smoothFrom = earliestChange(renewal, changes);
+    this.latest = latestJump(renewal);
+    this.transformDomain = new TransformDomain(renewal, renewalReward, shape, context);
+    this.timeDomain = new TimeDomain(renewal, renewalReward, shape.integrated === true, context);
+  }
+
+  get isDiscrete(): boolean {
+    return this.smoothFrom === Number.POSITIVE_INFINITY;
+  }
+
+  async corners(limit: number): Promise<Corners> {
+    if (!(this.listed && this.listed.limit >= limit)) {
+      this.listed = { limit, corners: await findCorners(this.renewal, this.renewalReward, limit, this.context) };
+    }
+    return this.listed.corners;
+  }
+
+  /** By how much the renewal reward jumps at each time. */
+  async jumps(moments: readonly number[]): Promise<Estimate[]> {
+    const { corners, rounding, dropped } = await this.corners(extent(moments)[1]);
+    return moments.map((t) => {
+      const mass = corners.find(({ at }) => Math.abs(at - t) <= SAME_TIME * t)?.mass ?? 0;
+      return estimateOf({ lower: mass * (1 - rounding), upper: mass * (1 + rounding) + dropped }, BY_POINT_MASSES);
+    });
+  }
+
+  async values(moments: readonly number[]): Promise<Estimate[]> {
+    const last = extent(moments)[1];
+    const found = await this.corners(last <= this.smoothFrom ? last : 1.5 * last);
+    const estimates: Estimate[] = [];
+    for (const t of moments) {
+      if (this.shape.decays && t >= this.latest) estimates.push(exactly(0));
+      else estimates.push(await this.computed(found, t, Math.min(last, 4 * t)));
+    }
+    return estimates;
+  }
+
+  /** Tries each method in turn, until one meets the tolerance. */
+  private async computed(found: Corners, t: number, horizon: number): Promise<Estimate> {
+    let best = t <= this.smoothFrom ? this.fromJumps(found, t) : undefined;
+    if (best && width(best) === 0) return best;
+    const certain = this.shape.integrated ? undefined : certainValue(this.renewal, this.renewalReward, t);
+    if (certain !== undefined) return exactly(certain);
+    const { timeDomain, transformDomain } = this;
+    const series = (work: number) => () => transformDomain.value(found.corners, t, work);
+    const quadrature = (rules: number) => () => timeDomain.value(t, horizon, transformDomain.guess, rules);
+    const trials = TRIALS.slice(timeDomain.isCheap(t) ? 0 : timeDomain.mayServe(t) ? 1 : TRIALS.length);
+    const methods = best
+      ? trials.slice(0, 2).map((trial) => quadrature(trial.quadrature))
+      : [
+          ...trials.flatMap((trial) => [series(trial.series), quadrature(trial.quadrature)]),
+          series(Number.POSITIVE_INFINITY),
+        ];
+    // Where quadrature was needed for one time, it has done most of the work for the next.
+    if (!best && trials.length > 0 && timeDomain.isReady(t)) methods.shift();
+    const isEnough = (estimate?: Estimate) => estimate && isAccurate(estimate, this.context.tolerance);
+    for (const method of methods) {
+      const next = isEnough(best) ? undefined : await method();
+      if (next && (!best || isEnough(next) || width(next) < width(best))) best = next;
+    }
+    transformDomain.guess = (best as Estimate).upper;
+    return best as Estimate;
+  }
+
+  /** Where only point masses can have changed the renewal reward. */
+  private fromJumps({ corners, atStart, atLimit, dropped, rounding }: Corners, t: number): Estimate {
+    const isPast = ({ at }: Corner) => at <= t * (1 + SAME_TIME);
+    const span = (at: number) => (this.shape.integrated ? Math.max(0, t - at) : 1);
+    const terms =
+      this.shape.decays && this.isDiscrete && this.renewal.clocks.every(({ isDiscrete }) => isDiscrete)
+        ? [atLimit, ...corners.filter((corner) => !isPast(corner)).map(({ mass }) => -mass)]
+        : [atStart * span(0), ...corners.filter(isPast).map(({ at, mass }) => mass * span(at))];
+    const [sum, size] = [new Sum(), new Sum()];
+    for (const term of terms) {
+      sum.add(term);
+      size.add(Math.abs(term));
+    }
+    const lost =
+      dropped * span(0) * (largestMagnitude(this.renewalReward.staying) + largestMagnitude(this.renewalReward.amounts));
+    const bounds = widened(
+      { lower: sum.value, upper: sum.value },
+      0,
+      (terms.length > 1 ? rounding * size.value : 0) + lost,
+    );
+    return within(estimateOf(bounds, BY_POINT_MASSES, sum.value, size.value), 0, Number.POSITIVE_INFINITY);
+  }
+}

@@ -1,0 +1,165 @@
+// Every cost model, and every threshold at which one method gives way to another. They decide only what is run, never
+// what an interval claims, and no clock has a say in them: so the same input gives the same bits on any machine.
+//
+// Seconds are those of the Wasm backend on the machine of docs/benchmarks.md. Each figure names the suite whose rows it
+// was fitted to, which is the one to run after changing it.
+
+import { fastestExit } from "../../chain/chain.js";
+import type { Matrix } from "../../chain/matrix.js";
+import type { Subchain } from "../../chain/subchain.js";
+import { UNIT } from "../intervals/estimate.js";
+
+export interface Cost {
+  readonly seconds: number;
+  readonly bytes?: number;
+}
+
+/** Work that is predicted to take no longer than this is not worth avoiding. */
+export const QUICK_SECONDS = 0.05;
+
+// Uniformization. From `step`, and from the transient and long-horizon rows of `processes`.
+
+/** One step on so many entries, the diagonal included. */
+export const stepSeconds = (entries: number): number => 3e-7 + 6e-10 * entries;
+
+export const passSeconds = ({ rates }: Subchain, rate: number, horizon: number): number =>
+  rate * horizon * stepSeconds(rates.rowStart[rates.size] + rates.size);
+
+/** Beyond this the stored terms fill gigabytes, and rounding nears the default tolerance. */
+export const MOST_STEPS = 1e8;
+/** From this many steps on, the graph is searched for states that can no longer matter. */
+export const WORTH_PRUNING = 1000;
+/** A pass of fewer steps seldom ends by a forecast. On all states it runs backward, which needs no transposed matrix. */
+export const SHORT_PASS = 1500;
+
+/** The step at which to ask for the next forecast. Each costs about as much as a few steps. */
+export const nextForecast = (step: number): number => Math.ceil(1.1 * step) + 100;
+
+/** Whether a long forward pass would spend an eighth of the tolerance on rounding. A backward one may stop early. */
+export const roundsTooMuch = (steps: number, stepError: number, tolerance: number): boolean =>
+  steps > 1e4 && 8 * steps * stepError > tolerance;
+
+// The states in play. From the same rows; costs are in steps on one state of the whole chain.
+
+/** Less work than this, in entries times steps, is not worth a search for them. */
+export const WORTH_A_REGION = 3e7;
+/** What it costs to lay a state out, and to find and admit one. */
+export const LAYOUT_COST = 60;
+export const ADMISSION_COST = 5000;
+/** A step on a region costs this much more a state: its rows are less regular, and it may have to be redone. */
+export const IRREGULARITY = 1.5;
+/** A round that is unlikely to be the last may cost this share of a pass on the whole chain. */
+export const STAKE = 0.03;
+
+// Squaring. From the dense product in `kernels`.
+
+/** Two matrices of this order take 256 MB, and a squaring some seconds. */
+export const MOST_DENSE_STATES = 4000;
+/** Times that share one sequence of squarings. */
+export const SQUARED_TOGETHER = 512;
+
+/** With a state for the leak, and padded for the kernel. */
+export const denseOrder = (states: number): number => Math.ceil((states + 1) / 8) * 8;
+
+export function squaringSeconds(states: number, steps: number, times = 1): number {
+  if (states > MOST_DENSE_STATES) return Number.POSITIVE_INFINITY;
+  const order = denseOrder(states);
+  const rows = order * Math.ceil(times / SQUARED_TOGETHER) + 2 * times;
+  return 1e-3 + (Math.log2(2 + steps) * 1.2e-10 * rows + 1e-6) * order * order;
+}
+
+// Moments. From Table 2 in `methods`.
+
+/** A pass has a layer for each order, and goes on for some steps past its mean. */
+export const steppedMomentSeconds = (part: Subchain, rate: number, horizon: number, order: number): number =>
+  passSeconds(part, rate, horizon) * (order + 1) * (1 + (20 + order) / (rate * horizon));
+
+/** A squaring is a Cauchy product of the orders' matrices. */
+export const squaredMomentSeconds = (states: number, steps: number, order: number): number =>
+  (squaringSeconds(states, steps) * (order + 1) * (order + 2)) / 2;
+
+/** Squaring is taken where it is faster, or where it takes minutes at most and a pass would round too much. */
+export const prefersSquaredMoments = (squared: number, stepped: number, steps: number, tolerance: number): boolean =>
+  squared < stepped || (steps * 100 * UNIT > tolerance && squared < 600);
+
+// Distributions over a finite horizon. From the cdf and tail rows of `methods`.
+
+/** An exact method is not chosen past these predictions. The user can still ask for it. */
+export const MOST_SECONDS = 300;
+export const MOST_BYTES = 3e9;
+/** What the trajectory graph, whose size is hard to predict, is given to show whether it fits. */
+export const TRIAL_SECONDS = 15;
+/** Past this many steps not even the Poisson weights fit. */
+export const MOST_COUNTED_STEPS = 1e10;
+/** A run this short is repeated at once down to the floor, where an answer has not shown itself. */
+export const CHEAP_RERUN_SECONDS = 0.5;
+
+/** About the work of a distribution, as a measure for its states in play. Their search is itself a pass. */
+export const distributionWork = ({ size, rowStart }: Matrix, steps: number): number =>
+  steps < 1e6 && size > 2000 ? 100 * rowStart[size] * (steps + 20) : 0;
+
+interface Sized {
+  readonly size: number;
+  readonly entries: number;
+}
+
+/** A pass with a layer for each value of a count, of which `kept` steps are stored. */
+export const countingCost = (
+  { entries, size }: Sized,
+  layers: number,
+  steps: number,
+  kept: number,
+): Required<Cost> => ({
+  seconds: steps * (1e-6 + layers * (4e-8 + 4e-10 * (entries + 3 * size))),
+  bytes: 8 * layers * (2 * size + kept),
+});
+
+/** The steps within reach of one Poisson weight's mean, which are all that one point needs stored. */
+export const keptSteps = (steps: number, points: number): number => (points > 1 ? steps : 30 * Math.sqrt(steps));
+
+export function sericolaCost(
+  { entries, size }: Sized,
+  gaps: number,
+  layers: number,
+  steps: number,
+  points: number,
+): Cost {
+  const cells = (layers * gaps * (steps + 8) ** 2) / 2;
+  const sums = points * layers * Math.min(steps * steps, 100 * steps) * 2e-9;
+  return {
+    seconds: cells * (1.5e-10 * entries + 1e-9 * size + 2e-9) + sums + 1e-7 * entries * layers,
+    bytes: 16 * size * layers * gaps * (steps + 16) + 8 * cells * Math.min(1, keptSteps(steps, points) / steps || 1),
+  };
+}
+
+/** In the trajectory graph: one transition out of a node, and one conditional distribution after so many steps. */
+export const EDGE_SECONDS = 1.2e-7;
+export const conditionalSeconds = (steps: number): number => 3e-7 + 1.5e-9 * steps * steps;
+
+/** It has at most as many classes as there are ways to count the likely steps, and no more than there are paths. */
+export function trajectorySeconds({ entries, size }: Sized, counts: number, depth: number, points: number): number {
+  let classes = 1;
+  for (let k = 1; k < counts; k++) classes *= 1 + (Math.sqrt(depth) * 3 + 1) / k;
+  return (
+    depth * Math.min(classes, (entries / size) ** depth) * (entries * EDGE_SECONDS + points * conditionalSeconds(depth))
+  );
+}
+
+// Linear systems. From the long-run rows of `processes`, and the reductions in `methods`.
+
+export const eliminationSeconds = (multiplications: number): number => 1.5e-9 * multiplications;
+/** Elimination goes before iteration up to this many multiplications, and after it up to that many: some minutes. */
+export const cheapElimination = (entries: number): number => 2e8 + 150 * entries;
+export const MOST_ELIMINATION = 3e11;
+/** For a larger component, the search for an order costs more than iterating. */
+export const MOST_ORDERED_STATES = 20_000;
+/** The reduced matrix may have this many entries before the factors of the vanishing states are kept in its place. */
+export const reducedEntries = (entries: number): number => 1e6 + 12 * entries;
+
+// Lumping. From its rows in `methods`.
+
+/** It costs as much as some thousands of steps and often gains nothing, so it is tried only before a long pass. */
+export const isLongPass = (chain: Matrix, horizon: number): boolean =>
+  chain.size >= 300 && Number.isFinite(horizon) && fastestExit(chain) * horizon >= 2e5;
+/** The lumped chain is less regular, so it must be this much smaller. */
+export const LUMPED_SHARE = 0.8;

@@ -1,0 +1,172 @@
+// The methods for transient measures from one start, and for whole transient vectors.
+
+import { extent, gather, largestMagnitude } from "../../chain/arrays.js";
+import { departuresOf } from "../../chain/chain.js";
+import { restrict, type Subchain, spread } from "../../chain/subchain.js";
+import {
+  BY_GRAPH,
+  type Context,
+  type Estimate,
+  isAccurate,
+  linear,
+  narrower,
+  type VectorEstimate,
+} from "../intervals/estimate.js";
+import { uniformizationRate } from "../transient/iteration.js";
+import { liveExtent, liveStates, type Measure, type Process, type StartedProcess } from "../transient/problem.js";
+import { pruned } from "../transient/pruning.js";
+import { square, squaredMeasures } from "../transient/squaring.js";
+import { backwardMeasures, forwardMeasures } from "../transient/uniformization.js";
+import { type Movement, uniformizedVector } from "../transient/vectors.js";
+import { choicesFor, inOrderOfCost, type Method } from "./choice.js";
+import { MOST_DENSE_STATES, squaringSeconds, stepSeconds, WORTH_PRUNING } from "./costs.js";
+
+/** The live part of a chain, over a horizon. */
+interface Size {
+  readonly states: number;
+  readonly entries: number;
+  /** qt */
+  readonly steps: number;
+}
+
+interface Measures extends Size {
+  readonly process: StartedProcess;
+  readonly measures: readonly Measure[];
+  readonly times: readonly number[];
+}
+
+const uniformizationSeconds = ({ states, entries, steps }: Size): number =>
+  (steps + 20) * stepSeconds(entries + states);
+const wholeOf = (process: Process): Subchain => restrict(process.chain, liveStates(process));
+
+const FOR_MEASURES: readonly Method<Measures, Estimate[][]>[] = [
+  {
+    name: "uniformization",
+    guarantee: "bounded",
+    mayEndEarly: true,
+    candidates: (problem, context) => [
+      { seconds: uniformizationSeconds(problem), run: (mostSeconds) => bothWays(problem, mostSeconds, context) },
+    ],
+  },
+  {
+    name: "squaring",
+    guarantee: "bounded",
+    candidates: ({ process, measures, times, states, steps }, context) =>
+      states > MOST_DENSE_STATES
+        ? []
+        : [
+            {
+              seconds: squaringSeconds(states, steps, times.length),
+              run: () => squaredMeasures(wholeOf(process), process.initial, measures, times, context),
+            },
+          ],
+  },
+];
+
+const FOR_VECTORS: readonly Method<Size & { part: Subchain; movement: Movement }, VectorEstimate>[] = [
+  {
+    name: "uniformization",
+    guarantee: "bounded",
+    mayEndEarly: true,
+    candidates: (problem, context) => [
+      {
+        seconds: uniformizationSeconds(problem),
+        run: (mostSeconds) =>
+          context.backend.scoped(() => uniformizedVector(problem.part, problem.movement, mostSeconds, context)),
+      },
+    ],
+  },
+  {
+    name: "squaring",
+    guarantee: "bounded",
+    candidates({ part, movement: { start, direction, time, cumulative }, states, steps }, context) {
+      const run = async () =>
+        (await square(part, start, direction, [time], context, (each) => (cumulative ? each.integral : each.final)))[0];
+      return states > MOST_DENSE_STATES ? [] : [{ seconds: squaringSeconds(states, steps), run }];
+    },
+  },
+];
+
+const allAccurate = (results: Estimate[][], { tolerance }: Context): boolean =>
+  results.every((row) => row.every((each) => isAccurate(each, tolerance)));
+
+/** Forward, and then backward. That rounds no less over a short horizon, so it is left out where squaring can follow. */
+async function bothWays(
+  { process, measures, times, states, entries, steps }: Measures,
+  mostSeconds: number,
+  context: Context,
+) {
+  const forward = await forwardMeasures(process, measures, times, { work: entries * steps, mostSeconds }, context);
+  if (
+    forward &&
+    (allAccurate(forward, context) || (states <= MOST_DENSE_STATES && context.method !== "uniformization"))
+  )
+    return forward;
+  const backward = await backwardMeasures(wholeOf(process), process.initial, measures, times, mostSeconds, context);
+  return backward?.map((row, t) => narrower(row, forward?.[t])) ?? forward;
+}
+
+/** For each time, an estimate of each measure. All times share one pass. */
+export async function transientMeasures(
+  process: StartedProcess,
+  measures: readonly Measure[],
+  times: readonly number[],
+  context: Context,
+): Promise<Estimate[][]> {
+  const { exits, fastest } = departuresOf(process.chain);
+  const horizon = extent(times)[1];
+  if (fastest * horizon < WORTH_PRUNING) return solve(process, measures, times, context);
+  const smaller = pruned(process, measures, exits);
+  const results = await solve(smaller.process, smaller.measures, times, context);
+  const { settled } = smaller;
+  return settled ? results.map((row) => row.map((each, m) => linear([[1, each], ...settled[m]], each))) : results;
+}
+
+async function solve(
+  process: StartedProcess,
+  measures: readonly Measure[],
+  times: readonly number[],
+  context: Context,
+): Promise<Estimate[][]> {
+  const { chain } = process;
+  const { count: states, fastest } = liveExtent(process);
+  if (states === 0 || measures.every((parts) => parts.length === 0))
+    return times.map(() => measures.map(() => linear([], BY_GRAPH)));
+  const horizon = extent(times)[1];
+  const size = {
+    states,
+    entries: (chain.rowStart[chain.size] * states) / chain.size,
+    steps: uniformizationRate([fastest], horizon) * horizon,
+  };
+  let best: Estimate[][] = [];
+  await inOrderOfCost(await choicesFor(FOR_MEASURES, { ...size, process, measures, times }, context), (results) => {
+    best = results.map((row, t) => narrower(row, best[t]));
+    return allAccurate(best, context);
+  });
+  return best;
+}
+
+/** Each entry meets the tolerance, down to the floor. States that are not live get zero. */
+export async function transientVector(process: Process, movement: Movement, context: Context): Promise<VectorEstimate> {
+  const { time, cumulative } = movement;
+  const part = wholeOf(process);
+  const start = gather(movement.start, part.states);
+  let moved: VectorEstimate = {
+    ...BY_GRAPH,
+    values: cumulative ? new Float64Array(start.length) : start,
+    relative: 0,
+    absolute: 0,
+  };
+  if (time > 0 && largestMagnitude(start) > 0) {
+    const { size: states, rowStart } = part.rates;
+    const size = { states, entries: rowStart[states], steps: uniformizationRate(part.exits, time) * time };
+    await inOrderOfCost(
+      await choicesFor(FOR_VECTORS, { ...size, part, movement: { ...movement, start } }, context),
+      (found) => {
+        moved = found;
+        return 2 * found.relative <= context.tolerance;
+      },
+    );
+  }
+  return { ...moved, values: spread(moved.values, part.states, new Float64Array(process.chain.size)) };
+}

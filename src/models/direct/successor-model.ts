@@ -1,0 +1,218 @@
+// A model given by a function from a state to its transitions.
+
+import { setWhere, vectorOf } from "../../chain/arrays.js";
+import type { Impulse } from "../../chain/chain.js";
+import { InputError, shown } from "../../errors.js";
+import { Scope } from "../../language/expression/scope.js";
+import { suggest } from "../../language/text/suggest.js";
+import { explore } from "../generation/explore.js";
+import {
+  checkedAmount,
+  checkedRate,
+  entriesOf,
+  isRecord,
+  Misuse,
+  refuseUnknownKeys,
+  requireFunction,
+  strictPrototype,
+  truthOf,
+  userFault,
+} from "../generation/inputs.js";
+import { GREATEST_INT, Layout, LEAST_INT, type StateVariable } from "../generation/layout.js";
+import { declareBuiltInLabels, startingIn, type Template } from "../generation/model.js";
+import { checkSubmodel, isSubmodel, type Submodel, SubmodelRates } from "../generation/submodel.js";
+import type { Successors } from "../generation/successors.js";
+import { readImpulse } from "../json/distribution.js";
+import { JsonNode } from "../json/node.js";
+import type { Distribution } from "../json/types.js";
+
+/** Each variable is a 32-bit integer or a boolean. */
+export type State = Record<string, number | boolean>;
+
+/** The type of states like the given one: `{ up: true }` stands for `{ up: boolean }`. */
+type Like<Example> = { [Name in keyof Example]: Widened<Example[Name]> };
+type Widened<Value> = Value extends boolean ? boolean : number;
+
+/** Its functions must give the same for the same state. Those of labels and rewards run when a query first needs them. */
+export interface SuccessorModel<Example extends State = State> {
+  /** The first state. It names the variables and fixes their types. */
+  readonly initial: Example;
+  /** Variables that `to` leaves out keep their values. */
+  successors(state: Like<Example>): Iterable<{ to: Partial<Like<Example>>; rate: number; action?: string }>;
+  readonly labels?: Record<string, (state: Like<Example>) => boolean>;
+  readonly rewards?: Record<
+    string,
+    {
+      /** Earned per unit of time. */
+      readonly rate?: ((state: Like<Example>) => number) | Submodel<Like<Example>>;
+      /** Earned by a transition with that action, perhaps by the state that it leaves. */
+      readonly actions?: Record<string, number | Distribution | ((state: Like<Example>) => number)>;
+    }
+  >;
+}
+
+const TRANSITION_KEYS = ["to", "rate", "action"];
+
+class Encoder {
+  readonly layout: Layout;
+  readonly actionNames = [""];
+  private readonly places: Map<string, number>;
+  private readonly prototype = strictPrototype(() => this.places.keys(), "variable");
+  private readonly actions = new Map([["", 0]]);
+
+  constructor(private readonly model: SuccessorModel) {
+    const variables = Object.entries(model.initial).map(([name, value]): StateVariable => {
+      return typeof value === "boolean"
+        ? { name, type: "bool", low: 0, high: 1 }
+        : { name, type: "int", low: LEAST_INT, high: GREATEST_INT };
+    });
+    this.layout = new Layout(variables);
+    this.places = new Map(variables.map(({ name }, v) => [name, v]));
+  }
+
+  /** A state as the user's functions get it. */
+  read(values: Int32Array): State {
+    return { __proto__: this.prototype as never, ...this.layout.record(values) };
+  }
+
+  write(state: Partial<State>, keys: Int32Array, at: number, where: () => string): void {
+    for (const name of Object.keys(state)) {
+      const [variable, value] = [this.places.get(name), state[name]];
+      if (variable === undefined) {
+        throw new InputError(
+          `"${name}" is not a variable ${where()}`,
+          suggest(name, this.places.keys(), "variables of the initial state"),
+        );
+      }
+      const isBoolean = this.layout.variables[variable].type === "bool";
+      if (isBoolean ? typeof value !== "boolean" : typeof value !== "number" || (value | 0) !== value) {
+        throw new InputError(
+          `"${name}" is ${shown(value)} ${where()}`,
+          `It must be ${isBoolean ? "a boolean" : "a 32-bit integer"}.`,
+        );
+      }
+      this.layout.store(keys, at, variable, Number(value));
+    }
+  }
+
+  expand(keys: Int32Array, at: number, out: Successors): void {
+    const { layout, actions } = this;
+    const values = layout.unpack(keys, at);
+    const where = () => `in a transition from state ${layout.describe(values)}`;
+    try {
+      const transitions = this.model.successors(this.read(values));
+      if (!transitions?.[Symbol.iterator])
+        throw new Misuse(`it returns ${shown(transitions)}, not an array of transitions or a generator`);
+      for (const transition of transitions) {
+        const { to, rate, action = "" } = transition;
+        if (Object.keys(transition).length !== (action === "" ? 2 : 3))
+          refuseUnknownKeys(transition, TRANSITION_KEYS, `a transition from state ${layout.describe(values)}`);
+        if (checkedRate(rate, where) === 0) continue;
+        if (typeof to !== "object" || to === null)
+          throw new InputError(`"to" is ${String(to)} ${where()}`, "Give the next state.");
+        if (!actions.has(action)) actions.set(action, this.actionNames.push(action) - 1);
+        const target = out.add(rate, actions.get(action) as number);
+        for (let w = 0; w < layout.width; w++) out.keys[target + w] = keys[at + w];
+        this.write(to, out.keys, target, where);
+      }
+    } catch (error) {
+      throw userFault(error, `successors${layout.describe(values)}`);
+    }
+  }
+}
+
+function checkShape(model: SuccessorModel): void {
+  refuseUnknownKeys(model, ["initial", "successors", "labels", "rewards"], "the model");
+  if (!isRecord(model.initial))
+    throw new InputError("the model has no initial state", "Give one, as in initial: { queue: 0 }.");
+  requireFunction(model.successors, '"successors"', "state");
+  for (const [name, holds] of entriesOf(model.labels, "the labels", "label"))
+    requireFunction(holds, `the label "${name}"`, "state");
+  for (const [name, reward] of entriesOf(model.rewards, "the rewards", "reward")) {
+    const what = `the reward "${name}"`;
+    refuseUnknownKeys(reward, ["rate", "actions"], what);
+    if (isSubmodel(reward.rate)) checkSubmodel(reward.rate, what);
+    else if (reward.rate !== undefined) requireFunction(reward.rate, `the rate of ${what}`, "state");
+  }
+}
+
+export function successorTemplate(model: SuccessorModel): Template {
+  checkShape(model);
+  const { labels = {}, rewards = {} } = model;
+  const rewardNames = Object.keys(rewards);
+  return (constants, outer) => {
+    const encoder = new Encoder(model);
+    const { layout, actionNames } = encoder;
+    const scope = new Scope(constants, outer);
+    for (const [v, { name, type }] of layout.variables.entries()) scope.declareVariable(name, v, type);
+    for (const name of Object.keys(labels)) scope.declareSet(name);
+    declareBuiltInLabels(scope);
+    return {
+      scope,
+      rewardNames,
+      async build(context) {
+        const start = new Int32Array(layout.width);
+        encoder.write(model.initial, start, 0, () => "in the initial state");
+        const { chain, space } = await explore(
+          { layout, start, expander: (out) => (keys, at) => encoder.expand(keys, at, out) },
+          context,
+        );
+        const inState = (what: string, compute: (state: State) => unknown) => (state: number) => {
+          const where = () => `${what} in state ${space.describe(state)}`;
+          try {
+            return checkedAmount(compute(encoder.read(space.values(state))), where);
+          } catch (error) {
+            throw userFault(error, where());
+          }
+        };
+        const submodels = new SubmodelRates();
+        const ratesOf = (name: string): Float64Array => {
+          const { rate } = rewards[name];
+          if (!rate) return new Float64Array(chain.size);
+          return vectorOf(
+            chain.size,
+            inState(
+              `the reward "${name}"`,
+              isSubmodel<State>(rate) ? (state) => submodels.valueFor(rate, state) : rate,
+            ),
+          );
+        };
+        for (const name of rewardNames) if (isSubmodel(rewards[name].rate)) ratesOf(name);
+        const solved = await submodels.solveAll(context);
+        return {
+          chain,
+          space,
+          actionNames,
+          initial: startingIn(space.indexOf(start), chain.size),
+          label: (name) =>
+            Object.hasOwn(labels, name)
+              ? setWhere(
+                  chain.size,
+                  inState(`the label "${name}"`, (state) => truthOf(labels[name](state), "it")),
+                )
+              : undefined,
+          reward(index) {
+            const { rate, actions } = rewards[rewardNames[index]];
+            const what = `the reward "${rewardNames[index]}"`;
+            const impulses: Impulse[] = [];
+            for (const [action, amount] of entriesOf(actions, `the actions of ${what}`, "action")) {
+              if (!actionNames.includes(action)) {
+                throw new InputError(
+                  `${what} names the action "${action}", which no transition has`,
+                  suggest(action, actionNames.slice(1), "actions"),
+                );
+              }
+              impulses[actionNames.indexOf(action)] =
+                typeof amount === "function"
+                  ? vectorOf(chain.size, inState(what, amount))
+                  : typeof amount === "object"
+                    ? readImpulse(JsonNode.of(amount, what), scope)
+                    : checkedAmount(amount, () => what);
+            }
+            return { rates: ratesOf(rewardNames[index]), impulses, uncertainty: isSubmodel(rate) ? solved : undefined };
+          },
+        };
+      },
+    };
+  };
+}

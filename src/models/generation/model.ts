@@ -1,0 +1,63 @@
+// What every front end gives: a template, its description for some constants, and the built model.
+import { type StateSet, setWhere } from "../../chain/arrays.js";
+import type { Chain, Reward } from "../../chain/chain.js";
+import type { Constants, Scope } from "../../language/expression/scope.js";
+import type { SemiMarkov } from "../laws/semi-markov.js";
+import type { BuildContext } from "./context.js";
+import type { StateSpace } from "./state-space.js";
+
+/** What a front end knows of a model before its states are generated. Queries are checked against it. */
+export interface Description {
+  /** Its constants, formulas, variables and labels. */
+  readonly scope: Scope;
+  /** "" for a reward with no name. */
+  readonly rewardNames: readonly string[];
+  /** Where queries start unless they are told otherwise, as the option `initial` has it. */
+  readonly initial?: string;
+  /** The constants that the chain and the rewards depend on, if asked before any query is checked; by default, all. */
+  readonly constantsRead?: () => readonly string[];
+  /** The seconds spent on reading the model that no build has counted yet. */
+  readonly takeReadingSeconds?: () => number;
+  build(context: BuildContext): Promise<BuiltModel>;
+}
+
+/** A model that has been read, and may be described for any values of its constants. `outer` has those of a program around it. */
+export type Template = (constants: Constants, outer?: Scope) => Description | Promise<Description>;
+
+export interface BuiltModel {
+  readonly chain: Chain;
+  /** Present where some time is not exponential. */
+  readonly semiMarkov?: SemiMarkov;
+  readonly space: StateSpace;
+  /** The probability of starting in each state. */
+  readonly initial: Float64Array;
+  /** The model names several initial states and no distribution over them. `initial` then weighs them equally. */
+  readonly hasSeveralStarts?: true;
+  readonly actionNames: readonly string[];
+  /** Computes a reward, by its place in `rewardNames`. */
+  reward(index: number): Reward;
+  /** Computes a label that the scope declares as a set. */
+  label?(name: string): StateSet | undefined;
+}
+
+export const BUILT_IN_LABELS = ["init", "deadlock"];
+
+/** Declares the labels that every model has, unless the model has its own of that name. */
+export function declareBuiltInLabels(scope: Scope): void {
+  for (const name of BUILT_IN_LABELS) if (!scope.hasLabel(name)) scope.declareSet(name);
+}
+
+/** The states of a label that the scope declares as a set. */
+export function labelledStates(model: BuiltModel, name: string): StateSet {
+  const { size, rowStart } = model.chain;
+  const builtIn =
+    name === "init" ? (i: number) => model.initial[i] > 0 : (i: number) => rowStart[i] === rowStart[i + 1];
+  return model.label?.(name) ?? setWhere(size, builtIn);
+}
+
+/** The distribution that is certain of one state. */
+export function startingIn(state: number, size: number): Float64Array {
+  const initial = new Float64Array(size);
+  initial[state] = 1;
+  return initial;
+}

@@ -1,0 +1,165 @@
+// Reads a distribution of a model file or a query.
+import { sumOf } from "../../chain/arrays.js";
+import type { Scope } from "../../language/expression/scope.js";
+import { suggest } from "../../language/text/suggest.js";
+import { constantLaw, gammaLaw, lognormalLaw, normalLaw, uniformLaw, weibullLaw } from "../laws/basic.js";
+import { mixtureLaw, sumLaw } from "../laws/composite.js";
+import type { Law } from "../laws/law.js";
+import { phaseTypeLaw } from "../laws/phase-type.js";
+import { normalTail } from "../laws/special.js";
+import type { JsonNode } from "./node.js";
+import { readNumber, readProbabilities } from "./numbers.js";
+
+const PARAMETERS = {
+  exponential: ["rate"],
+  erlang: ["stages", "mean"],
+  constant: ["value"],
+  uniform: ["min", "max"],
+  weibull: ["shape", "scale"],
+  gamma: ["shape", "mean"],
+  lognormal: ["mu", "sigma"],
+  normal: ["mean", "stddev"],
+  "phase-type": ["initial", "generator"],
+  sum: ["of"],
+  mixture: ["of"],
+} as const;
+
+/** A normal law with no more than this below zero may be a time. It is then conditioned on being above zero. */
+const MOST_BELOW_ZERO = 1e-6;
+const MOST_WRITTEN_PHASES = 200;
+const MOST_CORNERS = 10_000;
+
+/** A time cannot be negative. An amount can. */
+export type Use = "time" | "amount";
+
+export function readDistribution(node: JsonNode, scope: Scope, use: Use, extraKeys: readonly "weight"[] = []): Law {
+  const typeNode = node.entries().find(([key]) => key.text() === "type")?.[1];
+  if (!typeNode) throw node.error('the key "type" is missing', suggest("", Object.keys(PARAMETERS), "types"));
+  if (!Object.hasOwn(PARAMETERS, typeNode.text())) {
+    throw typeNode.error(
+      `there is no distribution ${JSON.stringify(typeNode.text())}`,
+      suggest(typeNode.text(), Object.keys(PARAMETERS), "types"),
+    );
+  }
+  const type = typeNode.text() as keyof typeof PARAMETERS;
+  const fields = node.fields(["type", ...PARAMETERS[type], ...extraKeys]);
+  const positive = (key: keyof typeof fields) => readNumber(fields[key], scope, "positive");
+  const value = (key: keyof typeof fields) => readNumber(fields[key], scope, use === "time" ? "time" : "any");
+  switch (type) {
+    case "exponential":
+      return gammaLaw(1, positive("rate"));
+    case "erlang":
+    case "gamma": {
+      const shape = type === "gamma" ? positive("shape") : readNumber(fields.stages, scope, "whole");
+      return gammaLaw(shape, shape / positive("mean"));
+    }
+    case "constant":
+      return constantLaw(value("value"));
+    case "uniform": {
+      const [min, max] = [value("min"), value("max")];
+      if (max < min) throw fields.max.error(`${max} is below the minimum, ${min}`, "Swap them.");
+      return min === max ? constantLaw(min) : uniformLaw(min, max);
+    }
+    case "weibull":
+      return weibullLaw(positive("shape"), positive("scale"));
+    case "lognormal":
+      return lognormalLaw(readNumber(fields.mu, scope), positive("sigma"));
+    case "normal": {
+      const [mean, deviation] = [value("mean"), readNumber(fields.stddev, scope, "not negative")];
+      if (deviation === 0) return constantLaw(mean);
+      const below = normalTail(mean / deviation);
+      if (use === "amount" || below <= MOST_BELOW_ZERO)
+        return normalLaw(mean, deviation, use === "time" || below < 1e-16);
+      throw node.error(
+        `this time would be negative with probability ${below.toPrecision(2)}`,
+        "Use a gamma or lognormal distribution.",
+      );
+    }
+    case "phase-type":
+      return readPhaseType(fields.initial, fields.generator, scope);
+    case "sum":
+      return sumOfAll(
+        partsOf(fields.of).map((part) => readDistribution(part, scope, use)),
+        node,
+      );
+    case "mixture": {
+      const parts = partsOf(fields.of);
+      const laws = parts.map((part) => readDistribution(part, scope, use, ["weight"]));
+      const weightOf = (part: JsonNode) => part.entries().filter(([key]) => key.text() === "weight")[0][1];
+      const weights = readProbabilities(parts.map(weightOf), scope, fields.of, "the weights");
+      return mixtureLaw(laws.map((law, p) => [weights[p], law] as const).filter(([weight]) => weight > 0));
+    }
+  }
+}
+
+/** A number or a distribution. One that has a single value is that number. */
+export function readImpulse(node: JsonNode, scope: Scope): number | Law {
+  if (node.type !== "object") return readNumber(node, scope);
+  const law = readDistribution(node, scope, "amount");
+  return law.least === law.greatest ? law.least : law;
+}
+
+function partsOf(list: JsonNode): JsonNode[] {
+  const parts = list.items();
+  if (parts.length === 0) throw list.error("this list is empty", "Give at least one distribution.");
+  return parts;
+}
+
+/** As a balanced tree, so that a long sum is not deep. */
+function sumOfAll(laws: readonly Law[], node: JsonNode): Law {
+  if (laws.length === 1) return laws[0];
+  const [a, b] = [sumOfAll(laws.slice(0, laws.length >> 1), node), sumOfAll(laws.slice(laws.length >> 1), node)];
+  if (a.corners().length * b.corners().length <= MOST_CORNERS) return sumLaw(a, b);
+  throw node.error(`this sum passes the limit of ${MOST_CORNERS} point masses`, "Give its parts states of their own.");
+}
+
+function readPhaseType(initialNode: JsonNode, generator: JsonNode, scope: Scope): Law {
+  const initial = readProbabilities(initialNode.items(), scope, initialNode, "the initial probabilities");
+  const size = initial.length;
+  if (size > MOST_WRITTEN_PHASES)
+    throw initialNode.error(
+      `this passes the limit of ${MOST_WRITTEN_PHASES} phases`,
+      'Use "erlang", "sum" and "mixture".',
+    );
+  const ofSize = (list: JsonNode, what: string) => {
+    const items = list.items();
+    if (items.length !== size)
+      throw list.error(
+        `this has ${items.length} ${what}, not ${size}`,
+        "The generator is square, with a row for each initial probability.",
+      );
+    return items;
+  };
+  const moves: [number, number, number][] = [];
+  const rows = ofSize(generator, "rows");
+  const exits = rows.map((row, from) => {
+    const values = ofSize(row, "entries").map((entry, to) => {
+      const value = readNumber(entry, scope);
+      if (to === from ? value >= 0 : value < 0) {
+        throw entry.error(
+          `a phase-type generator cannot have ${value} here`,
+          "Its diagonal is negative, and no other entry is.",
+        );
+      }
+      if (value > 0) moves.push([from, to, value]);
+      return value;
+    });
+    const exit = -sumOf(values);
+    if (Math.abs(exit) <= 1e-14 * -values[from]) return 0;
+    if (exit < 0)
+      throw row.error(
+        `this row of the generator sums to ${-exit}`,
+        "A row sums to zero, less the rate of ending in that phase.",
+      );
+    return exit;
+  });
+  const ending = new Set(exits.flatMap((exit, phase) => (exit > 0 ? [phase] : [])));
+  for (const phase of ending) for (const [from, to] of moves) if (to === phase) ending.add(from);
+  const stuck = exits.findIndex((_, phase) => !ending.has(phase));
+  if (stuck >= 0)
+    throw rows[stuck].error(
+      "the distribution never ends from this phase",
+      "Leave the absorbing state out of the generator, so that some rows sum to less than zero.",
+    );
+  return phaseTypeLaw({ initial, moves, exits });
+}

@@ -1,0 +1,173 @@
+// Generates the markings of a net, vanishing ones included.
+
+import { setWhere } from "../../chain/arrays.js";
+import type { Chain } from "../../chain/chain.js";
+import { closedClasses } from "../../chain/components.js";
+import { ImpulseTuples } from "../../chain/impulse-tuples.js";
+import { InputError } from "../../errors.js";
+import { listOf, suggest } from "../../language/text/suggest.js";
+import type { BuildContext } from "../generation/context.js";
+import { explore } from "../generation/explore.js";
+import { entriesOf } from "../generation/inputs.js";
+import { GREATEST_INT, Layout } from "../generation/layout.js";
+import type { StateSpace } from "../generation/state-space.js";
+import type { Successors } from "../generation/successors.js";
+import { Firing, figure, type Runnable } from "./firing.js";
+import type { Node } from "./structure.js";
+import type { TokenGame } from "./token-game.js";
+
+/** A place starts with a byte. One that outgrows it gets a word, and the search starts again. */
+const NARROW = 255;
+
+class Outgrown extends InputError {}
+
+export interface Markings {
+  readonly chain: Chain;
+  /** The slots of the whole net's frame. */
+  readonly space: StateSpace;
+  readonly start: number;
+  readonly vanishing: Uint8Array;
+  /** The impulses of the chain's actions. */
+  readonly tuples: ImpulseTuples;
+  /** Makes a marking the current one. */
+  load(state: number): void;
+}
+
+const isInside = (inner: Node, outer: Node): boolean =>
+  inner === outer || outer.parts.some((part) => isInside(inner, part));
+
+/** A reward's impulses go to the activities of that name in its own net and in the nets that it is made of. */
+function attachImpulses(game: TokenGame, activities: readonly Runnable[], rewardNames: readonly string[]): void {
+  for (const node of game.structure.nodes) {
+    const below = activities.filter((activity) => isInside(activity.node, node));
+    for (const [reward, { impulses }] of node.definition.rewards) {
+      for (const [name, amount] of entriesOf(impulses, `the impulses of the reward "${reward}"`, "activity")) {
+        const named = below.filter((activity) => activity.name === name);
+        if (named.length === 0)
+          throw new InputError(
+            `the reward "${reward}" names "${name}", which is not an activity`,
+            suggest(
+              name,
+              below.map((each) => each.name),
+              "activities",
+            ),
+          );
+        for (const activity of named)
+          activity.impulses.push({ reward: rewardNames.indexOf(reward), amount, view: game.view(node) });
+      }
+    }
+  }
+}
+
+export async function generateMarkings(
+  game: TokenGame,
+  rewardNames: readonly string[],
+  context: BuildContext,
+): Promise<Markings> {
+  const { root, placeNames } = game.structure;
+  const { slots } = root;
+  const first = game.tokens.slice();
+  const isWide = slots.map((slot) => placeNames[slot] === undefined || first[slot] > NARROW);
+  const rewards = rewardNames.length;
+  const tuples = new ImpulseTuples(rewards + 1);
+  let [layout, out, action] = [new Layout([]), undefined as Successors | undefined, 0];
+  let fired: string[] | undefined;
+
+  const complete = ({ name, impulses, isInstant }: Runnable) => {
+    fired?.push(name);
+    action = 0;
+    if (impulses.length === 0 && !isInstant) return;
+    // Reading a total brings other replicas into view.
+    const before = impulses.length > 0 ? game.tokens.slice() : undefined;
+    tuples.next.fill(0)[rewards] = Number(isInstant);
+    for (const { reward, amount, view } of impulses) {
+      tuples.next[reward] += figure(amount, view, "impulse", Number.NEGATIVE_INFINITY);
+      if (before) game.tokens.set(before);
+    }
+    action = tuples.action();
+  };
+  const arrive = (rate: number, tokens: Int32Array) => {
+    if (!out || fired) return;
+    const at = out.add(rate, action);
+    for (let w = 0; w < layout.width; w++) out.keys[at + w] = 0;
+    for (let v = 0; v < slots.length; v++) {
+      if (tokens[slots[v]] > layout.variables[v].high) {
+        isWide[v] = true;
+        throw new Outgrown("");
+      }
+      layout.store(out.keys, at, v, tokens[slots[v]]);
+    }
+  };
+  const firing = new Firing(game, complete, arrive);
+  attachImpulses(game, firing.activities, rewardNames);
+  const put = (keys: Int32Array, at: number) => {
+    for (let v = 0; v < slots.length; v++) game.tokens[slots[v]] = layout.load(keys, at, v);
+  };
+  const expander = (collector: Successors) => {
+    out = collector;
+    return (keys: Int32Array, at: number) => {
+      put(keys, at);
+      firing.fireAll();
+    };
+  };
+
+  for (;;) {
+    layout = new Layout(
+      slots.map((slot, v) => ({
+        name: placeNames[slot] ?? "(the replicas' markings)",
+        type: "int",
+        low: 0,
+        high: isWide[v] ? GREATEST_INT : NARROW,
+      })),
+    );
+    const start = layout.pack(slots.map((slot) => first[slot]));
+    const found = await explore(
+      {
+        layout,
+        start,
+        expander,
+        hasPrivateKeys: game.structure.root.replicates.length > 0,
+        growth: { noun: "places", ...visibleNames(game, put) },
+      },
+      context,
+    ).catch((error) => {
+      if (error instanceof Outgrown) return undefined;
+      throw error;
+    });
+    if (!found) continue;
+    const { chain, space } = found;
+    const load = (state: number) => put(space.keys, state * layout.width);
+    const vanishing = setWhere(
+      chain.size,
+      (i) =>
+        chain.rowStart[i] < chain.rowStart[i + 1] &&
+        tuples.amount(chain.actions[chain.codes[chain.rowStart[i]]], rewards),
+    );
+    for (const states of vanishing.includes(1) ? closedClasses(chain) : []) {
+      if (!states.every((state) => vanishing[state])) continue;
+      fired = [];
+      for (const state of states.slice(0, 100).reverse()) {
+        load(state);
+        firing.fireAll();
+      }
+      const loop = `${listOf([...new Set(fired)])} complete without end, in a loop through marking ${game.describe(game.structure.top)}`;
+      throw new InputError(
+        `the instantaneous activities ${loop}`,
+        "Make one of them timed, or give the loop a way out.",
+      );
+    }
+    return { chain, space, start: space.indexOf(start), vanishing, tuples, load };
+  }
+}
+
+/** The names that the whole net sees, and their values in a packed state. */
+function visibleNames(game: TokenGame, put: (keys: Int32Array, at: number) => void) {
+  const { names } = game.structure.top;
+  return {
+    names: [...names.keys()],
+    values(keys: Int32Array, at: number): number[] {
+      put(keys, at);
+      return Array.from(names.values(), (meaning) => game.read(meaning));
+    },
+  };
+}

@@ -1,0 +1,104 @@
+// The reward structures of a PRISM file: their terms, and their values on a chain.
+import type { Chain, Impulse, Reward } from "../../chain/chain.js";
+import { interpret } from "../../language/expression/interpret.js";
+import type { Scope } from "../../language/expression/scope.js";
+import { applyTerm, constant, type Term } from "../../language/expression/term.js";
+import { errorAt } from "../../language/text/source.js";
+import { suggest } from "../../language/text/suggest.js";
+import type { RewardItem } from "../../language/text/syntax.js";
+import type { StateSpace } from "../generation/state-space.js";
+
+const STATE_REWARD = -1;
+/** With more actions than this in a reward, an array over all states for each would outgrow the chain. */
+const MANY_ACTIONS = 64;
+
+/** The items of one reward structure as terms that are zero outside their guards, by action. */
+export type RewardTerms = ReadonlyMap<number, readonly Term[]>;
+
+export function checkReward(
+  items: readonly RewardItem[],
+  actions: ReadonlyMap<string, number>,
+  scope: Scope,
+): RewardTerms {
+  const terms = new Map<number, Term[]>();
+  for (const { at, action: name, guard, value } of items) {
+    const action = name === undefined ? STATE_REWARD : actions.get(name);
+    if (action === undefined) {
+      throw errorAt(
+        at,
+        `no command has the action "${name}"`,
+        suggest(name ?? "", [...actions.keys()].slice(1), "actions"),
+      );
+    }
+    const operands = [scope.check(guard, "bool", "a reward's guard"), scope.check(value, "number", "a reward")];
+    const list = terms.get(action) ?? [];
+    list.push(applyTerm("?", [...operands, constant(0, "int")], value.at));
+    terms.set(action, list);
+  }
+  return terms;
+}
+
+export function evaluateReward(terms: RewardTerms, chain: Chain, space: StateSpace): Reward {
+  let rates: Float64Array = new Float64Array(chain.size);
+  const impulses: (Impulse | undefined)[] = [];
+  const offering = terms.size > MANY_ACTIONS ? statesByAction(chain, terms) : undefined;
+  for (const [action, items] of terms) {
+    const total = items.length > 1 ? applyTerm("+", items, items[0].at, Number.POSITIVE_INFINITY) : items[0];
+    if (action !== STATE_REWARD && total.kind === "constant" && Number.isFinite(total.value)) {
+      impulses[action] = total.value;
+      continue;
+    }
+    const states = offering?.get(action);
+    if (states && action !== STATE_REWARD && states.length * MANY_ACTIONS < chain.size) {
+      impulses[action] = rareImpulse(total, items, states, space);
+      continue;
+    }
+    const values = space.evaluate(total, new Float64Array(chain.size));
+    for (let i = 0; i < chain.size; i++) {
+      if (Number.isFinite(values[i])) continue;
+      if (action === STATE_REWARD || offers(chain, i, action)) throw notFinite(items, values[i], i, space);
+      values[i] = 0;
+    }
+    if (action === STATE_REWARD) rates = values;
+    else impulses[action] = values;
+  }
+  return { rates, impulses };
+}
+
+/** The states that offer each of a reward's actions. */
+function statesByAction({ size, rowStart, codes, actions }: Chain, terms: RewardTerms): Map<number, number[]> {
+  const offering = new Map(Array.from(terms.keys(), (action): [number, number[]] => [action, []]));
+  for (let i = 0; i < size; i++) {
+    for (let k = rowStart[i]; k < rowStart[i + 1]; k++) {
+      const states = offering.get(actions[codes[k]]);
+      // Past this length the action is not rare, and its list is not used.
+      if (states && states.at(-1) !== i && states.length * MANY_ACTIONS < size) states.push(i);
+    }
+  }
+  return offering;
+}
+
+/** The impulse of an action that only the given states offer. */
+function rareImpulse(total: Term, items: readonly Term[], states: readonly number[], space: StateSpace): Impulse {
+  const values = states.map((state) => interpret(total, space.frame(state)));
+  const bad = values.findIndex((value) => !Number.isFinite(value));
+  if (bad >= 0) throw notFinite(items, values[bad], states[bad], space);
+  if (values.every((value) => value === values[0])) return values[0] ?? 0;
+  const impulse = new Float64Array(space.size);
+  for (const [k, state] of states.entries()) impulse[state] = values[k];
+  return impulse;
+}
+
+function offers({ rowStart, codes, actions }: Chain, state: number, action: number): boolean {
+  return codes.subarray(rowStart[state], rowStart[state + 1]).some((code) => actions[code] === action);
+}
+
+function notFinite(items: readonly Term[], value: number, state: number, space: StateSpace): Error {
+  const frame = space.frame(state);
+  const culprit = items.find((item) => !Number.isFinite(interpret(item, frame))) ?? items[0];
+  return errorAt(
+    culprit.at,
+    `the reward is ${value}${frame.where()}`,
+    "A reward must be finite: look for a division by zero.",
+  );
+}

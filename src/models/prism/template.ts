@@ -1,0 +1,67 @@
+// The front end for the PRISM language.
+
+import { Scope } from "../../language/expression/scope.js";
+import { parseModel } from "../../language/text/model-parser.js";
+import { errorAt, type Source } from "../../language/text/source.js";
+import { explore } from "../generation/explore.js";
+import { declareBuiltInLabels, type Template } from "../generation/model.js";
+import { expander } from "./expander.js";
+import { initialStates } from "./initial-states.js";
+import { leastStates } from "./least-states.js";
+import { checkReward, evaluateReward } from "./rewards.js";
+import { declareModules, elaborate } from "./system.js";
+
+/** Reads a CTMC in the PRISM language. */
+export function prismTemplate(source: Source): Template {
+  const file = parseModel(source);
+  const rewardNames = file.rewards.map(({ name }) => name);
+  const repeated = file.rewards.find(({ name }, index) => name !== "" && rewardNames.indexOf(name) < index);
+  if (repeated)
+    throw errorAt(repeated.at, `there are two rewards called "${repeated.name}"`, "Merge them, or rename one.");
+
+  return (constants, outer) => {
+    const scope = new Scope(constants, outer);
+    declareBuiltInLabels(scope);
+    scope.declare(file);
+    const structure = declareModules(file, scope);
+    const check = () => {
+      const system = elaborate(file, structure, scope);
+      const actions = new Map(system.actionNames.map((name, action) => [name, action]));
+      return { system, rewards: file.rewards.map(({ items }) => checkReward(items, actions, scope)) };
+    };
+    return {
+      scope,
+      rewardNames,
+      constantsRead() {
+        check();
+        return scope.usedNames;
+      },
+      async build(context) {
+        const { system, rewards } = check();
+        const { layout, actionNames } = system;
+        scope.checkDefinitions();
+        const start = Array.isArray(system.initial)
+          ? layout.pack(system.initial)
+          : await initialStates(system.initial, layout, context);
+        const { chain, space } = await explore(
+          {
+            layout,
+            start,
+            isCheap: true,
+            expander: (out) => expander(system, out),
+            leastStates: (enough) => leastStates(system, start, enough),
+          },
+          context,
+        );
+        const starts = start.length / layout.width;
+        const initial = new Float64Array(chain.size);
+        for (let at = 0, state = 0; at < start.length; at += layout.width) {
+          state = space.indexOf(start, at, state);
+          initial[state] = 1 / starts;
+        }
+        const reward = (index: number) => evaluateReward(rewards[index], chain, space);
+        return { chain, space, initial, ...(starts > 1 && { hasSeveralStarts: true }), actionNames, reward };
+      },
+    };
+  };
+}

@@ -1,0 +1,37 @@
+import type { StateSet } from "../../chain/arrays.js";
+import type { Chain, Reward } from "../../chain/chain.js";
+import type { Context, Estimate, StateBounds } from "../../methods/intervals/estimate.js";
+import type { StatisticQuery } from "../query.js";
+import type { RewardModel } from "../reward-model.js";
+
+/** A statistic, and all that it is to be computed on. */
+export interface StatisticProblem {
+  readonly query: StatisticQuery;
+  readonly mrm: RewardModel;
+  readonly context: Context;
+  readonly chain: Chain;
+  readonly reward: Reward;
+  readonly initial: Float64Array;
+  /** The states of the variable's `until`. */
+  readonly stop?: StateSet;
+}
+
+/** One estimate for each point of the query's range. */
+export type AtStart = (problem: StatisticProblem) => Promise<Estimate[]>;
+export type Everywhere = (problem: StatisticProblem) => Promise<StateBounds>;
+
+export async function inTurn<Item>(
+  items: readonly Item[],
+  solve: (item: Item) => Promise<Estimate | Estimate[]>,
+): Promise<Estimate[]> {
+  const estimates: (Estimate | Estimate[])[] = [];
+  for (const item of items) estimates.push(await solve(item));
+  return estimates.flat();
+}
+
+/** The query's horizon and argument at each point. */
+export function pointsOf({ variable: { horizon }, argument }: StatisticQuery): { time: number; level: number }[] {
+  return horizon.flatMap((time) => argument.map((level) => ({ time, level })));
+}
+
+export const highest = (values: readonly number[]): number => values.reduce((a, b) => Math.max(a, b));

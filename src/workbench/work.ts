@@ -1,0 +1,124 @@
+// What the user works on, and where it is kept: in the browser's storage, and in a link.
+import { InputError } from "../errors.js";
+import { itemsOf } from "../models/exchange/streams.js";
+
+export interface Work {
+  /** Its extension says what kind of model the text is. */
+  readonly file: string;
+  readonly text: string;
+  /** One on each line. */
+  readonly queries: string;
+  readonly constants: Readonly<Record<string, string>>;
+  /** Constants that have no input of their own, as --const takes them. */
+  readonly more: string;
+  readonly tolerance: string;
+}
+
+export interface Draft extends Work {
+  /** Present once it has been edited. */
+  readonly id?: string;
+  /** It came from a link, and the user has not agreed to run it as a program. */
+  readonly isForeign?: boolean;
+}
+
+const STORE = "sojourn-draft/1/";
+const LINK = "#1.";
+/** The ceiling on what a link or an opened file may hold. */
+export const MOST_BYTES = 2 ** 23;
+
+/** The queries that a model's comments or description give after "Ask:", and the sentence that it opens with. */
+export function workOf(file: string, text: string): Work & { about: string } {
+  let notes = text;
+  try {
+    notes = String(JSON.parse(text).description ?? "").replaceAll(" Ask:", "\nAsk:");
+  } catch {
+    // Not JSON, so the notes are in comments.
+  }
+  const queries = Array.from(notes.matchAll(/Ask: (.*)/g), ([, query]) => query).join("\n");
+  const about =
+    /^.*?[.?](?=\s|$)/s.exec(
+      notes
+        .slice(0, 1000)
+        .replace(/\s*\/\/\s*/g, " ")
+        .trim(),
+    )?.[0] ?? "";
+  return { file, text, queries, about, constants: {}, more: "", tolerance: "1e-6" };
+}
+
+function checked(value: Partial<Record<keyof Work, unknown>>): Work {
+  const { file, text, queries, more, tolerance, constants } = value;
+  if (
+    ![file, text, queries, more, tolerance, ...Object.values(constants as object)].every(
+      (each) => typeof each === "string",
+    )
+  )
+    throw new Error("a part is missing");
+  return { file, text, queries, more, tolerance, constants } as Work;
+}
+
+/** Each draft has its own key, so that two tabs do not overwrite each other's. The latest comes first. */
+export function savedDrafts(): Draft[] {
+  const keys = unlessFailing(() => Object.keys(localStorage)).filter((key) => key.startsWith(STORE));
+  const read = (key: string) => {
+    const stored = JSON.parse(localStorage[key]);
+    return [{ savedAt: stored.savedAt, draft: { ...checked(stored), id: stored.id, isForeign: stored.isForeign } }];
+  };
+  const found = keys.flatMap((key) => unlessFailing(() => read(key)));
+  return found.sort((a, b) => b.savedAt - a.savedAt).map(({ draft }) => draft);
+}
+
+/** A browser may forbid storage, and one damaged draft must not hide the others. */
+function unlessFailing<Item>(list: () => Item[]): Item[] {
+  try {
+    return list();
+  } catch {
+    return [];
+  }
+}
+
+/** Whether the browser took it. */
+export function save(draft: Draft): boolean {
+  try {
+    localStorage.setItem(STORE + draft.id, JSON.stringify({ ...draft, savedAt: Date.now() }));
+    return true;
+  } catch {
+    return false;
+  }
+}
+
+export const discard = (draft: Draft): void => localStorage.removeItem(STORE + draft.id);
+
+export async function fragmentOf(work: Work): Promise<string> {
+  const packed = new Blob([JSON.stringify(checked(work))]).stream().pipeThrough(new CompressionStream("deflate"));
+  const bytes = new Uint8Array(await new Response(packed).arrayBuffer());
+  return (
+    LINK +
+    btoa(Array.from(bytes, (byte) => String.fromCharCode(byte)).join(""))
+      .replaceAll("+", "-")
+      .replaceAll("/", "_")
+      .replaceAll("=", "")
+  );
+}
+
+export async function fromFragment(fragment: string): Promise<Draft | undefined> {
+  if (!fragment.startsWith(LINK)) return undefined;
+  try {
+    const bytes = Uint8Array.from(
+      atob(fragment.slice(LINK.length).replaceAll("-", "+").replaceAll("_", "/")),
+      (letter) => letter.charCodeAt(0),
+    );
+    const parts: BlobPart[] = [];
+    let size = 0;
+    for await (const part of itemsOf(new Blob([bytes]).stream().pipeThrough(new DecompressionStream("deflate")))) {
+      size += part.length;
+      if (size > MOST_BYTES) throw new Error("too large");
+      parts.push(part);
+    }
+    return { ...checked(JSON.parse(await new Blob(parts).text())), isForeign: true };
+  } catch {
+    throw new InputError(
+      `this link is cut short or damaged, or holds more than ${MOST_BYTES} bytes`,
+      "Ask for it again, or for the model as a file.",
+    );
+  }
+}

@@ -1,0 +1,144 @@
+// The workbench's worker. It reads, generates and solves, so that the page only shows.
+
+import { pairsOf } from "../chain/matrix.js";
+import { InputError, messageOf, SojournError } from "../errors.js";
+import { createBackend } from "../kernels/create.js";
+import { isMissingValue } from "../language/expression/scope.js";
+import { parseQuery } from "../language/text/query-parser.js";
+import { sourceOf } from "../language/text/source.js";
+import { timedTemplate } from "../library/building.js";
+import { parseGrid } from "../library/constants.js";
+import { Engine } from "../library/engine.js";
+import { type Answer, Experiment } from "../library/experiment.js";
+import { Points } from "../library/points.js";
+import { isProgram } from "../library/program/name.js";
+import { programTemplate } from "../library/program/template.js";
+import { checkedSettings } from "../library/settings.js";
+import { templateOf } from "../library/sources.js";
+import type { BuiltModel, Template } from "../models/generation/model.js";
+import type { Progress } from "../task.js";
+import type { Work } from "./work.js";
+
+export type Fault = NonNullable<Answer["fault"]>;
+
+export interface Outline {
+  /** Each constant with the value that the model gives it, or "". */
+  readonly constants: readonly (readonly [string, string])[];
+  readonly rewards: readonly string[];
+  readonly labels: readonly string[];
+}
+
+export interface Graph {
+  readonly states: readonly { readonly name: string; readonly isInitial: boolean }[];
+  readonly edges: readonly { readonly from: number; readonly to: number; readonly rate: number }[];
+  readonly isSemiMarkov: boolean;
+}
+
+export interface Order {
+  readonly work: Work;
+  /** With no backend, the model is only checked. */
+  readonly backend?: "wasm" | "js";
+}
+
+export type News =
+  | { readonly outline: Outline }
+  | {
+      readonly plan: {
+        readonly names: string[];
+        readonly swept: string[];
+        readonly answers: number;
+        readonly threads: number;
+      };
+    }
+  | { readonly progress: Progress }
+  | { readonly answer: Answer }
+  | { readonly graph: Graph }
+  | { readonly done: true; readonly fault?: Fault };
+
+/** A tab has less memory than a process, and dies without a word when it runs out. */
+const MOST_STATES = 5_000_000;
+const MOST_DRAWN = 30;
+
+const tell = (news: News) => postMessage(news);
+const engines = new Map<string, { engine: Engine; threads: number }>();
+
+async function templateFor({ file, text }: Work): Promise<Template> {
+  if (!isProgram(file)) return templateOf(text, file);
+  const load = (name: string) => {
+    throw new InputError(`a model in the workbench cannot import "${name}"`, 'It can import only "sojourn".');
+  };
+  return programTemplate(sourceOf(text, file), { url: file, load });
+}
+
+async function outlineOf(template: Template, more: string): Promise<Outline> {
+  const { scope, rewardNames } = await (async () => template({}))().catch(() =>
+    template(new Points(parseGrid([more])).at(0)),
+  );
+  const shown = (name: string) => {
+    try {
+      const value = scope.constantValue(name);
+      return String(typeof value === "number" ? Number(value.toPrecision(8)) : value);
+    } catch {
+      return "";
+    }
+  };
+  return {
+    constants: scope.constantNames.map((name) => [name, shown(name)]),
+    rewards: rewardNames,
+    labels: scope.labelNames,
+  };
+}
+
+function graphOf({ chain, space, initial, semiMarkov }: BuiltModel): Graph {
+  const nameOf = (state: number) => space.names?.[state] ?? space.describe(state).slice(1, -1);
+  return {
+    states: Array.from(initial, (share, state) => ({ name: nameOf(state), isInitial: share > 0 })),
+    edges: [...pairsOf(chain)],
+    isSemiMarkov: semiMarkov !== undefined,
+  };
+}
+
+async function perform({ work, backend }: Order): Promise<void> {
+  const template = await timedTemplate(() => templateFor(work));
+  const outline = await outlineOf(template, work.more);
+  tell({ outline });
+  const given = outline.constants.flatMap(([name]) =>
+    Object.hasOwn(work.constants, name) && work.constants[name].trim() ? [`${name}=${work.constants[name]}`] : [],
+  );
+  const points = new Points(parseGrid([...given, work.more]));
+  if (!backend) return void (await template(points.at(0))).constantsRead?.();
+
+  const lines = work.queries.split("\n").filter((line) => !/^\s*(\/\/|$)/.test(line));
+  if (lines.length === 0) throw new InputError("there is nothing to answer", "Type a query, or put one together.");
+  const properties = lines.map((line) => parseQuery(sourceOf(line, "query")));
+  if (!engines.has(backend)) {
+    const kernels = await createBackend({ backend });
+    engines.set(backend, { engine: new Engine(kernels), threads: kernels.threads });
+  }
+  const { engine, threads } = engines.get(backend) as { engine: Engine; threads: number };
+  const settings = {
+    ...checkedSettings({ tolerance: Number(work.tolerance) }),
+    maxStates: MOST_STATES,
+    onProgress: (progress: Progress) => tell({ progress }),
+  };
+  const experiment = new Experiment(template, { properties }, engine, settings);
+  tell({ plan: { names: points.names, swept: points.swept, answers: points.count * lines.length, threads } });
+  for (const group of points.groups(points.count > 1 ? await experiment.findFree(points.at(0)) : []))
+    for (const point of group) for await (const answer of experiment.run(points.at(point))) tell({ answer });
+  const model = points.count === 1 ? experiment.model : undefined;
+  if (model && model.chain.size <= MOST_DRAWN) tell({ graph: graphOf(model) });
+}
+
+self.onmessage = async ({ data }: MessageEvent<Order>) => {
+  try {
+    await perform(data);
+    tell({ done: true });
+  } catch (error) {
+    const { reason, suggestion, location } =
+      error instanceof InputError
+        ? error
+        : new InputError(`${error instanceof SojournError ? "" : "Sojourn itself failed: "}${messageOf(error)}`);
+    // While the user types, a constant with no value yet is no mistake.
+    tell({ done: true, fault: !data.backend && isMissingValue(error) ? undefined : { reason, suggestion, location } });
+  }
+};
