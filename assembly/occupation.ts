@@ -1,5 +1,14 @@
 // One step of Sericola's recursion. `Occupation` in the backend has the contract.
 //
+// For a state of rate r and the gap h from level `low` to level `high`, with c(k) = the state's row of P times the
+// coefficients b(h, n - 1, k) of all states (`combineRows`):
+//
+//   r >= high:  b(h, n, k) = (r - high) / (r - low) · b(h, n, k - 1) + (high - low) / (r - low) · c(k - 1)    `scanUp`
+//   r <= low:   b(h, n, k) = (low - r) / (high - r) · b(h, n, k + 1) + (high - low) / (high - r) · c(k)       `scanDown`
+//
+// Neighbouring gaps meet: b(h, n, 0) = b(h - 1, n, n). For the tail, the lowest gap starts at the survival, and the
+// highest ends at 0. For the cdf it is the other way round.
+//
 // A row holds a state's coefficients side by side: a slice for its survival, then a segment for each gap between two
 // reward levels. The product with P therefore runs on whole vectors, however irregular the chain is.
 import { OCCUPATION_HEAD, OCCUPATION_ROWS, OccupationCall } from "../src/kernels/wasm/layouts";

@@ -1,4 +1,11 @@
 // The tail of a linear combination of uniform spacings (Qureshi, equation 3.7, after Weisberg).
+//
+// With k(i) of the n + 1 intervals at level c(i), it is the sum over the levels above x of the derivative of order
+// k(i) - 1 of g(i) at c(i), over (k(i) - 1)!. The two recursions below that equation give the derivatives of g from
+// those of h, the derivative of its logarithm. In `byDerivatives`, `front` is g, `logs` is h and `signed` the derivatives.
+//
+// The terms have both signs. Here the recursion runs in doubles with a running error bound, and where that is too large
+// a convex recurrence takes over, which is not in the thesis.
 import { WeisbergCall } from "../src/kernels/wasm/layouts";
 import { f64At, setF64, u32At } from "./memory";
 

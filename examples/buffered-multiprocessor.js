@@ -6,7 +6,7 @@ import { defineNet } from "sojourn";
 
 export const constants = { processors: 5, buffers: 2, queueing: false };
 
-// Table 5.3: a row for each number of buffers from 0, and a column for each number of processors from 1.
+// In Table 5.3 the rows are buffers: one for each number from 0, and a column for each number of processors from 1.
 const THROUGHPUT = [
   [0.833, 1.622, 2.352, 3.008, 3.576],
   [0.968, 1.859, 2.656, 3.338, 3.891],

@@ -1,3 +1,5 @@
+// Builds a chain in compressed rows from transitions that come in any order.
+
 import { withRoom } from "./arrays.js";
 import type { Chain } from "./chain.js";
 import { Kinds } from "./kinds.js";

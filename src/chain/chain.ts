@@ -1,3 +1,5 @@
+// The chain and its rewards as every method sees them, with their exit rates, impulses and mean rates.
+
 import { extent } from "./arrays.js";
 import { type Matrix, perMatrix } from "./matrix.js";
 
@@ -65,16 +67,22 @@ export function forEachImpulse(
   }
 }
 
+/** Whether an impulse that is earned outside `stop` passes the test. */
+export function someImpulse(
+  chain: Chain,
+  reward: Reward,
+  test: (impulse: number | Amount) => boolean,
+  stop?: Uint8Array,
+): boolean {
+  let found = false;
+  forEachImpulse(chain, reward, (impulse) => (found ||= test(impulse)), stop);
+  return found;
+}
+
 /** Whether a rate or an impulse outside `stop` can be below zero. */
 export function canBeNegative(chain: Chain, reward: Reward, stop?: Uint8Array): boolean {
-  let found = reward.rates.some((rate, i) => rate < 0 && !stop?.[i]);
-  forEachImpulse(
-    chain,
-    reward,
-    (impulse) => (found ||= (typeof impulse === "number" ? impulse : impulse.least) < 0),
-    stop,
-  );
-  return found;
+  const isNegative = (impulse: number | Amount) => (typeof impulse === "number" ? impulse : impulse.least) < 0;
+  return reward.rates.some((rate, i) => rate < 0 && !stop?.[i]) || someImpulse(chain, reward, isNegative, stop);
 }
 
 /** A function of the state, as two with no negative value. They are kept apart so that no method subtracts before the end. */

@@ -1,3 +1,5 @@
+// The strongly connected components of a chain, and the closed classes among them.
+
 import { type StateSet, setWhere } from "./arrays.js";
 import { accumulate, type Matrix, perMatrix } from "./matrix.js";
 import { canReach, reachableFrom } from "./reachability.js";

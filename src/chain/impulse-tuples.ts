@@ -1,3 +1,5 @@
+// Numbers the distinct tuples of impulses that transitions earn.
+
 import { KeyTable } from "./key-table.js";
 
 /**

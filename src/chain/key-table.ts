@@ -1,3 +1,5 @@
+// A hash table that numbers fixed-width integer keys in the order that they are first seen.
+
 import { withRoom } from "./arrays.js";
 
 function scramble(bits: number): number {

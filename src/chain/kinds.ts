@@ -1,3 +1,5 @@
+// The distinct kinds of transition, so that an entry of a chain stores only a small code.
+
 import { KeyTable } from "./key-table.js";
 
 const RECENT_BITS = 12;

@@ -1,3 +1,5 @@
+// Sparse matrices in compressed rows, whose entries are codes into a table of values.
+
 import { remembered } from "../caching.js";
 import { LimitError } from "../errors.js";
 

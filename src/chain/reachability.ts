@@ -1,5 +1,12 @@
-import type { StateSet } from "./arrays.js";
+// Which states lead to which: searches of the chain's graph, forward and backward.
+
+import { type StateSet, setWhere } from "./arrays.js";
 import { type Matrix, transpose } from "./matrix.js";
+
+/** Some states: as a set, or as a test of each. */
+type States = StateSet | ((state: number) => boolean | number);
+
+const asSet = ({ size }: Matrix, states: States) => (typeof states === "function" ? setWhere(size, states) : states);
 
 /** Sweeps to try before paying for the transposed graph. Most chains need three or four. */
 const SWEEPS = 8;
@@ -14,8 +21,8 @@ const WAITING = 2;
  * The states that paths from `sources` reach, where every state on a path but the first must be in `allowed`. The rows
  * are read in the order of memory for as long as that gets far, which is several times as fast as the order of a queue.
  */
-export function reachableFrom(chain: Matrix, sources: StateSet, allowed?: StateSet): StateSet {
-  const marks = sources.map((holds) => holds && WAITING);
+export function reachableFrom(chain: Matrix, sources: States, allowed?: StateSet): StateSet {
+  const marks = asSet(chain, sources).map((holds) => holds && WAITING);
   for (let sweep = 0, far = true; far || sweep < 2; sweep++) {
     far = followBySweep(chain, marks, sweep % 2 === 0, allowed) > WORTH_SWEEPING * chain.size;
   }
@@ -56,8 +63,8 @@ function followBySweep(
 }
 
 /** The `targets`, and the states of `through` from which a path within `through` leads to one. */
-export function canReach(chain: Matrix, targets: StateSet, through?: StateSet): StateSet {
-  const found = targets.slice();
+export function canReach(chain: Matrix, targets: States, through?: StateSet): StateSet {
+  const found = asSet(chain, targets).slice();
   for (let sweep = 0; sweep < SWEEPS; sweep++) {
     if (!extendBySweep(chain, found, sweep % 2 === 0, through)) return found;
   }

@@ -1,4 +1,6 @@
-import { gather } from "./arrays.js";
+// A chain restricted to some of its states, and the moves of vectors between the part and the whole.
+
+import { gather, sequence } from "./arrays.js";
 import { departuresOf } from "./chain.js";
 import { accumulate, codesFor, type Matrix, sortRow } from "./matrix.js";
 
@@ -96,3 +98,6 @@ export function spread(values: ArrayLike<number>, states: Int32Array, into: Floa
   for (let i = 0; i < states.length; i++) into[states[i]] = values[i];
   return into;
 }
+
+/** The whole chain as a part, which has no self-loops and no leak. */
+export const wholeOf = (chain: Matrix): Subchain => restrict(chain, sequence(chain.size));

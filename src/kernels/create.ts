@@ -1,3 +1,5 @@
+// Makes the backend that the solver's options ask for.
+
 import { platform } from "#threads";
 import { InputError, messageOf } from "../errors.js";
 import type { Backend } from "./backend.js";

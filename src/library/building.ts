@@ -1,9 +1,11 @@
 // Builds a model, with what a front end may need of the methods: elimination, and the solution of submodels.
+
 import { InputError } from "../errors.js";
 import { parseQuery } from "../language/text/query-parser.js";
 import { sourceOf } from "../language/text/source.js";
-import { MOST_REDUCED, tooMuchFill } from "../methods/absorption/ciardo.js";
+import { tooMuchFill } from "../methods/absorption/ciardo.js";
 import { exitRows } from "../methods/absorption/exit-rows.js";
+import { MOST_REDUCED } from "../methods/planner/costs.js";
 import { type BuildContext, DEFAULT_MAX_STATES, type Memo } from "../models/generation/context.js";
 import type { BuiltModel, Description, Template } from "../models/generation/model.js";
 import { answer } from "../query/answer.js";

@@ -60,19 +60,10 @@ export function combine(query: Query, operator: string, operands: readonly Estim
   if (tied) return restingOnTie(estimateOf(apply(query, operator, tied), jointOrigin(operands)));
   const interval = apply(query, operator, operands);
   const isBounded = Number.isFinite(interval.lower) && Number.isFinite(interval.upper);
-  const value = isBounded
-    ? apply(
-        query,
-        operator,
-        operands.map((each) => pointInterval(each.value)),
-      ).lower
-    : midpoint(interval);
-  return estimateOf(
-    interval,
-    jointOrigin(operands),
-    value,
-    Math.max(leastSize(interval), sizeOfTerms(operator, operands) || 0),
-  );
+  const values = operands.map((each) => pointInterval(each.value));
+  const value = isBounded ? apply(query, operator, values).lower : midpoint(interval);
+  const scale = Math.max(leastSize(interval), sizeOfTerms(operator, operands) || 0);
+  return estimateOf(interval, jointOrigin(operands), value, scale);
 }
 
 export function pointwise(

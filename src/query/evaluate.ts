@@ -2,9 +2,9 @@
 // the initial distribution, once for each point of its range, or from every state.
 
 import { membersOf, type StateSet, sequence, vectorOf } from "../chain/arrays.js";
-import { SojournError } from "../errors.js";
 import { interpret } from "../language/expression/interpret.js";
 import { errorAt } from "../language/text/source.js";
+import { asProbability, inState } from "../methods/intervals/derived.js";
 import {
   averageOver,
   BY_GRAPH,
@@ -18,50 +18,34 @@ import {
   type Origin,
   type StateBounds,
   widened,
-  within,
 } from "../methods/intervals/estimate.js";
 import { longRunMean } from "../methods/long-run/long-run.js";
 import { nextProbability } from "../methods/measures/next.js";
-import { nextSupport, type Support, steadySupport, untilSupport } from "../methods/measures/support.js";
-import type { Until, Window } from "../methods/measures/until.js";
+import type { Until } from "../methods/measures/until.js";
+import { MOST_SINGLY } from "../methods/planner/costs.js";
 import { startingIn } from "../models/generation/model.js";
 import { combine, pointwise } from "./arithmetic.js";
+import { Conditions, windowsOf } from "./conditions.js";
 import { attaining, isPerState, listing, reduce } from "./filters.js";
-import { applyToIntervals, pointInterval } from "./intervals.js";
-import {
-  type FilterQuery,
-  pointOf,
-  type Query,
-  type StatisticQuery,
-  type ThresholdQuery,
-  type UntilQuery,
-} from "./query.js";
+import { pointInterval } from "./intervals.js";
+import { type FilterQuery, pointOf, type Query, type StatisticQuery, type ThresholdQuery } from "./query.js";
 import type { RewardModel } from "./reward-model.js";
 import { allowForStart, type Start } from "./start.js";
 import { OnlyFromAStart, statisticAtStart, statisticEverywhere } from "./statistic.js";
 import type { StatisticProblem } from "./statistics/problem.js";
-import { dependsOnTime, untilFromEach, untilOn } from "./timed.js";
+import { untilFromEach, untilOn } from "./timed.js";
+
+export { Undecided } from "./conditions.js";
 
 /** The kinds of query that a method answers, as a mean over where the chain starts. */
 const MEANS: readonly Query["kind"][] = ["until", "next", "steady", "statistic"];
-
-/** The most states of a filter that are solved for one by one. */
-const MOST_SINGLY = 1000;
-
-/** A nested condition could not be decided in some state, and what uses it cannot work with that. */
-export class Undecided extends SojournError {}
-
-/** The states where a condition surely holds, and where it may. They are one array if it is decided everywhere. */
-interface Condition extends Origin {
-  readonly sure: StateSet;
-  readonly possible: StateSet;
-}
 
 export class Evaluator {
   /** The intervals that straddled a threshold at the start, for the message. */
   readonly doubts = new Map<number, string>();
   private readonly started = new Map<Query, Estimate[]>();
   private readonly spread = new Map<Query, StateBounds>();
+  private readonly conditions: Conditions;
 
   constructor(
     private readonly mrm: RewardModel,
@@ -69,7 +53,9 @@ export class Evaluator {
     private readonly context: Context,
     /** An attempt at another tolerance. Near the level of rounding, its intervals may be the narrower ones. */
     private readonly earlier?: Evaluator,
-  ) {}
+  ) {
+    this.conditions = new Conditions(mrm, (query) => this.everywhere(query));
+  }
 
   private get initial(): Float64Array {
     return this.start.initial;
@@ -80,15 +66,10 @@ export class Evaluator {
     let estimates = this.started.get(query);
     if (estimates) return estimates;
     estimates = await this.computeAtStart(query);
-    if (MEANS.includes(query.kind))
-      estimates = allowForStart(
-        this.start,
-        query,
-        this.mrm,
-        estimates.map((each) => this.allowForRaces(each)),
-      );
-    const before = MEANS.includes(query.kind) && this.earlier?.started.get(query);
-    if (before) estimates = narrower(estimates, before);
+    if (MEANS.includes(query.kind)) {
+      const raced = estimates.map((each) => this.allowForRaces(each));
+      estimates = narrower(allowForStart(this.start, query, this.mrm, raced), this.earlier?.started.get(query));
+    }
     this.started.set(query, estimates);
     return estimates;
   }
@@ -98,13 +79,13 @@ export class Evaluator {
     if (bounds) return bounds;
     bounds = await this.computeEverywhere(query);
     if (MEANS.includes(query.kind) && this.mrm.raceError > 0) {
-      const end = (values: Float64Array, side: "lower" | "upper") =>
-        values.map((value) => widened(pointInterval(value), this.mrm.raceError)[side]);
+      const { lower, upper } = bounds;
+      const raced = (value: number) => widened(pointInterval(value), this.mrm.raceError);
       bounds = {
         ...bounds,
         guarantee: "estimated",
-        lower: end(bounds.lower, "lower"),
-        upper: end(bounds.upper, "upper"),
+        lower: lower.map((end) => raced(end).lower),
+        upper: upper.map((end) => raced(end).upper),
       };
     }
     const before = MEANS.includes(query.kind) && this.earlier?.spread.get(query);
@@ -124,21 +105,15 @@ export class Evaluator {
         const operands: Estimate[][] = [];
         for (const operand of query.operands) operands.push(await this.atStart(operand));
         const points = operands.reduce((most, { length }) => Math.max(most, length), 1);
-        return Array.from({ length: points }, (_, p) =>
-          combine(
-            query,
-            query.operator,
-            operands.map((each) => pointOf(each, p)),
-            context,
-          ),
-        );
+        const operandsAt = (point: number) => operands.map((each) => pointOf(each, point));
+        return Array.from({ length: points }, (_, p) => combine(query, query.operator, operandsAt(p), context));
       }
       case "threshold":
         return this.thresholdAtStart(query);
       case "until": {
         const windows = windowsOf(query);
         const run = (until: Until) => untilOn(mrm, until, windows, initial, context, query.at);
-        return this.monotone(query, run, (low, high, origin) =>
+        return this.conditions.monotone(query, run, (low, high, origin) =>
           low.map((each, p) =>
             high === low
               ? { ...each, ...jointOrigin([origin, each]) }
@@ -148,18 +123,14 @@ export class Evaluator {
       }
       case "next":
       case "steady":
-        return [within(averageOver(initial, await this.fromCondition(query, initial)), 0, 1)];
+        return [asProbability(averageOver(initial, await this.fromCondition(query, initial)))];
       case "statistic":
         return statisticAtStart(await this.problemOf(query));
       case "filter": {
         if (!isPerState(query)) return this.reduced(query);
         const bounds = await this.everywhere(query);
         if (query.type !== "bool") return [averageOver(initial, bounds)];
-        return [
-          this.sharedByStarts(query, (state) =>
-            estimateOf({ lower: bounds.lower[state], upper: bounds.upper[state] }, bounds),
-          ),
-        ];
+        return [this.sharedByStarts(query, (state) => inState(bounds, state))];
       }
     }
   }
@@ -176,17 +147,15 @@ export class Evaluator {
         return pointwise(query, query.operator, operands, context);
       }
       case "threshold": {
-        const decided = await this.byGraph(query, 0);
+        const decided = await this.conditions.byGraph(query, 0);
         if (decided) return knownExactly(vectorOf(size, decided));
         const bound = knownExactly(new Float64Array(size).fill(query.bound));
         return pointwise(query, query.comparison, [await this.everywhere(query.operand), bound], context);
       }
-      case "until":
-        return this.monotone(
-          query,
-          (until) => untilFromEach(mrm, until, windowsOf(query)[0], context, query.at),
-          between,
-        );
+      case "until": {
+        const run = (until: Until) => untilFromEach(mrm, until, windowsOf(query)[0], context, query.at);
+        return this.conditions.monotone(query, run, between);
+      }
       case "next":
       case "steady":
         return this.fromCondition(query, undefined);
@@ -195,11 +164,8 @@ export class Evaluator {
       case "filter": {
         if (!isPerState(query)) {
           const [value] = await this.reduced(query);
-          return {
-            ...jointOrigin([value]),
-            lower: new Float64Array(size).fill(value.lower),
-            upper: new Float64Array(size).fill(value.upper),
-          };
+          const filled = (end: number) => new Float64Array(size).fill(end);
+          return { ...jointOrigin([value]), lower: filled(value.lower), upper: filled(value.upper) };
         }
         const [bounds, chosen] = [await this.everywhere(query.operand), await this.decided(query.states)];
         if (query.operator.startsWith("arg"))
@@ -222,39 +188,15 @@ export class Evaluator {
     );
   }
 
-  private async condition(query: Query): Promise<Condition> {
-    if (query.kind === "term") {
-      const states = this.mrm.states(query.term);
-      return { ...BY_GRAPH, sure: states, possible: states };
-    }
-    const bounds = await this.everywhere(query);
-    const [sure, possible] = [Uint8Array.from(bounds.lower), Uint8Array.from(bounds.upper)];
-    return {
-      ...jointOrigin([bounds]),
-      sure,
-      possible: possible.every((holds, i) => holds === sure[i]) ? sure : possible,
-    };
-  }
-
-  async decided(query: Query): Promise<StateSet> {
-    const { sure, possible } = await this.condition(query);
-    if (sure === possible) return sure;
-    const state = this.mrm.model.space.describe(possible.findIndex((holds, i) => holds !== sure[i]));
-    throw new Undecided(`a nested threshold is too close to call in state ${state}`);
+  decided(query: Query): Promise<StateSet> {
+    return this.conditions.decided(query);
   }
 
   private async problemOf(query: StatisticQuery): Promise<StatisticProblem> {
     const { mrm, initial, context } = this;
     const { reward, until } = query.variable;
-    return {
-      query,
-      mrm,
-      initial,
-      context,
-      chain: mrm.chain,
-      reward: mrm.reward(reward),
-      stop: until && (await this.decided(until)),
-    };
+    const problem = { query, mrm, initial, context, chain: mrm.chain, reward: mrm.reward(reward) };
+    return { ...problem, stop: until && (await this.decided(until)) };
   }
 
   private allowForRaces(estimate: Estimate): Estimate {
@@ -263,27 +205,12 @@ export class Evaluator {
     return { ...estimate, ...widened(estimate, this.mrm.raceError), guarantee: "estimated" };
   }
 
-  /** An until grows with both its conditions, so undecided states widen it and no more. */
-  private async monotone<Value>(
-    query: UntilQuery,
-    run: (until: Until) => Promise<Value>,
-    join: (low: Value, high: Value, origin: Origin) => Value,
-  ): Promise<Value> {
-    const [left, right] = [await this.condition(query.left), await this.condition(query.right)];
-    const base = { chain: this.mrm.chain, negated: query.negated, strict: query.strict };
-    const narrow = await run({ ...base, left: left.sure, right: right.sure });
-    const isDecided = left.sure === left.possible && right.sure === right.possible;
-    const wide = isDecided ? narrow : await run({ ...base, left: left.possible, right: right.possible });
-    const origin = jointOrigin([left, right]);
-    return query.negated ? join(wide, narrow, origin) : join(narrow, wide, origin);
-  }
-
   private async fromCondition(
     query: Query & { kind: "next" | "steady" },
     focus: Float64Array | undefined,
   ): Promise<StateBounds> {
     const { chain } = this.mrm;
-    const condition = await this.condition(query.operand);
+    const condition = await this.conditions.of(query.operand);
     const run = async (set: StateSet) =>
       query.kind === "next"
         ? nextProbability(chain, set)
@@ -297,7 +224,7 @@ export class Evaluator {
     const points = operand.kind === "until" ? windowsOf(operand).length : 1;
     const decided: Estimate[] = [];
     for (let point = 0; point < points; point++) {
-      const holds = await this.byGraph(query, point);
+      const holds = await this.conditions.byGraph(query, point);
       if (!holds) break;
       // From a distribution, "above 0" and "below 1" need one start where they hold, and their opposites need all.
       const starts = membersOf(this.initial);
@@ -310,33 +237,6 @@ export class Evaluator {
         this.doubts.set(point, `the interval [${estimate.lower}, ${estimate.upper}] holds the threshold ${bound}`);
       return truth;
     });
-  }
-
-  /** The truth in each state of a comparison with 0 or 1, where the graph settles it. */
-  private async byGraph(
-    { operand, comparison, bound }: ThresholdQuery,
-    point: number,
-  ): Promise<((state: number) => number) | undefined> {
-    const support = bound === 0 || bound === 1 ? await this.supportOf(operand, point) : undefined;
-    if (!support) return undefined;
-    const truth = [0, 0.5, 1].map(
-      (value) => applyToIntervals(comparison, [pointInterval(value), pointInterval(bound)]).lower,
-    );
-    return (state) => truth[support.positive[state] + support.certain[state]];
-  }
-
-  private async supportOf(query: Query, point: number): Promise<Support | undefined> {
-    const { chain } = this.mrm;
-    if (query.kind === "until") {
-      // A delay that is not of phase type may be unable to end early, or late.
-      if (this.mrm.model.semiMarkov && !this.mrm.expansion && dependsOnTime(windowsOf(query))) return undefined;
-      const run = async (until: Until): Promise<Support | undefined> => untilSupport(until, windowsOf(query)[point]);
-      return this.monotone(query, run, (low, high) => (low === high ? low : undefined));
-    }
-    if (query.kind !== "next" && query.kind !== "steady") return undefined;
-    const { sure, possible } = await this.condition(query.operand);
-    if (sure !== possible) return undefined;
-    return query.kind === "next" ? nextSupport(chain, sure) : steadySupport(chain, sure);
   }
 
   private async reduced(query: FilterQuery): Promise<Estimate[]> {
@@ -362,17 +262,10 @@ export class Evaluator {
     return rows[0].map((_, point) => {
       const column = (field: "lower" | "upper" | "scale") => Float64Array.from(rows, (row) => row[point][field]);
       const origin = jointOrigin(rows.map((row) => row[point]));
-      return reduce(
-        query,
-        { ...origin, lower: column("lower"), upper: column("upper"), scale: column("scale") },
-        sequence(rows.length),
-      );
+      const bounds = { ...origin, lower: column("lower"), upper: column("upper"), scale: column("scale") };
+      return reduce(query, bounds, sequence(rows.length));
     });
   }
-}
-
-function windowsOf({ from, to, isOpen }: UntilQuery): Window[] {
-  return (from.length > 1 ? from : to).map((_, p) => ({ from: pointOf(from, p), to: pointOf(to, p), isOpen }));
 }
 
 /** The sum of the intervals' widths, each as a share of its size. */

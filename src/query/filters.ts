@@ -21,6 +21,9 @@ const MOST_PRINTED = 1000;
 /** Whether a filter gives a value for each state, and not one for them all. */
 export const isPerState = ({ operator }: FilterQuery): boolean => /^(arg|print)/.test(operator);
 
+const allHold = (truths: Float64Array): number => +!truths.includes(0);
+const someHolds = (truths: Float64Array): number => +truths.includes(1);
+
 /** The value of a filter that gives one value. */
 export function reduce({ operator, at }: FilterQuery, bounds: StateBounds, states: Int32Array): Estimate {
   const [lower, upper] = [gather(bounds.lower, states), gather(bounds.upper, states)];
@@ -33,16 +36,8 @@ export function reduce({ operator, at }: FilterQuery, bounds: StateBounds, state
       'Narrow the condition, or use "first", "min" or "max".',
     );
   }
-  if (operator === "forall")
-    return estimateOf(
-      by((values) => +!values.includes(0)),
-      bounds,
-    );
-  if (operator === "exists")
-    return estimateOf(
-      by((values) => +values.includes(1)),
-      bounds,
-    );
+  if (operator === "forall") return estimateOf(by(allHold), bounds);
+  if (operator === "exists") return estimateOf(by(someHolds), bounds);
   if (operator === "count") return estimateOf(by(sumOf), bounds);
   if (states.length === 0 && operator !== "sum")
     throw errorAt(at, "no state matches this filter", "Widen its condition.");
@@ -86,13 +81,8 @@ export function listing(
   );
   const lines = Array.from(states.subarray(0, MOST_PRINTED), (state) => {
     const [lower, upper] = [bounds.lower[state], bounds.upper[state]];
-    const shown =
-      type === "bool"
-        ? ["false", "undecided", "true"][lower + upper]
-        : lower === upper
-          ? lower
-          : `[${lower}, ${upper}]`;
-    return `${space.describe(state)}: ${shown}`;
+    const number = lower === upper ? lower : `[${lower}, ${upper}]`;
+    return `${space.describe(state)}: ${type === "bool" ? ["false", "undecided", "true"][lower + upper] : number}`;
   });
   if (states.length > lines.length) lines.push(`and ${states.length - lines.length} more states`);
   return lines.join("\n") || "no state has a value other than zero";

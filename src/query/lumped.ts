@@ -2,14 +2,8 @@
 
 import type { StateSet } from "../chain/arrays.js";
 import type { Chain, Reward } from "../chain/chain.js";
-import {
-  type Context,
-  type Estimate,
-  estimateOf,
-  jointOrigin,
-  widened,
-  within,
-} from "../methods/intervals/estimate.js";
+import { asProbability, loosenedAtScale } from "../methods/intervals/derived.js";
+import { type Context, type Estimate, jointOrigin } from "../methods/intervals/estimate.js";
 import { Lumping } from "../methods/lumping/lump.js";
 import { SAME_RATE } from "../methods/lumping/refine.js";
 import { LUMPED_SHARE } from "../methods/planner/costs.js";
@@ -39,12 +33,8 @@ export async function onLumped(
   return estimates.map((each) => {
     if (each.lower === each.upper) return each;
     // Rates that were taken to be the same may differ in their last bits.
-    const wider = estimateOf(
-      widened(each, 0, 16 * SAME_RATE * Math.sqrt(count) * each.scale),
-      jointOrigin([{ ...each, method: "lumping", iterations: 0 }, each]),
-      each.value,
-      each.scale,
-    );
-    return each.upper <= 1 && each.lower >= 0 ? within(wider, 0, 1) : wider;
+    const origin = jointOrigin([{ ...each, method: "lumping", iterations: 0 }, each]);
+    const wider = loosenedAtScale(each, 0, 16 * SAME_RATE * Math.sqrt(count) * each.scale, origin);
+    return each.upper <= 1 && each.lower >= 0 ? asProbability(wider) : wider;
   });
 }

@@ -1,3 +1,5 @@
+// Ranges of times and levels, written from:step:to.
+
 import { LimitError } from "../errors.js";
 import { errorAt, type Place } from "../language/text/source.js";
 

@@ -1,3 +1,5 @@
+// The link between queries and a built model.
+
 import { once, remembered } from "../caching.js";
 import type { StateSet } from "../chain/arrays.js";
 import type { Chain, Reward } from "../chain/chain.js";

@@ -8,15 +8,8 @@ import type { Scope } from "../language/expression/scope.js";
 import { parseQuery } from "../language/text/query-parser.js";
 import { errorAt, sourceOf } from "../language/text/source.js";
 import { nearest } from "../language/text/suggest.js";
-import {
-  type Context,
-  type Estimate,
-  estimateOf,
-  jointOrigin,
-  type VectorEstimate,
-  widened,
-  within,
-} from "../methods/intervals/estimate.js";
+import { asProbability, loosenedAtScale } from "../methods/intervals/derived.js";
+import { type Context, type Estimate, jointOrigin, type VectorEstimate } from "../methods/intervals/estimate.js";
 import { longRunDistribution } from "../methods/long-run/long-run.js";
 import { momentCeilings, strengthsOf } from "../methods/moments/racz-telek.js";
 import { checkedDistribution } from "../models/generation/inputs.js";
@@ -123,11 +116,8 @@ async function steadyStart(mrm: RewardModel, context: Context): Promise<Start> {
 function ceilingOf(query: Query, mrm: RewardModel, point: number): number | undefined {
   if (query.kind !== "statistic" || query.name === "cdf" || query.name === "tail" || query.name === "pmf") return 1;
   const { name, variable, given } = query;
-  const [time, order, reward] = [
-    pointOf(variable.horizon, point),
-    pointOf(query.argument, point),
-    mrm.reward(variable.reward),
-  ];
+  const [time, order] = [pointOf(variable.horizon, point), pointOf(query.argument, point)];
+  const reward = mrm.reward(variable.reward);
   if (name === "quantile" || name === "stddev" || given || variable.name === "completion") return undefined;
   if (variable.name === "rate" || variable.name === "minimum") return (2 * largestMagnitude(reward.rates)) ** order;
   const { strengths } = strengthsOf(accumulationOf({ chain: mrm.chain, reward }), order);
@@ -143,18 +133,9 @@ export function allowForStart({ computed }: Start, query: Query, mrm: RewardMode
     if (!Number.isFinite(each.value)) return each;
     const ceiling = ceilingOf(query, mrm, point) ?? (absolute > NEGLIGIBLE ? undefined : 0);
     const isQuantile = query.kind === "statistic" && query.name === "quantile";
-    const origin = jointOrigin([
-      computed,
-      ceiling === undefined || isQuantile
-        ? { ...each, guarantee: each.guarantee === "bounded" ? "estimated" : each.guarantee }
-        : each,
-    ]);
-    const wider = estimateOf(
-      widened(each, 0, relative * each.scale + absolute * (ceiling ?? 100 * each.scale)),
-      origin,
-      each.value,
-      each.scale,
-    );
-    return ceiling === 1 ? within(wider, 0, 1) : wider;
+    const isWeakened = each.guarantee === "bounded" && (ceiling === undefined || isQuantile);
+    const origin = jointOrigin([computed, isWeakened ? { ...each, guarantee: "estimated" } : each]);
+    const wider = loosenedAtScale(each, 0, relative * each.scale + absolute * (ceiling ?? 100 * each.scale), origin);
+    return ceiling === 1 ? asProbability(wider) : wider;
   });
 }

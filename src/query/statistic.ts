@@ -2,20 +2,19 @@
 
 import { InputError } from "../errors.js";
 import { errorAt } from "../language/text/source.js";
+import { inState, notNegative } from "../methods/intervals/derived.js";
 import {
   type Estimate,
-  estimateOf,
   linear,
   type Origin,
   type StateBounds,
   tighter,
   UNIT,
   widened,
-  within,
 } from "../methods/intervals/estimate.js";
 import { standardDeviation, varianceOf } from "../methods/intervals/variance.js";
 import { isLongPass } from "../methods/planner/costs.js";
-import { onLumped } from "./lumped.js";
+import { onLumped, type Problem } from "./lumped.js";
 import { choose, type Route } from "./plan.js";
 import { pointOf, type StatisticQuery } from "./query.js";
 import { highest, type StatisticProblem } from "./statistics/problem.js";
@@ -64,17 +63,10 @@ export async function statisticAtStart(problem: StatisticProblem): Promise<Estim
   const lumps =
     method.lumps ||
     (method.needsMarkov && query.variable.name !== "completion" && isLongPass(chain, highest(query.variable.horizon)));
-  const estimates = await (lumps
-    ? onLumped({ chain, initial, rewards: [reward], sets: stop ? [stop] : [] }, problem.context, (small) =>
-        method.atStart({
-          ...markov,
-          chain: small.chain,
-          initial: small.initial,
-          reward: small.rewards[0],
-          stop: small.sets[0],
-        }),
-      )
-    : method.atStart(markov));
+  const onSmall = ({ rewards, sets, ...small }: Problem) =>
+    method.atStart({ ...markov, ...small, reward: rewards[0], stop: sets[0] });
+  const whole = { chain, initial, rewards: [reward], sets: stop ? [stop] : [] };
+  const estimates = await (lumps ? onLumped(whole, problem.context, onSmall) : method.atStart(markov));
   const scaled = estimates.map((each, point) =>
     perTime(query, point) === 1 ? each : linear([[perTime(query, point), each]], each),
   );
@@ -105,7 +97,7 @@ async function allowForSubmodels(problem: StatisticProblem, estimates: readonly 
     const shift = (error.share * (means?.[point].scale ?? 0)) / 4;
     const margin = error.share * estimate.scale + (means ? shift * (2 * Math.sqrt(estimate.upper) + shift) : 0);
     const wider = { ...estimate, ...widened(estimate, 0, margin), guarantee: error.guarantee };
-    return means ? within(wider, 0, Number.POSITIVE_INFINITY) : wider;
+    return means ? notNegative(wider) : wider;
   });
 }
 
@@ -155,9 +147,8 @@ export async function statisticEverywhere(problem: StatisticProblem): Promise<St
 
 function variances(first: StateBounds, second: StateBounds, rooted: boolean): StateBounds {
   const [lower, upper] = [second.lower.slice(), second.upper.slice()];
-  const at = (bounds: StateBounds, i: number) => estimateOf({ lower: bounds.lower[i], upper: bounds.upper[i] }, bounds);
   for (let i = 0; i < lower.length; i++) {
-    const variance = varianceOf(at(first, i), at(second, i));
+    const variance = varianceOf(inState(first, i), inState(second, i));
     ({ lower: lower[i], upper: upper[i] } = rooted ? standardDeviation(variance) : variance);
   }
   return { ...second, lower, upper, scale: undefined };

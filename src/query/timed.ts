@@ -1,20 +1,18 @@
 // Questions about time on a semi-Markov model, which its own chain cannot answer.
 
-import { vectorOf } from "../chain/arrays.js";
 import type { Chain } from "../chain/chain.js";
 import { errorAt, type Place } from "../language/text/source.js";
+import { added, asProbability } from "../methods/intervals/derived.js";
 import {
   type Context,
   type Estimate,
-  linear,
   type StateBounds,
   tighter,
   UNIT,
   type VectorEstimate,
-  within,
 } from "../methods/intervals/estimate.js";
 import { SAME_TIME } from "../methods/inversion/corners.js";
-import { renewalOf } from "../methods/inversion/renewal.js";
+import { renewalOf, stateReward } from "../methods/inversion/renewal.js";
 import { Inversion } from "../methods/inversion/renewal-reward.js";
 import { timeBefore } from "../methods/inversion/semi-markov.js";
 import { timeSpent } from "../methods/measures/occupancy.js";
@@ -95,34 +93,19 @@ export async function untilOn(
   const { left, right, negated } = until;
   const frozen = left.map((holds, i) => Number(!holds || (!isInstant && right[i] === 1)));
   const renewal = renewalOf(model.chain, initial, frozen, (entry, _, total) => timeBefore(model, entry, total));
-  const { states, jumps } = renewal;
-  const renewalReward = (counts: (state: number) => number) =>
-    new Inversion(
-      renewal,
-      { staying: vectorOf(states.length, (row) => counts(states[row])), amounts: jumps.table.map(() => 0) },
-      {},
-      context,
-    );
+  const { states } = renewal;
+  const inversionOf = (counts: (state: number) => number) =>
+    new Inversion(renewal, stateReward(renewal, Float64Array.from(states, counts)), {}, context);
   // A constant delay can end at the very bound. An open bound is taken just before it.
   const times = windows.map(({ to, isOpen }) => (isOpen ? to * (1 - 2 * SAME_TIME) : to));
-  const estimates = await renewalReward(
-    (state) => (isInstant ? right[state] & left[state] : right[state]) ^ Number(negated),
-  ).values(times);
+  const holds = (state: number) => (isInstant ? right[state] & left[state] : right[state]) ^ Number(negated);
+  const estimates = await inversionOf(holds).values(times);
   const isExit = (state: number) => right[state] & (1 - left[state]);
-  if (!isInstant || !states.some(isExit)) return estimates.map((each) => within(each, 0, 1));
+  if (!isInstant || !states.some(isExit)) return estimates.map(asProbability);
   // The left side need not hold at the instant itself, so a path that leaves it just then counts.
-  const exits = renewalReward(isExit);
+  const exits = inversionOf(isExit);
   const [arrivals, [atStart]] = [await exits.jumps(times), await exits.values([0])];
-  return estimates.map((each, t) =>
-    within(
-      linear([
-        [1, each],
-        [negated ? -1 : 1, times[t] > 0 ? arrivals[t] : atStart],
-      ]),
-      0,
-      1,
-    ),
-  );
+  return estimates.map((each, t) => asProbability(added(each, times[t] > 0 ? arrivals[t] : atStart, negated ? -1 : 1)));
 }
 
 export async function untilFromEach(

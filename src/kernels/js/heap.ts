@@ -1,3 +1,5 @@
+// The priority queue of sparse elimination.
+
 /** A heap of integers that gives the least first. */
 export class Heap {
   length = 0;

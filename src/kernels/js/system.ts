@@ -1,3 +1,5 @@
+// Linear systems in plain JavaScript: the twin of wasm/system.ts and assembly/sweep.ts.
+
 import type { Matrix } from "../../chain/matrix.js";
 import { describeRows, type Factors, type System, type Vector } from "../backend.js";
 import { JsFactors } from "./elimination.js";

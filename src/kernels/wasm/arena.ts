@@ -1,3 +1,5 @@
+// The owner of Wasm memory: it allocates arrays and records there, and frees them by scope.
+
 import type { NumberArray } from "../../chain/arrays.js";
 import type { Matrix } from "../../chain/matrix.js";
 import { LimitError } from "../../errors.js";

@@ -1,3 +1,5 @@
+// The backend on the Wasm kernels: it lays data out in their memory, and calls them.
+
 import type { Matrix } from "../../chain/matrix.js";
 import {
   type Backend,

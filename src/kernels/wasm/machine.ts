@@ -1,3 +1,5 @@
+// A running instance of the kernels with its memory, and the vectors that live there.
+
 import { singleModule, threadedModule } from "#embedded";
 import type { Vector } from "../backend.js";
 import { Arena, type RecordLayout } from "./arena.js";

@@ -1,3 +1,5 @@
+// The worker threads that share a kernel call. job.ts says how they divide it.
+
 import { workerScript } from "#embedded";
 import { platform } from "#threads";
 import { SojournError } from "../../errors.js";

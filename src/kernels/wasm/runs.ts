@@ -1,3 +1,5 @@
+// Finds the entries of a slice that lie on one diagonal, which the product reads as a vector.
+
 import { longestRow, type Matrix } from "../../chain/matrix.js";
 
 /** Rows in a slice. */

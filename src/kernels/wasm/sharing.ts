@@ -1,3 +1,5 @@
+// Decides by timed trials whether a kernel call is faster on one thread or shared among several.
+
 /** Calls in a trial of one way. The first two only move the data between caches, and are not timed. */
 const TRIAL = 5;
 const LONGEST_SPELL = 2000;

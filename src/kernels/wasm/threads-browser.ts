@@ -1,3 +1,5 @@
+// The thread adapter for browsers.
+
 import type { Threads } from "./threads.js";
 
 const PREAMBLE = "const setup = new Promise((resolve) => { onmessage = ({ data }) => resolve(data); });";

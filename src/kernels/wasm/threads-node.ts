@@ -1,3 +1,5 @@
+// The thread adapter for Node.
+
 import { availableParallelism } from "node:os";
 import { Worker } from "node:worker_threads";
 import type { Threads } from "./threads.js";

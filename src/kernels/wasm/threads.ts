@@ -1,3 +1,5 @@
+// The interface between the pool and a platform's threads.
+
 import type { WorkerSetup } from "./job.js";
 
 /** What a platform provides for threads. The package's `#threads` import picks the adapter. */

@@ -3,16 +3,8 @@
 import { allStates, complement, extent, gather, type StateSet, setWhere, supportOf } from "../../chain/arrays.js";
 import { fastestExit } from "../../chain/chain.js";
 import { longestRow, type Matrix } from "../../chain/matrix.js";
-import {
-  type Context,
-  type Estimate,
-  estimateOf,
-  jointOrigin,
-  sumRounding,
-  tighter,
-  widened,
-  within,
-} from "../intervals/estimate.js";
+import { asProbability, loosened } from "../intervals/derived.js";
+import { type Context, type Estimate, jointOrigin, sumRounding, tighter } from "../intervals/estimate.js";
 import { BY_ELIMINATION } from "../linear/direct.js";
 import { untilAtStart } from "../measures/until.js";
 import { reducedEntries } from "../planner/costs.js";
@@ -43,15 +35,9 @@ function absorptionTime(
   const fastest = fastestExit(chain);
   return async (statistic, levels) => {
     const until = { chain, left, right: done, negated: statistic === "tail", strict: false };
-    const estimates = await untilAtStart(
-      until,
-      levels.map((to) => ({ from: 0, to })),
-      initial,
-      tighter(context, 1.5),
-    );
-    return estimates.map((each, l) =>
-      within(estimateOf(widened(each, perturbation(rounding, chain, fastest, levels[l])), each, each.value), 0, 1),
-    );
+    const windows = levels.map((to) => ({ from: 0, to }));
+    const estimates = await untilAtStart(until, windows, initial, tighter(context, 1.5));
+    return estimates.map((each, l) => asProbability(loosened(each, perturbation(rounding, chain, fastest, levels[l]))));
   };
 }
 
@@ -66,45 +52,24 @@ export async function cdfByExpansion(
   const [least, greatest] = extent(reward.rates.filter((_, i) => earning[i]));
   if (reward.impulses.length === 0 && !(least < greatest)) {
     const evaluate = absorptionTime(chain, done, initial, 0, context);
-    return (statistic, levels) =>
-      evaluate(
-        statistic,
-        levels.map((level) => (least <= greatest ? level / greatest : 0)),
-      );
+    const timeFor = (level: number) => (least <= greatest ? level / greatest : 0);
+    return (statistic, levels) => evaluate(statistic, levels.map(timeFor));
   }
 
-  const changed = timeChanged(
-    chain,
-    reward,
-    setWhere(chain.size, (i) => done[i] || trapped[i]),
-  );
+  const frozen = setWhere(chain.size, (i) => done[i] || trapped[i]);
+  const changed = timeChanged(chain, reward, frozen);
   const { size, rowStart } = changed.chain;
   const [goal, start, rounding] = [padded(done, size), padded(initial, size), sumRounding(longestRow(chain))];
   if (!changed.vanishing.includes(1)) return absorptionTime(changed.chain, goal, start, rounding, context);
-  const starts = supportOf(start);
-  const reduced = await eliminateVanishing(
-    { ...changed, starts, mostEntries: reducedEntries(rowStart[size]) },
-    context,
-  );
+  const reduction = { ...changed, starts: supportOf(start), mostEntries: reducedEntries(rowStart[size]) };
+  const reduced = await eliminateVanishing(reduction, context);
   if (!reduced)
     return (statistic, levels) =>
-      occupancyThroughFactors(
-        changed.chain,
-        changed.vanishing,
-        start,
-        statistic === "cdf" ? goal : complement(goal),
-        levels,
-        context,
-      );
+      occupancyThroughFactors(changed, start, statistic === "cdf" ? goal : complement(goal), levels, context);
 
   const [entered] = reduced.enter(start);
-  const evaluate = absorptionTime(
-    reduced.chain,
-    Uint8Array.from(gather(goal, reduced.states)),
-    entered,
-    rounding + reduced.rounding,
-    context,
-  );
+  const absorbing = Uint8Array.from(gather(goal, reduced.states));
+  const evaluate = absorptionTime(reduced.chain, absorbing, entered, rounding + reduced.rounding, context);
   return async (statistic, levels) =>
     (await evaluate(statistic, levels)).map((each) => ({ ...each, ...jointOrigin([BY_ELIMINATION, each]) }));
 }

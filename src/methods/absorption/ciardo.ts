@@ -1,15 +1,24 @@
-// The chain without its vanishing states: P11 + P10·M, and the initial vector likewise (Ciardo et al., equations 1, 2).
+// The elimination of vanishing states (Ciardo, Marie, Sericola and Trivedi, 1990). The reward earned until absorption
+// is the time to absorption of a smaller chain. Block 0 is the vanishing states, and block 1 the others.
+//
+//   section 3    rates are divided by the reward rate      time-change.ts
+//   section 5    M = (I - P00)^-1 · P01                    exit-rows.ts
+//   equation 1   the reduced matrix is P11 + P10·M         `eliminateVanishing`
+//   equation 2   the reduced start is π1 + π0·M            `Reduced.enter`
+//   Theorem 1    the distribution of the reward            by-expansion.ts
+//
+// Nothing is subtracted, so each entry has a small relative error. We depart from the paper in two ways. Impulses are
+// added. And the reduced matrix is never formed where it would fill in: implicit.ts applies the factors at each step.
+
 import { complement, membersOf, type StateSet, sequence, setWhere } from "../../chain/arrays.js";
 import type { PathSum } from "../../chain/exits.js";
 import type { Matrix } from "../../chain/matrix.js";
 import { placesOf } from "../../chain/subchain.js";
 import { LimitError } from "../../errors.js";
 import type { Context } from "../intervals/estimate.js";
+import { MOST_REDUCED } from "../planner/costs.js";
 import { type ExitRows, exitRows } from "./exit-rows.js";
 import { RowAccumulator } from "./row-accumulator.js";
-
-/** The most entries that an explicit reduced matrix may have. */
-export const MOST_REDUCED = 6e7;
 
 export function tooMuchFill(): LimitError {
   return new LimitError(
@@ -48,14 +57,8 @@ export async function eliminateVanishing(
   { chain, vanishing, starts, sum = { order: 0 }, mostEntries = MOST_REDUCED }: Reduction,
   context: Context,
 ): Promise<Reduced | undefined> {
-  const exits = await exitRows(
-    chain,
-    vanishing,
-    setWhere(chain.size, (i) => starts[i] && vanishing[i]),
-    sum,
-    mostEntries,
-    context,
-  );
+  const wanted = setWhere(chain.size, (i) => starts[i] && vanishing[i]);
+  const exits = await exitRows(chain, vanishing, wanted, sum, mostEntries, context);
   if (!exits) return undefined;
   const terms = sum.order + 1;
   const states = membersOf(complement(vanishing));

@@ -1,10 +1,12 @@
 // The distribution of the reward earned for all time, or until a condition (Ciardo et al.). It may have mass at zero,
 // and at infinity where a closed class earns.
+
 import { allStates, complement, setWhere, vectorOf } from "../../chain/arrays.js";
-import { averageOver, type Context, type Estimate, exactly, linear, within } from "../intervals/estimate.js";
+import { added, asProbability } from "../intervals/derived.js";
+import { averageOver, type Context, type Estimate, exactly } from "../intervals/estimate.js";
 import { inBatches, type LevelStatistic } from "../intervals/levels.js";
 import { type Distribution, MOST_ATOMS } from "../intervals/quantile.js";
-import { renewalOf } from "../inversion/renewal.js";
+import { renewalOf, stateReward } from "../inversion/renewal.js";
 import { Inversion } from "../inversion/renewal-reward.js";
 import { earnedOn, type TimedModel, timeBefore } from "../inversion/semi-markov.js";
 import { untilAtStart } from "../measures/until.js";
@@ -31,14 +33,10 @@ function completed(
         (level) => {
           if (level < 0) return exactly(+(statistic === "tail"));
           if (Number.isFinite(level)) return undefined;
-          return untilAtStart(
-            { ...ends, negated: statistic !== "cdf" },
-            [{ from: 0, to: level }],
-            initial,
-            context,
-          ).then(([estimate]) => estimate);
+          const until = { ...ends, negated: statistic !== "cdf" };
+          return untilAtStart(until, [{ from: 0, to: level }], initial, context).then(([estimate]) => estimate);
         },
-        async (rest) => (await finite(statistic, rest)).map((each) => within(each, 0, 1)),
+        async (rest) => (await finite(statistic, rest)).map(asProbability),
       ),
     async typical() {
       const stop = setWhere(chain.size, (i) => earning.stop?.[i] || lifetime.trapped[i]);
@@ -52,14 +50,9 @@ function completed(
 export async function expandedTotal(earning: Earning, initial: Float64Array, context: Context): Promise<Distribution> {
   const lifetime = lifetimeOf(earning);
   const evaluate = await cdfByExpansion(earning, lifetime, initial, context);
+  const noMass = (level: number) => (level > 0 ? exactly(0) : undefined);
   const finite: Finite = (statistic, levels) =>
-    statistic === "pmf"
-      ? inBatches(
-          levels,
-          (level) => (level > 0 ? exactly(0) : undefined),
-          (zeros) => evaluate("cdf", zeros),
-        )
-      : evaluate(statistic, levels);
+    statistic === "pmf" ? inBatches(levels, noMass, (zeros) => evaluate("cdf", zeros)) : evaluate(statistic, levels);
   return {
     least: 0,
     greatest: Number.POSITIVE_INFINITY,
@@ -82,38 +75,18 @@ export function invertedTotal(
   const renewal = renewalOf(chain, initial, frozen, (entry, state, total) =>
     earnedOn(model, reward, entry, state, timeBefore(model, entry, total)),
   );
-  const { states, jumps } = renewal;
+  const { states } = renewal;
   const going = vectorOf(states.length, (i) => lifetime.earning[states[i]]);
   const isEndless = states.some((state) => lifetime.trapped[state]);
-  const ended = new Inversion(
-    renewal,
-    { staying: going.map((value) => 1 - value), amounts: jumps.table.map(() => 0) },
-    {},
-    context,
-  );
-  const lasting = new Inversion(
-    renewal,
-    { staying: going, amounts: jumps.table.map(() => 0) },
-    { decays: !isEndless },
-    context,
-  );
+  const over = going.map((value) => 1 - value);
+  const ended = new Inversion(renewal, stateReward(renewal, over), {}, context);
+  const lasting = new Inversion(renewal, stateReward(renewal, going), { decays: !isEndless }, context);
   const finite: Finite = async (statistic, levels) => {
     if (statistic === "tail") return lasting.values(levels);
-    if (statistic === "cdf")
-      return inBatches(
-        levels,
-        (level) => (level >= ended.latest && !isEndless ? exactly(1) : undefined),
-        (rest) => ended.values(rest),
-      );
+    const pastTheEnd = (level: number) => (level >= ended.latest && !isEndless ? exactly(1) : undefined);
+    if (statistic === "cdf") return inBatches(levels, pastTheEnd, (rest) => ended.values(rest));
     const [jumpsAt, { atStart }] = [await ended.jumps(levels), await ended.corners(0)];
-    return jumpsAt.map((jump, l) =>
-      levels[l] === 0
-        ? linear([
-            [1, jump],
-            [1, exactly(atStart)],
-          ])
-        : jump,
-    );
+    return jumpsAt.map((jump, l) => (levels[l] === 0 ? added(jump, exactly(atStart)) : jump));
   };
   return {
     least: states.some((state) => initial[state] > 0 && !lifetime.earning[state]) ? 0 : ended.earliest,

@@ -1,8 +1,11 @@
-import { complement, type StateSet, setWhere } from "../../chain/arrays.js";
+// Which states can still earn, and which earn without end: what the graph settles about a total reward.
+
+import { complement, type StateSet } from "../../chain/arrays.js";
 import { type Chain, meanRates, type Reward } from "../../chain/chain.js";
 import { closedClasses } from "../../chain/components.js";
 import { canReach } from "../../chain/reachability.js";
-import { type Context, linear } from "../intervals/estimate.js";
+import { added } from "../intervals/derived.js";
+import type { Context } from "../intervals/estimate.js";
 import { ClassSolver } from "../long-run/long-run.js";
 
 /** A reward that is earned for all time, or until the chain first enters `stop`. */
@@ -27,19 +30,10 @@ export interface Lifetime {
 export function lifetimeOf({ chain, reward, stop }: Earning): Lifetime {
   const { gains, losses = new Float64Array(chain.size) } = meanRates(chain, reward);
   const moving = stop && complement(stop);
-  const earning = canReach(
-    chain,
-    setWhere(chain.size, (i) => !stop?.[i] && gains[i] + losses[i] > 0),
-    moving,
-  );
+  const earning = canReach(chain, (i) => !stop?.[i] && gains[i] + losses[i] > 0, moving);
   const trapped = complement(canReach(chain, complement(earning)));
-  return {
-    earning,
-    trapped,
-    endless: trapped.includes(1) ? canReach(chain, trapped, earning) : trapped,
-    gains,
-    losses,
-  };
+  const endless = trapped.includes(1) ? canReach(chain, trapped, earning) : trapped;
+  return { earning, trapped, endless, gains, losses };
 }
 
 /**
@@ -59,10 +53,7 @@ export async function endlessMeans(
     rising[first] = +states.some((state) => gains[state] > 0);
     falling[first] = +states.some((state) => losses[state] > 0);
     if (!rising[first] || !falling[first]) continue;
-    const drift = linear([
-      [1, await solver.average(states, gains)],
-      [-1, await solver.average(states, losses)],
-    ]);
+    const drift = added(await solver.average(states, gains), await solver.average(states, losses), -1);
     [rising[first], falling[first]] = [+(drift.upper >= 0), +(drift.lower <= 0)];
   }
   const [up, down] = [canReach(chain, rising, earning), canReach(chain, falling, earning)];

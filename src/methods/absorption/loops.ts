@@ -1,3 +1,5 @@
+// The transient loops of Ciardo et al., section 5: the diagonal blocks of P00, in block triangular order.
+
 import { membersOf, type StateSet, withRoom } from "../../chain/arrays.js";
 import { components, groupByComponent } from "../../chain/components.js";
 import { accumulate, codesFor, type Matrix } from "../../chain/matrix.js";
@@ -37,6 +39,14 @@ export class Loops {
     }
   }
 
+  /** The given states, and those that are entered from outside their component. */
+  withEntrances(states: StateSet): StateSet {
+    const [{ size, rowStart, columns }, all] = [this.chain, states.slice()];
+    for (let i = 0; i < size; i++)
+      for (let k = rowStart[i]; k < rowStart[i + 1]; k++) if (this.of[columns[k]] !== this.of[i]) all[columns[k]] = 1;
+    return all;
+  }
+
   exitCount(component: number): number {
     return this.exitStart[component + 1] - this.exitStart[component];
   }
@@ -66,11 +76,8 @@ export class Loops {
     for (const c of group) for (let at = this.start[c]; at < this.start[c + 1]; at++) chosen[this.states[at]] = 1;
     const states = membersOf(chosen);
     const places = placesOf(states, chain.size);
-    const [rowStart, leak, exits] = [
-      new Int32Array(states.length + 1),
-      new Float64Array(states.length),
-      new Float64Array(states.length),
-    ];
+    const rowStart = new Int32Array(states.length + 1);
+    const [leak, exits] = [new Float64Array(states.length), new Float64Array(states.length)];
     const slotOf = new Int32Array(chain.size);
     const byExit: number[][] = [];
     for (const c of group) {
@@ -88,13 +95,8 @@ export class Loops {
       });
     }
     const entries = accumulate(rowStart)[states.length];
-    const rates = {
-      size: states.length,
-      rowStart,
-      columns: new Int32Array(entries),
-      codes: codesFor(chain.table.length, entries),
-      table: chain.table,
-    };
+    const [columns, codes] = [new Int32Array(entries), codesFor(chain.table.length, entries)];
+    const rates = { size: states.length, rowStart, columns, codes, table: chain.table };
     for (let row = 0, at = 0; row < states.length; row++) {
       for (let k = chain.rowStart[states[row]]; k < chain.rowStart[states[row] + 1]; k++) {
         if (chain.columns[k] === states[row] || of[chain.columns[k]] !== of[states[row]]) continue;

@@ -81,11 +81,8 @@ export async function totalMoments(
   const { chain } = earning;
   const lifetime = lifetimeOf(earning);
   const { endless } = lifetime;
-  const states = statesToSolve(
-    chain,
-    setWhere(chain.size, (i) => lifetime.earning[i] && !endless[i]),
-    focus,
-  );
+  const finite = setWhere(chain.size, (i) => lifetime.earning[i] && !endless[i]);
+  const states = statesToSolve(chain, finite, focus);
   const places = placesOf(states, chain.size);
   const none = knownExactly(new Float64Array(states.length));
   const known: Signed[] = [[none, none]];
@@ -96,15 +93,8 @@ export async function totalMoments(
       const low = rightSide(earning, states, places, known, "lower");
       const high = k === 1 ? low : rightSide(earning, states, places, known, "upper");
       const rounding = 2 * sumRounding(k * (longestRow(chain) + 4));
-      const solve = (side: number) =>
-        solveBetween(
-          system,
-          low[side],
-          high[side],
-          context.tolerance,
-          rounding,
-          focus && k === order ? gather(focus, states) : undefined,
-        );
+      const wanted = focus && k === order ? gather(focus, states) : undefined;
+      const solve = (side: number) => solveBetween(system, low[side], high[side], context.tolerance, rounding, wanted);
       known.push([await solve(0), await solve(1)]);
     }
   });
@@ -112,16 +102,11 @@ export async function totalMoments(
   const infinite = endless.includes(1) ? await endlessMeans(chain, lifetime, context) : new Float64Array(chain.size);
   return known.slice(1).map(([gains, losses], index) => {
     const moment = difference(gains, largestMagnitude(losses.upper) > 0 ? losses : undefined);
-    const everywhere = (values: Float64Array) =>
-      spread(
-        values,
-        states,
-        infinite.map((value, i) => (index % 2 === 1 && endless[i] ? Number.POSITIVE_INFINITY : value)),
-      );
+    const outside = infinite.map((value, i) => (index % 2 === 1 && endless[i] ? Number.POSITIVE_INFINITY : value));
     return {
       ...jointOrigin(known.slice(1, index + 2).flat()),
-      lower: everywhere(moment.lower),
-      upper: everywhere(moment.upper),
+      lower: spread(moment.lower, states, outside.slice()),
+      upper: spread(moment.upper, states, outside),
       scale: moment.scale && spread(moment.scale, states, new Float64Array(chain.size)),
     };
   });

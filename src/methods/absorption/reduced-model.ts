@@ -1,7 +1,8 @@
 // The model without its zero-reward states, for users (Ciardo et al., section 4).
+
 import { type StateSet, setWhere, sumOf, supportOf } from "../../chain/arrays.js";
 import { ChainBuilder } from "../../chain/builder.js";
-import { type Chain, canBeNegative, forEachImpulse, type Reward } from "../../chain/chain.js";
+import { type Chain, canBeNegative, type Reward, someImpulse } from "../../chain/chain.js";
 import { closedClasses } from "../../chain/components.js";
 import { InputError } from "../../errors.js";
 import type { Context } from "../intervals/estimate.js";
@@ -27,17 +28,11 @@ export async function reducedModel(
   context: Context,
   stop?: StateSet,
 ): Promise<ReducedModel> {
-  forEachImpulse(
-    chain,
-    reward,
-    () => {
-      throw new InputError(
-        "a reduced model has rate rewards only, and this reward has impulses",
-        "Ask for the statistics of the total directly.",
-      );
-    },
-    stop,
-  );
+  if (someImpulse(chain, reward, () => true, stop))
+    throw new InputError(
+      "a reduced model has rate rewards only, and this reward has impulses",
+      "Ask for the statistics of the total directly.",
+    );
   if (canBeNegative(chain, reward, stop))
     throw new InputError("a reduced model cannot have negative rewards", "Ask for the moments of the total.");
   const stopped = stop ? withoutRows(chain, stop) : chain;
@@ -58,14 +53,8 @@ export async function reducedModel(
   });
   const [entered] = reduced.enter(initial);
   const total = sumOf(entered);
-  return {
-    origins: states,
-    rowStart,
-    columns,
-    probabilities,
-    rates: table,
-    initial: entered.map((share) => share / total),
-  };
+  const start = entered.map((share) => share / total);
+  return { origins: states, rowStart, columns, probabilities, rates: table, initial: start };
 }
 
 function withoutRows({ size, rowStart, columns, codes, table }: Chain, stop: StateSet): Chain {

@@ -1,3 +1,5 @@
+// Builds a sparse matrix row by row, through a dense work row.
+
 import { withRoom } from "../../chain/arrays.js";
 
 /** Sums rows whose entries are power series. */

@@ -1,9 +1,10 @@
 // The change of time (Ciardo et al., section 3; Racz and Telek, Theorem 2): a chain whose time is the reward earned.
 // Rates are divided by the reward rate, and a transition with an impulse goes through that impulse's phases.
+
 import { remembered } from "../../caching.js";
 import { type StateSet, setWhere } from "../../chain/arrays.js";
 import { ChainBuilder } from "../../chain/builder.js";
-import { type Chain, forEachImpulse, impulseAt, type Reward } from "../../chain/chain.js";
+import { type Chain, impulseAt, type Reward, someImpulse } from "../../chain/chain.js";
 import type { Matrix } from "../../chain/matrix.js";
 import { isLaw } from "../../models/laws/law.js";
 import { entrances, type PhaseType } from "../../models/laws/phase-type.js";
@@ -20,9 +21,7 @@ const phasesOf = (impulse: ReturnType<typeof impulseAt>): PhaseType | undefined 
 
 /** Whether every impulse earned outside `frozen` has a phase-type form. */
 export function hasPhaseTypeImpulses(chain: Chain, reward: Reward, frozen: StateSet): boolean {
-  let all = true;
-  forEachImpulse(chain, reward, (impulse) => (all &&= phasesOf(impulse) !== undefined), frozen);
-  return all;
+  return !someImpulse(chain, reward, (impulse) => phasesOf(impulse) === undefined, frozen);
 }
 
 /** No reward may be negative, and every impulse must be of phase type. The `frozen` states become absorbing. */

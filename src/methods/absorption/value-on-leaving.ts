@@ -8,15 +8,7 @@ import { AbsorbingSystem } from "../linear/absorbing.js";
 
 /** With a distribution to focus on, only the states of a set that it reaches within the set need solving. */
 export function statesToSolve(chain: Matrix, set: StateSet, focus?: Float64Array): Int32Array {
-  return membersOf(
-    focus
-      ? reachableFrom(
-          chain,
-          setWhere(chain.size, (i) => set[i] && focus[i] > 0),
-          set,
-        )
-      : set,
-  );
+  return membersOf(focus ? reachableFrom(chain, (i) => set[i] && focus[i] > 0, set) : set);
 }
 
 /**
@@ -34,16 +26,8 @@ export async function valueOnLeaving(
   const greatest = extent(terminal.upper.filter((_, i) => !transient[i]))[1];
   const { relative, absolute } = fromBelow(terminal);
   // The graph alone settles the states that can reach nothing of value, or nothing but the greatest value.
-  const mayGain = canReach(
-    chain,
-    setWhere(chain.size, (i) => !transient[i] && terminal.upper[i] > 0),
-    transient,
-  );
-  const mayMiss = canReach(
-    chain,
-    setWhere(chain.size, (i) => !transient[i] && ends[i] < greatest),
-    transient,
-  );
+  const mayGain = canReach(chain, (i) => !transient[i] && terminal.upper[i] > 0, transient);
+  const mayMiss = canReach(chain, (i) => !transient[i] && ends[i] < greatest, transient);
   const open = setWhere(chain.size, (i) => transient[i] && mayGain[i] && mayMiss[i]);
   const lower = ends.map((value, i) => (transient[i] && !mayMiss[i] ? greatest : value));
   const upper = terminal.upper.map((value, i) => (transient[i] ? mayGain[i] * greatest : value));
@@ -54,13 +38,10 @@ export async function valueOnLeaving(
   const solved = await context.backend.scoped(() =>
     new AbsorbingSystem(restrict(chain, states), context).solve(inflow, focus && gather(focus, states)),
   );
+  const most = solved.upper.map((value) => Math.min(greatest, value * (1 + relative) + absolute));
   return {
     ...jointOrigin([terminal, solved]),
     lower: spread(solved.lower, states, lower),
-    upper: spread(
-      solved.upper.map((value) => Math.min(greatest, value * (1 + relative) + absolute)),
-      states,
-      upper,
-    ),
+    upper: spread(most, states, upper),
   };
 }

@@ -3,7 +3,7 @@ import { remembered } from "../../caching.js";
 import { Sum, vectorOf } from "../../chain/arrays.js";
 import { ChainBuilder } from "../../chain/builder.js";
 import { longestRow } from "../../chain/matrix.js";
-import type { Probe, ProductTerm } from "../../kernels/backend.js";
+import type { ProductTerm } from "../../kernels/backend.js";
 import { type Context, sumRounding } from "../intervals/estimate.js";
 import type { LevelModel } from "./level-model.js";
 
@@ -47,21 +47,13 @@ export function count(counting: Counting, { backend, task }: Context): Promise<C
       else part.builder.add(to, from, probability);
     });
 
-    const ones = new Float64Array(size).fill(1);
-    const probes: (Probe & { slot: number })[] = Array.from({ length: layers }, (_, layer) => ({
-      weights: ones,
-      layer,
-      slot: layer,
-    }));
+    const ones: Float64Array = new Float64Array(size).fill(1);
+    const probes = Array.from({ length: layers }, (_, layer) => ({ weights: ones, layer, slot: layer }));
     let rowLength = longestRow(model.moves);
     const terms = Array.from(byShift, ([shift, { builder, diagonal, rowSums }]): ProductTerm => {
-      for (let edge = 0; edge < Math.min(Math.abs(shift), layers); edge++) {
-        probes.push({
-          weights: rowSums,
-          layer: shift > 0 ? layers - 1 - edge : edge,
-          slot: layers + Number(shift > 0),
-        });
-      }
+      const slot = layers + Number(shift > 0);
+      for (let edge = 0; edge < Math.min(Math.abs(shift), layers); edge++)
+        probes.push({ weights: rowSums, layer: shift > 0 ? layers - 1 - edge : edge, slot });
       const matrix = builder.finish(size);
       rowLength += longestRow(matrix) + 1;
       return { operator: backend.operator(matrix, diagonal), shift };

@@ -1,4 +1,5 @@
 // Impulses that are whole multiples of one unit. Their total is then a count that can be carried beside the state.
+// Uniformization on the pairs of a state and a total gives proved bounds, where the rate is the same along a path.
 
 import { remembered } from "../../caching.js";
 import { extent, largestMagnitude } from "../../chain/arrays.js";
@@ -6,7 +7,7 @@ import { type Context, type Interval, widened } from "../intervals/estimate.js";
 import { sumOfProducts } from "../intervals/exact-arithmetic.js";
 import type { Candidate } from "../planner/choice.js";
 import { countingCost, keptSteps } from "../planner/costs.js";
-import { count } from "./counting.js";
+import { type Counts, count } from "./counting.js";
 import {
   type Bounds,
   isNearZero,
@@ -88,20 +89,15 @@ export class LatticePlan {
     const [lowest, highest] = extent(lattice.multiples);
     this.horizon = extent(points.map(({ time }) => time))[1];
     this.steps = roughLast(model.rate() * this.horizon, allowed);
-    const beyond = (reach: (point: Point) => number) =>
-      Math.max(0, Math.floor(extent(points.map(reach))[1] / lattice.unit + 1e-9) + 1);
     this.decisive = [impulses.upper <= 0, impulses.lower >= 0];
+    const cap = (side: number, jump: number, reach: (point: Point) => number) => {
+      if (jump === 0) return 0;
+      if (!this.decisive[side]) return Number.POSITIVE_INFINITY;
+      return Math.max(0, Math.floor(extent(points.map(reach))[1] / lattice.unit + 1e-9) + 1);
+    };
     this.caps = [
-      lowest === 0
-        ? 0
-        : this.decisive[0]
-          ? beyond(({ time, level }) => rates.upper * time - level)
-          : Number.POSITIVE_INFINITY,
-      highest === 0
-        ? 0
-        : this.decisive[1]
-          ? beyond(({ time, level }) => level - rates.lower * time)
-          : Number.POSITIVE_INFINITY,
+      cap(0, lowest, ({ time, level }) => rates.upper * time - level),
+      cap(1, highest, ({ time, level }) => level - rates.lower * time),
     ];
     const likely = (side: number, jump: number) =>
       Math.min(
@@ -117,7 +113,7 @@ export class LatticePlan {
 
   /** Counts the totals, on all paths or on those that stay at one level, with as many layers as turn out to matter. */
   async totals(context: Context, level?: number): Promise<Totals> {
-    const { model, lattice, request, caps, decisive } = this;
+    const { model, lattice, request, caps } = this;
     const rate = model.rate(level);
     const spanAt = new Map<number, PoissonSpan>();
     const spans = request.points.map(({ time }) =>
@@ -128,47 +124,42 @@ export class LatticePlan {
     const gain = (from: number, to: number, impulse: number) =>
       isIn(from) && isIn(to) ? lattice.multiples[impulse] : undefined;
 
-    for (let reach = this.likely; ; ) {
+    for (let reach: number[] = this.likely; ; ) {
       const layers = reach[0] + reach[1] + 1;
-      const counts = await count(
-        { model, rateOf: () => rate, gain, layers, firstLayer: (state) => (isIn(state) ? reach[0] : -1), first, last },
-        context,
-      );
+      const firstLayer = (state: number) => (isIn(state) ? reach[0] : -1);
+      const counts = await count({ model, rateOf: () => rate, gain, layers, firstLayer, first, last }, context);
       const known = new Map<PoissonSpan, Float64Array>();
-      const probabilities = (point: number): Float64Array => {
-        const span = spans[point];
-        const sums = known.get(span) ?? new Float64Array(layers + 2);
-        for (let n = span.first; n <= span.last && !known.has(span); n++) {
-          const [row, weight] = [counts.row(n), span.poisson.weight(n)];
-          for (let j = 0; j < layers + 2; j++) sums[j] += weight * row[j];
-        }
-        known.set(span, sums);
-        return sums;
-      };
-      const isSettled = (side: number) => reach[side] >= caps[side] && decisive[side];
-      const isShort = [0, 1].map(
-        (side) => !isSettled(side) && spans.some((_, p) => probabilities(p)[layers + side] > request.allowed / 4),
+      const probabilities = (p: number) => remembered(known, spans[p], () => overSteps(counts, spans[p], layers + 2));
+      const isSettled = reach.map((units, side) => units >= caps[side] && this.decisive[side]);
+      const isShort = isSettled.map(
+        (settled, side) => !settled && spans.some((_, p) => probabilities(p)[layers + side] > request.allowed / 4),
       );
-      if (isShort.includes(true)) {
-        reach = [0, 1].map((side) =>
-          isShort[side] ? Math.min(caps[side], 2 * reach[side] + FIRST_LAYERS) : reach[side],
-        ) as [number, number];
-        continue;
+      if (!isShort.includes(true)) {
+        const outside = spans.map((span, p) => this.outside(probabilities(p).subarray(layers), isSettled, span));
+        const rounding = counts.rounding + 2 * extent(spans.map(({ poisson }) => poisson.rounding))[1];
+        return { least: -reach[0], greatest: reach[1], probabilities, outside, rounding, steps: last };
       }
-      const outside = spans.map((span, p) => {
-        const [below, above] = probabilities(p).subarray(layers);
-        const sure =
-          request.statistic === "cdf"
-            ? below * Number(isSettled(0))
-            : request.statistic === "tail"
-              ? above * Number(isSettled(1))
-              : 0;
-        return { lower: sure, upper: sure + (isSettled(0) ? 0 : below) + (isSettled(1) ? 0 : above) + span.outside };
-      });
-      const rounding = counts.rounding + 2 * extent(spans.map(({ poisson }) => poisson.rounding))[1];
-      return { least: -reach[0], greatest: reach[1], probabilities, outside, rounding, steps: last };
+      reach = reach.map((units, side) => (isShort[side] ? Math.min(caps[side], 2 * units + FIRST_LAYERS) : units));
     }
   }
+
+  /** What the paths that went below and above the layers add to the statistic. A side is settled if they stay there. */
+  private outside([below, above]: Float64Array, isSettled: readonly boolean[], span: PoissonSpan): Interval {
+    const sure = { cdf: below * Number(isSettled[0]), tail: above * Number(isSettled[1]), pmf: 0 }[
+      this.request.statistic
+    ];
+    return { lower: sure, upper: sure + (isSettled[0] ? 0 : below) + (isSettled[1] ? 0 : above) + span.outside };
+  }
+}
+
+/** The probabilities of the counts at a time: those after each step, under its Poisson weight. */
+function overSteps(counts: Counts, span: PoissonSpan, length: number): Float64Array {
+  const sums = new Float64Array(length);
+  for (let n = span.first; n <= span.last; n++) {
+    const [row, weight] = [counts.row(n), span.poisson.weight(n)];
+    for (let j = 0; j < length; j++) sums[j] += weight * row[j];
+  }
+  return sums;
 }
 
 /** A statistic on the paths that stay at one level, where the reward is that rate times the time, plus the total. */

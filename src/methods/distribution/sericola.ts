@@ -1,12 +1,17 @@
-// Sericola's recursion ("Occupation times in Markov processes", 2000; Nabli and Sericola, 1996).
+// Sericola's recursion ("Occupation times in Markov processes", 2000; Nabli and Sericola, 1996): proved bounds on the
+// cdf or tail of the reward accumulated by a time, for any number of levels, and for impulses on a lattice.
 //
-// Given n steps, the distribution of the rate reward is a polynomial in Bernstein form between each two levels, and its
-// coefficients follow from those for n - 1 by convex combinations alone. With impulses on a lattice there is a row for
-// each state and each total still to be earned.
+// Let the amount y lie in the gap h between two neighbouring levels, at y = (low + x·(high - low))·t. Then
+//
+//   P[Y(t) > y] = the sum over n of P[Poisson(qt) = n] · the sum over k of C(n, k)·x^k·(1 - x)^(n - k)·b(h, n, k).
+//
+// `observe` gets the coefficients b from the start, and `addPolynomials` takes the two sums. The coefficients of n steps
+// follow from those of n - 1 by convex combinations alone: assembly/occupation.ts has that recursion. The cdf has the
+// same form, with coefficients of its own. With impulses there is a row for each state and each total still to be earned.
 
 import { extent, firstWhere, membersOf, sequence } from "../../chain/arrays.js";
 import { ChainBuilder } from "../../chain/builder.js";
-import { longestRow } from "../../chain/matrix.js";
+import { longestRow, type Matrix } from "../../chain/matrix.js";
 import { type Context, sumRounding, widened } from "../intervals/estimate.js";
 import type { Candidate } from "../planner/choice.js";
 import { sericolaCost } from "../planner/costs.js";
@@ -15,6 +20,8 @@ import { type Bounds, excessOver, PoissonSpan } from "./level-model.js";
 
 /** For one total: after each kept step the probability of that total, and its coefficients gap by gap. */
 interface Observed {
+  /** The first step that is kept. */
+  readonly first: number;
   readonly survival: number[];
   readonly coefficients: Float64Array[];
 }
@@ -39,87 +46,83 @@ export function sericola(plan: LatticePlan, context: Context): Candidate<Bounds>
 
 async function run(plan: LatticePlan, context: Context) {
   const { model, lattice, request } = plan;
-  const { levels } = model;
   const totals = lattice.multiples.length > 1 ? await plan.totals(context) : undefined;
   const [least, layers] = totals ? [totals.least, totals.greatest - totals.least + 1] : [0, 1];
   const rate = model.rate();
   const allowed = request.allowed / 16;
   const [earliest, latest] = extent(request.points.map(({ time }) => time));
   const [first, last] = [new PoissonSpan(rate * earliest, allowed).first, new PoissonSpan(rate * latest, allowed).last];
-  const { observed, rounding } = await observe(plan, least, layers, first, last, context);
+  const { observed, rounding } = await observe(plan, least, layers, [first, last], context);
 
   const bounds = [];
   for (const [p, point] of request.points.entries()) {
-    const { time } = point;
-    let offLattice = 0;
-    const span = new PoissonSpan(rate * time, allowed);
-    let [sum, missing] = [0, totals ? totals.outside[p].upper - totals.outside[p].lower + span.outside : span.outside];
-    observed.forEach((each, layer) => {
+    const span = new PoissonSpan(rate * point.time, allowed);
+    const outside = totals?.outside[p] ?? { lower: 0, upper: 0 };
+    const sum = { value: 0, missing: outside.upper - outside.lower + span.outside, offLattice: 0 };
+    for (const [layer, each] of observed.entries()) {
       const total = least + layer;
-      const place = placeAmong(levels, (level) => excessOver(point, level, [[total, lattice.unit]]));
-      if (typeof place === "string") {
-        if ((place === "below") !== (request.statistic === "tail")) return;
-        for (let n = span.first; n <= span.last; n++) sum += span.poisson.weight(n) * each.survival[n - first];
-        return;
-      }
-      // A Poisson number of steps, split binomially, is two independent Poisson numbers.
-      const [a, b] = place.distances.map(
-        (distance) =>
-          new PoissonSpan((rate * distance) / (levels[place.gap + 1] - levels[place.gap]), allowed / layers),
-      );
-      missing += a.outside + b.outside;
-      const before = sum;
-      for (let n = Math.max(span.first, a.first + b.first); n <= Math.min(span.last, a.last + b.last); n++) {
-        const [coefficients, at] = [each.coefficients[n - first], place.gap * (n + 1)];
-        for (let k = Math.max(a.first, n - b.last); k <= Math.min(a.last, n - b.first); k++) {
-          sum += a.poisson.weight(k) * b.poisson.weight(n - k) * coefficients[at + k];
-        }
-      }
-      // Impulses that are off the lattice move the amount, and so the two means, by a share of each.
+      const place = placeAmong(model.levels, (level) => excessOver(point, level, [[total, lattice.unit]]));
       const moved = lattice.error * (least < 0 && least + layers > 1 ? last : Math.min(last, Math.abs(total)));
-      const exponent = [a, b].reduce(
-        (all, { first, last }, side) =>
-          all + (place.distances[side] && ((last - first) * moved) / place.distances[side]),
-        0,
-      );
-      offLattice += (sum - before) * Math.expm1(Math.min(exponent, 100));
-    });
-    sum += totals?.outside[p].lower ?? 0;
-    bounds.push(
-      widened(
-        { lower: Math.max(0, sum - 1e-200), upper: sum + missing },
-        rounding + (totals?.rounding ?? 0) + 4 * span.poisson.rounding,
-        offLattice,
-      ),
-    );
+      if (typeof place !== "string")
+        addPolynomials(sum, each, span, place, split(place, rate, allowed / layers), moved);
+      else if ((place === "below") === (request.statistic === "tail")) addSurvival(sum, each, span);
+    }
+    const value = sum.value + outside.lower;
+    const relative = rounding + (totals?.rounding ?? 0) + 4 * span.poisson.rounding;
+    bounds.push(widened({ lower: Math.max(0, value - 1e-200), upper: value + sum.missing }, relative, sum.offLattice));
     if (context.task.due) await context.task.pause(p, request.points.length);
   }
   return { bounds, iterations: last };
 }
 
-/** Where an amount lies among level × time, given its excess over each: its gap, and how far it is from both ends. */
-function placeAmong(
-  levels: Float64Array,
-  excess: (level: number) => number,
-): "below" | "above" | { gap: number; distances: number[] } {
-  const next = firstWhere(levels.length, (l) => excess(levels[l]) < 0);
-  if (next === 0 || next === levels.length) return next === 0 ? "below" : "above";
-  return { gap: next - 1, distances: [excess(levels[next - 1]), -excess(levels[next])] };
+/** The statistic at one point so far, the probability left out, and the allowance for impulses off the lattice. */
+type PartialSum = Record<"value" | "missing" | "offLattice", number>;
+/** A gap, its width as a rate, and how far an amount is from both its ends. */
+type InGap = { gap: number; width: number; distances: number[] };
+
+/** A Poisson number of steps, split binomially by x, is two independent Poisson numbers: k, and n - k. */
+const split = ({ width, distances }: InGap, rate: number, allowed: number): PoissonSpan[] =>
+  distances.map((distance) => new PoissonSpan((rate * distance) / width, allowed));
+
+/** For an amount outside all gaps, on the side where every path with this total counts. */
+function addSurvival(sum: PartialSum, { survival, first }: Observed, span: PoissonSpan): void {
+  for (let n = span.first; n <= span.last; n++) sum.value += span.poisson.weight(n) * survival[n - first];
 }
 
-async function observe(
-  { model, lattice, request }: LatticePlan,
-  leastTotal: number,
-  totals: number,
-  first: number,
-  last: number,
-  { backend, task }: Context,
-) {
-  const { levels, size } = model;
-  const { least, count: layers } = stillToEarn(leastTotal, leastTotal + totals - 1);
-  const rate = model.rate();
-  // Row (state, layer) is about the paths from that state that have `least + layer` units still to earn.
+/** The sums over n and k. Impulses off the lattice have `moved` the amount, and so the two means, by a share of each. */
+function addPolynomials(
+  sum: PartialSum,
+  of: Observed,
+  span: PoissonSpan,
+  at: InGap,
+  [a, b]: PoissonSpan[],
+  moved: number,
+): void {
+  let { value } = sum;
+  for (let n = Math.max(span.first, a.first + b.first); n <= Math.min(span.last, a.last + b.last); n++) {
+    const [coefficients, start] = [of.coefficients[n - of.first], at.gap * (n + 1)];
+    for (let k = Math.max(a.first, n - b.last); k <= Math.min(a.last, n - b.first); k++)
+      value += a.poisson.weight(k) * b.poisson.weight(n - k) * coefficients[start + k];
+  }
+  const drift = ({ first, last }: PoissonSpan, distance: number) => distance && ((last - first) * moved) / distance;
+  const exponent = drift(a, at.distances[0]) + drift(b, at.distances[1]);
+  sum.offLattice += (value - sum.value) * Math.expm1(Math.min(exponent, 100));
+  sum.missing += a.outside + b.outside;
+  sum.value = value;
+}
+
+/** Where an amount lies among level × time, given its excess over each. */
+function placeAmong(levels: Float64Array, excess: (level: number) => number): "below" | "above" | InGap {
+  const next = firstWhere(levels.length, (l) => excess(levels[l]) < 0);
+  if (next === 0 || next === levels.length) return next === 0 ? "below" : "above";
+  const [low, high] = [levels[next - 1], levels[next]];
+  return { gap: next - 1, width: high - low, distances: [excess(low), -excess(high)] };
+}
+
+/** P, where row (state, layer) is about the paths from that state that have that layer's total still to earn. */
+function layeredSteps({ model, lattice }: LatticePlan, layers: number): Matrix {
   const builder = new ChainBuilder();
+  const rate = model.rate();
   model.forEachStep(
     () => rate,
     (from, to, probability, impulse) => {
@@ -128,7 +131,21 @@ async function observe(
         builder.add(from * layers + layer, to * layers + layer - gain, probability);
     },
   );
-  const matrix = builder.finish(size * layers);
+  return builder.finish(model.size * layers);
+}
+
+/** Runs the recursion up to step `last`, and from step `first` on keeps its coefficients, averaged over the start. */
+async function observe(
+  plan: LatticePlan,
+  leastTotal: number,
+  totals: number,
+  [first, last]: number[],
+  context: Context,
+) {
+  const [{ model, request }, { backend, task }] = [plan, context];
+  const { levels, size } = model;
+  const { least, count: layers } = stillToEarn(leastTotal, leastTotal + totals - 1);
+  const matrix = layeredSteps(plan, layers);
   const rows = sequence(size * layers);
   const recursion = backend.occupation({
     matrix,
@@ -139,7 +156,7 @@ async function observe(
     isTail: request.statistic === "tail",
   });
   const starts = membersOf(model.initial);
-  const observed = Array.from({ length: totals }, (): Observed => ({ survival: [], coefficients: [] }));
+  const observed = Array.from({ length: totals }, (): Observed => ({ first, survival: [], coefficients: [] }));
   for (let n = 0; n <= last; n++) {
     recursion.step();
     for (let total = 0; total < totals && n >= first; total++) {
@@ -161,8 +178,6 @@ async function observe(
   // A scan passes a rounding on for as long as it keeps most of its last value.
   const narrowest = extent(levels.subarray(1).map((level, gap) => level - levels[gap]))[0];
   const scan = Math.min(levels.length * last, (levels[levels.length - 1] - levels[0]) / narrowest);
-  return {
-    observed,
-    rounding: (last + 1) * (2 * sumRounding(longestRow(matrix)) + 2 * sumRounding(scan)) + sumRounding(starts.length),
-  };
+  const perStep = 2 * sumRounding(longestRow(matrix)) + 2 * sumRounding(scan);
+  return { observed, rounding: (last + 1) * perStep + sumRounding(starts.length) };
 }

@@ -45,19 +45,10 @@ export function visitCount(
     const last = spans.reduce((greatest, [a, b]) => Math.max(greatest, a.last + b.last), 0);
     const enough = spans.reduce((greatest, [a]) => Math.max(greatest, a.last + 1), 2);
     const isCounted = (state: number) => Number(model.levelOf[state] === counted);
+    const rateOf = (state: number) => rates[model.levelOf[state]];
+    const gain = (_: number, to: number) => isCounted(to);
     for (let layers = enough <= 2 * likely ? enough : Math.ceil(likely); ; layers = Math.min(enough, 2 * layers)) {
-      const counts = await count(
-        {
-          model,
-          rateOf: (state) => rates[model.levelOf[state]],
-          gain: (_, to) => isCounted(to),
-          layers,
-          firstLayer: isCounted,
-          first,
-          last,
-        },
-        context,
-      );
+      const counts = await count({ model, rateOf, gain, layers, firstLayer: isCounted, first, last }, context);
       for (let step = first; step <= last; step++) accumulateRow(counts.row(step), layers, wantsFew);
       const sums = spans.map(([a, b]) => sumOverSteps(counts, a, b, layers, wantsFew));
       if (layers === enough || sums.every(({ unsure }) => unsure <= allowed / 2))

@@ -1,3 +1,5 @@
+// Variances and standard deviations from intervals on moments.
+
 import { type Estimate, estimateOf, exactly, jointOrigin, leastSize, UNIT, widened } from "./estimate.js";
 
 /** The variance from the first two moments about any point. The tolerance is on the variance, not on its two terms. */

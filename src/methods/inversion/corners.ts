@@ -4,14 +4,14 @@
 // density jumps. With two or more it is smooth enough. So each path carries two numbers: a mass, and a density's jump.
 
 import { remembered } from "../../caching.js";
-import { firstWhere, Sum, sequence, vectorOf, weightedSum } from "../../chain/arrays.js";
+import { firstWhere, Sum, vectorOf, weightedSum } from "../../chain/arrays.js";
 import { ChainBuilder } from "../../chain/builder.js";
 import { exitRates } from "../../chain/chain.js";
-import { restrict } from "../../chain/subchain.js";
+import { wholeOf } from "../../chain/subchain.js";
 import { LimitError } from "../../errors.js";
 import type { Corner } from "../../models/laws/law.js";
 import type { Context } from "../intervals/estimate.js";
-import { Elimination, findOrder } from "../linear/direct.js";
+import { Elimination } from "../linear/direct.js";
 import { changesOf, type Renewal, type RenewalReward } from "./renewal.js";
 
 /** Sums of many delays that agree this closely are one time. */
@@ -19,7 +19,7 @@ export const SAME_TIME = 1e-12;
 /** Paths lighter than this are left in the smooth part. */
 const LIGHTEST = 1e-45;
 /** Times multiplied by the size of the process. */
-const MOST_WORK = 2e8;
+const MOST_LISTING_WORK = 2e8;
 
 export interface Corners {
   /** Ascending. */
@@ -55,11 +55,10 @@ async function instantClosure(
       leak[i] += jumps.table[k] * (1 - instant[k]);
     }
   }
-  const { states, rates } = restrict(builder.finish(jumps.size), sequence(jumps.size));
+  const { states, rates } = wholeOf(builder.finish(jumps.size));
   const part = { states, rates, leak, exits: exitRates(rates).map((exit, i) => exit + leak[i]) };
-  const order = await findOrder(part, "any", context);
-  if (!order) throw tooManyCorners();
-  const elimination = await Elimination.of(part, order, context);
+  const elimination = await Elimination.within(part, "any", context);
+  if (!elimination) throw tooManyCorners();
   return { close: (arrivals) => elimination.solve(arrivals, true), rounding: elimination.rounding };
 }
 
@@ -103,7 +102,7 @@ export function findCorners(
     context.task.begin("listing point masses");
     let rounds = 0;
     for (let now = pending.pop(); now; now = pending.pop()) {
-      if (++rounds * (size + columns.length + 200) > MOST_WORK) throw tooManyCorners();
+      if (++rounds * (size + columns.length + 200) > MOST_LISTING_WORK) throw tooManyCorners();
       const [arrived, bent] = [new Float64Array(size), new Float64Array(size)];
       for (let item = 0; item < now.items.length; item += 3) {
         arrived[now.items[item]] += now.items[item + 1];

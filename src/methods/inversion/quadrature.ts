@@ -1,5 +1,6 @@
 // A renewal reward at a time, by integrating over when each state was entered. It serves where inversion cannot: no term is
 // negative, so a small answer keeps its digits, and a short delay is resolved however late it starts.
+
 import { once } from "../../caching.js";
 import { largestMagnitude, sumOf } from "../../chain/arrays.js";
 import { components, groupByComponent } from "../../chain/components.js";
@@ -18,17 +19,15 @@ import {
   widened,
   within,
 } from "../intervals/estimate.js";
+import { FEW_QUADRATURE_STATES, FEW_TURNS, MOST_QUADRATURE_JUMPS, MOST_TURNS } from "../planner/costs.js";
 import { SAME_TIME } from "./corners.js";
 import { entriesOf, type Flow, type Jump, type Layer, totalOf } from "./entries.js";
 import type { Renewal, RenewalReward } from "./renewal.js";
 import { STEADY } from "./ringing.js";
 
-const MOST_JUMPS = 2000;
 /** A time must leave room for a density on both sides of it, within the range of a double. */
 const MOST_DECADES = 200;
-/** The work grows with the square of the turns of a steady delay in a loop. It is tried early below the first number. */
-const [FEW_TURNS, MOST_TURNS] = [12, 4000];
-const FEW_STATES = 30;
+
 /** The allowance for the errors of the laws' own densities. */
 const LAW_ERROR = 10 * FINEST.tolerance;
 /** The allowance for all that lay below the floor, in floors for each visit. */
@@ -131,14 +130,14 @@ export class TimeDomain {
   mayServe(t: number): boolean {
     return (
       Math.abs(Math.log10(t)) < MOST_DECADES &&
-      this.renewal.clocks.length <= MOST_JUMPS &&
+      this.renewal.clocks.length <= MOST_QUADRATURE_JUMPS &&
       t <= MOST_TURNS * this.shortestTurn()
     );
   }
 
   /** Whether it is likely to cost less than a long series. */
   isCheap(t: number): boolean {
-    return this.renewal.jumps.size <= FEW_STATES && this.mayServe(t) && t <= FEW_TURNS * this.shortestTurn();
+    return this.renewal.jumps.size <= FEW_QUADRATURE_STATES && this.mayServe(t) && t <= FEW_TURNS * this.shortestTurn();
   }
 
   /** Whether the work for an earlier time may serve this one. */
@@ -173,11 +172,8 @@ export class TimeDomain {
   ): AsyncGenerator<Estimate> {
     const { staying, amounts } = this.renewalReward;
     const largest = (largestMagnitude(staying) + largestMagnitude(amounts)) * (this.integrated ? horizon : 1);
-    let [tolerance, guess, visits] = [
-      Math.max(1e-9, Math.min(this.context.tolerance, 1e-5)),
-      Math.min(size, largest),
-      1,
-    ];
+    let tolerance = Math.max(1e-9, Math.min(this.context.tolerance, 1e-5));
+    let [guess, visits] = [Math.min(size, largest), 1];
     let last: { run: Run; value: number } | undefined;
     for (let round = 0; round < MOST_RUNS && tolerance > FINEST.tolerance / 20; round++) {
       const floor = (tolerance * Math.max(guess, FLOOR)) / (FLOORS * visits * largest);

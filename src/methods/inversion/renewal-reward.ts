@@ -1,8 +1,9 @@
 // A renewal reward at a time: exactly where point masses or the ranges of the delays settle it, and else by inverting its
 // transform or by quadrature, whichever meets the tolerance first.
 
-import { extent, largestMagnitude, Sum } from "../../chain/arrays.js";
+import { extent, largestMagnitude, sumOf } from "../../chain/arrays.js";
 import type { Corner } from "../../models/laws/law.js";
+import { notNegative } from "../intervals/derived.js";
 import {
   type Context,
   type Estimate,
@@ -12,8 +13,8 @@ import {
   type Origin,
   widened,
   width,
-  within,
 } from "../intervals/estimate.js";
+import { INVERSION_TRIALS } from "../planner/costs.js";
 import { type Corners, findCorners, SAME_TIME } from "./corners.js";
 import { TimeDomain } from "./quadrature.js";
 import { changesOf, earliestChange, latestJump, type Renewal, type RenewalReward } from "./renewal.js";
@@ -21,12 +22,6 @@ import { type Shape, TransformDomain } from "./series.js";
 import { certainValue } from "./support.js";
 
 const BY_POINT_MASSES: Origin = { guarantee: "bounded", method: "point-masses", iterations: 0 };
-/** The series and quadrature take turns, each with more work than before: multiplications for one, Gauss rules for the other. */
-const TRIALS = [
-  { series: 6e6, quadrature: 6e5 },
-  { series: 1e8, quadrature: 8e6 },
-  { series: 1e9, quadrature: 5e7 },
-];
 
 export class Inversion {
   readonly earliest: number;
@@ -90,7 +85,9 @@ export class Inversion {
     const { timeDomain, transformDomain } = this;
     const series = (work: number) => () => transformDomain.value(found.corners, t, work);
     const quadrature = (rules: number) => () => timeDomain.value(t, horizon, transformDomain.guess, rules);
-    const trials = TRIALS.slice(timeDomain.isCheap(t) ? 0 : timeDomain.mayServe(t) ? 1 : TRIALS.length);
+    const trials = INVERSION_TRIALS.slice(
+      timeDomain.isCheap(t) ? 0 : timeDomain.mayServe(t) ? 1 : INVERSION_TRIALS.length,
+    );
     const methods = best
       ? trials.slice(0, 2).map((trial) => quadrature(trial.quadrature))
       : [
@@ -116,18 +113,10 @@ export class Inversion {
       this.shape.decays && this.isDiscrete && this.renewal.clocks.every(({ isDiscrete }) => isDiscrete)
         ? [atLimit, ...corners.filter((corner) => !isPast(corner)).map(({ mass }) => -mass)]
         : [atStart * span(0), ...corners.filter(isPast).map(({ at, mass }) => mass * span(at))];
-    const [sum, size] = [new Sum(), new Sum()];
-    for (const term of terms) {
-      sum.add(term);
-      size.add(Math.abs(term));
-    }
+    const [sum, size] = [sumOf(terms), sumOf(terms.map(Math.abs))];
     const lost =
       dropped * span(0) * (largestMagnitude(this.renewalReward.staying) + largestMagnitude(this.renewalReward.amounts));
-    const bounds = widened(
-      { lower: sum.value, upper: sum.value },
-      0,
-      (terms.length > 1 ? rounding * size.value : 0) + lost,
-    );
-    return within(estimateOf(bounds, BY_POINT_MASSES, sum.value, size.value), 0, Number.POSITIVE_INFINITY);
+    const bounds = widened({ lower: sum, upper: sum }, 0, (terms.length > 1 ? rounding * size : 0) + lost);
+    return notNegative(estimateOf(bounds, BY_POINT_MASSES, sum, size));
   }
 }

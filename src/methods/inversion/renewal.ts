@@ -34,11 +34,7 @@ export function renewalOf(
 ): Renewal {
   const moving = (state: number) => !frozen?.[state];
   const starts = supportOf(initial);
-  const open = reachableFrom(
-    chain,
-    setWhere(chain.size, (i) => starts[i] && moving(i)),
-    setWhere(chain.size, moving),
-  );
+  const open = reachableFrom(chain, (i) => starts[i] && moving(i), setWhere(chain.size, moving));
   const kept = starts.map((start, i) => start | open[i]);
   for (const state of membersOf(open))
     for (let k = chain.rowStart[state]; k < chain.rowStart[state + 1]; k++) kept[chain.columns[k]] = 1;
@@ -61,11 +57,9 @@ export function renewalOf(
     let total = 0;
     for (let k = first; k < first + lengthOf(state); k++) total += chain.table[chain.codes[k]];
     for (let k = first, at = rowStart[row]; at < rowStart[row + 1]; k++, at++) {
-      [entries[at], jumps.columns[at], jumps.table[at]] = [
-        k,
-        places[chain.columns[k]] - 1,
-        chain.table[chain.codes[k]] / total,
-      ];
+      entries[at] = k;
+      jumps.columns[at] = places[chain.columns[k]] - 1;
+      jumps.table[at] = chain.table[chain.codes[k]] / total;
       clocks.push(clockOf(k, state, total));
     }
   });
@@ -109,11 +103,14 @@ export function latestJump({ jumps, clocks, initial }: Renewal): number {
   for (const i of groupByComponent(parts).states) {
     for (let k = jumps.rowStart[i]; k < jumps.rowStart[i + 1]; k++) {
       const [own, next, { greatest }] = [parts.of[i], parts.of[jumps.columns[k]], clocks[k]];
-      latest[own] = Math.max(
-        latest[own],
-        own === next && greatest > 0 ? Number.POSITIVE_INFINITY : greatest + latest[next],
-      );
+      const through = own === next && greatest > 0 ? Number.POSITIVE_INFINITY : greatest + latest[next];
+      latest[own] = Math.max(latest[own], through);
     }
   }
   return membersOf(initial).reduce((most, state) => Math.max(most, latest[parts.of[state]]), 0);
+}
+
+/** A reward that is a value in each row, and that no jump adds to. */
+export function stateReward({ jumps }: Renewal, staying: Float64Array): RenewalReward {
+  return { staying, amounts: jumps.table.map(() => 0) };
 }

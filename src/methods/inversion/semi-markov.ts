@@ -1,4 +1,5 @@
 // Transient means of a semi-Markov model, and the reward that it earns between two jumps.
+
 import { gather, largestMagnitude, signedParts } from "../../chain/arrays.js";
 import { type Chain, impulseAt, impulseMoment, type Reward } from "../../chain/chain.js";
 import { constantLaw, gammaLaw } from "../../models/laws/basic.js";
@@ -7,7 +8,7 @@ import type { Measure } from "../../models/laws/law.js";
 import type { SemiMarkov } from "../../models/laws/semi-markov.js";
 import type { Earning } from "../absorption/lifetime.js";
 import { type Context, type Estimate, linear, tighter } from "../intervals/estimate.js";
-import { renewalOf } from "./renewal.js";
+import { renewalOf, stateReward } from "./renewal.js";
 import { Inversion } from "./renewal-reward.js";
 
 export interface TimedModel {
@@ -65,28 +66,15 @@ export async function meansByInversion(
     for (let k = jumps.rowStart[i]; k < jumps.rowStart[i + 1]; k++)
       amounts[k] = impulseMoment(reward, chain.actions[chain.codes[entries[k]]], states[i], 1);
   }
-  const tallies = [
-    ...signedParts(gather(reward.rates, states)).map(({ sign, part }) => ({
-      sign,
-      staying: part,
-      amounts: amounts.map(() => 0),
-    })),
-    ...signedParts(amounts).map(({ sign, part }) => ({
-      sign,
-      staying: new Float64Array(states.length),
-      amounts: part,
-    })),
+  const [rates, none] = [gather(reward.rates, states), new Float64Array(states.length)];
+  const parts = [
+    ...signedParts(rates).map(({ sign, part }) => ({ sign, ...stateReward(renewal, part) })),
+    ...signedParts(amounts).map(({ sign, part }) => ({ sign, staying: none, amounts: part })),
   ];
   const terms: Estimate[][] = [];
-  for (const renewalReward of tallies) {
-    terms.push(
-      await new Inversion(
-        renewal,
-        renewalReward,
-        { integrated: cumulative && largestMagnitude(renewalReward.staying) > 0 },
-        tighter(context, 1.1),
-      ).values(times),
-    );
+  for (const part of parts) {
+    const shape = { integrated: cumulative && largestMagnitude(part.staying) > 0 };
+    terms.push(await new Inversion(renewal, part, shape, tighter(context, 1.1)).values(times));
   }
-  return times.map((_, t) => linear(tallies.map(({ sign }, part) => [sign, terms[part][t]])));
+  return times.map((_, t) => linear(parts.map(({ sign }, part) => [sign, terms[part][t]])));
 }

@@ -1,25 +1,29 @@
-// A renewal reward at a time, through its transform (Ciardo et al., equation 6). Jumps and kinks near the time are taken out of
-// the transform and added back exactly.
+// A renewal reward at a time, through its transform (Ciardo et al., equation 6). Jumps and kinks near the time are
+// taken out of the transform and added back exactly. The error is estimated, not proved.
 
 import { once, remembered } from "../../caching.js";
-import { sequence, sumOf } from "../../chain/arrays.js";
-import { restrict } from "../../chain/subchain.js";
+import { sumOf } from "../../chain/arrays.js";
+import { wholeOf } from "../../chain/subchain.js";
 import { LimitError } from "../../errors.js";
 import { type Complex, complex, exp, over, plus, scale, times } from "../../models/laws/complex.js";
 import { ComplexSystem } from "../../models/laws/complex-system.js";
 import type { Corner, Measure, Transform } from "../../models/laws/law.js";
 import { TABLE_ERROR } from "../../models/laws/table.js";
-import { allowedWidth, type Context, type Estimate, estimateOf, UNIT, widened, within } from "../intervals/estimate.js";
+import { notNegative } from "../intervals/derived.js";
+import { allowedWidth, type Context, type Estimate, estimateOf, UNIT, widened } from "../intervals/estimate.js";
 import { eliminationOrder } from "../linear/ordering.js";
+import {
+  CORNER_WORK,
+  MOST_SERIES_TERMS,
+  MOST_SERIES_WORK,
+  MOST_TRANSFORM_WORK,
+  TRANSFORM_OVERHEAD,
+} from "../planner/costs.js";
 import { SAME_TIME } from "./corners.js";
 import { type Inverse, inverses, type Series, saddlePoint, type Transformed, termOf } from "./fourier.js";
 import type { Renewal, RenewalReward } from "./renewal.js";
 import { findRinging, Timing } from "./ringing.js";
 
-/** Complex multiplications for one value of the transform, and for all those of one time. */
-const MOST_WORK = 2e7;
-const MOST_TOTAL_WORK = 2e10;
-const MOST_TERMS = 2 ** 17;
 /** An oscillation below this share of the answer cannot be told from the errors of a table. */
 const QUIETEST = 1e-7;
 
@@ -71,7 +75,7 @@ export class TransformDomain {
       const whole = transform(s);
       return whole && plus(whole, scale(times(imitation, pole), -1));
     };
-    const mostTerms = Math.min(MOST_TERMS, MOST_TOTAL_WORK / (work + 10 * near.length));
+    const mostTerms = Math.min(MOST_SERIES_TERMS, MOST_SERIES_WORK / (work + CORNER_WORK * near.length));
     const inverse = await this.summed({ transform: smooth, t, saddle }, exact, mostTerms, allowed);
     if (!inverse) return undefined;
     const { value, terms } = inverse;
@@ -84,11 +88,7 @@ export class TransformDomain {
     const interval = Number.isFinite(total + error)
       ? widened({ lower: total, upper: total }, 2 * TABLE_ERROR, error)
       : { lower: 0, upper: Number.POSITIVE_INFINITY };
-    return within(
-      estimateOf(interval, { guarantee: "estimated", method: "inversion", iterations: terms }),
-      0,
-      Number.POSITIVE_INFINITY,
-    );
+    return notNegative(estimateOf(interval, { guarantee: "estimated", method: "inversion", iterations: terms }));
   }
 
   /** Doubles the terms until the value has settled, and nothing that matters lies beyond them. */
@@ -134,10 +134,10 @@ export class TransformDomain {
 
   private async prepare(): Promise<{ system: ComplexSystem; timing: Timing; work: number }> {
     const { jumps, clocks } = this.renewal;
-    const { rates } = restrict(jumps, sequence(jumps.size));
-    const plan = await eliminationOrder(rates, MOST_WORK, Number.POSITIVE_INFINITY, this.context.task);
-    const work = (plan?.work ?? MOST_WORK) + 100 * (jumps.size + clocks.length);
-    if (!plan || work > MOST_WORK)
+    const { rates } = wholeOf(jumps);
+    const plan = await eliminationOrder(rates, MOST_TRANSFORM_WORK, Number.POSITIVE_INFINITY, this.context.task);
+    const work = (plan?.work ?? MOST_TRANSFORM_WORK) + TRANSFORM_OVERHEAD * (jumps.size + clocks.length);
+    if (!plan || work > MOST_TRANSFORM_WORK)
       throw new LimitError(
         "this model is too large for transform inversion. Use --method simulate, or phase-type times and impulses",
       );

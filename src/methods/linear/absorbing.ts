@@ -4,7 +4,7 @@
 // the error of x lies between min(lo, 0) and max(hi, 0) times the mean time to leave. That time is bounded likewise:
 // if A·t >= c > 0 everywhere, it is at most t / c.
 
-import { extent, largestMagnitude, setWhere, sumOf, weightedSum } from "../../chain/arrays.js";
+import { extent, largestMagnitude, sumOf, weightedSum } from "../../chain/arrays.js";
 import { longestRow } from "../../chain/matrix.js";
 import { canReach } from "../../chain/reachability.js";
 import type { Subchain } from "../../chain/subchain.js";
@@ -19,7 +19,7 @@ import {
   type VectorEstimate,
 } from "../intervals/estimate.js";
 import { sumError } from "../intervals/exact-arithmetic.js";
-import { BY_ELIMINATION, type Effort, Elimination, findOrder } from "./direct.js";
+import { BY_ELIMINATION, type Effort, Elimination } from "./direct.js";
 import { effortsFor, IterativeSolver } from "./iterative-solver.js";
 import { Residual } from "./residual.js";
 
@@ -121,8 +121,7 @@ export class AbsorbingSystem {
 
   private async eliminate(): Promise<Elimination | undefined> {
     const effort = this.elimination ? undefined : this.efforts.shift();
-    const order = effort && (await findOrder(this.part, effort, this.context));
-    if (order) this.elimination = await Elimination.of(this.part, order, this.context);
+    if (effort) this.elimination = await Elimination.within(this.part, effort, this.context);
     return this.elimination;
   }
 
@@ -140,10 +139,8 @@ export class AbsorbingSystem {
   }
 
   private iterative(transposed: boolean): IterativeSolver {
-    const iterative =
-      this.iteratives[+transposed] ?? new IterativeSolver(this.part, { closed: false, transposed }, this.context);
-    this.iteratives[+transposed] = iterative;
-    return iterative;
+    this.iteratives[+transposed] ??= new IterativeSolver(this.part, { closed: false, transposed }, this.context);
+    return this.iteratives[+transposed] as IterativeSolver;
   }
 
   /** Turns to the last iterative methods, once. */
@@ -169,10 +166,7 @@ export class AbsorbingSystem {
     const [x, lost, lower, upper] = Array.from({ length: 4 }, () => new Float64Array(size));
     const rounding = 4 * sumRounding(longestRow(this.part.rates) + 8);
     const hasTimes = Number.isFinite(times[0]);
-    const earns = canReach(
-      this.part.rates,
-      setWhere(size, (i) => b[i] > 0),
-    );
+    const earns = canReach(this.part.rates, (i) => b[i] > 0);
     let target = (tolerance * sumOf(b)) / (8 * size);
     for (let error = largestMagnitude(b); ; ) {
       const range = residual.range;

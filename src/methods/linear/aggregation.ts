@@ -6,7 +6,7 @@ import { exitRates } from "../../chain/chain.js";
 import { components, groupByComponent } from "../../chain/components.js";
 import type { Subchain } from "../../chain/subchain.js";
 import type { Context } from "../intervals/estimate.js";
-import { Elimination, findOrder } from "./direct.js";
+import { Elimination } from "./direct.js";
 
 /** A transition is weak if it is below this share of its row's greatest. Smaller shares give fewer blocks. */
 const WEAK_SHARES = [1e-2, 1e-4, 1e-6];
@@ -98,9 +98,8 @@ export async function coarseCorrection(
     const coarse = coarsen(part, count, of, weights, regularization);
     if (count === 1 && coarse.leak[0] > RARE * weights.reduce((sum, weight, i) => sum + weight * part.exits[i], 0))
       return undefined;
-    const order = await findOrder(coarse, "cheap", context);
-    if (!order) continue;
-    const elimination = await Elimination.of(coarse, order, context);
+    const elimination = await Elimination.within(coarse, "cheap", context);
+    if (!elimination) continue;
     return (residual, x) => {
       totals.fill(0);
       for (let i = 0; i < x.length; i++) if (of[i] !== OUTSIDE) totals[of[i]] += weights[i] * residual[i];

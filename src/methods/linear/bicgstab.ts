@@ -1,3 +1,5 @@
+// Preconditioned BiCGSTAB (van der Vorst, 1992). It proves nothing: its caller bounds the error by the residual.
+
 import { largestMagnitude } from "../../chain/arrays.js";
 import type { Backend, Vector } from "../../kernels/backend.js";
 import type { Task } from "../../task.js";

@@ -72,6 +72,12 @@ export class Elimination {
     return new Elimination(factors, order, backend.vector(order.length), rounding, exits);
   }
 
+  /** Finds an order and factorizes, or gives undefined where that is beyond the effort. */
+  static async within(part: Subchain, effort: Effort, context: Context): Promise<Elimination | undefined> {
+    const plan = await findOrder(part, effort, context);
+    return plan && Elimination.of(part, plan, context);
+  }
+
   /** The size of the factors. */
   get entries(): number {
     return this.factors.entries + this.order.length;

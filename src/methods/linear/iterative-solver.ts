@@ -162,13 +162,8 @@ export class IterativeSolver {
       context.task.begin("incomplete elimination");
       const leak = options.closed ? part.exits.map((exit) => exit * REGULARIZATION) : part.leak;
       const most = Math.min(drop[1] * matrix.rowStart[matrix.size] + 2e6, 1.2e8);
-      const factors = await factorize(
-        backend.system(part.rates, leak),
-        new Int32Array(matrix.size),
-        drop[0],
-        context,
-        most,
-      );
+      const system = backend.system(part.rates, leak);
+      const factors = await factorize(system, new Int32Array(matrix.size), drop[0], context, most);
       if (!factors) return false;
       this.precondition = (x, b) => {
         backend.combine(x, 1, b, 0, b);
@@ -189,12 +184,8 @@ export class IterativeSolver {
     const { part, options, context } = this;
     const { backend } = context;
     if (options.transposed) return undefined;
-    const correct = await coarseCorrection(
-      part,
-      () => backend.scoped(() => this.roughOccupancy()),
-      options.closed ? REGULARIZATION : 0,
-      context,
-    );
+    const occupancy = () => backend.scoped(() => this.roughOccupancy());
+    const correct = await coarseCorrection(part, occupancy, options.closed ? REGULARIZATION : 0, context);
     if (!correct) return undefined;
     const [residual, more] = [backend.vector(part.rates.size), backend.vector(part.rates.size)];
     return (x, b) => {

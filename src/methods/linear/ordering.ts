@@ -1,12 +1,11 @@
 // The order in which to eliminate states: component by component, successors first (Ciardo et al., section 5), and
 // within a component so as to keep the fill small.
+
 import { components, groupByComponent } from "../../chain/components.js";
 import { accumulate, type Matrix } from "../../chain/matrix.js";
 import type { Task } from "../../task.js";
+import { narrowElimination } from "../planner/costs.js";
 import { type Graph, minimumDegree } from "./minimum-degree.js";
-
-/** Work per entry at which the states' own order is good enough. */
-const NARROW = 40;
 
 export interface EliminationOrder {
   readonly order: Int32Array;
@@ -90,7 +89,7 @@ export async function eliminationOrder(
   let largest = 0;
   for (let c = 0; c < parts.count; c++) largest = Math.max(largest, start[c + 1] - start[c]);
   let best = { order: states, work: envelopeWork(rates, states, parts.of) };
-  if (best.work > NARROW * rates.rowStart[rates.size] + 1e6 && largest <= largestSearched) {
+  if (best.work > narrowElimination(rates.rowStart[rates.size]) && largest <= largestSearched) {
     task.begin("ordering");
     const found = await minimumDegree(undirected(rates, parts.of), Math.min(mostWork, best.work), task);
     if (found && found.work < best.work)

@@ -1,3 +1,5 @@
+// The residual of an approximate solution, on which the bounds of the iterative methods rest.
+
 import { extent, largestMagnitude } from "../../chain/arrays.js";
 import { longestRow } from "../../chain/matrix.js";
 import type { Subchain } from "../../chain/subchain.js";

@@ -3,8 +3,10 @@
 // By elimination: fix a root, and find the time spent in each other state per unit of time in the root.
 // By iteration: for any vector h, the long-run reward lies between the least and the greatest entry of r + Q·h
 // (Odoni), because the stationary distribution times Q is zero. So h may be found by any means.
+
 import { extent, largestMagnitude, sequence, sumOf, weightedSum } from "../../chain/arrays.js";
 import { restrict, type Subchain, spread } from "../../chain/subchain.js";
+import { around } from "../intervals/derived.js";
 import {
   allowedWidth,
   type Context,
@@ -54,11 +56,8 @@ async function eliminate(part: Subchain, effort: Effort, context: Context): Prom
     const times = elimination.solve(start, true);
     const total = sumOf(times);
     const values = times.map((time) => time / total);
-    return {
-      elimination,
-      root,
-      distribution: { ...BY_ELIMINATION, values, relative: 2 * elimination.rounding, absolute: 1e-100 },
-    };
+    const distribution = { ...BY_ELIMINATION, values, relative: 2 * elimination.rounding, absolute: 1e-100 };
+    return { elimination, root, distribution };
   };
   return (await attempt(plan.order[size - 1])) ?? attempt(await likeliestState(part, plan, context));
 }
@@ -67,10 +66,8 @@ async function eliminate(part: Subchain, effort: Effort, context: Context): Prom
 function likeliestState(part: Subchain, plan: EliminationOrder, context: Context): Promise<number> {
   return context.backend.scoped(async () => {
     const leak = part.exits.map((exit) => (1e10 * exit) / MOST_JUMPS);
-    const times = (await Elimination.of({ ...part, leak }, plan, context)).solve(
-      leak.map(() => 1),
-      true,
-    );
+    const elimination = await Elimination.of({ ...part, leak }, plan, context);
+    const times = elimination.solve(new Float64Array(leak.length).fill(1), true);
     return argmax(times.map((time, i) => time * part.exits[i]));
   });
 }
@@ -102,7 +99,7 @@ export class ClosedClass {
       if (!rooted) return undefined;
       const { values: weights, relative, absolute } = rooted.distribution;
       const mean = weightedSum(weights, values);
-      return estimateOf(widened({ lower: mean, upper: mean }, relative, absolute * greatest), BY_ELIMINATION);
+      return around(mean, relative, absolute * greatest, BY_ELIMINATION);
     };
     if (isDone(byFactors(await this.eliminate(false)))) return best as Estimate;
     this.iterative ??= new IterativeSolver(this.part, { closed: true, transposed: false }, this.context);
@@ -148,10 +145,8 @@ export class ClosedClass {
       error = sumOf(bounds);
       if (!times && (error <= 1e-3 * flow || iterative.exhausted)) {
         const root = argmax(x.map((probability, i) => probability * part.exits[i]));
-        const others = restrict(
-          part.rates,
-          sequence(size).filter((state) => state !== root),
-        );
+        const rest = sequence(size).filter((state) => state !== root);
+        const others = restrict(part.rates, rest);
         const found = await context.backend.scoped(() => new AbsorbingSystem(others, context).timeBound());
         times = spread(found, others.states, new Float64Array(size));
       }
@@ -192,12 +187,8 @@ class OdoniBounds {
       const before = width(this.estimate);
       const target = Math.min(allowedWidth(guess, tolerance) / 4, before / 8);
       const centre = midpoint(residual.range);
-      residual.add(
-        await iterative.approximate(
-          residual.values.map((value) => value - centre),
-          target,
-        ),
-      );
+      const centred = residual.values.map((value) => value - centre);
+      residual.add(await iterative.approximate(centred, target));
       iterative.report(width(this.estimate) / before);
       const { lower, upper } = this.estimate;
       guess = lower > 0 ? lower : Math.min(guess, upper / 100);

@@ -1,5 +1,5 @@
 // The long run of any chain: each closed class by itself, weighted by the chance of ending in it.
-import { complement, gather, largestMagnitude, Sum } from "../../chain/arrays.js";
+import { complement, gather, largestMagnitude, sumOf } from "../../chain/arrays.js";
 import type { SignedValues } from "../../chain/chain.js";
 import { closedClasses } from "../../chain/components.js";
 import type { Matrix } from "../../chain/matrix.js";
@@ -46,11 +46,8 @@ export class ClassSolver {
   private async with<Result>(states: Int32Array, use: (closed: ClosedClass) => Promise<Result>): Promise<Result> {
     const { chain, context } = this;
     if (context.task.due) await context.task.pause();
-    const part = restrict(
-      chain,
-      states,
-      states.length < chain.size ? placesOf(states, chain.size, this.places) : undefined,
-    );
+    const places = states.length < chain.size ? placesOf(states, chain.size, this.places) : undefined;
+    const part = restrict(chain, states, places);
     return context.backend.scoped(() => use(new ClosedClass(part, context)));
   }
 }
@@ -120,15 +117,13 @@ export async function longRunDistribution(
   const values = new Float64Array(chain.size);
   let [origin, relative, absolute] = [jointOrigin([phase?.spent ?? BY_GRAPH]), 0, phase?.spent.escapeError ?? 0];
   for (const states of classes) {
-    const weight = new Sum();
-    if (phase) for (const state of states) weight.add(phase.entered[state]);
-    else weight.add(1);
-    if (weight.value === 0) continue;
+    const weight = phase ? sumOf(gather(phase.entered, states)) : 1;
+    if (weight === 0) continue;
     const inClass = await solver.distribution(states);
-    for (let row = 0; row < states.length; row++) values[states[row]] = weight.value * inClass.values[row];
+    for (let row = 0; row < states.length; row++) values[states[row]] = weight * inClass.values[row];
     origin = jointOrigin([origin, inClass]);
     relative = Math.max(relative, inClass.relative);
-    absolute += weight.value * inClass.absolute;
+    absolute += weight * inClass.absolute;
   }
   return { ...origin, values, relative: relative + 2 * (phase?.spent.relative ?? 0), absolute };
 }

@@ -35,12 +35,10 @@ class Refinement {
   ) {
     const { size } = chain;
     const groups = groupByComponent(first);
-    [this.count, this.of, this.states, this.incoming] = [
-      first.count,
-      first.of.slice(),
-      groups.states,
-      transpose(chain),
-    ];
+    this.count = first.count;
+    this.of = first.of.slice();
+    this.states = groups.states;
+    this.incoming = transpose(chain);
     [this.place, this.start, this.end, this.marked, this.touched] = Array.from(
       { length: 5 },
       () => new Int32Array(size + 1),

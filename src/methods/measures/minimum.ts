@@ -1,7 +1,7 @@
 // The worst reward rate met by a time (Wu and Meyer, section 3). P[minimum > q] is survival in the chain whose states
 // at or below q absorb. For P[minimum = q] the paper subtracts two such terms; here the chain notes whether it has met
 // q, so that a small probability keeps its digits, and the conditional mean of section 3.4 is a first moment in it.
-import { allStates, complement, setWhere, supportOf, vectorOf, weightedSum } from "../../chain/arrays.js";
+import { allStates, complement, extent, setWhere, supportOf, vectorOf, weightedSum } from "../../chain/arrays.js";
 import { ChainBuilder } from "../../chain/builder.js";
 import { type Chain, impulseMoment, type Reward } from "../../chain/chain.js";
 import { canReach, reachableFrom } from "../../chain/reachability.js";
@@ -36,10 +36,7 @@ export class WorstRate {
     const { chain, reward, initial } = this;
     const starts = supportOf(initial);
     const reached = time > 0 ? reachableFrom(chain, starts) : starts;
-    const best = reward.rates.reduce(
-      (most, rate, i) => (starts[i] ? Math.max(most, rate) : most),
-      Number.NEGATIVE_INFINITY,
-    );
+    const best = extent(reward.rates.filter((_, i) => starts[i]))[1];
     return distinctLevels(reward.rates.filter((rate, i) => reached[i] && rate <= best));
   }
 
@@ -53,34 +50,25 @@ export class WorstRate {
     const windows = times.map((to) => ({ from: 0, to }));
     const reach = (of: Chain, right: Uint8Array, start: Float64Array, negated: boolean) =>
       untilAtStart({ chain: of, left: allStates(of.size), right, negated, strict: false }, windows, start, context);
-    if (statistic !== "pmf")
-      return reach(
-        chain,
-        setWhere(chain.size, (i) => countsTowards("cdf", reward.rates[i], level)),
-        initial,
-        statistic === "tail",
-      );
+    if (statistic !== "pmf") {
+      const atOrBelow = setWhere(chain.size, (i) => countsTowards("cdf", reward.rates[i], level));
+      return reach(chain, atOrBelow, initial, statistic === "tail");
+    }
     if (!reward.rates.some((rate) => isSameLevel(rate, level))) return times.map(() => exactly(0));
     const noted = this.noting(level);
     if (Number.isFinite(times[0]))
       return (await transientMeasures(noted, [partsOf(noted.terminal, false)], times, context)).map(([each]) => each);
     const mayFall = canReach(noted.chain, complement(noted.live));
-    return reach(
-      noted.chain,
-      setWhere(noted.chain.size, (i) => noted.terminal[i] > 0 && !mayFall[i]),
-      noted.initial,
-      false,
-    );
+    const settled = setWhere(noted.chain.size, (i) => noted.terminal[i] > 0 && !mayFall[i]);
+    return reach(noted.chain, settled, noted.initial, false);
   }
 
   /** For each time, raw moments of the given orders, or the variance. */
   async moments(orders: readonly number[] | "variance", times: readonly number[]): Promise<Estimate[][]> {
     const levels = this.levels(Math.max(...times.slice(-1), times[0]));
     const masses: Estimate[][] = [];
-    for (const level of levels)
-      masses.push(
-        await this.probabilities("pmf", level, times, tighter(this.context, orders === "variance" ? 16 : 1.1)),
-      );
+    const context = tighter(this.context, orders === "variance" ? 16 : 1.1);
+    for (const level of levels) masses.push(await this.probabilities("pmf", level, times, context));
     return times.map((_, t) => {
       const about = (centre: number, order: number) =>
         linear(levels.map((level, l) => [(level - centre) ** order, masses[l][t]]));
@@ -103,13 +91,8 @@ export class WorstRate {
     const impulse = (k: number, state: number, l: number) =>
       impulseMoment(reward, noted.chain.actions[noted.chain.codes[k]], state % size, l);
     const rates = vectorOf(2 * size + 1, (i) => reward.rates[i % size]);
-    const moments = await accumulatedMoments(
-      { ...noted, rates, impulse: reward.impulses.length > 0 ? impulse : undefined },
-      [noted.initial],
-      1,
-      times,
-      tighter(context, 3),
-    );
+    const accumulation = { ...noted, rates, impulse: reward.impulses.length > 0 ? impulse : undefined };
+    const moments = await accumulatedMoments(accumulation, [noted.initial], 1, times, tighter(context, 3));
     return moments.map(([mass, earned], t) => {
       if (times[t] === 0 && !atOnce) return undefined;
       // The chance of the condition is too small for a double.
@@ -139,11 +122,7 @@ export class WorstRate {
       for (let k = rowStart[state]; k < rowStart[state + 1]; k++)
         builder.add(place, placeOf(columns[k], hasMet), table[codes[k]], actions[codes[k]]);
     }
-    return {
-      chain: builder.finish(2 * size + 1),
-      live,
-      initial,
-      terminal: vectorOf(2 * size + 1, (i) => Number(i >= size) * live[i]),
-    };
+    const terminal = vectorOf(2 * size + 1, (i) => Number(i >= size) * live[i]);
+    return { chain: builder.finish(2 * size + 1), live, initial, terminal };
   }
 }

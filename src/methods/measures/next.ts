@@ -1,3 +1,5 @@
+// PRISM's operator X, from the jump probabilities of each state.
+
 import type { StateSet } from "../../chain/arrays.js";
 import type { Matrix } from "../../chain/matrix.js";
 import { BY_GRAPH, type StateBounds, sumRounding } from "../intervals/estimate.js";

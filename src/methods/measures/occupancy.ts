@@ -30,12 +30,6 @@ export async function timeSpent(
   const { states, spent } = await transientPhase(chain, initial, context);
   const { recurrent } = closedClasses(chain);
   const reached = reachableFrom(chain, supportOf(initial));
-  return {
-    ...spent,
-    values: spread(
-      spent.values,
-      states,
-      initial.map((_, i) => (recurrent[i] && reached[i] ? Number.POSITIVE_INFINITY : 0)),
-    ),
-  };
+  const forever = initial.map((_, i) => (recurrent[i] && reached[i] ? Number.POSITIVE_INFINITY : 0));
+  return { ...spent, values: spread(spent.values, states, forever) };
 }

@@ -5,21 +5,12 @@ import { signedValues } from "../../chain/chain.js";
 import { closedClasses } from "../../chain/components.js";
 import type { Matrix } from "../../chain/matrix.js";
 import { reachableFrom } from "../../chain/reachability.js";
-import {
-  type Context,
-  type Estimate,
-  estimateOf,
-  exactly,
-  isAccurate,
-  tighter,
-  UNIT,
-  widened,
-  within,
-} from "../intervals/estimate.js";
+import { around, asProbability } from "../intervals/derived.js";
+import { type Context, type Estimate, exactly, isAccurate, tighter, UNIT } from "../intervals/estimate.js";
 import { countsTowards, distinctLevels, type LevelStatistic, levelIndex, quantileAmong } from "../intervals/levels.js";
 import { varianceOf } from "../intervals/variance.js";
-import { transientVector } from "../planner/transient.js";
 import { meansAtStart } from "./means.js";
+import { stateProbabilities } from "./occupancy.js";
 
 export interface RateProcess {
   readonly chain: Matrix;
@@ -29,12 +20,11 @@ export interface RateProcess {
   meanOf?(values: Float64Array, times: readonly number[], context: Context): Promise<Estimate[]>;
 }
 
-async function meanOf(
-  process: RateProcess,
-  values: Float64Array,
-  times: readonly number[],
-  context: Context,
-): Promise<Estimate[]> {
+type OfRate = (rate: number) => number;
+
+/** The mean at each time of a function of the rate or, with none, of the rate itself. */
+async function meanOf(process: RateProcess, of: OfRate | undefined, times: readonly number[], context: Context) {
+  const values = of ? process.rates.map(of) : process.rates;
   if (process.meanOf) return process.meanOf(values, times, context);
   return (await meansAtStart(process, [signedValues(values)], times, false, context)).map(([mean]) => mean);
 }
@@ -45,7 +35,7 @@ export function rateMoments(
   times: readonly number[],
   context: Context,
 ): Promise<Estimate[]> {
-  return meanOf(process, order === 1 ? process.rates : process.rates.map((rate) => rate ** order), times, context);
+  return meanOf(process, order === 1 ? undefined : (rate) => rate ** order, times, context);
 }
 
 /** Moments are taken about a point near the mean, so that the subtraction loses nothing. */
@@ -55,13 +45,7 @@ export async function rateVariances(
   context: Context,
 ): Promise<Estimate[]> {
   const about = async (centre: number, when: readonly number[]) => {
-    const moment = (order: number) =>
-      meanOf(
-        process,
-        process.rates.map((rate) => (rate - centre) ** order),
-        when,
-        tighter(context, 8),
-      );
+    const moment = (order: number) => meanOf(process, (rate) => (rate - centre) ** order, when, tighter(context, 8));
     const [first, second] = [await moment(1), await moment(2)];
     return first.map((each, t) => varianceOf(each, second[t]));
   };
@@ -85,14 +69,7 @@ export async function rateProbabilities(
 ): Promise<Estimate[]> {
   const counts = (rate: number) => countsTowards(statistic, rate, level);
   if (process.rates.every(counts)) return times.map(() => exactly(1));
-  return (
-    await meanOf(
-      process,
-      process.rates.map((rate) => +counts(rate)),
-      times,
-      context,
-    )
-  ).map((each) => within(each, 0, 1));
+  return (await meanOf(process, (rate) => +counts(rate), times, context)).map(asProbability);
 }
 
 /** The distribution of the rate at one time, for many levels or quantiles. */
@@ -137,20 +114,12 @@ async function sumsAt(
   time: number,
   context: Context,
 ) {
-  const vector = await transientVector(
-    { chain },
-    { direction: "forward", start: initial, time, cumulative: false },
-    context,
-  );
+  const vector = await stateProbabilities(chain, initial, time, context);
   const sums = levels.map(() => new Sum());
   for (let i = 0; i < rates.length; i++) sums[levelIndex(levels, rates[i])].add(vector.values[i]);
   const masses = vectorOf(levels.length, (l) => sums[l].value);
   return (first: number, count: number): Estimate => {
     const total = masses.subarray(first, first + count).reduce((a, b) => a + b);
-    return within(
-      estimateOf(widened({ lower: total, upper: total }, vector.relative + count * UNIT, vector.absolute), vector),
-      0,
-      1,
-    );
+    return asProbability(around(total, vector.relative + count * UNIT, vector.absolute, vector));
   };
 }

@@ -36,12 +36,5 @@ export function nextSupport(chain: Matrix, target: StateSet): Support {
 
 export function steadySupport(chain: Matrix, target: StateSet): Support {
   const { recurrent } = closedClasses(chain);
-  return supportBy(
-    (set) =>
-      canReach(
-        chain,
-        set.map((holds, i) => holds & recurrent[i]),
-      ),
-    target,
-  );
+  return supportBy((set) => canReach(chain, (i) => set[i] & recurrent[i]), target);
 }

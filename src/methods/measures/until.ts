@@ -6,6 +6,7 @@ import type { Matrix } from "../../chain/matrix.js";
 import { canReach } from "../../chain/reachability.js";
 import { flowInto, spread } from "../../chain/subchain.js";
 import { valueOnLeaving } from "../absorption/value-on-leaving.js";
+import { added, asProbability, loosened } from "../intervals/derived.js";
 import {
   averageOver,
   boundsOf,
@@ -15,12 +16,9 @@ import {
   fromBelow,
   jointOrigin,
   knownExactly,
-  linear,
   type StateBounds,
   tighter,
   UNIT,
-  widened,
-  within,
 } from "../intervals/estimate.js";
 import { transientMeasures, transientVector } from "../planner/transient.js";
 import { liveStates, type Process, partsOf, type StartedProcess } from "../transient/problem.js";
@@ -67,12 +65,9 @@ async function stoppedAtStart(
   const atOnce = averageOver(process.initial, knownExactly(left));
   return moved.map(([later], t) => {
     if (times[t] === 0) return averageOver(process.initial, terminal);
-    const { lower, upper, value } = linear([
-      [1, atOnce],
-      [1, later],
-    ]);
+    const { lower, upper, value } = added(atOnce, later);
     const bounds = { lower, upper: upper * (1 + relative) + absolute };
-    return within(estimateOf(bounds, jointOrigin([terminal, later]), value * (1 + relative / 2)), 0, 1);
+    return asProbability(estimateOf(bounds, jointOrigin([terminal, later]), value * (1 + relative / 2)));
   });
 }
 
@@ -172,26 +167,11 @@ async function sharingTheStart(
   const waiting = { chain: until.chain, live: until.left, initial };
   const failed = knownExactly(vectorOf(initial.length, (i) => +(until.negated && !until.left[i])));
   const [early] = await stoppedAtStart(waiting, failed, [from], context);
-  const opened = await transientVector(
-    waiting,
-    { direction: "forward", start: initial, time: from, cumulative: false },
-    context,
-  );
+  const movement = { direction: "forward", start: initial, time: from, cumulative: false } as const;
+  const opened = await transientVector(waiting, movement, context);
   const { process, outcome } = openWindow(until);
   const later = await stoppedAtStart({ ...process, initial: opened.values }, outcome, lengths, context);
-  return later.map((each) => {
-    const carried = estimateOf(
-      widened(each, opened.relative, opened.absolute),
-      jointOrigin([opened, each]),
-      each.value,
-    );
-    return within(
-      linear([
-        [1, early],
-        [1, carried],
-      ]),
-      0,
-      1,
-    );
-  });
+  return later.map((each) =>
+    asProbability(added(early, loosened(each, opened.relative, opened.absolute, jointOrigin([opened, each])))),
+  );
 }

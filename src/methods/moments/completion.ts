@@ -1,6 +1,9 @@
 // Moments of the time needed to earn an amount of work (Racz and Telek). It is the reward accumulated by the dual chain,
 // in which time and reward have changed places. There a stay among zero-rate states is a random impulse of time, whose
 // moments come from the factors of those states: the case that their section 4.2 leaves open.
+//
+// The generator T and the diagonal F of their Theorem 2 (equation 19) are `changed.chain` and `slowness` here, and
+// racz-telek.ts has the recurrence of their Theorem 4. The bounds are proved, except for work with a density.
 
 import {
   allStates,
@@ -22,21 +25,23 @@ import { perturbation } from "../absorption/by-expansion.js";
 import { eliminateVanishing, type Reduced, tooMuchFill } from "../absorption/ciardo.js";
 import { lifetimeOf } from "../absorption/lifetime.js";
 import { padded, type TimeChanged, timeChanged } from "../absorption/time-change.js";
+import { loosened, loosenedAtScale } from "../intervals/derived.js";
 import {
   type Context,
   type Estimate,
-  estimateOf,
   exactly,
   linear,
   type StateBounds,
   sumRounding,
-  widened,
+  tighter,
 } from "../intervals/estimate.js";
 import { accumulatedMoments, momentsEverywhere, type Starts } from "./accumulated.js";
 import type { Accumulation } from "./racz-telek.js";
 import { accumulatedVariances } from "./variances.js";
 
+/** Where the mass of a law that lies below every node is put. */
 const LEAST_WORK = 1e-200;
+/** Speeds within this factor of each other count as near. */
 const NEAR_SPEEDS = 2;
 
 /** No reward may be negative, and every impulse must be of phase type. */
@@ -94,12 +99,8 @@ export class Completion {
   /** The moments for a random amount of work, by Gauss rules over its law (equation 8). Two rules give the error. */
   async momentsForRandomWork(initial: Float64Array, order: number, work: Law, context: Context): Promise<Estimate[]> {
     const rules = [1, 2].map((pieces) => quadrature(work, order, pieces));
-    const moments = await this.moments(
-      initial,
-      order,
-      rules.flat().map(([amount]) => amount),
-      { ...context, tolerance: context.tolerance / 4 },
-    );
+    const amounts = rules.flat().map(([amount]) => amount);
+    const moments = await this.moments(initial, order, amounts, tighter(context, 4));
     return moments[0].map((_, j) => {
       const [coarse, fine] = rules.map((rule, r) =>
         linear(
@@ -108,11 +109,8 @@ export class Completion {
         ),
       );
       if (j === 0 || work.isDiscrete || !Number.isFinite(fine.value)) return j === 0 ? exactly(1) : fine;
-      return estimateOf(
-        widened(fine, 2 * TABLE_ERROR, 2 * Math.abs(fine.value - coarse.value)),
-        { ...fine, guarantee: "estimated" },
-        fine.value,
-      );
+      const gap = Math.abs(fine.value - coarse.value);
+      return loosened(fine, 2 * TABLE_ERROR, 2 * gap, { ...fine, guarantee: "estimated" });
     });
   }
 
@@ -152,14 +150,7 @@ export class Completion {
     const fastest = fastestExit(dual.chain);
     const results = await run(dual, reduced ? reduced.enter(start) : [start]);
     return results.map((row, w) =>
-      row.map((each) =>
-        estimateOf(
-          widened(each, order * perturbation(rounding, dual.chain, fastest, amounts[w])),
-          each,
-          each.value,
-          each.scale,
-        ),
-      ),
+      row.map((each) => loosenedAtScale(each, order * perturbation(rounding, dual.chain, fastest, amounts[w]))),
     );
   }
 

@@ -1,8 +1,9 @@
 // Runs the recurrence for moments: step by step on a sparse chain, or by squaring on a small stiff one.
+// The bounds are proved. Unlike the ε of Racz and Telek's Theorem 5, the tolerance is relative.
 
 import { extent, gather, largestMagnitude, sumOf, weightedSum } from "../../chain/arrays.js";
 import type { Subchain } from "../../chain/subchain.js";
-import { TINY, type Vector } from "../../kernels/backend.js";
+import { type Backend, type Probe, type Product, TINY, type Vector } from "../../kernels/backend.js";
 import { factorial } from "../../models/laws/special.js";
 import { BY_GRAPH, type Context, type Origin, sumRounding, UNIT } from "../intervals/estimate.js";
 import {
@@ -72,12 +73,8 @@ export async function rawMoments(pass: MomentPass, times: readonly number[], con
   }
   const rate = rateFor(part, horizon);
   const squared = times.length * squaredMomentSeconds(part.states.length, rate * horizon, order);
-  const isBetter = prefersSquaredMoments(
-    squared,
-    steppedMomentSeconds(part, rate, horizon, order),
-    rate * horizon,
-    context.tolerance,
-  );
+  const stepped = steppedMomentSeconds(part, rate, horizon, order);
+  const isBetter = prefersSquaredMoments(squared, stepped, rate * horizon, context.tolerance);
   const results: RawMoments[] = [];
   if (context.method === "squaring" ? Number.isFinite(squared) : context.method !== "uniformization" && isBetter) {
     for (const time of times) results.push(await context.backend.scoped(() => squaredMoments(pass, time, context)));
@@ -88,13 +85,8 @@ export async function rawMoments(pass: MomentPass, times: readonly number[], con
   for (let open = Array.from(times.keys()); open.length > 0; ) {
     const least = extent(open.map((t) => times[t]))[1] * 10 ** (-80 / order);
     const group = open.filter((t) => times[t] >= least);
-    const found = await context.backend.scoped(() =>
-      steppedMoments(
-        pass,
-        group.map((t) => times[t]),
-        context,
-      ),
-    );
+    const together = group.map((t) => times[t]);
+    const found = await context.backend.scoped(() => steppedMoments(pass, together, context));
     for (const [g, t] of group.entries()) results[t] = found[g];
     open = open.filter((t) => times[t] < least);
   }
@@ -106,85 +98,130 @@ function afterStart(startSizes: readonly number[], series: readonly number[], or
   return startSizes.reduce((sum, size, l) => (l <= order ? sum + size * series[order - l] : sum), 0);
 }
 
-async function steppedMoments(
-  pass: MomentPass,
-  times: readonly number[],
-  { backend, task, tolerance }: Context,
-): Promise<RawMoments[]> {
-  const { accumulation, part, order } = pass;
-  const size = part.states.length;
-  const horizon = extent(times)[1];
+/**
+ * For each layer, a bound on the terms after this step. They grow no faster than C(k, j), and those sum to
+ * mean^j / j! · P[N > step - j]. Equations 35 and 37 hold only for the first moment: in the paper's terms, the error of
+ * the n-th is at most (fzw)^n · P[Poisson(zw) >= G - n].
+ */
+function remainders(ceilings: readonly number[], poisson: Poisson, step: number): number[] {
+  if (poisson.mean === 0) return ceilings.map(() => 0);
+  let growth = 1;
+  return ceilings.map((ceiling, j) => {
+    growth *= j > 0 ? poisson.mean / Math.max(step - j + 1, 1) : 1;
+    const beyond = step >= j ? Math.max(growth, 0) * (poisson.tail(step - j) + POISSON_CUT) : 0;
+    const flushed = ceiling > 0 ? step * TINY * Math.max(1, sumOf(ceilings)) : 0;
+    return ceiling * (beyond + (poisson.left > 0 ? POISSON_CUT : 0)) + flushed;
+  });
+}
+
+/** The vectors U(n)(i) of equation 33 for all orders n, at one step i after another. */
+class Layers {
+  step = 0;
+  current: Vector;
+  /** No entry of a layer is above its ceiling. */
+  readonly ceilings: number[];
+  /** Each pairs a term of the start with a layer, and adds to the order that is the sum of theirs. */
+  readonly probes: (Probe & { order: number })[];
+  /** The latest value of each probe. */
+  terms: ArrayLike<number>;
+  private next: Vector;
+  private readonly product: Product;
+  private readonly startSizes: number[];
+
+  constructor(
+    pass: MomentPass,
+    readonly recurrence: Recurrence,
+    backend: Backend,
+  ) {
+    const { accumulation, part, order } = pass;
+    const starts = pass.starts?.map((start, l) =>
+      l === 0 ? start : start.map((value) => value * recurrence.unit ** l),
+    );
+    this.probes = (starts ?? []).flatMap((weights, l) =>
+      Array.from({ length: order + 1 - l }, (_, layer) => ({ weights, layer, order: layer + l })),
+    );
+    const isConstant = !accumulation.terminal && largestMagnitude(part.leak) === 0;
+    this.product = backend.product(recurrence.terms(1, +isConstant), this.probes);
+    [this.current, this.next] = [0, 1].map(() => backend.vector(part.states.length, order + 1));
+    const terminal = terminalOf(pass);
+    for (const vector of [this.current, this.next]) vector.view().set(terminal);
+    this.startSizes = starts?.map(sumOf) ?? [1];
+    this.terms = this.probes.map(({ weights, layer }) => (layer === 0 ? weightedSum(weights, terminal) : 0));
+    this.ceilings = Array.from({ length: order + 1 }, (_, j) => (j === 0 ? largestMagnitude(terminal) : 0));
+  }
+
+  advance(): void {
+    this.terms = this.product(this.current, this.next);
+    [this.current, this.next] = [this.next, this.current];
+    this.recurrence.raise(this.ceilings);
+    this.step++;
+  }
+
+  /** For each order, a bound on what the later steps add from the start: ξ in equation 34. */
+  truncation(poisson: Poisson): number[] {
+    const rest = remainders(this.ceilings, poisson, this.step);
+    return rest.map((_, j) => afterStart(this.startSizes, rest, j));
+  }
+}
+
+/** The sum of equation 34 for one time: from the start or, in `vectors`, from each state. */
+type PoissonSum = { poisson: Poisson; sums: Float64Array; vectors?: Vector };
+
+function addStep({ poisson, sums, vectors }: PoissonSum, layers: Layers, backend: Backend): void {
+  const { probes, terms, current } = layers;
+  const weight = poisson.weight(layers.step);
+  for (let p = 0; p < probes.length; p++) sums[probes[p].order] += weight * terms[p];
+  for (let j = 0; vectors && j < sums.length; j++)
+    backend.combine(vectors.layer(j), 1, vectors.layer(j), weight, current.layer(j));
+}
+
+/** The moments, once the steps to come no longer matter. */
+function finished({ poisson, sums, vectors }: PoissonSum, layers: Layers, tolerance: number): RawMoments | undefined {
+  const { step, recurrence, ceilings, current } = layers;
+  const { order, stepError } = recurrence;
+  if (step < Math.min(poisson.mean + order, poisson.right)) return undefined;
+  const truncation = layers.truncation(poisson);
+  const allowed = (j: number) => (vectors ? 1e-50 * ceilings[j] : (tolerance * Math.abs(sums[j])) / 256);
+  if (!truncation.every((error, j) => error <= allowed(j)) && step < poisson.right) return undefined;
+  const layer = (j: number) => vectors?.view(j) ?? sums.subarray(j, j + 1);
+  return {
+    ...byUniformization(step),
+    values: truncation.map((_, j) => layer(j).map((value) => recurrence.moment(value, j))),
+    truncation: truncation.map((error, j) => recurrence.moment(error, j)),
+    rounding: step * stepError + poisson.rounding + sumRounding(512 + current.length / 512) + 8 * UNIT * order,
+    drift: stepError,
+  };
+}
+
+/** All times share one pass. Each has its sum open only while its Poisson weights matter. */
+async function steppedMoments(pass: MomentPass, times: readonly number[], context: Context): Promise<RawMoments[]> {
+  const [{ accumulation, part, order }, { backend, task, tolerance }] = [pass, context];
+  const [size, horizon] = [part.states.length, extent(times)[1]];
   const rate = rateFor(part, horizon);
   task.begin("moments", passSeconds(part, rate, horizon) * (order + 1));
-  const recurrence = new Recurrence(accumulation, part, order, rate, horizon, backend);
-  const starts = pass.starts?.map((start, l) => (l === 0 ? start : start.map((value) => value * recurrence.unit ** l)));
-  const probes = (starts ?? []).flatMap((weights, l) =>
-    Array.from({ length: order + 1 - l }, (_, layer) => ({ weights, layer, order: layer + l })),
-  );
-  const isConstant = !accumulation.terminal && largestMagnitude(part.leak) === 0;
-  const product = backend.product(recurrence.terms(1, +isConstant), probes);
-  let [x, y] = [backend.vector(size, order + 1), backend.vector(size, order + 1)];
-  for (const vector of [x, y]) vector.view().set(terminalOf(pass));
-  const startSizes = starts?.map(sumOf) ?? [1];
-  let terms: ArrayLike<number> = probes.map(({ weights, layer }) => (layer === 0 ? weightedSum(weights, x.view()) : 0));
-
-  // No entry of layer j is above ceilings[j], which follows the recurrence with each matrix's greatest row sum.
-  const ceilings = Array.from({ length: order + 1 }, (_, j) => (j === 0 ? largestMagnitude(x.view()) : 0));
-  const points = times.map((time) => ({
-    mean: rate * time,
-    poisson: undefined as Poisson | undefined,
-    sums: new Float64Array(order + 1),
-    vectors: starts ? undefined : backend.vector(size, order + 1),
-  }));
+  const layers = new Layers(pass, new Recurrence(accumulation, part, order, rate, horizon, backend), backend);
+  const vectors = times.map(() => (pass.starts ? undefined : backend.vector(size, order + 1)));
   const results: RawMoments[] = [];
   const waiting = Array.from(times.keys()).sort((a, b) => times[b] - times[a]);
-  const active = new Set<number>();
-
-  for (let step = 0; ; step++) {
-    while (waiting.length > 0 && step >= poissonLeft(points[waiting[waiting.length - 1]].mean))
-      active.add(waiting.pop() as number);
-    for (const t of active) {
-      const point = points[t];
-      point.poisson ??= new Poisson(point.mean, order);
-      const { poisson, sums, vectors, mean } = point;
-      const weight = poisson.weight(step);
-      for (let p = 0; p < probes.length; p++) sums[probes[p].order] += weight * terms[p];
-      for (let j = 0; vectors && j <= order; j++)
-        backend.combine(vectors.layer(j), 1, vectors.layer(j), weight, x.layer(j));
-      if (step < Math.min(mean + order, poisson.right)) continue;
-      // Later terms grow no faster than C(k, j), and those sum to mean^j / j! · P[N > step - j]: equation 35, corrected.
-      let growth = 1;
-      const rest = ceilings.map((ceiling, j) => {
-        growth *= j > 0 ? mean / Math.max(step - j + 1, 1) : 1;
-        const beyond = step >= j ? Math.max(growth, 0) * (poisson.tail(step - j) + POISSON_CUT) : 0;
-        return mean === 0
-          ? 0
-          : ceiling * (beyond + (poisson.left > 0 ? POISSON_CUT : 0)) +
-              (ceiling > 0 ? step * TINY * Math.max(1, sumOf(ceilings)) : 0);
+  for (const open = new Map<number, PoissonSum>(); ; layers.advance()) {
+    while (waiting.length > 0 && layers.step >= poissonLeft(rate * times[waiting[waiting.length - 1]])) {
+      const t = waiting.pop() as number;
+      open.set(t, {
+        poisson: new Poisson(rate * times[t], order),
+        sums: new Float64Array(order + 1),
+        vectors: vectors[t],
       });
-      const truncation = rest.map((_, j) => afterStart(startSizes, rest, j));
-      const isSettled = truncation.every(
-        (error, j) => error <= (vectors ? 1e-50 * ceilings[j] : (tolerance * Math.abs(sums[j])) / 256),
-      );
-      if (!isSettled && step < poisson.right) continue;
-      results[t] = {
-        ...byUniformization(step),
-        values: truncation.map((_, j) =>
-          (vectors?.view(j) ?? sums.subarray(j, j + 1)).map((value) => recurrence.moment(value, j)),
-        ),
-        truncation: truncation.map((error, j) => recurrence.moment(error, j)),
-        rounding: step * recurrence.stepError + poisson.rounding + sumRounding(512 + size / 512) + 8 * UNIT * order,
-        drift: recurrence.stepError,
-      };
-      point.poisson = undefined;
-      active.delete(t);
     }
-    if (active.size + waiting.length === 0) return results;
-    if ((step % 64 === 0 || size > 500) && task.due)
-      await task.pause(step, rate * horizon + 6 * Math.sqrt(rate * horizon) + order + 8);
-    terms = product(x, y);
-    [x, y] = [y, x];
-    for (let j = order; j > 0; j--) for (let l = 1; l <= j; l++) ceilings[j] += recurrence.rowSums[l] * ceilings[j - l];
+    for (const [t, sum] of open) {
+      addStep(sum, layers, backend);
+      const moments = finished(sum, layers, tolerance);
+      if (!moments) continue;
+      results[t] = moments;
+      open.delete(t);
+    }
+    if (open.size + waiting.length === 0) return results;
+    if ((layers.step % 64 === 0 || size > 500) && task.due)
+      await task.pause(layers.step, rate * horizon + 6 * Math.sqrt(rate * horizon) + order + 8);
   }
 }
 
@@ -198,14 +235,7 @@ async function squaredMoments(pass: MomentPass, time: number, { backend, task }:
   task.begin("squaring", squaredMomentSeconds(size, rate * time, order));
   const recurrence = new Recurrence(accumulation, part, order, rate, time, backend);
   const short = { rate, step: time / 2 ** squarings, terms: shortStep(rate, 2 * time).terms + 2 * order };
-  let powers: Vector[] = await shortStepMatrices(
-    part,
-    short,
-    "forward",
-    backend,
-    order + 1,
-    recurrence.terms(size + 1),
-  );
+  let powers = await shortStepMatrices(part, short, "forward", backend, order + 1, recurrence.terms(size + 1));
   let next = powers.map(() => backend.vector(width * width));
   for (let bit = 0; bit < squarings; bit++, [powers, next] = [next, powers]) {
     restoreSums(powers[0].view(), width, "forward");

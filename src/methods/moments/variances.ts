@@ -1,3 +1,5 @@
+// The variance of what accumulates over a finite horizon, from the moments of accumulated.ts.
+
 import { extent } from "../../chain/arrays.js";
 import { type Context, type Estimate, estimateOf, isAccurate, tighter, UNIT, width } from "../intervals/estimate.js";
 import { settled, varianceOf } from "../intervals/variance.js";

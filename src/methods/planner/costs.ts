@@ -163,3 +163,48 @@ export const isLongPass = (chain: Matrix, horizon: number): boolean =>
   chain.size >= 300 && Number.isFinite(horizon) && fastestExit(chain) * horizon >= 2e5;
 /** The lumped chain is less regular, so it must be this much smaller. */
 export const LUMPED_SHARE = 0.8;
+
+// The limits below were chosen to bound memory and patience, and were not fitted to a suite.
+
+// Elimination of vanishing states, and the order of elimination.
+
+/** The most entries that an explicit reduced matrix may have: about a gigabyte. */
+export const MOST_REDUCED = 6e7;
+/** Multiplications that the solves for the exits may take, for each entry that the reduced matrix may have. */
+export const EXIT_WORK_PER_ENTRY = 1000;
+/** Up to this many multiplications the states' own order is good enough: a search for a better one would cost more. */
+export const narrowElimination = (entries: number): number => 40 * entries + 1e6;
+
+// The trajectory graph.
+
+/** The most levels and impulses that a node counts, nodes of one depth, and depths. Past them it would not fit. */
+export const MOST_TRAJECTORY_COUNTS = 256;
+export const MOST_TRAJECTORY_NODES = 1.5e7;
+export const MOST_TRAJECTORY_DEPTH = 1e5;
+
+// Inversion: the Fourier series, and quadrature.
+
+/** Neither's work can be predicted, so they take turns, each with more: multiplications for one, Gauss rules for the other. */
+export const INVERSION_TRIALS = [
+  { series: 6e6, quadrature: 6e5 },
+  { series: 1e8, quadrature: 8e6 },
+  { series: 1e9, quadrature: 5e7 },
+];
+/** Complex multiplications for one value of the transform, and for all those of one time; and the terms of one series. */
+export const MOST_TRANSFORM_WORK = 2e7;
+export const MOST_SERIES_WORK = 2e10;
+export const MOST_SERIES_TERMS = 2 ** 17;
+/** What a value costs beside its elimination: for each state and each delay, and for each corner that is taken out. */
+export const TRANSFORM_OVERHEAD = 100;
+export const CORNER_WORK = 10;
+/** Quadrature integrates over every jump, so it is tried early only on few states, and never on this many jumps. */
+export const FEW_QUADRATURE_STATES = 30;
+export const MOST_QUADRATURE_JUMPS = 2000;
+/** Its work grows with the square of the turns of a steady delay in a loop. It is tried early only on few. */
+export const FEW_TURNS = 12;
+export const MOST_TURNS = 4000;
+
+// Filters.
+
+/** Where no method serves all states at once, each costs a whole solve. No more than this many get one. */
+export const MOST_SINGLY = 1000;

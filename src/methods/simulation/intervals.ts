@@ -87,12 +87,9 @@ export function sampleProbability(sorted: Float64Array, statistic: LevelStatisti
     const slack = Number.isFinite(level) ? share * Math.abs(level) + Number.MIN_VALUE : 0;
     const [below, atMost] = [countBelow(sorted, level - slack), countBelow(sorted, level + slack)];
     const above = sorted.length - atMost;
+    if (statistic === "cdf") return proportion(atMost, sorted.length);
     return proportion(
-      statistic === "cdf"
-        ? atMost
-        : statistic === "tail" || level === Number.POSITIVE_INFINITY
-          ? above
-          : atMost - below,
+      statistic === "tail" || level === Number.POSITIVE_INFINITY ? above : atMost - below,
       sorted.length,
     );
   };

@@ -46,11 +46,9 @@ async function classAverage(
     rewards.length < (context.samples ?? DEFAULT_SAMPLES) && sampler.jumps < limit;
   ) {
     sampler.draw(state);
-    [state, earned, time] = [
-      sampler.target,
-      earned + rates[state] * sampler.duration + sampler.impulse,
-      time + sampler.duration,
-    ];
+    earned = earned + rates[state] * sampler.duration + sampler.impulse;
+    time += sampler.duration;
+    state = sampler.target;
     if (state === home) {
       rewards.push(earned);
       lengths.push(time);
@@ -105,11 +103,10 @@ export async function simulateLongRun(model: Simulated, context: Context): Promi
     hits.set(classOf[state], (hits.get(classOf[state]) ?? 0) + 1);
   }
   const averages: [number, Estimate][] = [];
-  for (const [c, count] of hits)
-    averages.push([
-      count / paths,
-      await classAverage(sampler, model, earnings, classes[c], JOINT_Z, JUMP_BUDGET / hits.size, context),
-    ]);
+  for (const [c, count] of hits) {
+    const average = await classAverage(sampler, model, earnings, classes[c], JOINT_Z, JUMP_BUDGET / hits.size, context);
+    averages.push([count / paths, average]);
+  }
   const mean = (of: (average: Estimate) => number) =>
     averages.reduce((sum, [share, average]) => sum + share * of(average), 0);
   const value = mean((average) => average.value);

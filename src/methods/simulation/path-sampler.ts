@@ -1,3 +1,5 @@
+// Draws the paths of a model jump by jump, from a seed.
+
 import { firstWhere, membersOf } from "../../chain/arrays.js";
 import { type Chain, impulseAt, type Reward } from "../../chain/chain.js";
 import { InputError } from "../../errors.js";

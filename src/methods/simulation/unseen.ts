@@ -8,7 +8,6 @@ import {
   largestMagnitude,
   membersOf,
   type StateSet,
-  setWhere,
   sumOf,
   supportOf,
   weightedSum,
@@ -101,10 +100,7 @@ async function momentsOf(model: Simulated, majorant: Majorant, order: number, co
     if (i % 1024 === 0 && context.task.due) await context.task.pause(i, size);
   }
   const jumps = builder.finish(size + 1);
-  const canEnd = canReach(
-    jumps,
-    setWhere(size + 1, (i) => i === size),
-  );
+  const canEnd = canReach(jumps, (i) => i === size);
   const found = { fromStart: [1], fromAny: [1] };
   if (states.some((i) => !canEnd[i])) return found;
 

@@ -113,12 +113,8 @@ export class ForwardIteration extends Iteration {
     ownStep?: Product,
   ) {
     super(backend, matrix, 1);
-    this.product =
-      ownStep ??
-      backend.product(
-        [{ operator: matrix.operator, shift: 0 }],
-        weights.map((each) => ({ weights: each, layer: 0 })),
-      );
+    const probes = weights.map((each) => ({ weights: each, layer: 0 }));
+    this.product = ownStep ?? backend.product([{ operator: matrix.operator, shift: 0 }], probes);
     this.current.view().set(initial);
     this.terms = weights.map((each) => weightedSum(initial, each));
   }

@@ -1,3 +1,5 @@
+// One pass of uniformization: it takes steps until the series of every time is bracketed narrowly enough.
+
 import { LimitError } from "../../errors.js";
 import type { Task } from "../../task.js";
 import { type Interval, widened } from "../intervals/estimate.js";

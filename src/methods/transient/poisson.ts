@@ -1,3 +1,5 @@
+// The Poisson weights and tails of uniformization, between a left and a right truncation point.
+
 import { sumOf } from "../../chain/arrays.js";
 import { UNIT } from "../intervals/estimate.js";
 

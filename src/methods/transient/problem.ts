@@ -1,3 +1,5 @@
+// What the transient methods are asked, as parts with no negative value, and how their sums become estimates.
+
 import { extent, membersOf, type StateSet, sequence, signedParts } from "../../chain/arrays.js";
 import { departuresOf } from "../../chain/chain.js";
 import type { Matrix } from "../../chain/matrix.js";

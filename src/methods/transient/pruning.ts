@@ -3,7 +3,8 @@
 import { setWhere, weightedSum } from "../../chain/arrays.js";
 import { canReach } from "../../chain/reachability.js";
 import { flowInto, spread } from "../../chain/subchain.js";
-import { BY_GRAPH, type Estimate, estimateOf, UNIT, widened } from "../intervals/estimate.js";
+import { around } from "../intervals/derived.js";
+import { BY_GRAPH, type Estimate, UNIT } from "../intervals/estimate.js";
 import { liveStates, type Measure, partsOf, type StartedProcess } from "./problem.js";
 
 /**
@@ -28,13 +29,9 @@ export function pruned(process: StartedProcess, measures: readonly Measure[], ex
     const flows = measure.flatMap(({ values, sign, greatest }) => {
       const final = values.map((value, i) => value * stopped[i]);
       const atStart = weightedSum(initial, final);
-      settled.push([sign, estimateOf(widened({ lower: atStart, upper: atStart }, 4 * UNIT), BY_GRAPH)]);
-      return partsOf(
-        spread(flowInto(chain, states, final), states, new Float64Array(chain.size)),
-        true,
-        sign,
-        greatest,
-      );
+      settled.push([sign, around(atStart, 4 * UNIT, 0, BY_GRAPH)]);
+      const flow = spread(flowInto(chain, states, final), states, new Float64Array(chain.size));
+      return partsOf(flow, true, sign, greatest);
     });
     return { parts: [...measure, ...flows], settled };
   });

@@ -64,13 +64,8 @@ export async function shortStepMatrices(
     x.view(size).set(part.leak);
     for (let k = 0; k <= terms; k++, [x, y] = [y, x]) {
       for (let j = 0; j < layers; j++) {
-        backend.combine(
-          sum.layer(j),
-          1,
-          sum.layer(j),
-          j === size ? poisson.tail(k) / rate : poisson.weight(k),
-          x.layer(j),
-        );
+        const weight = j === size ? poisson.tail(k) / rate : poisson.weight(k);
+        backend.combine(sum.layer(j), 1, sum.layer(j), weight, x.layer(j));
       }
       product(x, y);
     }

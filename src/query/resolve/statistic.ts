@@ -1,3 +1,5 @@
+// Checks a statistic of a reward variable, such as cdf(accumulated(t), y), and turns it into a query.
+
 import { errorAt } from "../../language/text/source.js";
 import type { Expression, RewardVariable, Statistic } from "../../language/text/syntax.js";
 import { readDistribution } from "../../models/json/distribution.js";

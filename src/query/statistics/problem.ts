@@ -1,3 +1,5 @@
+// What every method for a statistic is given, and the loops over a query's points that they share.
+
 import type { StateSet } from "../../chain/arrays.js";
 import type { Chain, Reward } from "../../chain/chain.js";
 import type { Context, Estimate, StateBounds } from "../../methods/intervals/estimate.js";
