@@ -3,7 +3,7 @@
 import { gzipSync } from "node:zlib";
 import { packTar } from "modern-tar";
 import { describe, expect, test } from "vitest";
-import { carriedFiles, LimitError, loadTemplate, openStudy } from "../../build/internals.js";
+import { carriedFiles, LimitError, loadTemplate, openExperiment } from "../../build/internals.js";
 import { expectAnswer, failure, scratch, sojourn } from "../support/solve.js";
 
 const file = scratch();
@@ -15,8 +15,8 @@ const load = (files) => loadTemplate(Object.keys(files)[0], {}, carriedFiles(car
 async function expectAll(files, truths, initial) {
   const settings = { initial, backend: "js", tolerance: 1e-9 };
   const plan = { model: Object.keys(files)[0], files: carried(files), queries: Object.keys(truths), settings };
-  const { study } = await openStudy(plan, 1, {});
-  for await (const { rows } of study.run({})) {
+  const { experiment } = await openExperiment(plan, 1, {});
+  for await (const { rows } of experiment.run({})) {
     const [row] = rows;
     const truth = truths[row.query];
     if (truth instanceof RegExp) expect(row.error, row.query).toMatch(truth);

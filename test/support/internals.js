@@ -7,7 +7,7 @@ export { restrict } from "../../src/chain/subchain.js";
 export { carriedFiles } from "../../src/cli/batch/disk.js";
 export { loadTemplate } from "../../src/cli/batch/load.js";
 export { readPoints } from "../../src/cli/batch/points-file.js";
-export { openStudy } from "../../src/cli/batch/run.js";
+export { openExperiment } from "../../src/cli/batch/run.js";
 export * from "../../src/index.js";
 export { createBackend } from "../../src/kernels/create.js";
 export { Scope } from "../../src/language/expression/scope.js";

@@ -62,12 +62,12 @@ async function classAverage(
   const total = lengths.reduce((a, b) => a + b);
   const mean = rewards.reduce((a, b) => a + b) / total;
   const deviation = Math.sqrt(rewards.reduce((sum, earned, c) => sum + (earned - mean * lengths[c]) ** 2, 0)) / total;
-  // A cycle too rare to have been drawn may stray from the mean for long.
+  // A cycle too rare to have been drawn may stray from the mean for long. Twice that allows for the error of `total`.
   const [least, greatest] = extent(gather(earnings, states));
   const initial = startingIn(home, rates.length);
   const straying = { rates: rates.map((rate) => Math.abs(rate - mean)), hasImpulses: true, ends: supportOf(initial) };
   const sizeOf = await unseenSize({ ...model, initial }, straying, 1, context);
-  const margin = z * deviation + (z * z * sizeOf(1, (z * z) / rewards.length)) / total;
+  const margin = z * deviation + (2 * z * z * sizeOf(1, (z * z) / rewards.length)) / total;
   const estimate = estimateOf({ lower: mean - margin, upper: mean + margin }, bySimulation(rewards.length), mean);
   return within(estimate, least - SAME_SUM * Math.abs(least), greatest + SAME_SUM * Math.abs(greatest));
 }
