@@ -3,12 +3,13 @@
 // With u(j) the j-th moment over j!, one step is u(j) <- P·u(j) + the sum over l of W(l)·u(j - l), where W(l) holds
 // rate·E[impulse^l] / (l!·q), and W(1) also the reward rates over q. All orders go through the matrix in one pass.
 //
-//   equation 30   H = T / z + I, and L = F / (z·f)               P and W(1) here, with q for z; `unit` does the work of 1 / f
+//   equation 30   H = T / z + I, and L = F / (z·f)               P and W(1), with q for z and `unit` for 1 / f
 //   equation 33   U(n)(i) = H·U(n)(i - 1) + L·U(n - 1)(i - 1)    `Recurrence.terms`
 //   equation 32   the factor n!·f^n                              `Recurrence.moment`
 //   equation 34   the Poisson-weighted sum, and its error        passes.ts
 //
 // Misprints: in equation 30, f is max(1/r) / z; S in equation 31 is L; and t in equation 28 is w.
+
 import { gather, largestMagnitude, type StateSet } from "../../chain/arrays.js";
 import { ChainBuilder } from "../../chain/builder.js";
 import { emptyMatrix, longestRow, type Matrix } from "../../chain/matrix.js";
