@@ -1,4 +1,4 @@
-// Values that are computed when first asked for.
+// Values that are computed, and lists that are made, when first asked for.
 
 export function once<Value>(compute: () => Value): () => Value {
   let known: { value: Value } | undefined;
@@ -20,4 +20,9 @@ export function remembered<Key, Value>(
     known.set(key, value);
   }
   return value;
+}
+
+/** Adds an item to the list that a map has for a key. */
+export function append<Key, Item>(lists: Map<Key, Item[]>, key: Key, item: Item): void {
+  if (!lists.get(key)?.push(item)) lists.set(key, [item]);
 }

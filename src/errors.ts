@@ -1,3 +1,5 @@
+// The errors that Sojourn raises, and the wording of values in them.
+
 /** The base of every error that Sojourn raises on purpose. */
 export class SojournError extends Error {
   override name = "SojournError";

@@ -1,3 +1,5 @@
+// Progress and cancellation of long work.
+
 /** A report on long work. */
 export interface Progress {
   /** What is being done, such as "generating states". */

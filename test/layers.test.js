@@ -33,3 +33,25 @@ test("outside the command and batch runs, only the thread adapter imports Node's
   const users = imports.filter(([path, name]) => name.startsWith("node:") && !path.startsWith("cli/"));
   expect(new Set(users.map(([path]) => path))).toEqual(new Set(["kernels/wasm/threads-node.ts"]));
 });
+
+test("no file imports itself through others, not even for a type", () => {
+  const targets = new Map();
+  for (const [path, name] of imports.filter(([, name]) => name.startsWith(".")))
+    targets.set(path, [...(targets.get(path) ?? []), posix.join(posix.dirname(path), name).replace(/\.js$/, ".ts")]);
+  const [done, cycles] = [new Set(), []];
+  const visit = (path, trail) => {
+    if (trail.includes(path)) cycles.push([...trail.slice(trail.indexOf(path)), path].join(" > "));
+    else if (!done.has(path)) {
+      for (const target of targets.get(path) ?? []) visit(target, [...trail, path]);
+      done.add(path);
+    }
+  };
+  for (const path of targets.keys()) visit(path, []);
+  expect(cycles).toEqual([]);
+});
+
+test("every file opens with a comment that says its job", () => {
+  const kernels = readdirSync(inProject("assembly")).filter((path) => path.endsWith(".ts"));
+  const all = [...files.map((path) => `src/${path}`), ...kernels.map((path) => `assembly/${path}`)];
+  expect(all.filter((path) => !/^(#!.*\n)?\/\/ \S/.test(readProject(path)))).toEqual([]);
+});

@@ -1,7 +1,9 @@
 // The export command: writes a model as another tool's files.
+
 import { createWriteStream, existsSync, renameSync, rmSync } from "node:fs";
 import { extname } from "node:path";
 import { pipeline } from "node:stream/promises";
+import { membersOf } from "../chain/arrays.js";
 import { InputError, SojournError } from "../errors.js";
 import { createBackend } from "../kernels/create.js";
 import { buildModel } from "../library/building.js";
@@ -9,12 +11,12 @@ import { parseConstants } from "../library/constants.js";
 import { Engine } from "../library/engine.js";
 import { rewardEndings } from "../models/exchange/explicit-reader.js";
 import { writeExplicit } from "../models/exchange/explicit-writer.js";
-import { type Exported, type OutputFile, startsOf } from "../models/exchange/exported.js";
+import type { Exported, OutputFile } from "../models/exchange/exported.js";
 import { writeGraphviz } from "../models/exchange/graphviz.js";
 import { partOf } from "../models/exchange/imported.js";
 import { writeMatrixMarket } from "../models/exchange/matrix-market.js";
 import { writeUmb } from "../models/exchange/umb-writer.js";
-import { BUILT_IN_LABELS } from "../models/generation/model.js";
+import { ownLabels } from "../models/generation/model.js";
 import { QueryChecker } from "../query/checker.js";
 import { RewardModel } from "../query/reward-model.js";
 import { fileError } from "./batch/disk.js";
@@ -71,13 +73,8 @@ function rivalOf(base: string, written: readonly string[]): string | undefined {
   return stem && `${stem}.tra`;
 }
 
-export async function exportModel(
-  modelPath: string,
-  out: string,
-  flags: SolveFlags,
-  terminal: Terminal,
-  signal: AbortSignal,
-): Promise<number> {
+export async function exportModel(path: string, out: string, flags: SolveFlags, terminal: Terminal): Promise<number> {
+  const { signal, onProgress } = terminal;
   const extension = extname(out).toLowerCase();
   const write = WRITERS.get(extension);
   if (!write)
@@ -90,22 +87,20 @@ export async function exportModel(
     if (taken && !flags.overwrite) throw new InputError(`${taken} already exists`, "Add --overwrite to replace it.");
   };
   refuseExisting([out]);
-  const settings = { signal, onProgress: terminal.onProgress, maxStates: flags.maxStates };
+  const settings = { signal, onProgress, maxStates: flags.maxStates };
   const given = parseConstants(flags.const ?? []);
-  const description = await (await loadTemplate(modelPath, settings))(given);
+  const description = await (await loadTemplate(path, settings))(given);
   const { scope, rewardNames } = description;
   new QueryChecker(description, given).scope.refuseUnusedGiven();
   const mrm = new RewardModel(await buildModel(description, new Engine(await createBackend()), settings));
   const hasStart = !(partOf(() => mrm.set("init")) instanceof InputError);
   const model = hasStart ? mrm.model : { ...mrm.model, initial: new Float64Array(mrm.chain.size) };
-  const at = { source: { file: modelPath, text: "" }, offset: 0 };
+  const at = { source: { file: path, text: "" }, offset: 0 };
   const base = out.slice(0, -extension.length);
+  const statesOf = (name: string) => mrm.states(scope.term({ kind: "quoted", name, at }));
   const files = write({
     model,
-    labels: ["deadlock", ...scope.labelNames.filter((name) => !BUILT_IN_LABELS.includes(name))].map((name) => [
-      name,
-      mrm.states(scope.term({ kind: "quoted", name, at })),
-    ]),
+    labels: ["deadlock", ...ownLabels(scope.labelNames)].map((name) => [name, statesOf(name)]),
     rewards: rewardNames.map((name, index) => [name, mrm.reward(index)]),
   }).map(([ending, content], f): OutputFile => [f === 0 ? out : base + ending, content]);
   const paths = files.map(([path]) => path);
@@ -124,12 +119,12 @@ export async function exportModel(
     );
   await writeAll(files, signal);
   terminal.say(`wrote ${paths.join(", ")}`);
-  for (const [name, { message }] of scope.unreadable.names)
+  for (const [name, { message }] of scope.names.unreadable)
     terminal.say(`warning: ${name ? `the variable "${name}" is` : "the variables are"} left out: ${message}`);
   if (!hasStart) terminal.say("The model names no initial state, so solve it with --initial");
   else if (extension === ".mtx")
     terminal.say(
-      `A matrix has no labels, rewards or start. To start as the model does, add --initial state=${startsOf(model)[0]}`,
+      `A matrix has no labels, rewards or start. To start as the model does, add --initial state=${membersOf(model.initial)[0]}`,
     );
   else if (description.initial !== undefined)
     terminal.say(`To start as the model does, add --initial ${description.initial}`);

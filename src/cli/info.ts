@@ -1,11 +1,13 @@
+// The `info` command: a model's sizes, shape and names.
+
 import { countTransitions } from "../chain/chain.js";
 import { createBackend } from "../kernels/create.js";
-import { type Constants, isMissingValue, missingValues } from "../language/expression/scope.js";
-import { type BuildSettings, buildModel, timedTemplate } from "../library/building.js";
+import { isMissingValue, missingValues } from "../language/expression/given.js";
+import { buildModel, timedTemplate } from "../library/building.js";
 import { parseConstants } from "../library/constants.js";
 import { Engine } from "../library/engine.js";
 import { summarize } from "../library/summary.js";
-import { BUILT_IN_LABELS, type Template } from "../models/generation/model.js";
+import { ownLabels } from "../models/generation/model.js";
 import { csvLine } from "../report/csv.js";
 import { jsonLine } from "../report/jsonl.js";
 import { printable } from "../report/table.js";
@@ -27,19 +29,15 @@ function asTable(facts: Facts): string {
 }
 
 function asCsv(facts: Facts): string {
-  return (
-    csvLine(Object.keys(facts)) +
-    csvLine(Object.values(facts).map((value) => (typeof value === "number" ? value : value.join(", "))))
-  );
+  const cells = Object.values(facts).map((value) => (typeof value === "number" ? value : value.join(", ")));
+  return csvLine(Object.keys(facts)) + csvLine(cells);
 }
 
 /** The labels, rewards and open constants, and the sizes unless they depend on one of those. */
-async function factsOf(
-  template: Template,
-  given: Constants,
-  settings: BuildSettings,
-  terminal: Terminal,
-): Promise<Facts> {
+async function factsOf(path: string, flags: SolveFlags, terminal: Terminal): Promise<Facts> {
+  const given = parseConstants(flags.const ?? []);
+  const settings = { signal: terminal.signal, onProgress: terminal.onProgress, maxStates: flags.maxStates };
+  const template = await timedTemplate(() => loadTemplate(path, settings));
   let names: Facts = {};
   try {
     const description = await template(given);
@@ -47,7 +45,7 @@ async function factsOf(
     const unknown = Object.keys(given).filter((name) => !scope.constantNames.includes(name));
     if (unknown.length > 0) terminal.say(`warning: the model has no constant ${unknown.join(", ")}`);
     names = {
-      labels: scope.labelNames.filter((name) => !BUILT_IN_LABELS.includes(name)),
+      labels: ownLabels(scope.labelNames),
       rewards: rewardNames.map((name, index) => name || `${index + 1}`),
       openConstants: scope.openConstants,
     };
@@ -63,15 +61,8 @@ async function factsOf(
   }
 }
 
-export async function info(
-  modelPath: string,
-  flags: SolveFlags,
-  terminal: Terminal,
-  signal: AbortSignal,
-): Promise<number> {
-  const given = parseConstants(flags.const ?? []);
-  const settings = { signal, onProgress: terminal.onProgress, maxStates: flags.maxStates };
-  const facts = await factsOf(await timedTemplate(() => loadTemplate(modelPath, settings)), given, settings, terminal);
+export async function info(path: string, flags: SolveFlags, terminal: Terminal): Promise<number> {
+  const facts = await factsOf(path, flags, terminal);
   terminal.print({ table: asTable, csv: asCsv, jsonl: jsonLine }[flags.format ?? "table"](facts));
   return EXIT.answered;
 }

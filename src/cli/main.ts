@@ -64,20 +64,20 @@ modelCommand("solve", "answer queries about a model")
   .option("--jobs <n>", "points of a sweep to solve at once (default: as cores and memory allow)", count)
   .option("--queue <url>", "have workers solve the points, through redis://HOST:PORT")
   .action(async (model, properties, flags) => {
-    process.exitCode = await solve(model, properties, flags, terminal, signal);
+    process.exitCode = await solve(model, properties, flags, terminal);
   });
 
 modelCommand("info", "show a model's sizes, closed classes, stiffness, labels, rewards and open constants")
   .addOption(formatOption())
   .action(async (model, flags) => {
-    process.exitCode = await (await import("./info.js")).info(model, flags, terminal, signal);
+    process.exitCode = await (await import("./info.js")).info(model, flags, terminal);
   });
 
 modelCommand("export", "write the generated chain")
   .argument("<out>", "a file that ends in .umb, .tra, .mtx or .dot")
   .option("--overwrite", "replace files that exist")
   .action(async (model, out, flags) => {
-    process.exitCode = await (await import("./export.js")).exportModel(model, out, flags, terminal, signal);
+    process.exitCode = await (await import("./export.js")).exportModel(model, out, flags, terminal);
   });
 
 program
@@ -97,7 +97,7 @@ program
   .command("ui")
   .description("serve the workbench on loopback, and print its address")
   .option("--port <n>", "the port (default: 7656, or any that is free)", number)
-  .action(async ({ port }) => (await import("./ui.js")).serveWorkbench(port, terminal, signal));
+  .action(async ({ port }) => (await import("./ui.js")).serveWorkbench(port, terminal));
 
 terminal.stopOn("SIGINT");
 

@@ -7,8 +7,8 @@ import type { Experiment } from "../library/experiment.js";
 import { Points } from "../library/points.js";
 import { checkedSettings, type MethodOptions } from "../library/settings.js";
 import { FileSystem } from "./batch/disk.js";
-import type { Work } from "./batch/pool.js";
-import { openExperiment, type Plan, runUnits, type Watch } from "./batch/run.js";
+import type { Sweep } from "./batch/pool.js";
+import { type Observer, openExperiment, type RunSpec, runUnits } from "./batch/run.js";
 import { checkDestinations } from "./destinations.js";
 import { type OutputFlags, Reporter } from "./reporter.js";
 import type { Terminal } from "./terminal.js";
@@ -53,19 +53,14 @@ async function survey(experiment: Experiment, points: Points, isStrict: boolean)
   return false;
 }
 
-export async function solve(
-  modelPath: string,
-  propertiesPath: string | undefined,
-  flags: SolveFlags,
-  terminal: Terminal,
-  signal: AbortSignal,
-): Promise<number> {
+export async function solve(model: string, propertiesPath: string | undefined, flags: SolveFlags, terminal: Terminal) {
+  const { signal } = terminal;
   const { initial, maxStates, backend, queue } = flags;
   if (queue !== undefined && flags.jobs !== undefined)
     throw new InputError("--jobs has no meaning beside --queue", "Give it to the workers.");
   const points = await pointsOf(flags);
-  const plan: Plan = {
-    model: modelPath,
+  const plan: RunSpec = {
+    model,
     properties: propertiesPath === undefined ? undefined : readText(propertiesPath),
     chosen: flags.property,
     queries: flags.query ?? [],
@@ -81,24 +76,24 @@ export async function solve(
   await reporter.open(async (format) => (await import("./batch/identity.js")).identityOf(plan, disk, points, format));
   if (!isSweep) reporter.foretell((await experiment.preview(points.at(0)).catch(() => undefined))?.questions ?? []);
 
-  const groups = points.groups(isSweep ? await experiment.findFree(points.at(0)) : []);
-  const work: Work = {
-    groups: groups
-      .map((group) => group.filter((point) => reporter.missingAt(point).length > 0))
-      .filter(({ length }) => length > 0),
+  const groups = await experiment.groups(points);
+  const isMissing = (point: number) => reporter.missingAt(point).length > 0;
+  const sweep: Sweep = {
+    plan,
+    groups: groups.map((group) => group.filter(isMissing)).filter(({ length }) => length > 0),
     unitsOf: (group) =>
       group.map((point) => ({ point, constants: points.at(point), queries: reporter.missingAt(point) })),
   };
-  const watch: Watch = { ...watching, onAnswer: (answer) => reporter.take(answer) };
+  const observer: Observer = { ...watching, onAnswer: (answer) => reporter.take(answer) };
   if (queue !== undefined) {
     const files = Object.fromEntries(
       [...disk.opened].map((path) => [path, Buffer.from(disk.read(path)).toString("base64")]),
     );
     // Until here SIGTERM ends the process outright, even in a model's endless loop. Now there are jobs to withdraw.
     terminal.stopOn("SIGTERM");
-    await (await import("./queue/queue.js")).runOnQueue(queue, { ...plan, files }, work, watch);
-  } else if (isSweep) await (await import("./batch/pool.js")).runLocally(plan, experiment, work, flags, watch);
-  else await runUnits(experiment, work.unitsOf(work.groups.flat()), watch.onAnswer);
+    await (await import("./queue/queue.js")).runOnQueue(queue, { ...sweep, plan: { ...plan, files } }, observer);
+  } else if (isSweep) await (await import("./batch/pool.js")).runLocally(sweep, experiment, flags, observer);
+  else await runUnits(experiment, sweep.unitsOf(sweep.groups.flat()), observer);
   signal.throwIfAborted();
   return reporter.finish();
 }

@@ -25,7 +25,7 @@ const HEADERS = {
   "Cache-Control": "no-cache",
 };
 
-export async function serveWorkbench(port: number | undefined, terminal: Terminal, signal: AbortSignal): Promise<void> {
+export async function serveWorkbench(port: number | undefined, terminal: Terminal): Promise<void> {
   if (port !== undefined && !(Number.isInteger(port) && port >= 0 && port < 65_536))
     throw new InputError(`there is no port ${port}`, "Give a whole number up to 65535, or 0 for any.");
   const folder = new URL("./workbench/", import.meta.url);
@@ -47,6 +47,6 @@ export async function serveWorkbench(port: number | undefined, terminal: Termina
   });
   terminal.print(`http://127.0.0.1:${(server.address() as AddressInfo).port}/\n`);
   terminal.say("The workbench is at that address. Ctrl-C stops it.");
-  await once(signal, "abort");
+  await once(terminal.signal, "abort");
   server.close().closeAllConnections();
 }

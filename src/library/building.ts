@@ -6,7 +6,7 @@ import { sourceOf } from "../language/text/source.js";
 import { tooMuchFill } from "../methods/absorption/ciardo.js";
 import { exitRows } from "../methods/absorption/exit-rows.js";
 import { MOST_REDUCED } from "../methods/planner/costs.js";
-import { type BuildContext, DEFAULT_MAX_STATES, type Memo } from "../models/generation/context.js";
+import { type BuildContext, type ChainCache, DEFAULT_MAX_STATES } from "../models/generation/context.js";
 import type { BuiltModel, Description, Template } from "../models/generation/model.js";
 import { answer } from "../query/answer.js";
 import { QueryChecker } from "../query/checker.js";
@@ -22,7 +22,7 @@ const SUBMODEL_TOLERANCE = 1e-11;
 
 export interface BuildSettings extends TaskOptions {
   readonly maxStates?: number;
-  readonly memo?: Memo;
+  readonly memo?: ChainCache;
 }
 
 export function checkedMaxStates(maxStates = DEFAULT_MAX_STATES): number {

@@ -1,3 +1,5 @@
+// Reads values and ranges of constants, as --const and the workbench give them.
+
 import { InputError } from "../errors.js";
 import { Scope } from "../language/expression/scope.js";
 import type { Grid } from "./points.js";

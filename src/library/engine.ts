@@ -1,3 +1,5 @@
+// The owner of a solver's backend, which runs its calls one after another.
+
 import { SojournError } from "../errors.js";
 import type { Backend } from "../kernels/backend.js";
 import type { Context } from "../methods/intervals/estimate.js";

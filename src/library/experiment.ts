@@ -2,9 +2,9 @@
 
 import { countTransitions } from "../chain/chain.js";
 import { InputError, SojournError } from "../errors.js";
-import type { Constants, Scope } from "../language/expression/scope.js";
+import type { Constants } from "../language/expression/scope.js";
 import type { PropertiesFile, Property } from "../language/text/syntax.js";
-import type { Memo } from "../models/generation/context.js";
+import type { ChainCache } from "../models/generation/context.js";
 import type { BuiltModel, Description, Template } from "../models/generation/model.js";
 import { answer, type Outcome, type Question } from "../query/answer.js";
 import { QueryChecker } from "../query/checker.js";
@@ -12,7 +12,7 @@ import { RewardModel } from "../query/reward-model.js";
 import { checkStart } from "../query/start.js";
 import { type BuildSettings, buildModel } from "./building.js";
 import type { Engine } from "./engine.js";
-import { keyOf } from "./points.js";
+import { keyOf, type Points } from "./points.js";
 import type { MethodOptions } from "./settings.js";
 
 /** A result or a failure, with the point that it belongs to. */
@@ -58,12 +58,9 @@ async function attempt<Value>(work: () => Value | Promise<Value>): Promise<Value
   }
 }
 
-export function failedAnswer(
-  { properties }: Questions,
-  query: number,
-  error: Error,
-  where: Omit<SweepResult, "query">,
-): Answer {
+type Where = Omit<SweepResult, "query">;
+
+export function failedAnswer({ properties }: Questions, query: number, error: Error, where: Where): Answer {
   const { text, name } = properties[query];
   const { reason, suggestion, location } = error instanceof InputError ? error : new InputError(error.message);
   return {
@@ -77,7 +74,7 @@ export class Experiment {
   private free?: readonly string[];
   private built?: { key: string; mrm: RewardModel | SojournError };
   private previewed?: { key: string; prepared: Promise<Prepared> };
-  private readonly memo: Memo = {};
+  private readonly memo: ChainCache = {};
 
   constructor(
     private readonly template: Template,
@@ -101,6 +98,16 @@ export class Experiment {
     return this.free;
   }
 
+  /** The points' numbers, in groups that share a chain. For one point the model is not run to find out. */
+  async groups(points: Points): Promise<number[][]> {
+    return points.groups(points.count > 1 ? await this.findFree(points.at(0)) : []);
+  }
+
+  /** Answers all queries at all points. */
+  async *sweep(points: Points): AsyncGenerator<Answer> {
+    for (const point of (await this.groups(points)).flat()) yield* this.run(points.at(point));
+  }
+
   /** Checks the queries, which needs no states. A `run` at the same point that follows it does not do that again. */
   preview(point: Constants): Promise<Prepared> {
     this.previewed = { key: keyOf(point, []), prepared: this.prepare(point) };
@@ -119,14 +126,15 @@ export class Experiment {
     );
     const findStart = checkStart(this.settings.initial ?? description.initial, scope);
     if (!questions.some((question) => question instanceof SojournError)) scope.refuseUnusedGiven();
-    return { description, questions, findStart, constants: valuesOf(point, scope) };
+    const constants = Object.fromEntries(Object.keys(point).map((name) => [name, scope.constantValue(name)]));
+    return { description, questions, findStart, constants };
   }
 
   /** Answers the queries with the given numbers, in that order, whether they fail or not; by default, all. */
   async *run(point: Constants, wanted = this.questions.properties.map((_, query) => query)): AsyncGenerator<Answer> {
     const { engine, settings } = this;
     const open = new Set(wanted);
-    let where: Omit<SweepResult, "query"> = { constants: point };
+    let where: Where = { constants: point };
     let questions: Prepared["questions"] = [];
     const failed = (query: number, error: SojournError): Answer => {
       engine.task(settings).begin("reporting");
@@ -176,6 +184,3 @@ export class Experiment {
     }
   }
 }
-
-const valuesOf = (point: Constants, scope: Scope): Constants =>
-  Object.fromEntries(Object.keys(point).map((name) => [name, scope.constantValue(name)]));

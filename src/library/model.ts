@@ -1,3 +1,5 @@
+// A built model, as the library's users have it.
+
 import { sumOf } from "../chain/arrays.js";
 import { countTransitions } from "../chain/chain.js";
 import { InputError, shown } from "../errors.js";
@@ -12,7 +14,7 @@ import { Lumping } from "../methods/lumping/lump.js";
 import { stateProbabilities, timeSpent } from "../methods/measures/occupancy.js";
 import type { State } from "../models/direct/successor-model.js";
 import { isList } from "../models/generation/inputs.js";
-import { BUILT_IN_LABELS, type BuiltModel, type Description } from "../models/generation/model.js";
+import { type BuiltModel, type Description, ownLabels } from "../models/generation/model.js";
 import type { StateSpace } from "../models/generation/state-space.js";
 import { answer, type Outcome, type Result } from "../query/answer.js";
 import { estimateEverywhere } from "../query/attempts.js";
@@ -26,7 +28,7 @@ import type { Engine } from "./engine.js";
 import { checkOptions } from "./options.js";
 import { type Summary, summarize } from "./summary.js";
 import { accumulated, mean, type TypedQuery } from "./typed-queries.js";
-import { type Model, type SolveOptions, type StateVector, ToleranceError } from "./types.js";
+import { type Model, type PropertiesOptions, type SolveOptions, type StateVector, ToleranceError } from "./types.js";
 
 export function parsed(query: string | TypedQuery): Property {
   const text = typeof query === "string" ? query : query?.query;
@@ -83,10 +85,7 @@ export class GeneratedModel implements Model {
     return this.#answer([parsed(query)], options);
   }
 
-  async solveProperties(
-    text: string | Uint8Array,
-    options: SolveOptions & { names?: readonly string[] } = {},
-  ): Promise<Result[]> {
+  async solveProperties(text: string | Uint8Array, options: PropertiesOptions = {}): Promise<Result[]> {
     checkOptions("solveProperties", options);
     if (typeof text !== "string" && !ArrayBuffer.isView(text))
       throw new InputError(`the properties are ${shown(text)}`, "Give the text or the bytes of their file.");
@@ -94,10 +93,7 @@ export class GeneratedModel implements Model {
     return this.#answer(options.names ? selectProperties(file, options.names) : file.properties, options, file);
   }
 
-  async solveFromEachState(
-    query: string | TypedQuery,
-    options: Omit<SolveOptions, "initial"> = {},
-  ): Promise<StateVector> {
+  async solveFromEachState(query: string | TypedQuery, options: SolveOptions = {}): Promise<StateVector> {
     checkOptions("solveFromEachState", options);
     const { resolved } = this.#checker(options).check(parsed(query));
     if (resolved.points)
@@ -109,13 +105,8 @@ export class GeneratedModel implements Model {
         throw error instanceof Undecided ? new ToleranceError(`undecided: ${error.message}`) : error;
       });
       const { lower, upper, guarantee, method } = bounds;
-      const vector = {
-        values: lower.map((_, i) => midpoint({ lower: lower[i], upper: upper[i] })),
-        lower,
-        upper,
-        guarantee,
-        method,
-      };
+      const values = lower.map((_, i) => midpoint({ lower: lower[i], upper: upper[i] }));
+      const vector = { values, lower, upper, guarantee, method };
       if (missed < 0) return vector;
       const where = `in state ${mrm.model.space.describe(missed)} the answer lies in [${lower[missed]}, ${upper[missed]}]`;
       throw new ToleranceError(`the tolerance ${context.tolerance} was not reached: ${where}`, [], vector);
@@ -134,10 +125,8 @@ export class GeneratedModel implements Model {
 
   async reduce(reward?: string, options: SolveOptions & { until?: string } = {}): Promise<ReducedModel> {
     checkOptions("reduce", options);
-    const total = accumulated(
-      reward as string,
-      options.until === undefined ? Number.POSITIVE_INFINITY : { until: options.until },
-    );
+    const { until } = options;
+    const total = accumulated(reward as string, until === undefined ? Number.POSITIVE_INFINITY : { until });
     const checker = this.#checker(options);
     const [root] = checker.check(parsed(mean(total))).resolved.roots();
     const { variable } = root as StatisticQuery;
@@ -152,7 +141,7 @@ export class GeneratedModel implements Model {
 
   async lump(options: Parameters<Model["lump"]>[0] = {}) {
     checkOptions("lump", options);
-    const { rewards = this.rewards, labels = this.labels.filter((name) => !BUILT_IN_LABELS.includes(name)) } = options;
+    const { rewards = this.rewards, labels = ownLabels(this.labels) } = options;
     const mrm = this.#markovModel();
     const { scope } = this.#description;
     const rewardOf = (name: string) => {
@@ -160,11 +149,8 @@ export class GeneratedModel implements Model {
       throw new InputError(`there is no reward "${name}"`, suggest(name, this.rewards, "rewards"));
     };
     const sets = labels.map((name) => mrm.states(scope.term(parsed(JSON.stringify(name)).expression)));
-    const { partition } = await Lumping.of(
-      mrm.chain,
-      { rewards: rewards.map(rewardOf), sets },
-      this.#engine.task(options),
-    );
+    const respected = { rewards: rewards.map(rewardOf), sets };
+    const { partition } = await Lumping.of(mrm.chain, respected, this.#engine.task(options));
     return { blocks: partition.count, blockOf: partition.of };
   }
 
@@ -215,13 +201,8 @@ export class GeneratedModel implements Model {
       throw new InputError(`a time cannot be ${shown(time)}`, "It must be a number, zero or more.");
     const findStart = checkStart(options.initial ?? this.#description.initial, this.#checker(options).scope);
     return this.#engine.run(options, async (context) => {
-      const found = await occupancyOn(
-        this.#mrm,
-        method,
-        singleStart(await findStart(this.#mrm, context)),
-        time,
-        context,
-      );
+      const start = singleStart(await findStart(this.#mrm, context));
+      const found = await occupancyOn(this.#mrm, method, start, time, context);
       const { lower, upper, guarantee } = boundsOf(found);
       const vector = { values: found.values, lower, upper, guarantee, method: found.method };
       const total = sumOf(found.values.filter(Number.isFinite));

@@ -1,6 +1,6 @@
 // The points of a sweep.
 
-import { remembered } from "../caching.js";
+import { append } from "../caching.js";
 import { InputError } from "../errors.js";
 import type { Constants } from "../language/expression/scope.js";
 import { isList, refuseUnknownKeys } from "../models/generation/inputs.js";
@@ -60,9 +60,7 @@ export class Points {
   /** The points' numbers, in groups that agree on every constant outside `free`. */
   groups(free: readonly string[]): number[][] {
     const groups = new Map<string, number[]>();
-    for (let index = 0; index < this.count; index++) {
-      remembered(groups, keyOf(this.at(index), free), (): number[] => []).push(index);
-    }
+    for (let index = 0; index < this.count; index++) append(groups, keyOf(this.at(index), free), index);
     return [...groups.values()];
   }
 }

@@ -19,13 +19,8 @@ export interface MethodOptions {
   readonly discard?: number;
 }
 
-export function checkedSettings({
-  tolerance = DEFAULT_TOLERANCE,
-  method,
-  seed,
-  samples,
-  discard,
-}: MethodOptions): MethodOptions & { tolerance: number } {
+export function checkedSettings(options: MethodOptions): MethodOptions & { tolerance: number } {
+  const { tolerance = DEFAULT_TOLERANCE, method, seed, samples, discard } = options;
   if (!(tolerance >= LEAST_TOLERANCE && tolerance < 1)) {
     throw new InputError(`the tolerance cannot be ${tolerance}`, `It is relative: from ${LEAST_TOLERANCE} to below 1.`);
   }

@@ -1,3 +1,5 @@
+// The solver, which builds models and runs sweeps.
+
 import { InputError } from "../errors.js";
 import { createBackend, type SolverOptions } from "../kernels/create.js";
 import { QueryChecker } from "../query/checker.js";
@@ -26,11 +28,8 @@ export async function createSolver(options: SolverOptions = {}): Promise<Solver>
       const template = await timedTemplate(() => templateOf(source as ModelSource, file));
       const description = await template(constants);
       new QueryChecker(description, constants).scope.refuseUnusedGiven();
-      return new GeneratedModel(
-        description,
-        await buildModel(description, engine, { signal, onProgress, maxStates }),
-        engine,
-      );
+      const built = await buildModel(description, engine, { signal, onProgress, maxStates });
+      return new GeneratedModel(description, built, engine);
     },
     async *sweep(source, given) {
       checkOptions("sweep", given);
@@ -43,9 +42,7 @@ export async function createSolver(options: SolverOptions = {}): Promise<Solver>
         ...settings,
         ...checkedSettings(settings),
       });
-      if (points.count === 0) return;
-      for (const group of points.groups(await experiment.findFree(points.at(0))))
-        for (const point of group) for await (const { rows } of experiment.run(points.at(point))) yield* rows;
+      for await (const { rows } of experiment.sweep(points)) yield* rows;
     },
     dispose: () => engine.dispose(),
   };

@@ -1,3 +1,5 @@
+// The kinds of model that the library takes, and the front end for each.
+
 import { InputError } from "../errors.js";
 import { sourceOf } from "../language/text/source.js";
 import { type CsrModel, csrTemplate } from "../models/direct/csr-model.js";

@@ -1,3 +1,5 @@
+// The facts about a chain that need no query.
+
 import { sumOf } from "../chain/arrays.js";
 import { fastestExit } from "../chain/chain.js";
 import { closedClasses } from "../chain/components.js";

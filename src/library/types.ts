@@ -31,6 +31,8 @@ export interface SolveOptions extends TaskOptions, MethodOptions {
   readonly initial?: string | ArrayLike<number>;
 }
 
+export type PropertiesOptions = SolveOptions & { readonly names?: readonly string[] };
+
 export interface SweepOptions extends Omit<BuildOptions & SolveOptions, "constants"> {
   readonly queries: readonly (string | TypedQuery)[];
   /** For each constant a value, a list or a range. Every combination is a point. */
@@ -64,10 +66,7 @@ export interface Model {
   solve(query: TypedQuery, options?: SolveOptions): Promise<Result<number>[]>;
   solve(query: string | TypedQuery, options?: SolveOptions): Promise<Result[]>;
   /** The results of a PRISM properties file: of all its properties, or of those in `names`. */
-  solveProperties(
-    text: string | Uint8Array,
-    options?: SolveOptions & { readonly names?: readonly string[] },
-  ): Promise<Result[]>;
+  solveProperties(text: string | Uint8Array, options?: PropertiesOptions): Promise<Result[]>;
   /** The answer to a query from each state as the start. False is 0 and true is 1. */
   solveFromEachState(query: string | TypedQuery, options?: Omit<SolveOptions, "initial">): Promise<StateVector>;
   /** The probability of each state at a time; Infinity for the long run. */

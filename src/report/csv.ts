@@ -1,3 +1,5 @@
+// Results as CSV.
+
 import type { Format, Heading } from "./row.js";
 
 const BEFORE = ["query", "name", "at"] as const;

@@ -1,3 +1,5 @@
+// Results as lines of JSON.
+
 import type { Format } from "./row.js";
 
 /** JSON on one line, with an infinite number as the string "Infinity". */

@@ -1,12 +1,12 @@
 // Results over a range or a sweep as one SVG picture: a panel for each query, with the intervals as bands.
 
 import type * as Library from "@observablehq/plot";
-import { remembered } from "../caching.js";
+import { append } from "../caching.js";
 import { extent } from "../chain/arrays.js";
 import { InputError } from "../errors.js";
 import { showInterval, showValue } from "./digits.js";
 import type { Fields } from "./row.js";
-import { addTo, PLOT_CLASS, SVG } from "./svg.js";
+import { addTo, PLOT_CLASS, svgElement } from "./svg.js";
 
 const COLOURS = [
   "#3f78e0",
@@ -24,7 +24,7 @@ const [WIDTH, HEIGHT, LEFT, RIGHT, LINE] = [720, 340, 72, 24, 20];
 const MOST_DOTS = 40;
 const MOST_KEYS = 24;
 
-interface Look {
+interface PlotOptions {
   /** It is passed in, so that the command loads it only for a plot. */
   readonly Plot: typeof Library;
   readonly document: Document;
@@ -52,15 +52,9 @@ function axisOf(rows: readonly Fields[], swept: readonly string[]): { label: str
   if (statistic === "quantile" || statistic === "moment")
     return { label: statistic === "moment" ? "order" : "probability" };
   const variable = /\(\s*(\w+)\s*\(/.exec(query)?.[1] ?? "";
-  if (statistic)
-    return {
-      label: ["time", "completion"].includes(variable)
-        ? "time"
-        : variable === "accumulated"
-          ? "accumulated reward"
-          : "reward rate",
-    };
-  return { label: variable === "completion" ? "work" : "time" };
+  if (!statistic) return { label: variable === "completion" ? "work" : "time" };
+  if (variable === "time" || variable === "completion") return { label: "time" };
+  return { label: variable === "accumulated" ? "accumulated reward" : "reward rate" };
 }
 
 function valueLabel(query: string): string {
@@ -74,11 +68,8 @@ function valueLabel(query: string): string {
     R: "mean reward",
     stddev: "standard deviation",
   };
-  return Object.hasOwn(labels, name)
-    ? labels[name]
-    : ["mean", "variance", "moment", "quantile"].includes(name)
-      ? name
-      : "value";
+  if (Object.hasOwn(labels, name)) return labels[name];
+  return ["mean", "variance", "moment", "quantile"].includes(name) ? name : "value";
 }
 
 /** Tails and other small probabilities get a log scale, and so do moments, once they span enough decades. */
@@ -113,7 +104,7 @@ function chartOf(
   colourOf: (line: string) => string,
   labels: { x: string; y: string },
   isLog: boolean,
-  { Plot, document, isLive, width = WIDTH }: Look,
+  { Plot, document, isLive, width = WIDTH }: PlotOptions,
 ): Element {
   const samples = isLog ? all.filter(({ lower }) => lower > 0) : all;
   const colour = ({ line }: Sample) => colourOf(line);
@@ -149,7 +140,7 @@ function chartOf(
 export function curvesOf(rows: readonly Fields[], swept: readonly string[]): Fields[][] {
   const byQuery = new Map<string, Fields[]>();
   for (const row of rows.filter(({ lower, upper }) => Number.isFinite(lower) && Number.isFinite(upper))) {
-    remembered(byQuery, `${row.name} ${row.query}`, (): Fields[] => []).push(row);
+    append(byQuery, `${row.name} ${row.query}`, row);
   }
   return [...byQuery.values()].filter((group) => axisOf(group, swept));
 }
@@ -168,8 +159,8 @@ function sized(picture: Element, width: number, height: number): Element {
 }
 
 /** One query's pictures: its title with the legend, and its chart. */
-export function panelOf(group: readonly Fields[], swept: readonly string[], look: Look): Element[] {
-  const width = Math.min(Math.max(look.width ?? WIDTH, 320), 1000);
+export function panelOf(group: readonly Fields[], swept: readonly string[], options: PlotOptions): Element[] {
+  const width = Math.min(Math.max(options.width ?? WIDTH, 320), 1000);
   const [{ name, query, guarantee }] = group;
   const axis = axisOf(group, swept) as { label: string; constant?: string };
   const others = swept.filter((other) => other !== axis.constant);
@@ -185,21 +176,13 @@ export function panelOf(group: readonly Fields[], swept: readonly string[], look
     }),
   );
   const lines = [...new Set(samples.map(({ line }) => line))];
-  const colours = new Map(
-    lines.map((line, l) => [
-      line,
-      lines.length <= COLOURS.length ? COLOURS[l] : `hsl(${Math.round(250 - (230 * l) / lines.length)}, 65%, 45%)`,
-    ]),
-  );
+  const hue = (l: number) => `hsl(${Math.round(250 - (230 * l) / lines.length)}, 65%, 45%)`;
+  const colours = new Map(lines.map((line, l) => [line, lines.length <= COLOURS.length ? COLOURS[l] : hue(l)]));
   const heading = name === undefined ? query : `${name}: ${query}`;
-  const head = look.document.createElementNS(SVG, "svg");
+  const head = svgElement(options.document, "svg");
   let top = 28;
-  addTo(
-    head,
-    "text",
-    { x: 12, y: top, "font-size": 14, "font-weight": 600 },
-    heading.length > width / 8 ? `${heading.slice(0, width / 8 - 1)}…` : heading,
-  );
+  const title = heading.length > width / 8 ? `${heading.slice(0, width / 8 - 1)}…` : heading;
+  addTo(head, "text", { x: 12, y: top, "font-size": 14, "font-weight": 600 }, title);
 
   const keys = lines
     .filter((_, l) => l % Math.ceil(lines.length / MOST_KEYS) === 0)
@@ -222,23 +205,19 @@ export function panelOf(group: readonly Fields[], swept: readonly string[], look
     (line) => colours.get(line) as string,
     { x: axis.label, y: valueLabel(query) },
     wantsLog(query, samples),
-    { ...look, width },
+    { ...options, width },
   );
   return [sized(head, width, top + 10), chart];
 }
 
-export function plotOf(rows: readonly Fields[], swept: readonly string[], look: Look): Element {
+export function plotOf(rows: readonly Fields[], swept: readonly string[], options: PlotOptions): Element {
   const curves = curvesOf(rows, swept);
   if (curves.length === 0) throw new InputError("there is no finite result to plot");
-  const root = addTo(look.document.createElementNS(SVG, "g"), "svg", {
-    class: PLOT_CLASS,
-    role: "img",
-    color: "#1f2430",
-  });
+  const root = svgElement(options.document, "svg", { class: PLOT_CLASS, role: "img", color: "#1f2430" });
   addTo(root, "title", {}, curves.map(([{ name, query }]) => name ?? query).join("; "));
   addTo(root, "rect", { width: "100%", height: "100%", fill: "white" });
   let top = 0;
-  for (const part of curves.flatMap((group) => panelOf(group, swept, look))) {
+  for (const part of curves.flatMap((group) => panelOf(group, swept, options))) {
     addTo(root, "g", { transform: `translate(0, ${top})` }).appendChild(part);
     top += Number(part.getAttribute("height"));
   }

@@ -1,18 +1,22 @@
+// Builds SVG elements, for plots and diagrams.
+
 import { printable } from "./table.js";
 
 export const SVG = "http://www.w3.org/2000/svg";
 /** Marks a picture as a plot of ours, which a later run may replace. */
 export const PLOT_CLASS = "sojourn-plot";
 
-/** Adds an element to a picture. Its text stays text. */
-export function addTo(
-  parent: Element,
-  tag: string,
-  attributes: Record<string, string | number>,
-  text?: string,
-): Element {
-  const element = parent.ownerDocument.createElementNS(SVG, tag);
+type Attributes = Record<string, string | number>;
+
+export function svgElement(document: Document, tag: string, attributes: Attributes = {}): Element {
+  const element = document.createElementNS(SVG, tag);
   for (const [name, value] of Object.entries(attributes)) element.setAttribute(name, String(value));
+  return element;
+}
+
+/** Adds an element to a picture. Its text stays text. */
+export function addTo(parent: Element, tag: string, attributes: Attributes, text?: string): Element {
+  const element = svgElement(parent.ownerDocument, tag, attributes);
   if (text !== undefined) element.textContent = printable(text);
   return parent.appendChild(element);
 }

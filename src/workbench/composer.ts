@@ -1,5 +1,5 @@
 // Puts a query together from a statistic and a variable.
-import { byId, element } from "./dom.js";
+import { byId, element, field } from "./dom.js";
 import type { Outline } from "./worker.js";
 
 /** What the second argument of a statistic is called, and a first value for it. */
@@ -8,26 +8,19 @@ const ARGUMENTS: Readonly<Record<string, readonly [string, string]>> = {
   tail: ["Level", "1"],
   pmf: ["Level", "0"],
   quantile: ["Probability", "0.99"],
-  moment: ["Order", "2"],
+  moment: ["WorkerRequest", "2"],
 };
 
-const field = (id: string) => byId<HTMLInputElement>(id);
+const chosen = (id: string) => field(id).value;
 
 function composed(): string {
-  const [statistic, kind, reward, time, label, argument] = [
-    "statistic",
-    "variable",
-    "reward",
-    "time",
-    "label",
-    "argument",
-  ].map((id) => field(id).value);
-  const [name, until] = kind.split(" ");
+  const [statistic, reward] = [chosen("statistic"), chosen("reward")];
+  const [name, until] = chosen("variable").split(" ");
   const parts = [
     ...(name === "time" || reward === "" ? [] : [JSON.stringify(reward)]),
-    until ? `until ${JSON.stringify(label)}` : time,
+    until ? `until ${JSON.stringify(chosen("label"))}` : chosen("time"),
   ];
-  return `${statistic}(${name}(${parts.join(", ")})${statistic in ARGUMENTS ? `, ${argument}` : ""})`;
+  return `${statistic}(${name}(${parts.join(", ")})${statistic in ARGUMENTS ? `, ${chosen("argument")}` : ""})`;
 }
 
 function refresh(): void {
@@ -40,19 +33,16 @@ function refresh(): void {
   byId("composed").textContent = composed();
 }
 
+function fillMenu(id: string, names: readonly string[]): void {
+  const option = (value: string) => element("option", { value, selected: value === chosen(id) }, value || "(no name)");
+  field(id).replaceChildren(...names.map(option));
+}
+
 export function offer({ rewards, labels }: Outline): void {
-  for (const [id, names] of [
-    ["reward", rewards],
-    [
-      "label",
-      labels.filter((name) => name !== "init").sort((a, b) => Number(a === "deadlock") - Number(b === "deadlock")),
-    ],
-  ] as const) {
-    const chosen = field(id).value;
-    field(id).replaceChildren(
-      ...names.map((value) => element("option", { value, selected: value === chosen }, value || "(no name)")),
-    );
-  }
+  fillMenu("reward", rewards);
+  const offered = labels.filter((name) => name !== "init");
+  offered.sort((a, b) => Number(a === "deadlock") - Number(b === "deadlock"));
+  fillMenu("label", offered);
   refresh();
 }
 

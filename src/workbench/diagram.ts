@@ -1,6 +1,6 @@
 // The state diagram of a small chain.
 import { Graph as Layout, layout } from "@dagrejs/dagre";
-import { addTo, SVG } from "../report/svg.js";
+import { addTo, svgElement } from "../report/svg.js";
 import type { Graph } from "./worker.js";
 
 const [LETTER, LINE, LONGEST] = [7.3, 15, 28];
@@ -41,7 +41,7 @@ export function diagramOf({ states, edges }: Graph): Element {
   layout(graph);
 
   const { width = 0, height = 0 } = graph.graph();
-  const root = addTo(document.createElementNS(SVG, "g"), "svg", {
+  const root = svgElement(document, "svg", {
     width,
     viewBox: `0 0 ${width} ${height}`,
     style: `min-width: ${0.75 * width}px`,

@@ -2,13 +2,16 @@
 
 export const byId = <Kind extends HTMLElement = HTMLElement>(id: string): Kind => document.getElementById(id) as Kind;
 
+export const field = (id: string) => byId<HTMLInputElement>(id);
+
+/** A child that is false or undefined is left out. */
 export function element<Tag extends keyof HTMLElementTagNameMap>(
   tag: Tag,
   properties: Partial<HTMLElementTagNameMap[Tag]> = {},
-  ...children: (Node | string)[]
+  ...children: (Node | string | false | undefined)[]
 ): HTMLElementTagNameMap[Tag] {
   const made = Object.assign(document.createElement(tag), properties);
-  made.append(...children);
+  for (const child of children) if (child) made.append(child);
   return made;
 }
 

@@ -74,12 +74,8 @@ export class Editor {
       const row = doc.line(Math.min(line, doc.lines));
       const from = Math.min(row.from + column - 1, row.to);
       const to = from + (/^(\w+|"[^"]*"|.)/.exec(doc.sliceString(from, row.to))?.[0].length ?? 0);
-      return {
-        from,
-        to,
-        severity: "error" as const,
-        message: [fault?.reason, fault?.suggestion].filter(Boolean).join(". "),
-      };
+      const message = [fault?.reason, fault?.suggestion].filter(Boolean).join(". ");
+      return { from, to, severity: "error" as const, message };
     });
     view.dispatch(setDiagnostics(view.state, diagnostics));
     if (reveal && diagnostics[0])

@@ -1,6 +1,6 @@
 // The dialog that lists the examples and the user's own drafts.
 import { byId, element } from "./dom.js";
-import { type Draft, discard, savedDrafts, workOf } from "./work.js";
+import { type Draft, discard, inputsOf, savedDrafts } from "./drafts.js";
 
 /** The text of each file of examples/, by its name. */
 declare const EXAMPLE_FILES: Readonly<Record<string, string>>;
@@ -10,10 +10,10 @@ const LARGE = "server-farm.sm";
 
 export const EXAMPLES: readonly (Draft & { about: string; title?: string })[] = [
   ...[FIRST, ...Object.keys(EXAMPLE_FILES).filter((file) => file !== FIRST)].map((file) =>
-    workOf(file, EXAMPLE_FILES[file]),
+    inputsOf(file, EXAMPLE_FILES[file]),
   ),
   {
-    ...workOf(LARGE, EXAMPLE_FILES[LARGE]),
+    ...inputsOf(LARGE, EXAMPLE_FILES[LARGE]),
     constants: { servers: "499" },
     title: "a million states",
     about: "The server farm with 499 servers at each site.",

@@ -2,18 +2,17 @@
 import { InputError } from "../errors.js";
 import { sourceOf } from "../language/text/source.js";
 import { offer, startComposer } from "./composer.js";
-import { byId, download, element } from "./dom.js";
+import { byId, download, element, field } from "./dom.js";
+import { type Draft, fragmentOf, fromFragment, inputsOf, MOST_BYTES, save, savedDrafts } from "./drafts.js";
 import { Editor, kindOf } from "./editor.js";
 import { EXAMPLES, showGallery } from "./gallery.js";
 import { Runner } from "./runner.js";
 import { cancel, clearResults, type Listener, say, solve } from "./solving.js";
-import { type Draft, fragmentOf, fromFragment, MOST_BYTES, save, savedDrafts, workOf } from "./work.js";
 import type { Outline } from "./worker.js";
 
 const CHECK_AFTER_MS = 400;
 const TEXT_FIELDS = ["queries", "more", "tolerance"] as const;
 
-const input = (id: string) => byId<HTMLInputElement>(id);
 const checker = new Runner();
 const editor = new Editor(byId("editor"), (text) => edit({ text }));
 let draft: Draft = EXAMPLES[0];
@@ -28,15 +27,15 @@ function showOutline(outline: Outline): void {
   shownConstants = JSON.stringify(outline.constants);
   const fields = outline.constants.map(([name, placeholder]) => {
     const value = Object.hasOwn(draft.constants, name) ? draft.constants[name] : "";
-    const field = element("input", {
+    const control = element("input", {
       name,
       value,
       placeholder: placeholder || "needs a value",
       spellcheck: false,
       autocomplete: "off",
     });
-    field.oninput = () => edit({ constants: { ...draft.constants, [name]: field.value } });
-    return element("label", {}, element("span", { title: name }, name), field);
+    control.oninput = () => edit({ constants: { ...draft.constants, [name]: control.value } });
+    return element("label", {}, element("span", { title: name }, name), control);
   });
   byId("constants").replaceChildren(...fields);
 }
@@ -55,8 +54,8 @@ async function check(): Promise<void> {
   if (kindOf(draft.file) === "js") return editor.mark(undefined);
   const checked = draft;
   const { fault, isCancelled } = await checker.run(
-    { work: checked },
-    (news) => "outline" in news && checked === draft && showOutline(news.outline),
+    { inputs: checked },
+    (reply) => "outline" in reply && checked === draft && showOutline(reply.outline),
   );
   if (!isCancelled && checked === draft) editor.mark(fault?.location?.file === draft.file ? fault : undefined);
 }
@@ -87,8 +86,8 @@ function open(next: Draft, solves = true): void {
   showOutline({ constants: [], rewards: [], labels: [] });
   editor.open(draft.file, draft.text);
   byId("file").textContent = draft.file;
-  input("kind").value = kindOf(draft.file);
-  for (const id of TEXT_FIELDS) input(id).value = draft[id];
+  field("kind").value = kindOf(draft.file);
+  for (const id of TEXT_FIELDS) field(id).value = draft[id];
   byId("link").hidden = true;
   byId("consent").hidden = !needsConsent();
   if (solves && draft.queries) start();
@@ -104,7 +103,7 @@ async function openFile(file: File | undefined): Promise<void> {
     clearResults([{ reason, suggestion: "The command line reads it: sojourn solve FILE." }]);
   if (file.size > MOST_BYTES) return refuse(`${file.name} is larger than the workbench's limit of ${MOST_BYTES} bytes`);
   if (/\.(umb|tra|drn|mtx|props|csl)$/i.test(file.name)) return refuse(`${file.name} is not the text of a model`);
-  draft = workOf(file.name, sourceOf(new Uint8Array(await file.arrayBuffer()), file.name).text);
+  draft = inputsOf(file.name, sourceOf(new Uint8Array(await file.arrayBuffer()), file.name).text);
   edit({});
   open(draft);
 }
@@ -120,8 +119,8 @@ async function openAddress(): Promise<void> {
 async function share(): Promise<void> {
   const address = new URL(await fragmentOf(draft), location.href).href;
   byId("link").hidden = false;
-  input("address").value = address;
-  input("address").select();
+  field("address").value = address;
+  field("address").select();
   const isCopied = await navigator.clipboard?.writeText(address).then(
     () => true,
     () => false,
@@ -129,14 +128,14 @@ async function share(): Promise<void> {
   say(`${isCopied ? "The link is copied" : "Copy the link above"}. It holds the model, its constants and its queries.`);
 }
 
-for (const id of TEXT_FIELDS) input(id).oninput = () => edit({ [id]: input(id).value });
-input("kind").onchange = () => {
-  edit({ file: `${draft.file.replace(/\.\w+$/, "")}.${input("kind").value}` });
+for (const id of TEXT_FIELDS) field(id).oninput = () => edit({ [id]: field(id).value });
+field("kind").onchange = () => {
+  edit({ file: `${draft.file.replace(/\.\w+$/, "")}.${field("kind").value}` });
   open(draft, false);
 };
-input("picker").onchange = async () => {
-  await openFile(input("picker").files?.[0]);
-  input("picker").value = "";
+field("picker").onchange = async () => {
+  await openFile(field("picker").files?.[0]);
+  field("picker").value = "";
 };
 const actions: Record<string, () => void> = {
   solve: () => start(),
@@ -144,7 +143,7 @@ const actions: Record<string, () => void> = {
   cancel,
   share,
   browse: () => showGallery(open),
-  open: () => input("picker").click(),
+  open: () => field("picker").click(),
   save: () => download(draft.file, "text/plain", draft.text),
   agree() {
     draft = { ...draft, isForeign: false };
@@ -154,8 +153,8 @@ const actions: Record<string, () => void> = {
 };
 for (const [id, action] of Object.entries(actions)) byId(id).onclick = action;
 startComposer((query) => {
-  input("queries").value = `${draft.queries.trimEnd()}\n${query}`.trim();
-  edit({ queries: input("queries").value });
+  field("queries").value = `${draft.queries.trimEnd()}\n${query}`.trim();
+  edit({ queries: field("queries").value });
   start();
 });
 addEventListener("keydown", ({ key, ctrlKey, metaKey, target }) => {

@@ -12,7 +12,7 @@ import type { Fault } from "./worker.js";
 const MOST_ROWS = 500;
 const MOST_PLOTTED = 20_000;
 
-export interface Findings {
+export interface ResultSet {
   readonly file: string;
   readonly rows: readonly Fields[];
   readonly names: readonly string[];
@@ -22,44 +22,31 @@ export interface Findings {
 function tableOf(rows: readonly Fields[], swept: readonly string[]): HTMLElement {
   const hasRange = rows.some(({ at }) => at !== undefined);
   const cell = (className: string, text = "", more?: string) =>
-    element("td", { className }, text, ...(more ? [element("small", {}, more)] : []));
+    element("td", { className }, text, more && element("small", {}, more));
   const lineOf = (row: Fields) => {
     const { lower, upper, seconds } = row;
     const interval = lower === undefined || upper === undefined ? undefined : showInterval(lower, upper);
+    const point = [...swept.map((name) => row.constants[name]), ...(hasRange ? [row.at] : [])];
+    const value = element("b", { className: "value" }, shownValue(row));
     return element(
       "tr",
       {},
       cell("query", row.name ?? row.query),
-      ...[...swept.map((name) => row.constants[name]), ...(hasRange ? [row.at] : [])].map((value) =>
-        cell("point", String(value ?? "")),
-      ),
-      element(
-        "td",
-        { className: "answer" },
-        element("b", { className: "value" }, shownValue(row)),
-        element("small", {}, interval ?? ""),
-      ),
+      ...point.map((each) => cell("point", String(each ?? ""))),
+      element("td", { className: "answer" }, value, element("small", {}, interval)),
       cell("", row.guarantee, seconds === undefined ? undefined : `${row.method}, ${showSeconds(seconds)}`),
     );
   };
   const titles = ["Query", ...swept, ...(hasRange ? ["At"] : []), "Value and interval", "Guarantee"];
-  const head = element(
-    "thead",
-    {},
-    element("tr", {}, ...titles.map((title) => element("th", { scope: "col" }, title))),
-  );
-  const note =
-    rows.length > MOST_ROWS
-      ? [element("caption", {}, `The first ${MOST_ROWS} of ${rows.length}. The CSV file has them all.`)]
-      : [];
-  return element(
-    "div",
-    { className: "scroll", tabIndex: 0 },
-    element("table", {}, ...note, head, element("tbody", {}, ...rows.slice(0, MOST_ROWS).map(lineOf))),
-  );
+  const head = element("tr", {}, ...titles.map((title) => element("th", { scope: "col" }, title)));
+  const body = element("tbody", {}, ...rows.slice(0, MOST_ROWS).map(lineOf));
+  const note = `The first ${MOST_ROWS} of ${rows.length}. The CSV file has them all.`;
+  const caption = rows.length > MOST_ROWS && element("caption", {}, note);
+  const table = element("table", {}, caption, element("thead", {}, head), body);
+  return element("div", { className: "scroll", tabIndex: 0 }, table);
 }
 
-export function viewOf({ file, rows, names, swept }: Findings, width: number): Node[] {
+export function viewOf({ file, rows, names, swept }: ResultSet, width: number): Node[] {
   if (rows.length === 0) return [];
   const curves = rows.length <= MOST_PLOTTED ? curvesOf(rows, swept).flat() : [];
   const drawn = new Set(curves);
@@ -67,29 +54,17 @@ export function viewOf({ file, rows, names, swept }: Findings, width: number): N
   const base = file.replace(/\.\w+$/, "");
   const format = csvFormat({ constants: names });
   const csv = () => download(`${base}.csv`, "text/csv", format.header + rows.map((row) => format.line(row)).join(""));
-  const svg = () =>
-    download(
-      `${base}.svg`,
-      "image/svg+xml",
-      new XMLSerializer().serializeToString(plotOf(curves, swept, { Plot, document })),
-    );
-  const buttons = [
-    element("button", { onclick: csv }, "Download CSV"),
-    ...(drawn.size > 0 ? [element("button", { onclick: svg }, "Download SVG")] : []),
-  ];
-  const plots = () => [
-    element(
-      "figure",
-      { className: "plot" },
-      ...curvesOf(curves, swept).flatMap((group) => panelOf(group, swept, { Plot, document, isLive: true, width })),
-    ),
-    element("details", {}, element("summary", {}, `The ${curves.length} plotted values`), tableOf(curves, swept)),
-  ];
-  return [
-    ...(singles.length > 0 ? [tableOf(singles, swept)] : []),
-    ...(drawn.size > 0 ? plots() : []),
-    element("div", { className: "row" }, ...buttons),
-  ];
+  const picture = () => new XMLSerializer().serializeToString(plotOf(curves, swept, { Plot, document }));
+  const svg = () => download(`${base}.svg`, "image/svg+xml", picture());
+  const view: Node[] = singles.length > 0 ? [tableOf(singles, swept)] : [];
+  const buttons = element("div", { className: "row" }, element("button", { onclick: csv }, "Download CSV"));
+  if (drawn.size === 0) return [...view, buttons];
+  buttons.append(element("button", { onclick: svg }, "Download SVG"));
+  const look = { Plot, document, isLive: true, width };
+  const panels = curvesOf(curves, swept).flatMap((group) => panelOf(group, swept, look));
+  const summary = element("summary", {}, `The ${curves.length} plotted values`);
+  const details = element("details", {}, summary, tableOf(curves, swept));
+  return [...view, element("figure", { className: "plot" }, ...panels), details, buttons];
 }
 
 export function faultView({ reason, suggestion, location }: Fault): HTMLElement {
@@ -105,7 +80,7 @@ export function faultView({ reason, suggestion, location }: Fault): HTMLElement 
     "div",
     { className: "fault" },
     element("b", {}, place + (place ? sentence : sentence[0].toUpperCase() + sentence.slice(1))),
-    ...(excerpt ? [element("pre", {}, excerpt.replaceAll("\t", " "))] : []),
+    excerpt && element("pre", {}, excerpt.replaceAll("\t", " ")),
     element("p", {}, suggestion?.replace(/, as with --const.*/, " under Constants.") ?? ""),
   );
 }

@@ -1,23 +1,24 @@
 // The page's end of a worker. Cancelling ends the worker, so it acts at once whatever that is doing.
-import type { Fault, News, Order } from "./worker.js";
+import type { Fault, WorkerReply, WorkerRequest } from "./worker.js";
 
-export type Ending = { readonly isCancelled?: boolean; readonly fault?: Fault };
+export type Outcome = { readonly isCancelled?: boolean; readonly fault?: Fault };
 
 export class Runner {
   private worker?: Worker;
-  private finish?: (ending: Ending) => void;
+  private finish?: (outcome: Outcome) => void;
 
   /** Cancels what is under way. */
-  run(order: Order, onNews: (news: News) => void): Promise<Ending> {
+  run(request: WorkerRequest, onReply: (reply: WorkerReply) => void): Promise<Outcome> {
     if (this.finish) this.cancel();
     const worker = this.worker ?? new Worker("worker.js");
     this.worker = worker;
-    return new Promise<Ending>((resolve) => {
-      this.finish = (ending) => {
+    return new Promise<Outcome>((resolve) => {
+      this.finish = (outcome) => {
         this.finish = undefined;
-        resolve(ending);
+        resolve(outcome);
       };
-      worker.onmessage = ({ data }: MessageEvent<News>) => ("done" in data ? this.finish?.(data) : onNews(data));
+      worker.onmessage = ({ data }: MessageEvent<WorkerReply>) =>
+        "done" in data ? this.finish?.(data) : onReply(data);
       worker.onerror = ({ message }) =>
         this.cancel({
           fault: {
@@ -25,15 +26,15 @@ export class Runner {
             suggestion: "The model may be too large for this tab.",
           },
         });
-      worker.postMessage(order);
+      worker.postMessage(request);
     });
   }
 
   /** Also frees the worker's memory. */
-  cancel(ending: Ending = { isCancelled: true }): void {
+  cancel(outcome: Outcome = { isCancelled: true }): void {
     if (this.worker) this.worker.onmessage = null;
     this.worker?.terminate();
     this.worker = undefined;
-    this.finish?.(ending);
+    this.finish?.(outcome);
   }
 }

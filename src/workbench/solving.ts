@@ -4,17 +4,17 @@ import type { Fields } from "../report/row.js";
 import { describeDuration } from "../task.js";
 import { diagramOf } from "./diagram.js";
 import { byId } from "./dom.js";
-import { type Findings, faultView, viewOf } from "./results.js";
+import type { Inputs } from "./drafts.js";
+import { faultView, type ResultSet, viewOf } from "./results.js";
 import { Runner } from "./runner.js";
-import type { Work } from "./work.js";
-import type { Fault, News, Outline } from "./worker.js";
+import type { Fault, Outline, WorkerReply } from "./worker.js";
 
 export interface Listener {
   onOutline(outline: Outline): void;
   onFaults(faults: readonly Fault[]): void;
 }
 
-interface Run extends Findings {
+interface Run extends ResultSet {
   readonly faults: readonly Fault[];
   readonly threads: number;
   /** Without generation, which is the same on both backends. */
@@ -50,53 +50,47 @@ export function clearResults(faults: readonly Fault[] = []): void {
   say("");
 }
 
-async function run(work: Work, backend: "wasm" | "js", listener: Listener): Promise<Run> {
+async function run(inputs: Inputs, backend: "wasm" | "js", listener: Listener): Promise<Run> {
   const [rows, faults, notices] = [[] as Fields[], new Map<string, Fault>(), new Set<string>()];
   const bar = byId<HTMLProgressElement>("progress");
   let plan = { names: [] as string[], swept: [] as string[], answers: 1, threads: 1 };
   let [answered, seconds] = [0, 0];
-  const hear = (news: News) => {
-    if ("outline" in news) listener.onOutline(news.outline);
-    if ("plan" in news) ({ plan } = news);
-    if ("graph" in news) {
-      byId("diagram").replaceChildren(diagramOf(news.graph));
-      byId("edges").textContent = news.graph.isSemiMarkov ? "its probability over the mean holding time" : "its rate";
-      Object.assign(byId("chain"), { hidden: false, open: news.graph.states.length <= MOST_UNFOLDED });
+  const hear = (reply: WorkerReply) => {
+    if ("outline" in reply) listener.onOutline(reply.outline);
+    if ("plan" in reply) ({ plan } = reply);
+    if ("graph" in reply) {
+      byId("diagram").replaceChildren(diagramOf(reply.graph));
+      byId("edges").textContent = reply.graph.isSemiMarkov ? "its probability over the mean holding time" : "its rate";
+      Object.assign(byId("chain"), { hidden: false, open: reply.graph.states.length <= MOST_UNFOLDED });
     }
-    if ("answer" in news) {
-      const { fault, rows: found } = news.answer;
+    if ("answer" in reply) {
+      const { fault, rows: found } = reply.answer;
       if (fault) faults.set(fault.reason, fault);
       if (!fault || plan.answers > 1) for (const row of found) rows.push(row);
       seconds += (found[0] as Fields).seconds ?? 0;
       answered++;
     }
-    if (!("progress" in news)) return;
-    const { phase, count, fraction, secondsLeft, notice } = news.progress;
+    if (!("progress" in reply)) return;
+    const { phase, count, fraction, secondsLeft, notice } = reply.progress;
     if (notice) byId("notices").textContent = [...notices.add(`Note: ${notice}.`)].join(" ");
-    const detail =
-      secondsLeft === undefined
-        ? count > 0
-          ? `: ${showCount(count)}`
-          : ""
-        : `, ${describeDuration(secondsLeft)} left`;
+    const counted = count > 0 ? `: ${showCount(count)}` : "";
+    const detail = secondsLeft === undefined ? counted : `, ${describeDuration(secondsLeft)} left`;
     byId("phase").textContent = `${plan.answers > 1 ? `${answered + 1} of ${plan.answers}: ` : ""}${phase}${detail}`;
     if (plan.swept.length > 0) bar.value = answered / plan.answers;
     else if (fraction === undefined) bar.removeAttribute("value");
     else bar.value = fraction;
   };
-  const { fault, isCancelled } = await runner.run({ work, backend }, hear);
+  const { fault, isCancelled } = await runner.run({ inputs, backend }, hear);
   if (fault) faults.set(fault.reason, fault);
-  return { file: work.file, ...plan, rows, faults: [...faults.values()].slice(0, MOST_FAULTS), seconds, isCancelled };
+  return { file: inputs.file, ...plan, rows, faults: [...faults.values()].slice(0, MOST_FAULTS), seconds, isCancelled };
 }
 
 const threadsOf = ({ threads }: Run): string => `${threads} thread${threads > 1 ? "s" : ""}`;
 
 function comparisonOf(wasm: Run, js: Run): string {
   const overlap = (a: Fields, b: Fields) => Number(a.lower) <= Number(b.upper) && Number(b.lower) <= Number(a.upper);
-  if (
-    wasm.rows.length !== js.rows.length ||
-    !wasm.rows.every((row, r) => row.lower === undefined || overlap(row, js.rows[r]))
-  )
+  const agrees = (row: Fields, r: number) => row.lower === undefined || overlap(row, js.rows[r]);
+  if (wasm.rows.length !== js.rows.length || !wasm.rows.every(agrees))
     return "The two backends did not give the same answers, so their times are not compared.";
   const times = `Wasm took ${showSeconds(wasm.seconds)} with up to ${threadsOf(wasm)}, and JavaScript ${showSeconds(js.seconds)}. The answers agree.`;
   return js.seconds < 0.2
@@ -104,21 +98,21 @@ function comparisonOf(wasm: Run, js: Run): string {
     : `${times} Wasm was ${(js.seconds / wasm.seconds).toFixed(1)} times as fast, not counting generation.`;
 }
 
-export async function solve(work: Work, listener: Listener, compares = false): Promise<void> {
+export async function solve(inputs: Inputs, listener: Listener, compares = false): Promise<void> {
   clearResults();
   const own = turn;
   setBusy(true);
   byId("phase").textContent = "starting";
   byId("progress").removeAttribute("value");
   const began = performance.now();
-  const wasm = await run(work, "wasm", listener);
+  const wasm = await run(inputs, "wasm", listener);
   if (own !== turn) return;
   const took = showSeconds((performance.now() - began) / 1000);
   byId("faults").replaceChildren(...wasm.faults.map(faultView));
   listener.onFaults(wasm.faults);
   byId("results").replaceChildren(...viewOf(wasm, byId("results").clientWidth));
   const { states = 0, transitions = 0 } = wasm.rows.findLast((row) => row.states) ?? {};
-  const js = compares && states > 0 && !wasm.isCancelled ? await run(work, "js", listener) : undefined;
+  const js = compares && states > 0 && !wasm.isCancelled ? await run(inputs, "js", listener) : undefined;
   if (own !== turn) return;
   if (js && !js.isCancelled) byId("comparison").textContent = comparisonOf(wasm, js);
   if (wasm.isCancelled || js?.isCancelled) say("Cancelled.");

@@ -3,7 +3,7 @@
 import { pairsOf } from "../chain/matrix.js";
 import { InputError, messageOf, SojournError } from "../errors.js";
 import { createBackend } from "../kernels/create.js";
-import { isMissingValue } from "../language/expression/scope.js";
+import { isMissingValue } from "../language/expression/given.js";
 import { parseQuery } from "../language/text/query-parser.js";
 import { sourceOf } from "../language/text/source.js";
 import { timedTemplate } from "../library/building.js";
@@ -17,7 +17,7 @@ import { checkedSettings } from "../library/settings.js";
 import { templateOf } from "../library/sources.js";
 import type { BuiltModel, Template } from "../models/generation/model.js";
 import type { Progress } from "../task.js";
-import type { Work } from "./work.js";
+import type { Inputs } from "./drafts.js";
 
 export type Fault = NonNullable<Answer["fault"]>;
 
@@ -34,22 +34,18 @@ export interface Graph {
   readonly isSemiMarkov: boolean;
 }
 
-export interface Order {
-  readonly work: Work;
+export interface WorkerRequest {
+  readonly inputs: Inputs;
   /** With no backend, the model is only checked. */
   readonly backend?: "wasm" | "js";
 }
 
-export type News =
+/** What a solve will give, and on how many threads. */
+export type Extent = Pick<Points, "names" | "swept"> & { readonly answers: number; readonly threads: number };
+
+export type WorkerReply =
   | { readonly outline: Outline }
-  | {
-      readonly plan: {
-        readonly names: string[];
-        readonly swept: string[];
-        readonly answers: number;
-        readonly threads: number;
-      };
-    }
+  | { readonly plan: Extent }
   | { readonly progress: Progress }
   | { readonly answer: Answer }
   | { readonly graph: Graph }
@@ -59,10 +55,10 @@ export type News =
 const MOST_STATES = 5_000_000;
 const MOST_DRAWN = 30;
 
-const tell = (news: News) => postMessage(news);
+const tell = (reply: WorkerReply) => postMessage(reply);
 const engines = new Map<string, { engine: Engine; threads: number }>();
 
-async function templateFor({ file, text }: Work): Promise<Template> {
+async function templateFor({ file, text }: Inputs): Promise<Template> {
   if (!isProgram(file)) return templateOf(text, file);
   const load = (name: string) => {
     throw new InputError(`a model in the workbench cannot import "${name}"`, 'It can import only "sojourn".');
@@ -98,17 +94,17 @@ function graphOf({ chain, space, initial, semiMarkov }: BuiltModel): Graph {
   };
 }
 
-async function perform({ work, backend }: Order): Promise<void> {
-  const template = await timedTemplate(() => templateFor(work));
-  const outline = await outlineOf(template, work.more);
+async function perform({ inputs, backend }: WorkerRequest): Promise<void> {
+  const template = await timedTemplate(() => templateFor(inputs));
+  const outline = await outlineOf(template, inputs.more);
   tell({ outline });
   const given = outline.constants.flatMap(([name]) =>
-    Object.hasOwn(work.constants, name) && work.constants[name].trim() ? [`${name}=${work.constants[name]}`] : [],
+    Object.hasOwn(inputs.constants, name) && inputs.constants[name].trim() ? [`${name}=${inputs.constants[name]}`] : [],
   );
-  const points = new Points(parseGrid([...given, work.more]));
+  const points = new Points(parseGrid([...given, inputs.more]));
   if (!backend) return void (await template(points.at(0))).constantsRead?.();
 
-  const lines = work.queries.split("\n").filter((line) => !/^\s*(\/\/|$)/.test(line));
+  const lines = inputs.queries.split("\n").filter((line) => !/^\s*(\/\/|$)/.test(line));
   if (lines.length === 0) throw new InputError("there is nothing to answer", "Type a query, or put one together.");
   const properties = lines.map((line) => parseQuery(sourceOf(line, "query")));
   if (!engines.has(backend)) {
@@ -117,19 +113,18 @@ async function perform({ work, backend }: Order): Promise<void> {
   }
   const { engine, threads } = engines.get(backend) as { engine: Engine; threads: number };
   const settings = {
-    ...checkedSettings({ tolerance: Number(work.tolerance) }),
+    ...checkedSettings({ tolerance: Number(inputs.tolerance) }),
     maxStates: MOST_STATES,
     onProgress: (progress: Progress) => tell({ progress }),
   };
   const experiment = new Experiment(template, { properties }, engine, settings);
   tell({ plan: { names: points.names, swept: points.swept, answers: points.count * lines.length, threads } });
-  for (const group of points.groups(points.count > 1 ? await experiment.findFree(points.at(0)) : []))
-    for (const point of group) for await (const answer of experiment.run(points.at(point))) tell({ answer });
+  for await (const answer of experiment.sweep(points)) tell({ answer });
   const model = points.count === 1 ? experiment.model : undefined;
   if (model && model.chain.size <= MOST_DRAWN) tell({ graph: graphOf(model) });
 }
 
-self.onmessage = async ({ data }: MessageEvent<Order>) => {
+self.onmessage = async ({ data }: MessageEvent<WorkerRequest>) => {
   try {
     await perform(data);
     tell({ done: true });

@@ -25,4 +25,4 @@ export { Random } from "../../src/models/laws/random.js";
 export { showInterval, showValue } from "../../src/report/digits.js";
 export { tableFormat } from "../../src/report/table.js";
 export { Task } from "../../src/task.js";
-export { fromFragment } from "../../src/workbench/work.js";
+export { fromFragment } from "../../src/workbench/drafts.js";

@@ -3,13 +3,14 @@
 import { messageOf } from "../../errors.js";
 import type { Engine } from "../../library/engine.js";
 import type { Experiment } from "../../library/experiment.js";
-import type { Order, Report } from "./child.js";
+import type { ChildReply, ChildRequest } from "./child.js";
 import { openExperiment, runUnits } from "./run.js";
 
-const report = (message: Report) => process.send?.(message, undefined, undefined, (error) => error && process.exit());
+const report = (message: ChildReply) =>
+  process.send?.(message, undefined, undefined, (error) => error && process.exit());
 let open: { experiment: Experiment; engine: Engine } | undefined;
 
-process.on("message", async ({ plan, threads, units }: Order) => {
+process.on("message", async ({ plan, threads, units }: ChildRequest) => {
   try {
     if (plan) {
       await open?.engine.dispose();
@@ -18,7 +19,7 @@ process.on("message", async ({ plan, threads, units }: Order) => {
       report({ opened: true });
       await open.experiment.findFree(units[0].constants);
     }
-    if (open) await runUnits(open.experiment, units, (answer) => report({ answer }));
+    if (open) await runUnits(open.experiment, units, { onAnswer: (answer) => report({ answer }) });
     report({ bytes: process.memoryUsage.rss() });
   } catch (error) {
     report({ failure: messageOf(error) });

@@ -6,16 +6,16 @@ import { InputError } from "../../errors.js";
 import { sourceOf } from "../../language/text/source.js";
 import { checkedMaxStates } from "../../library/building.js";
 import { isProgram } from "../../library/program/name.js";
-import { programTemplate, runModule, type Surroundings } from "../../library/program/template.js";
+import { type ModuleHost, programTemplate, runModule } from "../../library/program/template.js";
 import { templateOf } from "../../library/sources.js";
-import type { Beside } from "../../models/exchange/explicit-reader.js";
-import type { Imported, Reading } from "../../models/exchange/imported.js";
+import type { FindSibling } from "../../models/exchange/explicit-reader.js";
+import type { Imported, ReadLimits } from "../../models/exchange/imported.js";
 import type { InputFile } from "../../models/exchange/lines.js";
 import type { Template } from "../../models/generation/model.js";
 import { Task, type TaskOptions } from "../../task.js";
 import { type Disk, FileSystem } from "./disk.js";
 
-type Reader = (file: InputFile, reading: Reading, beside: Beside) => Promise<Imported>;
+type Reader = (file: InputFile, reading: ReadLimits, beside: FindSibling) => Promise<Imported>;
 
 const READERS: Readonly<Record<string, () => Promise<Reader>>> = {
   ".tra": async () => (await import("../../models/exchange/explicit-reader.js")).readExplicit,
@@ -29,7 +29,7 @@ const READERS: Readonly<Record<string, () => Promise<Reader>>> = {
 export const PACKINGS = ["", ".gz", ".gzip", ".xz"];
 
 /** A program's own files are run as it is, so that they too may be TypeScript and may import "sojourn". */
-function surroundingsOf(path: string, disk: Disk, loaded = new Map<string, unknown>()): Surroundings {
+function hostOf(path: string, disk: Disk, loaded = new Map<string, unknown>()): ModuleHost {
   return {
     url: pathToFileURL(path).href,
     load(specifier) {
@@ -45,7 +45,7 @@ function surroundingsOf(path: string, disk: Disk, loaded = new Map<string, unkno
       const { transform } = createRequire(import.meta.url)("sucrase");
       return loaded
         .set(own, {})
-        .set(own, runModule(source, surroundingsOf(own, disk, loaded), transform))
+        .set(own, runModule(source, hostOf(own, disk, loaded), transform))
         .get(own);
     },
   };
@@ -56,7 +56,7 @@ export async function loadTemplate(
   settings: TaskOptions & { readonly maxStates?: number } = {},
   disk: Disk = new FileSystem(),
 ): Promise<Template> {
-  if (isProgram(path)) return programTemplate(sourceOf(disk.read(path), path), surroundingsOf(path, disk));
+  if (isProgram(path)) return programTemplate(sourceOf(disk.read(path), path), hostOf(path, disk));
   const packing = /\.(gz|gzip|xz)$/i.exec(path)?.[0] ?? "";
   const plain = path.slice(0, path.length - packing.length);
   const extension = extname(plain).toLowerCase();
@@ -73,7 +73,7 @@ export async function loadTemplate(
     maxStates: checkedMaxStates(settings.maxStates),
   };
   // Where a file is there in two forms, the one that is packed as the model is belongs to it.
-  const beside: Beside = (ending) => {
+  const beside: FindSibling = (ending) => {
     const name = [packing, ...PACKINGS].map((each) => base + ending + each).find((each) => disk.exists(each));
     return name === undefined ? undefined : unpacked(fileAt(name));
   };

@@ -46,7 +46,7 @@ interface Run {
 
 type Entry = readonly [point: number, query: number, code: number, bytes: number, digest: string];
 
-export interface Opening {
+export interface OpenMode {
   readonly resume?: boolean;
   readonly overwrite?: boolean;
   /** The exit code of the answers to take out, so that they are done again. */
@@ -85,7 +85,7 @@ export class ResultsFile {
   constructor(
     readonly path: string,
     run: Run,
-    { resume, overwrite, redo }: Opening,
+    { resume, overwrite, redo }: OpenMode,
   ) {
     this.journalPath = `${path}.resume`;
     this.queries = run.queries;

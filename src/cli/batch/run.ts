@@ -1,20 +1,20 @@
 // A run as plain data, which can go to another process or another machine.
 
-import { InputError } from "../../errors.js";
+import { InputError, SojournError } from "../../errors.js";
 import { createBackend, type SolverOptions } from "../../kernels/create.js";
 import type { Constants } from "../../language/expression/scope.js";
 import { parseProperties, parseQuery } from "../../language/text/query-parser.js";
 import { type Source, sourceOf } from "../../language/text/source.js";
 import { timedTemplate } from "../../library/building.js";
 import { Engine } from "../../library/engine.js";
-import { type Answer, Experiment, type Questions } from "../../library/experiment.js";
+import { type Answer, Experiment, failedAnswer, type Questions } from "../../library/experiment.js";
 import { checkedSettings, type MethodOptions } from "../../library/settings.js";
 import { selectProperties } from "../../query/checker.js";
 import type { TaskOptions } from "../../task.js";
 import { carriedFiles, type Disk } from "./disk.js";
 import { loadTemplate } from "./load.js";
 
-export interface Plan {
+export interface RunSpec {
   readonly model: string;
   /** The model's files in base 64, where they travel with the plan. */
   readonly files?: Readonly<Record<string, string>>;
@@ -28,7 +28,7 @@ export interface Plan {
 }
 
 /** What is still to be done at one point. */
-export interface Unit {
+export interface OpenPoint {
   readonly point: number;
   readonly constants: Constants;
   readonly queries: number[];
@@ -36,11 +36,13 @@ export interface Unit {
 
 export type PointAnswer = Answer & { readonly point: number };
 
-export interface Watch extends TaskOptions {
+export interface Observer extends TaskOptions {
   onAnswer(answer: PointAnswer): void;
+  /** Told why a solving process did not get as far as reading the model. */
+  onUnopened?(cause: string): void;
 }
 
-export function questionsOf({ properties: source, chosen, queries }: Plan): Questions {
+function questionsOf({ properties: source, chosen, queries }: RunSpec): Questions {
   const file = source && parseProperties(source);
   if (chosen && !file) throw new InputError("--property needs a properties file", "Name it after the model.");
   const fromFile = chosen && file ? selectProperties(file, chosen) : queries.length > 0 ? [] : (file?.properties ?? []);
@@ -53,27 +55,24 @@ export function questionsOf({ properties: source, chosen, queries }: Plan): Ques
   return { file, properties };
 }
 
-export async function openExperiment(
-  plan: Plan,
-  threads: number | undefined,
-  { signal, onProgress }: TaskOptions,
-  disk?: Disk,
-): Promise<{ experiment: Experiment; engine: Engine }> {
+export async function openExperiment(plan: RunSpec, threads: number | undefined, options: TaskOptions, disk?: Disk) {
+  const { signal, onProgress } = options;
   const { initial, maxStates, backend } = plan.settings;
   const settings = { ...checkedSettings(plan.settings), initial, maxStates, signal, onProgress };
-  const template = await timedTemplate(() =>
-    loadTemplate(plan.model, settings, plan.files ? carriedFiles(plan.files) : disk),
-  );
+  const files = plan.files ? carriedFiles(plan.files) : disk;
+  const template = await timedTemplate(() => loadTemplate(plan.model, settings, files));
   const questions = questionsOf(plan);
   const engine = new Engine(await createBackend({ backend, threads }));
   return { experiment: new Experiment(template, questions, engine, settings), engine };
 }
 
-export async function runUnits(
-  experiment: Experiment,
-  units: readonly Unit[],
-  onAnswer: Watch["onAnswer"],
-): Promise<void> {
+export async function runUnits(experiment: Experiment, units: readonly OpenPoint[], observer: Observer): Promise<void> {
   for (const { point, constants, queries } of units)
-    for await (const answer of experiment.run(constants, queries)) onAnswer({ ...answer, point });
+    for await (const answer of experiment.run(constants, queries)) observer.onAnswer({ ...answer, point });
+}
+
+/** The answers at a point that could not be solved. */
+export function failedAnswers(plan: RunSpec, { point, constants, queries }: OpenPoint, reason: string): PointAnswer[] {
+  const [questions, error] = [questionsOf(plan), new SojournError(reason)];
+  return queries.map((query) => ({ ...failedAnswer(questions, query, error, { constants }), point }));
 }

@@ -5,8 +5,8 @@
 // its worker holds its lock, so deleting the lock withdraws it.
 import type { JobType, Queue } from "bullmq";
 import type { Redis } from "ioredis";
-import type { Plan, Unit } from "../batch/run.js";
-import type { Link } from "./redis.js";
+import type { OpenPoint, RunSpec } from "../batch/run.js";
+import type { RedisLink } from "./redis.js";
 
 export const QUEUE = "sojourn";
 export const JOB_FORMAT = "sojourn-job/1";
@@ -15,8 +15,8 @@ export const JOB_FORMAT = "sojourn-job/1";
 export interface JobData {
   readonly format: string;
   readonly run: string;
-  readonly plan: Plan;
-  readonly units: readonly Unit[];
+  readonly plan: RunSpec;
+  readonly units: readonly OpenPoint[];
 }
 
 /** How long a job outlives its client. */
@@ -32,7 +32,7 @@ export class JobStore {
   readonly queue: Queue<JobData, string>;
   private readonly redis: Redis;
 
-  constructor({ bullmq, connection, complain }: Link) {
+  constructor({ bullmq, connection, complain }: RedisLink) {
     this.redis = connection;
     this.queue = new bullmq.Queue<JobData, string>(QUEUE, { connection, streams: { events: { maxLen: MOST_EVENTS } } });
     this.queue.on("error", complain);

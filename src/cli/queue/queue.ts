@@ -3,15 +3,14 @@
 // A job's id follows from its content, so adding it twice adds it once. It stays on the list here until its answers are
 // taken, and the list is offered again now and then. So a job may run twice, but is never lost and never counted twice.
 import { setTimeout as sleep } from "node:timers/promises";
-import { LimitError, SojournError } from "../../errors.js";
-import { failedAnswer } from "../../library/experiment.js";
+import { LimitError } from "../../errors.js";
 import { revived } from "../../report/jsonl.js";
-import { split, type Work } from "../batch/pool.js";
+import { type Sweep, split } from "../batch/pool.js";
 import { digestOf } from "../batch/results-file.js";
-import { type Plan, type PointAnswer, questionsOf, type Unit, type Watch } from "../batch/run.js";
+import { failedAnswers, type Observer, type OpenPoint, type PointAnswer } from "../batch/run.js";
 import { JOB_FORMAT, JobStore } from "./job-store.js";
 import { atMost, connect, sparingly, whenAborted } from "./redis.js";
-import { Uptake } from "./uptake.js";
+import { WorkerMonitor } from "./worker-monitor.js";
 
 const MOST_POINTS_IN_JOB = 100;
 const MOST_JOBS_OUT = 1000;
@@ -21,23 +20,24 @@ const POLL_MS = 50;
 const OFFER_AGAIN_MS = 1000;
 const WITHDRAW_MS = 5000;
 
-export async function runOnQueue(address: string, plan: Plan, work: Work, watch: Watch): Promise<void> {
-  const say = (notice: string) => watch.onProgress?.({ phase: "queue", count: 0, notice });
+export async function runOnQueue(address: string, sweep: Sweep, observer: Observer): Promise<void> {
+  const { plan } = sweep;
+  const say = (notice: string) => observer.onProgress?.({ phase: "queue", count: 0, notice });
   const text = JSON.stringify(plan);
   if (text.length > MOST_BYTES_OUT)
     throw new LimitError(
       `a job can carry ${MOST_BYTES_OUT} bytes, and this model takes ${text.length}. Send its source, not the generated chain`,
     );
   const [run, room] = [digestOf(text), Math.min(MOST_JOBS_OUT, Math.floor(MOST_BYTES_OUT / text.length))];
-  const groups = split(work.groups, ({ length }) => Math.ceil(length / MOST_POINTS_IN_JOB));
-  const link = await connect(address, say, watch.signal);
+  const groups = split(sweep.groups, ({ length }) => Math.ceil(length / MOST_POINTS_IN_JOB));
+  const link = await connect(address, say, observer.signal);
   // Redis may refuse for a while, as when it is full or reloads its data. The next round tries again.
   const { connection, complain } = link;
   const store = new JobStore(link);
-  const uptake = new Uptake(store, run, sparingly(say));
-  const out = new Map<string, readonly Unit[]>();
+  const monitor = new WorkerMonitor(store, run, sparingly(say));
+  const out = new Map<string, readonly OpenPoint[]>();
   const offer = async (ids: readonly string[]) => {
-    if (watch.signal?.aborted) return;
+    if (observer.signal?.aborted) return;
     await store.add(ids.map((id) => [id, { format: JOB_FORMAT, run, plan, units: out.get(id) ?? [] }]));
   };
   const offerAgain = async () => {
@@ -53,35 +53,28 @@ export async function runOnQueue(address: string, plan: Plan, work: Work, watch:
     if (!job?.finishedOn) return undefined;
     if (!/stalled/.test(job.failedReason)) {
       // A worker of version 0.1 fails a job that it cannot take. The job is offered again.
-      uptake.refused("", job.failedReason);
+      monitor.refused("", job.failedReason);
       await store.queue.remove(id);
       return undefined;
     }
-    const error = new SojournError("the job failed: each of the workers that took it was lost");
-    return out
-      .get(id)
-      ?.flatMap(({ point, constants, queries }) =>
-        queries.map((query) => ({ ...failedAnswer(questionsOf(plan), query, error, { constants }), point })),
-      );
+    const reason = "the job failed: each of the workers that took it was lost";
+    return out.get(id)?.flatMap((unit) => failedAnswers(plan, unit, reason));
   };
 
   const serve = async () => {
     await store.tidy().catch(complain);
-    for (
-      let next = 0, offered = performance.now();
-      next < groups.length || out.size > 0;
-      watch.signal?.throwIfAborted()
-    ) {
+    let [next, offered] = [0, performance.now()];
+    while (next < groups.length || out.size > 0) {
       const fresh: string[] = [];
       while (next < groups.length && out.size < room) {
-        const units = work.unitsOf(groups[next++]);
+        const units = sweep.unitsOf(groups[next++]);
         fresh.push(`${run}-${digestOf(JSON.stringify(units))}`);
         out.set(fresh[fresh.length - 1], units);
       }
       await offer(fresh).catch(complain);
       if (performance.now() - offered > OFFER_AGAIN_MS) {
         const hopeless = await offerAgain()
-          .then(() => uptake.check((id) => out.has(id)))
+          .then(() => monitor.check((id) => out.has(id)))
           .catch(complain);
         if (hopeless) throw hopeless;
         offered = performance.now();
@@ -90,15 +83,16 @@ export async function runOnQueue(address: string, plan: Plan, work: Work, watch:
       for (const id of (await store.ids(["completed", "failed"]).catch(complain)) ?? []) {
         const answers = out.has(id) && (await collect(id).catch(complain));
         if (!answers || !out.delete(id)) continue;
-        uptake.answered();
-        for (const answer of answers) watch.onAnswer(answer);
+        monitor.answered();
+        for (const answer of answers) observer.onAnswer(answer);
         await store.queue.remove(id).catch(complain);
       }
       if (out.size === before) await sleep(POLL_MS);
+      observer.signal?.throwIfAborted();
     }
   };
   try {
-    await Promise.race([serve(), whenAborted(watch.signal)]);
+    await Promise.race([serve(), whenAborted(observer.signal)]);
   } finally {
     const withdrawal = store.withdraw([...out.keys()]).then(async () => {
       await Promise.all([store.takeRefusals(run), store.renew([])]);

@@ -3,7 +3,7 @@ import { setTimeout as sleep } from "node:timers/promises";
 import type { Redis } from "ioredis";
 import { InputError, messageOf } from "../../errors.js";
 
-export interface Link {
+export interface RedisLink {
   readonly bullmq: typeof import("bullmq");
   readonly connection: Redis;
   /** Tells the user of an error from Redis or BullMQ. */
@@ -53,7 +53,7 @@ function parseAddress(address: string): { host: string; password: string } {
 }
 
 /** A first connection must succeed at once. One that is lost is tried again for as long as it takes. */
-export async function connect(address: string, say: (text: string) => void, signal?: AbortSignal): Promise<Link> {
+export async function connect(address: string, say: (text: string) => void, signal?: AbortSignal): Promise<RedisLink> {
   const { host, password } = parseAddress(address);
   const [bullmq, ioredis] = await Promise.all([import("bullmq"), import("ioredis")]).catch((error) => {
     if (!/MODULE_NOT_FOUND$/.test(error?.code)) throw error;

@@ -10,7 +10,6 @@ import { isProgram } from "../../library/program/name.js";
 import { jsonLine } from "../../report/jsonl.js";
 import { Child } from "../batch/child.js";
 import { threadsForEach } from "../batch/pool.js";
-import { digestOf } from "../batch/results-file.js";
 import type { PointAnswer } from "../batch/run.js";
 import { JOB_FORMAT, type JobData, JobStore, QUEUE } from "./job-store.js";
 import { atMost, connect, sparingly, whenAborted } from "./redis.js";
@@ -64,7 +63,7 @@ async function solve(child: Child, { plan, units }: JobData, isLastTry: boolean,
   };
   signal.throwIfAborted();
   signal.addEventListener("abort", () => child.stop());
-  await child.finish(plan, digestOf(JSON.stringify(plan)), units, { signal, onAnswer }, onUnopened);
+  await child.finish(plan, units, { signal, onAnswer, onUnopened });
   return jsonLine(answers);
 }
 

@@ -1,5 +1,5 @@
 // A range for each variable, over which terms are evaluated as intervals, and which a condition can narrow.
-import { MIRRORED, OPPOSITE } from "./guard-bounds.js";
+import { mirrored, OPPOSITE } from "./guard-bounds.js";
 import { OPERATORS, UndefinedValue } from "./operators.js";
 import { type Applied, isCondition, isLarge, type Term } from "./term.js";
 
@@ -141,7 +141,7 @@ export class Box {
     }
     if (!(operator in OPPOSITE) || !isBounded(this.rangeOf(a)) || !isBounded(this.rangeOf(b))) return true;
     const relation = truth ? operator : OPPOSITE[operator];
-    return this.narrowSide(a, relation, b) && this.narrowSide(b, MIRRORED[relation], a);
+    return this.narrowSide(a, relation, b) && this.narrowSide(b, mirrored(relation), a);
   }
 
   /** Keeps the values of a boolean that fit some value of another. */

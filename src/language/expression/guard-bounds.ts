@@ -7,7 +7,7 @@ export interface Bound {
   readonly high: number;
 }
 
-/** Bounds that all hold where a guard does, by a key that equal subjects share. They need not be all that it demands. */
+/** Bounds that all hold where a guard does, by a key that equal discriminants share. They need not be all that it demands. */
 export type Bounds = ReadonlyMap<string, Bound>;
 
 export const NO_BOUNDS: Bounds = new Map();
@@ -21,14 +21,8 @@ export const OPPOSITE: Readonly<Record<string, string>> = {
   "=": "!=",
   "!=": "=",
 };
-export const MIRRORED: Readonly<Record<string, string>> = {
-  "<": ">",
-  "<=": ">=",
-  ">": "<",
-  ">=": "<=",
-  "=": "=",
-  "!=": "!=",
-};
+/** The relation with its sides swapped. */
+export const mirrored = (relation: string): string => relation.replace(/[<>]/, (sign) => (sign === "<" ? ">" : "<"));
 
 let largeTerms = 0;
 const keyOf: (term: Term) => string = remembering((term) => {
@@ -87,7 +81,7 @@ function boundsOf(term: Term, truth: boolean): Bounds {
   if (!(operator in OPPOSITE)) return NO_BOUNDS;
   const relation = truth ? operator : OPPOSITE[operator];
   if (b.kind === "constant") return compared(a, relation, b.value);
-  return a.kind === "constant" ? compared(b, MIRRORED[relation], a.value) : NO_BOUNDS;
+  return a.kind === "constant" ? compared(b, mirrored(relation), a.value) : NO_BOUNDS;
 }
 
 export const whenTrue: (guard: Term) => Bounds = remembering((guard) => boundsOf(guard, true));

@@ -1,4 +1,5 @@
 // A decision tree over many guards, which finds the few that may hold in a state without evaluating the rest.
+import { append } from "../../caching.js";
 import type { Bound, Bounds } from "./guard-bounds.js";
 import type { Term } from "./term.js";
 
@@ -18,24 +19,19 @@ interface Entry extends Bound {
   readonly item: number;
 }
 
+const itemsOf = (entries: readonly Entry[]): number[] => entries.map(({ item }) => item);
 const ascending = (a: number, b: number): number => (a === b ? 0 : a - b);
 
 export function indexGuards(guards: readonly Bounds[]): GuardIndex {
   function fill(into: GuardIndex, items: readonly number[], few: number): GuardIndex {
-    for (const [key, group] of items.length > few ? bySubject(items, guards) : [["", items] as const]) {
+    for (const [key, group] of items.length > few ? byDiscriminant(items, guards) : [["", items] as const]) {
       if (key !== "" && group.length > few) {
         const entries = group.map((item) => {
           const { discriminant, low, high } = guards[item].get(key) as Bound;
           return { discriminant, low, high, item };
         });
-        if (
-          split(
-            into,
-            entries.sort((a, b) => ascending(a.low, b.low) || ascending(a.high, b.high)),
-            few,
-          )
-        )
-          continue;
+        entries.sort((a, b) => ascending(a.low, b.low) || ascending(a.high, b.high));
+        if (split(into, entries, few)) continue;
       }
       for (const item of group) into.items.push(item);
     }
@@ -51,12 +47,7 @@ export function indexGuards(guards: readonly Bounds[]): GuardIndex {
       for (const entry of entries) (entry.high < cut ? below : entry.low >= cut ? above : across).push(entry);
       if (Math.max(below.length, above.length) === entries.length || across.length > 0.9 * entries.length) continue;
       into.splits.push({ discriminant, cut, below: side(below), above: side(above) });
-      if (across.length > 0)
-        fill(
-          into,
-          across.map(({ item }) => item),
-          few,
-        );
+      if (across.length > 0) fill(into, itemsOf(across), few);
       return true;
     }
     return false;
@@ -65,20 +56,14 @@ export function indexGuards(guards: readonly Bounds[]): GuardIndex {
   /** One discriminant serves for as long as it can, and then another is chosen. */
   function side(entries: readonly Entry[]): GuardIndex {
     const node = { items: [], splits: [] };
-    return entries.length > FEW && split(node, entries, FEW)
-      ? node
-      : fill(
-          node,
-          entries.map(({ item }) => item),
-          FEW,
-        );
+    return entries.length > FEW && split(node, entries, FEW) ? node : fill(node, itemsOf(entries), FEW);
   }
 
   return fill({ items: [], splits: [] }, [...guards.keys()], FEW_AT_ROOT);
 }
 
 /** Groups guards by the discriminant of theirs whose bounds vary most; by "" where none varies. */
-function bySubject(items: readonly number[], guards: readonly Bounds[]): Map<string, readonly number[]> {
+function byDiscriminant(items: readonly number[], guards: readonly Bounds[]): Map<string, readonly number[]> {
   const ends = new Map<string, { lows: Set<number>; highs: Set<number> }>();
   for (const item of items) {
     for (const [key, { low, high }] of guards[item]) {
@@ -96,14 +81,12 @@ function bySubject(items: readonly number[], guards: readonly Bounds[]): Map<str
       const variety = seen ? seen.lows.size + seen.highs.size : 0;
       if (variety > most) [best, most] = [key, variety];
     }
-    const group = groups.get(best) ?? [];
-    group.push(item);
-    groups.set(best, group);
+    append(groups, best, item);
   }
   return groups;
 }
 
-/** Visits the nodes whose guards may hold in the state where the subjects have the values of `evaluate`. */
+/** Visits the nodes whose guards may hold in the state where the discriminants have the values of `evaluate`. */
 export function forEachGroup(
   index: GuardIndex,
   evaluate: (discriminant: Term) => number,

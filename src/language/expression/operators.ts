@@ -47,6 +47,11 @@ const MANY = [2, Number.POSITIVE_INFINITY] as const;
 const SOME = [1, Number.POSITIVE_INFINITY] as const;
 
 const infix = (symbol: string) => (operands: string[]) => `(${operands.join(` ${symbol} `)})`;
+/** The operands take the places of `a` and `b`. */
+const pattern =
+  (code: string) =>
+  ([a, b]: string[]) =>
+    code.replace(/[ab]/g, (name) => (name === "a" ? a : b));
 const call = (name: string) => (operands: string[]) => `${name}(${operands.join(", ")})`;
 // Nested pairs would overflow the parser's stack, and one call has a limit on its arguments.
 const extreme = (name: string) => (operands: string[]) =>
@@ -64,13 +69,7 @@ function define(
 
 /** All but the conditional. `intPow` and `xor` are what `pow` and `!=` become for integers and for booleans. */
 export const OPERATORS: Readonly<Record<string, Operator>> = {
-  negate: define(
-    ONE,
-    "number",
-    "widest",
-    (a) => 0 - a,
-    ([a]) => `(0 - ${a})`,
-  ),
+  negate: define(ONE, "number", "widest", (a) => 0 - a, pattern("(0 - a)")),
   "+": define(MANY, "number", "widest", (a, b) => a + b, infix("+")),
   "*": define(MANY, "number", "widest", (a, b) => a * b, infix("*")),
   "/": define(TWO, "number", "double", (a, b) => a / b, infix("/")),
@@ -80,36 +79,12 @@ export const OPERATORS: Readonly<Record<string, Operator>> = {
   ">=": define(TWO, "number", "bool", (a, b) => +(a >= b), infix(">=")),
   "=": define(TWO, "alike", "bool", (a, b) => +(a === b), infix("===")),
   "!=": define(TWO, "alike", "bool", (a, b) => +(a !== b), infix("!==")),
-  "!": define(
-    ONE,
-    "bool",
-    "bool",
-    (a) => 1 - a,
-    ([a]) => `!${a}`,
-  ),
+  "!": define(ONE, "bool", "bool", (a) => 1 - a, pattern("!a")),
   "&": define(MANY, "bool", "bool", (a, b) => a & b, infix("&&")),
   "|": define(MANY, "bool", "bool", (a, b) => a | b, infix("||")),
-  "=>": define(
-    TWO,
-    "bool",
-    "bool",
-    (a, b) => (1 - a) | b,
-    ([a, b]) => `(!${a} || ${b})`,
-  ),
-  "<=>": define(
-    TWO,
-    "bool",
-    "bool",
-    (a, b) => +(a === b),
-    ([a, b]) => `(!${a} === !${b})`,
-  ),
-  xor: define(
-    TWO,
-    "bool",
-    "bool",
-    (a, b) => a ^ b,
-    ([a, b]) => `(!${a} !== !${b})`,
-  ),
+  "=>": define(TWO, "bool", "bool", (a, b) => (1 - a) | b, pattern("(!a || b)")),
+  "<=>": define(TWO, "bool", "bool", (a, b) => +(a === b), pattern("(!a === !b)")),
+  xor: define(TWO, "bool", "bool", (a, b) => a ^ b, pattern("(!a !== !b)")),
   min: define(SOME, "number", "widest", Math.min, extreme("Math.min")),
   max: define(SOME, "number", "widest", Math.max, extreme("Math.max")),
   floor: define(ONE, "number", "int", HELPERS.floor, call("floor")),

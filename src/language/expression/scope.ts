@@ -1,11 +1,14 @@
 // Resolves names, and so turns expressions into checked terms.
-import { InputError, shown } from "../../errors.js";
-import { ExpressionParser, FUNCTIONS, MAX_NESTING, tooDeep } from "../text/expression-parser.js";
-import { errorAt, type Place, sourceOf } from "../text/source.js";
+
+import { InputError } from "../../errors.js";
+import { FUNCTIONS, MAX_NESTING, tooDeep } from "../text/expression-parser.js";
+import { errorAt, type Place } from "../text/source.js";
 import { suggest } from "../text/suggest.js";
 import type { Application, ConstantDeclaration, Declarations, Expression, ValueType } from "../text/syntax.js";
+import { givenExpression, isMissingValue, missingValue } from "./given.js";
 import { interpret, NO_STATE } from "./interpret.js";
 import { LongChain } from "./long-chain.js";
+import { SymbolTable } from "./symbol-table.js";
 import { applyTerm, constant, forEachLeaf, placed, requireType, type Term } from "./term.js";
 
 /** Values for constants, by name. A string is an expression. */
@@ -17,60 +20,48 @@ export interface Renaming {
   readonly expanded: Map<object, Term>;
 }
 
+type Reference = { readonly kind: "name" | "quoted"; readonly name: string; readonly at?: Place };
+
 type Binding = { readonly at?: Place; readonly scope: Scope } & (
   | { readonly kind: "constant"; readonly declaration: ConstantDeclaration }
   | { readonly kind: "formula"; readonly value: Expression }
   | { readonly kind: "term"; readonly term: Term }
 );
 
-/** The errors that say a constant has no value. */
-const MISSING_VALUES = new WeakMap<object, readonly string[]>();
-
-export const isMissingValue = (error: unknown): boolean => MISSING_VALUES.has(error as object);
-
-/** For such an error, all the constants that were open. */
-export const missingValues = (error: unknown): readonly string[] => MISSING_VALUES.get(error as object) ?? [];
-
-function givenExpression(name: string, value: number | boolean | string): Expression {
-  if (typeof value === "string" || typeof value === "boolean" || Number.isFinite(value)) {
-    return new ExpressionParser(sourceOf(String(value), `the value of ${name}`)).whole();
-  }
-  throw new InputError(`the constant ${name} cannot be ${shown(value)}`, "Give a finite number or a boolean.");
-}
-
 /**
  * The names that expressions may use: constants, formulas, variables and labels. A constant is evaluated when first
  * used, so one that nothing needs may stay undefined. The scope of a query lies inside the scope of its model.
  */
 export class Scope {
-  /** The names in a file that could not be read, with the reason. The name "" stands for any that is unknown. */
-  readonly unreadable = { names: new Map<string, InputError>(), labels: new Map<string, InputError>() };
+  readonly names: SymbolTable<Binding>;
+  readonly labels: SymbolTable<Binding>;
   /** The constants that this scope's expressions have used, with their values. */
   private readonly used = new Map<string, number | boolean>();
-  private readonly names = new Map<string, Binding>();
-  private readonly labels = new Map<string, Binding>();
+
   private readonly plain: Renaming = { names: new Map(), expanded: new Map() };
   private readonly open = new Set<Binding>();
   private readonly chains = new Map<Application, LongChain>();
   private depth = 0;
-  private stateNumbers?: ReadonlyMap<string, number>;
 
   constructor(
     private readonly given: Constants = {},
     private readonly parent?: Scope,
-  ) {}
+  ) {
+    this.names = new SymbolTable("name", parent?.names);
+    this.labels = new SymbolTable("label", parent?.labels);
+  }
 
   declare({ constants = [], formulas = [], labels = [] }: Partial<Declarations>): void {
     for (const declaration of constants) {
-      this.bind("names", declaration.name, { kind: "constant", declaration, at: declaration.at, scope: this });
+      this.names.bind(declaration.name, { kind: "constant", declaration, at: declaration.at, scope: this });
     }
-    for (const { name, at, value } of formulas) this.bind("names", name, { kind: "formula", value, at, scope: this });
-    for (const { name, at, value } of labels) this.bind("labels", name, { kind: "formula", value, at, scope: this });
+    for (const { name, at, value } of formulas) this.names.bind(name, { kind: "formula", value, at, scope: this });
+    for (const { name, at, value } of labels) this.labels.bind(name, { kind: "formula", value, at, scope: this });
   }
 
   /** Declares the given constants that no text declares, so that queries can use them. */
   declareGiven(): void {
-    const names = Object.keys(this.given).filter((name) => !this.find("names", name));
+    const names = Object.keys(this.given).filter((name) => !this.names.find(name));
     const other = Object.keys(this.given).find((name) => !names.includes(name) && !this.ownerOf(name));
     if (other)
       throw new InputError(
@@ -83,14 +74,14 @@ export class Scope {
   /** Gives `inf` its meaning, unless the model has its own. */
   declareInfinity(): void {
     const term = constant(Number.POSITIVE_INFINITY, "double");
-    if (!this.hasName("inf")) this.bind("names", "inf", { kind: "term", term, scope: this });
+    if (!this.hasName("inf")) this.names.bind("inf", { kind: "term", term, scope: this });
   }
 
   /** Throws if a constant was given that no text declares or uses, which is most likely a slip in its name. */
   refuseUnusedGiven(): void {
-    for (const [name, binding] of this.names) {
+    for (const [name, binding] of this.names.own) {
       if (binding.kind !== "constant" || binding.at || this.used.has(name)) continue;
-      const declared = this.constantNames.filter((other) => this.find("names", other)?.at);
+      const declared = this.constantNames.filter((other) => this.names.find(other)?.at);
       throw new InputError(
         `the constant "${name}" is given, but nothing declares or uses it`,
         suggest(name, declared, "constants"),
@@ -107,38 +98,43 @@ export class Scope {
   }
 
   declareVariable(name: string, index: number, type: ValueType, at?: Place): void {
-    this.bind("names", name, { kind: "term", term: { kind: "variable", index, type }, at, scope: this });
+    this.names.bind(name, { kind: "term", term: { kind: "variable", index, type }, at, scope: this });
   }
 
   /** Declares a label that the model supplies as a set of states. */
   declareSet(name: string, at?: Place): void {
-    this.bind("labels", name, { kind: "term", term: { kind: "set", name, type: "bool" }, at, scope: this });
+    this.labels.bind(name, { kind: "term", term: { kind: "set", name, type: "bool" }, at, scope: this });
   }
 
   /** Lets the name of a state serve as a label, where no label has that name. Variable 0 is the state's number. */
   declareStateNames(numbers: ReadonlyMap<string, number>): void {
-    this.stateNumbers = numbers;
+    this.labels.implied = (name) => {
+      const number = numbers.get(name);
+      if (number === undefined) return undefined;
+      const term = applyTerm("=", [{ kind: "variable", index: 0, type: "int" }, constant(number, "int")]);
+      return { kind: "term", term, scope: this };
+    };
   }
 
   hasName(name: string): boolean {
-    return this.find("names", name) !== undefined;
+    return this.names.find(name) !== undefined;
   }
 
   hasFormula(name: string): boolean {
-    return this.find("names", name)?.kind === "formula";
+    return this.names.find(name)?.kind === "formula";
   }
 
   hasLabel(name: string): boolean {
-    return this.find("labels", name) !== undefined;
+    return this.labels.find(name) !== undefined;
   }
 
   get labelNames(): string[] {
-    return this.all("labels");
+    return this.labels.all();
   }
 
   /** The constants of this scope and those around it. */
   get constantNames(): string[] {
-    return [...new Set(this.all("names"))].filter((name) => this.ownerOf(name));
+    return [...new Set(this.names.all())].filter((name) => this.ownerOf(name));
   }
 
   /** The constants that have been used, in this scope and those around it. */
@@ -150,16 +146,13 @@ export class Scope {
   get openConstants(): string[] {
     const isOpen = (name: string, binding: Binding) =>
       binding.kind === "constant" && !binding.declaration.value && !Object.hasOwn(this.given, name);
-    return [...this.names].filter(([name, binding]) => isOpen(name, binding)).map(([name]) => name);
+    return [...this.names.own].filter(([name, binding]) => isOpen(name, binding)).map(([name]) => name);
   }
 
   /** Checks the constants, formulas and labels that nothing has used yet, as far as the open constants allow. */
   checkDefinitions(): void {
-    for (const [kind, table] of [
-      ["name", this.names],
-      ["quoted", this.labels],
-    ] as const) {
-      for (const [name, { at }] of table) {
+    for (const kind of ["name", "quoted"] as const) {
+      for (const [name, { at }] of (kind === "name" ? this.names : this.labels).own) {
         try {
           if (at) this.term({ kind, name, at });
         } catch (error) {
@@ -212,7 +205,7 @@ export class Scope {
       const operands: Term[] = [];
       for (const operand of expression.operands) operands.push(this.term(operand));
       chain = new LongChain(expression, operands, (name) => {
-        const binding = this.find("names", name);
+        const binding = this.names.find(name);
         return binding?.kind === "formula" ? binding.value : undefined;
       });
       this.chains.set(expression, chain);
@@ -220,74 +213,18 @@ export class Scope {
     return chain;
   }
 
-  private bind(table: "names" | "labels", name: string, binding: Binding): void {
-    // A variable may hide a constant of the program around its model.
-    if (binding.kind === "term" ? this[table].has(name) : this.isTaken(table, name)) {
-      throw errorAt(
-        binding.at,
-        `the ${table === "names" ? "name" : "label"} "${name}" is already in use`,
-        "Choose another.",
-      );
-    }
-    this[table].set(name, binding);
-  }
-
   private ownerOf(constant: string): Scope | undefined {
-    return this.names.get(constant)?.kind === "constant" ? this : this.parent?.ownerOf(constant);
+    return this.names.own.get(constant)?.kind === "constant" ? this : this.parent?.ownerOf(constant);
   }
 
-  private isTaken(table: "names" | "labels", name: string): boolean {
-    return this[table].has(name) || this.parent?.isTaken(table, name) === true;
-  }
-
-  private find(table: "names" | "labels", name: string): Binding | undefined {
-    return (
-      this[table].get(name) ??
-      this.parent?.find(table, name) ??
-      (table === "labels" ? this.stateLabel(name) : undefined)
-    );
-  }
-
-  private refuseUnreadable(table: "names" | "labels", name: string): void {
-    const fault = this.unreadable[table].get(name) ?? this.unreadable[table].get("");
-    if (fault) throw fault;
-    this.parent?.refuseUnreadable(table, name);
-  }
-
-  private stateLabel(name: string): Binding | undefined {
-    const number = this.stateNumbers?.get(name);
-    if (number === undefined) return undefined;
-    return {
-      kind: "term",
-      term: applyTerm("=", [{ kind: "variable", index: 0, type: "int" }, constant(number, "int")]),
-      scope: this,
-    };
-  }
-
-  private all(table: "names" | "labels"): string[] {
-    return [...(this.parent?.all(table) ?? []), ...this[table].keys()];
-  }
-
-  private resolve(
-    { kind, name: written, at }: { kind: "name" | "quoted"; name: string; at?: Place },
-    renaming: Renaming,
-  ): Term {
-    const table = kind === "name" ? "names" : "labels";
+  private resolve({ kind, name: written, at }: Reference, renaming: Renaming): Term {
+    const table = kind === "name" ? this.names : this.labels;
     // PRISM writes formulas out before it renames, so the renaming applies to a formula's body and not to its name.
-    const found = this.find(table, written);
+    const found = table.find(written);
     const isFormula = found?.kind === "formula";
     const name = isFormula ? written : (renaming.names.get(written) ?? written);
-    const binding = name === written ? found : this.find(table, name);
-    if (!binding) this.refuseUnreadable(table, name);
-    if (!binding && table === "labels") {
-      throw errorAt(at, `there is no label ${JSON.stringify(name)}`, suggest(name, this.all(table), "labels"));
-    }
-    if (!binding) {
-      const suggestion = this.hasLabel(name)
-        ? `A label is written in double quotes: "${name}".`
-        : suggest(name, this.all(table), "constants, formulas and variables");
-      throw errorAt(at, `"${name}" is not defined`, suggestion);
-    }
+    const binding = name === written ? found : table.find(name);
+    if (!binding) throw table.faultOf(name) ?? this.unknown({ kind, name, at });
     if (binding.kind === "term") return binding.term;
     const { scope } = binding;
     const context = isFormula && renaming !== this.plain ? renaming : scope.plain;
@@ -300,24 +237,23 @@ export class Scope {
     } finally {
       scope.open.delete(binding);
     }
-    if (table === "labels") requireType(term, "bool", "a label");
+    if (kind === "quoted") requireType(term, "bool", "a label");
     context.expanded.set(binding, term);
     return term;
   }
 
+  private unknown({ kind, name, at }: Reference): InputError {
+    if (kind === "quoted")
+      return errorAt(at, `there is no label ${JSON.stringify(name)}`, suggest(name, this.labelNames, "labels"));
+    const suggestion = this.hasLabel(name)
+      ? `A label is written in double quotes: "${name}".`
+      : suggest(name, this.names.all(), "constants, formulas and variables");
+    return errorAt(at, `"${name}" is not defined`, suggestion);
+  }
+
   private constant({ name, type, value: written, at }: ConstantDeclaration, usedAt?: Place): Term {
     const expression = Object.hasOwn(this.given, name) ? givenExpression(name, this.given[name]) : written;
-    if (!expression) {
-      const open = [name, ...this.openConstants.filter((other) => other !== name)];
-      const example = open.map((other) => `${other}=...`).join(",");
-      const error = errorAt(
-        at ?? usedAt,
-        `the constant "${name}" has no value`,
-        `Give it one, as with --const ${example}`,
-      );
-      MISSING_VALUES.set(error, open);
-      throw error;
-    }
+    if (!expression) throw missingValue([name, ...this.openConstants.filter((other) => other !== name)], at ?? usedAt);
     const term = this.term(expression);
     const value = constantValue(term, `the constant "${name}"`);
     // "1e6" is a fair way to give a million on the command line.

@@ -1,3 +1,5 @@
+// Texts and places in them: decoding a file's bytes, and errors that point at a place.
+
 import { InputError } from "../../errors.js";
 
 /** A named text: a file, or a query. */

@@ -1,3 +1,5 @@
+// Suggestions for a name that is not known.
+
 export function isOneOf<Word extends string>(word: string | undefined, words: readonly Word[]): word is Word {
   return (words as readonly unknown[]).includes(word);
 }
@@ -38,8 +40,8 @@ export function listOf(names: readonly string[]): string {
 }
 
 /** A sentence that offers the nearest of the known names, or else lists them. `plural` says what they are. */
-export function suggest(word: string, known: Iterable<string>, plural: string): string {
-  const names = [...new Set(known)];
+export function suggest(word: string, known: Iterable<string | { readonly name?: string }>, plural: string): string {
+  const names = [...new Set([...known].flatMap((each) => (typeof each === "string" ? each : (each.name ?? []))))];
   const near = nearest(word, names);
   if (near !== undefined) return `Did you mean ${JSON.stringify(near)}?`;
   return names.length > 0 ? `The ${plural} are ${listOf(names)}.` : `There are no ${plural}.`;

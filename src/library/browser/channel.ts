@@ -23,12 +23,7 @@ export class Channel {
   }
 
   /** `options` follows the other arguments. Its signal and its callback stay here, and hold until `forget`. */
-  start<Value>(
-    target: number,
-    method: string,
-    args: readonly unknown[],
-    options?: TaskOptions,
-  ): { id: number; done: Promise<Value>; forget(): void } {
+  start<Value>(target: number, method: string, args: readonly unknown[], options?: TaskOptions) {
     const id = ++this.last;
     const { signal, onProgress, ...rest } = options ?? {};
     const abort = () => {

@@ -3,13 +3,13 @@
 import type { Progress } from "../../task.js";
 import { type GeneratedModel, spaceOf } from "../model.js";
 import { createSolver } from "../solver.js";
-import { dataOf, type Reply, type Request } from "./messages.js";
+import { type Call, dataOf, type Reply, type Request } from "./messages.js";
 
 const objects = new Map<number, unknown>();
 const running = new Map<number, AbortController>();
 const reply = (message: Reply) => postMessage(message);
 
-async function perform({ id, target, method, args, optionsAt }: Extract<Request, { id: number }>): Promise<unknown> {
+async function perform({ id, target, method, args, optionsAt }: Call): Promise<unknown> {
   if (method === "create") {
     const solver = await createSolver(args[0] as object);
     objects.set(0, solver);

@@ -5,16 +5,15 @@ import type { Progress } from "../../task.js";
 import { ToleranceError } from "../types.js";
 
 /** The solver is object 0. A model or a sweep has the number of the call that made it. */
-export type Request =
-  | {
-      readonly id: number;
-      readonly target: number;
-      readonly method: string;
-      readonly args: readonly unknown[];
-      readonly optionsAt?: number;
-    }
-  | { readonly abort: number }
-  | { readonly release: number };
+export interface Call {
+  readonly id: number;
+  readonly target: number;
+  readonly method: string;
+  readonly args: readonly unknown[];
+  readonly optionsAt?: number;
+}
+
+export type Request = Call | { readonly abort: number } | { readonly release: number };
 
 export type Reply = { readonly id: number } & ({ value: unknown } | { progress: Progress } | { error: ErrorData });
 

@@ -5,17 +5,17 @@ import * as library from "../../index.js";
 import { Scope } from "../../language/expression/scope.js";
 import { errorAt, type Place, type Source } from "../../language/text/source.js";
 import type { Template } from "../../models/generation/model.js";
-import { type ModelSource, templateOf } from "../sources.js";
+import { templateOf } from "../sources.js";
 
 /** How a program reaches what is outside it. */
-export interface Surroundings {
+export interface ModuleHost {
   /** Its `import.meta.url`. */
   readonly url: string;
   /** Anything but "sojourn", which is always this library. */
   load(specifier: string): unknown;
 }
 
-type Exports = Record<string, unknown>;
+type Exports = { default?: unknown; constants?: Record<string, unknown>; initial?: string };
 export type Transform = typeof import("sucrase").transform;
 
 /** A function's own heading takes this many lines of a stack trace. */
@@ -44,7 +44,7 @@ function located(error: unknown, source: Source): SojournError {
 /** Runs a module. With `mayWait` it may use `await` at its top level, and its exports come as a promise. */
 export function runModule(
   source: Source,
-  surroundings: Surroundings,
+  host: ModuleHost,
   transform: Transform,
   mayWait = false,
 ): Exports | Promise<Exports> {
@@ -66,19 +66,14 @@ export function runModule(
   const make = (mayWait ? (async () => {}).constructor : Function) as FunctionConstructor;
   const module = { exports: {} as Exports };
   const body = `${code.replace(/^#!.*/m, "").replaceAll("import.meta", "importMeta")}\n//# sourceURL=${encodeURI(source.file)}`;
-  const load = (specifier: string) => (specifier === "sojourn" ? library : surroundings.load(specifier));
-  const done = make(
-    "module",
-    "exports",
-    "require",
-    "importMeta",
-    body,
-  )(module, module.exports, load, { url: surroundings.url });
+  const load = (specifier: string) => (specifier === "sojourn" ? library : host.load(specifier));
+  const run = make("module", "exports", "require", "importMeta", body);
+  const done = run(module, module.exports, load, { url: host.url });
   return mayWait ? done.then(() => module.exports) : module.exports;
 }
 
 /** The module exports a model, or a function from its `constants` to one, by default. It may export `initial` too. */
-export async function programTemplate(source: Source, surroundings: Surroundings): Promise<Template> {
+export async function programTemplate(source: Source, host: ModuleHost): Promise<Template> {
   const { transform } = await import("sucrase");
   const guarded = async <Value>(run: () => Value | Promise<Value>): Promise<Value> => {
     try {
@@ -87,12 +82,8 @@ export async function programTemplate(source: Source, surroundings: Surroundings
       throw located(error, source);
     }
   };
-  const exports = await guarded(() => runModule(source, surroundings, transform, true));
-  const {
-    default: make,
-    constants: defaults = {},
-    initial,
-  } = exports as { default?: unknown; constants?: Record<string, unknown>; initial?: string };
+  const exports = await guarded(() => runModule(source, host, transform, true));
+  const { default: make, constants: defaults = {}, initial } = exports;
   const at = { source, offset: 0 };
   if (!make)
     throw errorAt(at, "this module has no default export", "Export a model, or a function from its constants to one.");
@@ -115,12 +106,10 @@ export async function programTemplate(source: Source, surroundings: Surroundings
         return Reflect.get(target, name);
       },
     });
-    const template = await guarded(async () =>
-      templateOf(
-        (typeof make === "function" ? await make(make.length > 0 ? values : watched) : make) as ModelSource,
-        source.file.replace(/\.\w+$/, ""),
-      ),
-    );
+    const template = await guarded(async () => {
+      const model = typeof make === "function" ? await make(make.length > 0 ? values : watched) : make;
+      return templateOf(model, source.file.replace(/\.\w+$/, ""));
+    });
     const ignored = isRead ? undefined : Object.keys(constants).find((name) => Object.hasOwn(values, name));
     if (ignored)
       throw errorAt(

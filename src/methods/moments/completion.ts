@@ -18,9 +18,10 @@ import {
 import { type Chain, fastestExit, type Reward } from "../../chain/chain.js";
 import { longestRow } from "../../chain/matrix.js";
 import { canReach, reachableFrom } from "../../chain/reachability.js";
+import { forEachNode } from "../../models/laws/gauss.js";
 import type { Law } from "../../models/laws/law.js";
 import { binomials, factorial } from "../../models/laws/special.js";
-import { forEachNode, TABLE_ERROR, Table } from "../../models/laws/table.js";
+import { TABLE_ERROR, Table } from "../../models/laws/table.js";
 import { perturbation } from "../absorption/by-expansion.js";
 import { eliminateVanishing, type Reduced, tooMuchFill } from "../absorption/ciardo.js";
 import { lifetimeOf } from "../absorption/lifetime.js";

@@ -7,8 +7,8 @@ import { InputError, shown } from "../../errors.js";
 import { Scope } from "../../language/expression/scope.js";
 import { tooManyStates } from "../generation/context.js";
 import { checkedAmount, checkedDistribution, checkedRate, entriesOf, refuseUnknownKeys } from "../generation/inputs.js";
-import { declareBuiltInLabels, startingIn, type Template } from "../generation/model.js";
-import { numberedStates } from "../generation/state-space.js";
+import { declareModel, startingIn, type Template } from "../generation/model.js";
+import { numberedStates, STATE_NUMBER } from "../generation/state-space.js";
 
 /** States count from 0, and a query can name one as `state=3`. The arrays are read during `build`, and not kept. */
 export interface CsrModel {
@@ -36,6 +36,12 @@ function checkedSet(states: Iterable<number>, size: number, label: string): Stat
   const set = new Uint8Array(size);
   for (const state of states) set[checkedState(state, size, () => `a member of labels.${label}`)] = 1;
   return set;
+}
+
+function checkedStart(initial: number | ArrayLike<number>, size: number): Float64Array {
+  if (typeof initial !== "number") return checkedDistribution(initial, size, "initial");
+  const state = checkedState(initial, size, () => "initial");
+  return startingIn(state, size);
 }
 
 function requireLength(array: ArrayLike<number> | undefined, length: number, what: string): void {
@@ -73,56 +79,39 @@ export function csrTemplate(model: CsrModel): Template {
   const labels = new Map(entriesOf(model.labels, "the labels", "label"));
   const rewards = Object.entries(model.rewards ?? {});
   const size = rowStart.length - 1;
-  return (constants, outer) => {
-    const scope = new Scope(constants, outer);
-    scope.declareVariable("state", 0, "int");
-    for (const name of labels.keys()) scope.declareSet(name);
-    declareBuiltInLabels(scope);
-    return {
-      scope,
-      rewardNames: rewards.map(([name]) => name),
-      async build({ task, maxStates }) {
-        if (size > maxStates) throw tooManyStates(maxStates);
-        task.begin("reading the matrix");
-        const builder = new ChainBuilder();
-        const tuples = new ImpulseTuples(rewards.length);
-        for (let i = 0; i < size; i++) {
-          for (let k = rowStart[i]; k < rowStart[i + 1]; k++) {
-            if (columns[k] === i && rates[k] < 0) continue;
-            rewards.forEach(([name, { impulses }], r) => {
-              if (impulses) tuples.next[r] = checkedAmount(impulses[k], () => `rewards.${name}.impulses[${k}]`);
-            });
-            const to = checkedState(columns[k], size, () => `columns[${k}]`);
-            builder.add(
-              i,
-              to,
-              checkedRate(rates[k], () => `at entry ${k}, in row ${i}`),
-              tuples.action(),
-            );
-          }
-          if (i % 4096 === 0 && task.due) await task.pause(i, size);
+  return (constants, outer) => ({
+    scope: declareModel(new Scope(constants, outer), [STATE_NUMBER], labels.keys()),
+    rewardNames: rewards.map(([name]) => name),
+    async build({ task, maxStates }) {
+      if (size > maxStates) throw tooManyStates(maxStates);
+      task.begin("reading the matrix");
+      const builder = new ChainBuilder();
+      const tuples = new ImpulseTuples(rewards.length);
+      for (let i = 0; i < size; i++) {
+        for (let k = rowStart[i]; k < rowStart[i + 1]; k++) {
+          if (columns[k] === i && rates[k] < 0) continue;
+          rewards.forEach(([name, { impulses }], r) => {
+            if (impulses) tuples.next[r] = checkedAmount(impulses[k], () => `rewards.${name}.impulses[${k}]`);
+          });
+          const to = checkedState(columns[k], size, () => `columns[${k}]`);
+          const rate = checkedRate(rates[k], () => `at entry ${k}, in row ${i}`);
+          builder.add(i, to, rate, tuples.action());
         }
-        const sets = new Map(Array.from(labels, ([name, states]) => [name, checkedSet(states, size, name)]));
-        const stateRewards = rewards.map(([name, { rates: given }]) =>
-          given
-            ? vectorOf(size, (i) => checkedAmount(given[i], () => `rewards.${name}.rates[${i}]`))
-            : new Float64Array(size),
-        );
-        return {
-          chain: builder.finish(size),
-          space: numberedStates(size),
-          initial:
-            typeof initial === "number"
-              ? startingIn(
-                  checkedState(initial, size, () => "initial"),
-                  size,
-                )
-              : checkedDistribution(initial, size, "initial"),
-          actionNames: [],
-          label: (name) => sets.get(name),
-          reward: (index) => ({ rates: stateRewards[index], impulses: tuples.impulses(index) }),
-        };
-      },
-    };
-  };
+        if (i % 4096 === 0 && task.due) await task.pause(i, size);
+      }
+      const sets = new Map(Array.from(labels, ([name, states]) => [name, checkedSet(states, size, name)]));
+      const stateRewards = rewards.map(([name, { rates: given }]) =>
+        given
+          ? vectorOf(size, (i) => checkedAmount(given[i], () => `rewards.${name}.rates[${i}]`))
+          : new Float64Array(size),
+      );
+      return {
+        chain: builder.finish(size),
+        space: numberedStates(size),
+        initial: checkedStart(initial, size),
+        label: (name) => sets.get(name),
+        reward: (index) => ({ rates: stateRewards[index], impulses: tuples.impulses(index) }),
+      };
+    },
+  });
 }

@@ -19,7 +19,7 @@ import {
   userFault,
 } from "../generation/inputs.js";
 import { GREATEST_INT, Layout, LEAST_INT, type StateVariable } from "../generation/layout.js";
-import { declareBuiltInLabels, startingIn, type Template } from "../generation/model.js";
+import { declareModel, startingIn, type Template } from "../generation/model.js";
 import { checkSubmodel, isSubmodel, type Submodel, SubmodelRates } from "../generation/submodel.js";
 import type { Successors } from "../generation/successors.js";
 import { readImpulse } from "../json/distribution.js";
@@ -55,17 +55,18 @@ const TRANSITION_KEYS = ["to", "rate", "action"];
 
 class Encoder {
   readonly layout: Layout;
-  readonly actionNames = [""];
+
   private readonly places: Map<string, number>;
   private readonly prototype = strictPrototype(() => this.places.keys(), "variable");
-  private readonly actions = new Map([["", 0]]);
+  readonly actions = new Map([["", 0]]);
 
   constructor(private readonly model: SuccessorModel) {
-    const variables = Object.entries(model.initial).map(([name, value]): StateVariable => {
-      return typeof value === "boolean"
-        ? { name, type: "bool", low: 0, high: 1 }
-        : { name, type: "int", low: LEAST_INT, high: GREATEST_INT };
-    });
+    const variables = Object.entries(model.initial).map(
+      ([name, value]): StateVariable =>
+        typeof value === "boolean"
+          ? { name, type: "bool", low: 0, high: 1 }
+          : { name, type: "int", low: LEAST_INT, high: GREATEST_INT },
+    );
     this.layout = new Layout(variables);
     this.places = new Map(variables.map(({ name }, v) => [name, v]));
   }
@@ -110,7 +111,7 @@ class Encoder {
         if (checkedRate(rate, where) === 0) continue;
         if (typeof to !== "object" || to === null)
           throw new InputError(`"to" is ${String(to)} ${where()}`, "Give the next state.");
-        if (!actions.has(action)) actions.set(action, this.actionNames.push(action) - 1);
+        if (!actions.has(action)) actions.set(action, actions.size);
         const target = out.add(rate, actions.get(action) as number);
         for (let w = 0; w < layout.width; w++) out.keys[target + w] = keys[at + w];
         this.write(to, out.keys, target, where);
@@ -142,21 +143,16 @@ export function successorTemplate(model: SuccessorModel): Template {
   const rewardNames = Object.keys(rewards);
   return (constants, outer) => {
     const encoder = new Encoder(model);
-    const { layout, actionNames } = encoder;
-    const scope = new Scope(constants, outer);
-    for (const [v, { name, type }] of layout.variables.entries()) scope.declareVariable(name, v, type);
-    for (const name of Object.keys(labels)) scope.declareSet(name);
-    declareBuiltInLabels(scope);
+    const { layout } = encoder;
+    const scope = declareModel(new Scope(constants, outer), layout.variables, Object.keys(labels));
     return {
       scope,
       rewardNames,
       async build(context) {
         const start = new Int32Array(layout.width);
         encoder.write(model.initial, start, 0, () => "in the initial state");
-        const { chain, space } = await explore(
-          { layout, start, expander: (out) => (keys, at) => encoder.expand(keys, at, out) },
-          context,
-        );
+        const expander = (out: Successors) => (keys: Int32Array, at: number) => encoder.expand(keys, at, out);
+        const { chain, space } = await explore({ layout, start, expander }, context);
         const inState = (what: string, compute: (state: State) => unknown) => (state: number) => {
           const where = () => `${what} in state ${space.describe(state)}`;
           try {
@@ -169,40 +165,32 @@ export function successorTemplate(model: SuccessorModel): Template {
         const ratesOf = (name: string): Float64Array => {
           const { rate } = rewards[name];
           if (!rate) return new Float64Array(chain.size);
-          return vectorOf(
-            chain.size,
-            inState(
-              `the reward "${name}"`,
-              isSubmodel<State>(rate) ? (state) => submodels.valueFor(rate, state) : rate,
-            ),
-          );
+          const compute = isSubmodel<State>(rate) ? (state: State) => submodels.valueFor(rate, state) : rate;
+          return vectorOf(chain.size, inState(`the reward "${name}"`, compute));
         };
         for (const name of rewardNames) if (isSubmodel(rewards[name].rate)) ratesOf(name);
         const solved = await submodels.solveAll(context);
         return {
           chain,
           space,
-          actionNames,
           initial: startingIn(space.indexOf(start), chain.size),
-          label: (name) =>
-            Object.hasOwn(labels, name)
-              ? setWhere(
-                  chain.size,
-                  inState(`the label "${name}"`, (state) => truthOf(labels[name](state), "it")),
-                )
-              : undefined,
+          label(name) {
+            const holds = inState(`the label "${name}"`, (state) => truthOf(labels[name](state), "it"));
+            return Object.hasOwn(labels, name) ? setWhere(chain.size, holds) : undefined;
+          },
           reward(index) {
             const { rate, actions } = rewards[rewardNames[index]];
             const what = `the reward "${rewardNames[index]}"`;
             const impulses: Impulse[] = [];
             for (const [action, amount] of entriesOf(actions, `the actions of ${what}`, "action")) {
-              if (!actionNames.includes(action)) {
+              const number = encoder.actions.get(action);
+              if (number === undefined) {
                 throw new InputError(
                   `${what} names the action "${action}", which no transition has`,
-                  suggest(action, actionNames.slice(1), "actions"),
+                  suggest(action, [...encoder.actions.keys()].slice(1), "actions"),
                 );
               }
-              impulses[actionNames.indexOf(action)] =
+              impulses[number] =
                 typeof amount === "function"
                   ? vectorOf(chain.size, inState(what, amount))
                   : typeof amount === "object"

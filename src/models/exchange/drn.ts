@@ -7,16 +7,8 @@ import { ImpulseTuples } from "../../chain/impulse-tuples.js";
 import { longestRow } from "../../chain/matrix.js";
 import { InputError } from "../../errors.js";
 import { tooManyStates } from "../generation/context.js";
-import {
-  ADVICE,
-  averagedImpulses,
-  faultOf,
-  type Imported,
-  PRINTED_TOLERANCE,
-  partOf,
-  type Reading,
-} from "./imported.js";
-import { type InputFile, Lines } from "./lines.js";
+import { ADVICE, averagedImpulses, faultOf, type Imported, partOf, type ReadLimits } from "./imported.js";
+import { differsAsPrinted, type InputFile, Lines } from "./lines.js";
 
 /**
  * The names of `count` rewards. Storm ends each with a space and PRISM puts one between them, so only the spaces show
@@ -65,7 +57,7 @@ class Body {
 
   endState(): void {
     const { exit, total, state } = this;
-    if (exit !== undefined && Math.abs(exit - total) > PRINTED_TOLERANCE * exit)
+    if (exit !== undefined && differsAsPrinted(exit, total))
       throw this.lines.error(
         `the rates of state ${state} sum to ${total}, and its exit rate is ${exit}`,
         "The file may have been cut short.",
@@ -128,7 +120,7 @@ function rewardsOf(body: Body, chain: Chain, isFromPrism: boolean, file: string)
   return isFromPrism ? rewards.reverse() : rewards.sort(([a], [b]) => Number(a !== "") - Number(b !== ""));
 }
 
-export async function readDrn(file: InputFile, { task, maxStates }: Reading): Promise<Imported> {
+export async function readDrn(file: InputFile, { task, maxStates }: ReadLimits): Promise<Imported> {
   const lines = new Lines(file, task);
   const header = { key: "", type: "", size: 0, rewards: "", isFromPrism: false };
   let body = undefined as Body | undefined;

@@ -15,11 +15,11 @@ import {
   transitionSection,
   unquoted,
 } from "./explicit-sections.js";
-import { faultOf, type Imported, type Part, partOf, type Reading, type Valuations } from "./imported.js";
+import { faultOf, type Imported, type Part, partOf, type ReadLimits, type Valuations } from "./imported.js";
 import { type InputFile, Lines } from "./lines.js";
 
 /** Finds a file by what follows the base name. */
-export type Beside = (ending: string) => InputFile | undefined;
+export type FindSibling = (ending: string) => InputFile | undefined;
 
 /** What follows the base name in the files of each reward. PRISM numbers them from 1 when there are several. */
 export function rewardEndings(exists: (ending: string) => boolean): string[] {
@@ -100,7 +100,11 @@ function assembled(transitions: Transitions, { labels, valuations, rewards }: Pa
   };
 }
 
-export async function readExplicit(file: InputFile, { task, maxStates }: Reading, beside: Beside): Promise<Imported> {
+export async function readExplicit(
+  file: InputFile,
+  { task, maxStates }: ReadLimits,
+  beside: FindSibling,
+): Promise<Imported> {
   const read = async <Value>(
     each: InputFile,
     open: (lines: Lines) => Section<Value>,
@@ -146,7 +150,7 @@ function kept<Value>(section: Section<Value>, keep: (part: Part<Value>) => void)
   };
 }
 
-export async function readCombined(file: InputFile, { task, maxStates }: Reading): Promise<Imported> {
+export async function readCombined(file: InputFile, { task, maxStates }: ReadLimits): Promise<Imported> {
   const lines = new Lines(file, task);
   const parts: Parts = { rewards: [] };
   const first = transitionSection(lines, maxStates, true);

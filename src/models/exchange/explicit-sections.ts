@@ -70,12 +70,8 @@ export function transitionSection(lines: Lines, maxStates: number, keepsOrder: b
     row([source, target, rate]) {
       if (source !== "-") {
         const from = lines.whole(source, "the source state", size);
-        return builder.add(
-          from,
-          lines.whole(target, "the target state", size),
-          lines.rate(rate),
-          listed && listed[from]++,
-        );
+        const to = lines.whole(target, "the target state", size);
+        return builder.add(from, to, lines.rate(rate), listed && listed[from]++);
       }
       if (rate !== undefined && rate !== "-" && Number(rate) !== 1)
         throw lines.error("an initial state cannot have a probability here", "Its line looks like: - 3 -", rate);
@@ -153,11 +149,8 @@ export function stateSection(lines: Lines, size: number): Section<Valuations> {
   const parsed = (field: string, name: string, type: string): number => {
     const value = type === "bool" ? ["false", "true"].indexOf(field.toLowerCase()) : lines.real(field, `"${name}"`);
     if (type === "bool" ? value >= 0 : (value | 0) === value) return value;
-    throw lines.error(
-      `"${name}" is ${field}`,
-      `It must be ${type === "bool" ? "true or false" : "a 32-bit integer"}.`,
-      field,
-    );
+    const wanted = type === "bool" ? "true or false" : "a 32-bit integer";
+    throw lines.error(`"${name}" is ${field}`, `It must be ${wanted}.`, field);
   };
   return {
     line(text) {

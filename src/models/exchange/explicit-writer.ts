@@ -4,15 +4,7 @@ import { membersOf } from "../../chain/arrays.js";
 import { type Chain, countTransitions, type Reward } from "../../chain/chain.js";
 import { pairsOf } from "../../chain/matrix.js";
 import { InputError } from "../../errors.js";
-import {
-  type Exported,
-  impulseOn,
-  labelsOf,
-  type OutputFile,
-  requirePlainChain,
-  startsByChance,
-  valuationsOf,
-} from "./exported.js";
+import { type Contents, contentsOf, type Exported, impulseOn, type OutputFile } from "./exported.js";
 import { inPieces } from "./lines.js";
 
 function* transitions(chain: Chain): Generator<string> {
@@ -20,19 +12,18 @@ function* transitions(chain: Chain): Generator<string> {
   for (const { from, to, rate } of pairsOf(chain)) yield `${from} ${to} ${rate}`;
 }
 
-function* labels(exported: Exported): Generator<string> {
-  const all = [["init", exported.model.initial] as const, ...labelsOf(exported)];
+function* labels(contents: Contents): Generator<string> {
+  const all = [["init", contents.initial] as const, ...contents.labels];
   yield `# Labels\n${all.map(([name], l) => `${l}=${JSON.stringify(name)}`).join(" ")}`;
-  for (let i = 0; i < exported.model.chain.size; i++) {
+  for (let i = 0; i < contents.chain.size; i++) {
     const own = all.flatMap(([, set], l) => (set[i] ? [l] : []));
     if (own.length > 0) yield `${i}: ${own.join(" ")}`;
   }
 }
 
-function* states({ model }: Exported): Generator<string> {
-  const { variables, value } = valuationsOf(model);
+function* states({ chain, valuations: { variables, value } }: Contents): Generator<string> {
   yield `# States\n(${variables.map(({ name }) => name)})`;
-  for (let i = 0; i < model.chain.size; i++)
+  for (let i = 0; i < chain.size; i++)
     yield `${i}:(${variables.map(({ type }, v) => (type === "bool" ? value(i, v) === 1 : value(i, v)))})`;
 }
 
@@ -66,18 +57,19 @@ function* transitionRewards(chain: Chain, name: string, reward: Reward): Generat
 }
 
 export function writeExplicit(exported: Exported): OutputFile[] {
-  const { model, rewards } = exported;
-  requirePlainChain(exported, "PRISM's explicit files");
-  if (startsByChance(model)) throw new InputError("a .lab file cannot hold an initial distribution", "Export to .umb.");
+  const contents = contentsOf(exported, "PRISM's explicit files");
+  const { chain, rewards, valuations } = contents;
+  if (contents.startsByChance)
+    throw new InputError("a .lab file cannot hold an initial distribution", "Export to .umb.");
   return [
-    [".tra", inPieces(transitions(model.chain))],
-    [".lab", inPieces(labels(exported))],
-    ...(valuationsOf(model).variables.length > 0 ? [[".sta", inPieces(states(exported))] as const] : []),
+    [".tra", inPieces(transitions(chain))],
+    [".lab", inPieces(labels(contents))],
+    ...(valuations.variables.length > 0 ? [[".sta", inPieces(states(contents))] as const] : []),
     ...rewards.flatMap(([name, reward], r): OutputFile[] => {
       const number = rewards.length > 1 ? r + 1 : "";
       return [
         [`${number}.srew`, inPieces(stateRewards(name, reward))],
-        [`${number}.trew`, inPieces(transitionRewards(model.chain, name, reward))],
+        [`${number}.trew`, inPieces(transitionRewards(chain, name, reward))],
       ];
     }),
   ];

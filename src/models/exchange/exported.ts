@@ -5,7 +5,7 @@ import { type Chain, forEachImpulse, impulseAt, type Reward } from "../../chain/
 import { InputError } from "../../errors.js";
 import { isIdentifier } from "../../language/text/identifier.js";
 import type { BuiltModel } from "../generation/model.js";
-import type { Valuations } from "./imported.js";
+import type { StateValues } from "../generation/state-space.js";
 
 export interface Exported {
   readonly model: BuiltModel;
@@ -38,27 +38,25 @@ export function requirePlainChain({ model, rewards }: Exported, format: string):
 export const impulseOn = ({ codes, actions }: Chain, reward: Reward, state: number, entry: number): number =>
   impulseAt(reward, actions[codes[entry]], state) as number;
 
-/** The labels, with one for each named state, since queries can use those names. */
-export function labelsOf({ model: { space }, labels }: Exported): (readonly [string, StateSet])[] {
+/** What the formats that keep a whole model hold of it. */
+export interface Contents extends Omit<Exported, "model">, Pick<BuiltModel, "chain" | "initial"> {
+  readonly valuations: StateValues;
+  /** Whether the start is a distribution over several states, and not just a set of them. */
+  readonly startsByChance: boolean;
+}
+
+/** Each named state gets a label, since queries can use those names. */
+export function contentsOf(exported: Exported, format: string): Contents {
+  requirePlainChain(exported, format);
+  const { chain, initial, space, hasSeveralStarts } = exported.model;
+  const { layout, keys, size, names = [] } = space;
+  const labels = [...exported.labels];
   const taken = new Set(["init", ...labels.map(([name]) => name)]);
-  const names = space.names && space.size <= MOST_NAMES ? space.names : [];
-  return [
-    ...labels,
-    ...names.flatMap((name, state) =>
-      taken.has(name) ? [] : [[name, setWhere(space.size, (i) => i === state)] as const],
-    ),
-  ];
-}
-
-export function valuationsOf({ space: { layout, keys } }: BuiltModel): Valuations {
+  for (const [state, name] of size <= MOST_NAMES ? names.entries() : [])
+    if (!taken.has(name)) labels.push([name, setWhere(size, (i) => i === state)]);
   const kept = layout.variables.flatMap(({ name }, v) => (isIdentifier(name) ? [v] : []));
-  return {
-    variables: kept.map((v) => layout.variables[v]),
-    value: (state, v) => layout.load(keys, state * layout.width, kept[v]),
-  };
+  const value = (state: number, v: number) => layout.load(keys, state * layout.width, kept[v]);
+  const valuations = { variables: kept.map((v) => layout.variables[v]), value };
+  const startsByChance = !hasSeveralStarts && membersOf(initial).length > 1;
+  return { chain, initial, labels, rewards: exported.rewards, valuations, startsByChance };
 }
-
-export const startsOf = ({ initial }: BuiltModel): Int32Array => membersOf(initial);
-
-/** Whether the start is a distribution over several states, and not just a set of them. */
-export const startsByChance = (model: BuiltModel): boolean => !model.hasSeveralStarts && startsOf(model).length > 1;

@@ -8,15 +8,12 @@ import { inPieces } from "./lines.js";
 const MOST_DRAWN = 2000;
 
 /** Graphviz reads entities in a label, and escapes such as \N. */
-const quoted = (lines: readonly string[]): string =>
-  `"${lines
-    .map((line) =>
-      line
-        .replace(/["\\]/g, "\\$&")
-        .replaceAll("&", "&amp;")
-        .replace(/\p{Cc}/gu, " "),
-    )
-    .join("\\n")}"`;
+const escaped = (line: string): string =>
+  line
+    .replace(/["\\]/g, "\\$&")
+    .replaceAll("&", "&amp;")
+    .replace(/\p{Cc}/gu, " ");
+const quoted = (lines: readonly string[]): string => `"${lines.map(escaped).join("\\n")}"`;
 
 const short = (value: number): number => Number(value.toPrecision(6));
 

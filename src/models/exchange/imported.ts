@@ -4,12 +4,14 @@ import type { Chain, Reward } from "../../chain/chain.js";
 import { InputError } from "../../errors.js";
 import { Scope } from "../../language/expression/scope.js";
 import type { Task } from "../../task.js";
-import { Layout, type StateVariable } from "../generation/layout.js";
-import { declareBuiltInLabels, startingIn, type Template } from "../generation/model.js";
-import { numberedStates, StateSpace } from "../generation/state-space.js";
-
-/** How far a printed exit rate may be from the sum of the printed rates. */
-export const PRINTED_TOLERANCE = 1e-5;
+import { declareModel, startingIn, type Template } from "../generation/model.js";
+import {
+  numberedStates,
+  type StateSpace,
+  type StateValues,
+  spaceOf,
+  type Variable,
+} from "../generation/state-space.js";
 
 /** The one export of PRISM's that keeps every impulse. Its other engines mix those of parallel transitions. */
 export const ADVICE =
@@ -45,14 +47,13 @@ export function averagedImpulses(reward: Reward, name: string, file: string): Re
   return { ...reward, caveat };
 }
 
-export interface Reading {
+export interface ReadLimits {
   readonly task: Task;
   readonly maxStates: number;
 }
 
-export interface Valuations {
-  readonly variables: readonly (Pick<StateVariable, "name" | "type"> & { readonly fault?: InputError })[];
-  value(state: number, variable: number): number;
+export interface Valuations extends StateValues {
+  readonly variables: readonly (Variable & { readonly fault?: InputError })[];
 }
 
 export interface Imported {
@@ -66,28 +67,7 @@ export interface Imported {
   readonly valuations?: Part<Valuations>;
 }
 
-/** The variables with the ranges that their values take. */
-export function rangesOf({ variables, value }: Valuations, size: number): StateVariable[] {
-  return variables.map(({ name, type }, v) => {
-    let low = type === "bool" ? 0 : value(0, v);
-    let high = type === "bool" ? 1 : low;
-    for (let i = 0; i < size; i++) {
-      low = Math.min(low, value(i, v));
-      high = Math.max(high, value(i, v));
-    }
-    return { name, type, low, high };
-  });
-}
-
-function spaceOf(valuations: Valuations, size: number): StateSpace {
-  const layout = new Layout(rangesOf(valuations, size));
-  const keys = new Int32Array(size * layout.width);
-  for (let i = 0; i < size; i++)
-    for (let v = 0; v < layout.variables.length; v++) layout.store(keys, i * layout.width, v, valuations.value(i, v));
-  return new StateSpace(layout, keys, size);
-}
-
-/** The variables that can be used, and the faults of the others, as `Scope.unreadable` has them. */
+/** The variables that can be used, and the faults of the others, as `SymbolTable.unreadable` has them. */
 function usableVariables(valuations: Imported["valuations"]): { usable?: Valuations; faults: Map<string, InputError> } {
   const faults = new Map<string, InputError>();
   if (!valuations) return { faults };
@@ -128,13 +108,11 @@ export function importedTemplate(imported: Imported, file: string): Template {
   const starts = sumOf(marked);
   const initial = given ?? (starts > 0 ? new Float64Array(marked).map((mark) => mark / starts) : startingIn(0, size));
   return (constants, outer) => {
-    const scope = new Scope(constants, outer);
-    for (const [v, { name, type }] of space.layout.variables.entries())
-      if (!faults.has(name)) scope.declareVariable(name, v, type);
-    for (const [name, fault] of faults) scope.unreadable.names.set(name, fault);
-    if (otherLabels) scope.unreadable.labels.set("", otherLabels);
-    for (const name of labels.keys()) scope.declareSet(name);
-    declareBuiltInLabels(scope);
+    const variables = space.layout.variables.filter(({ name }) => !faults.has(name));
+    const scope = declareModel(new Scope(constants, outer), variables, labels.keys());
+    for (const [name, fault] of faults) scope.names.unreadable.set(name, fault);
+    if (otherLabels) scope.labels.unreadable.set("", otherLabels);
+
     return {
       scope,
       rewardNames: rewards.map(([name]) => name),
@@ -145,7 +123,7 @@ export function importedTemplate(imported: Imported, file: string): Template {
         space,
         initial,
         ...(starts > 1 && !given && { hasSeveralStarts: true }),
-        actionNames: [],
+
         label: (name) => used(labels.get(name)),
         reward: (index) => used(rewards[index][1]),
       }),

@@ -11,6 +11,9 @@ export interface InputFile {
 const LONGEST_LINE = 2 ** 24;
 const REAL = /^[-+]?(\d+\.?\d*|\.\d+)(e[-+]?\d+)?$/i;
 
+/** Whether a sum of printed numbers is further from its printed total than their digits explain. */
+export const differsAsPrinted = (total: number, sum: number): boolean => !(Math.abs(total - sum) <= 1e-5 * total);
+
 export class Lines {
   private number = 0;
   private text = "";
@@ -66,11 +69,7 @@ export class Lines {
     const value = field !== undefined && /^\d+$/.test(field) ? Number(field) : Number.NaN;
     if (value >= least && value < limit) return value;
     const range = Number.isFinite(limit) ? `from ${least} to ${limit - 1}` : `from ${least}`;
-    throw this.error(
-      `${what} is ${field === undefined ? "missing" : `"${field}"`}`,
-      `It must be a whole number ${range}.`,
-      field,
-    );
+    throw this.misfit(field, what, `a whole number ${range}`);
   }
 
   /** A finite number, which may be written as a fraction. */
@@ -81,11 +80,11 @@ export class Lines {
         ? Number(parts[0]) / Number(parts[1])
         : Number.NaN;
     if (Number.isFinite(value)) return value;
-    throw this.error(
-      `${what} is ${field === undefined ? "missing" : `"${field}"`}`,
-      "It must be a finite number, with a point in decimals.",
-      field,
-    );
+    throw this.misfit(field, what, "a finite number, with a point in decimals");
+  }
+
+  private misfit(field: string | undefined, what: string, wanted: string): InputError {
+    return this.error(`${what} is ${field === undefined ? "missing" : `"${field}"`}`, `It must be ${wanted}.`, field);
   }
 
   rate(field: string | undefined): number {

@@ -6,8 +6,8 @@ import { pairsOf, transpose } from "../../chain/matrix.js";
 import { InputError } from "../../errors.js";
 import { tooManyStates } from "../generation/context.js";
 import { type Exported, type OutputFile, requirePlainChain } from "./exported.js";
-import { type Imported, PRINTED_TOLERANCE, type Reading } from "./imported.js";
-import { type InputFile, inPieces, Lines } from "./lines.js";
+import type { Imported, ReadLimits } from "./imported.js";
+import { differsAsPrinted, type InputFile, inPieces, Lines } from "./lines.js";
 
 const BANNER =
   /^%%?MatrixMarket\s+matrix\s+(coordinate|array)\s+(real|double|(?:unsigned-)?integer|complex|pattern)\s+(general|symmetric|hermitian|skew-symmetric)$/i;
@@ -44,8 +44,7 @@ function fieldsOf(line: string): string[] {
 
 /** A file may leave the diagonal out. One that has it must have rows that sum to zero. */
 function checkDiagonal(chain: Chain, diagonal: Float64Array, file: string): void {
-  const mismatch = (exits: Float64Array) =>
-    exits.findIndex((exit, i) => Math.abs(exit + diagonal[i]) > PRINTED_TOLERANCE * exit);
+  const mismatch = (exits: Float64Array) => exits.findIndex((exit, i) => differsAsPrinted(exit, -diagonal[i]));
   const row = diagonal.some((entry) => entry !== 0) ? mismatch(exitRates(chain)) : -1;
   if (row < 0) return;
   const suggestion =
@@ -58,7 +57,7 @@ function checkDiagonal(chain: Chain, diagonal: Float64Array, file: string): void
   );
 }
 
-export async function readMatrixMarket(file: InputFile, { task, maxStates }: Reading): Promise<Imported> {
+export async function readMatrixMarket(file: InputFile, { task, maxStates }: ReadLimits): Promise<Imported> {
   const lines = new Lines(file, task);
   const builder = new ChainBuilder();
   let kind: Kind | undefined;
@@ -72,20 +71,16 @@ export async function readMatrixMarket(file: InputFile, { task, maxStates }: Rea
       size = lines.whole(fields[0], "the number of rows", undefined, 1);
       if (size > maxStates) throw tooManyStates(maxStates);
       if (lines.whole(fields[1], "the number of columns") !== size) throw lines.error("a generator must be square");
-      claimed = kind.isDense
-        ? kind.isSymmetric
-          ? (size * (size + 1)) / 2
-          : size * size
-        : lines.whole(fields[2], "the number of entries");
+      const whole = kind.isSymmetric ? (size * (size + 1)) / 2 : size * size;
+      claimed = kind.isDense ? whole : lines.whole(fields[2], "the number of entries");
       diagonal = new Float64Array(size);
       return;
     }
     if (++found > claimed) throw lines.error(`there are more than the ${claimed} entries that the size line gives`);
-    if (!kind.isDense)
-      [row, column] = [
-        lines.whole(fields[0], "the row", size + 1, 1) - 1,
-        lines.whole(fields[1], "the column", size + 1, 1) - 1,
-      ];
+    if (!kind.isDense) {
+      row = lines.whole(fields[0], "the row", size + 1, 1) - 1;
+      column = lines.whole(fields[1], "the column", size + 1, 1) - 1;
+    }
     const values = fields.slice(kind.isDense ? 0 : 2);
     if (values.length > kind.numbers) throw lines.error("there is more than one entry on this line");
     if (kind.numbers === 2 && lines.real(values[1], "the imaginary part") !== 0)
@@ -110,16 +105,13 @@ export async function readMatrixMarket(file: InputFile, { task, maxStates }: Rea
   return { chain, labels: new Map([["init", setWhere(size, (i) => i === 0)]]), rewards: [] };
 }
 
-function* entries(chain: Chain): Generator<string> {
-  for (const { from, to, rate } of pairsOf(chain)) if (from !== to) yield `${from + 1} ${to + 1} ${rate}`;
-  for (const [i, exit] of exitRates(chain).entries()) if (exit > 0) yield `${i + 1} ${i + 1} ${-exit}`;
-}
-
 function* generator(chain: Chain): Generator<string> {
   let count = exitRates(chain).reduce((sum, exit) => sum + Number(exit > 0), 0);
   for (const { from, to } of pairsOf(chain)) count += Number(from !== to);
   yield `%%MatrixMarket matrix coordinate real general\n${chain.size} ${chain.size} ${count}`;
-  yield* entries(chain);
+
+  for (const { from, to, rate } of pairsOf(chain)) if (from !== to) yield `${from + 1} ${to + 1} ${rate}`;
+  for (const [i, exit] of exitRates(chain).entries()) if (exit > 0) yield `${i + 1} ${i + 1} ${-exit}`;
 }
 
 export function writeMatrixMarket(exported: Exported): OutputFile[] {

@@ -6,8 +6,8 @@ import { ImpulseTuples } from "../../chain/impulse-tuples.js";
 import { InputError, messageOf, SojournError } from "../../errors.js";
 import { tooManyStates } from "../generation/context.js";
 import { checkedAmount, checkedDistribution, checkedRate } from "../generation/inputs.js";
-import { averagedImpulses, type Imported, type Part, PRINTED_TOLERANCE, partOf, type Reading } from "./imported.js";
-import type { InputFile } from "./lines.js";
+import { averagedImpulses, type Imported, type Part, partOf, type ReadLimits } from "./imported.js";
+import { differsAsPrinted, type InputFile } from "./lines.js";
 import { INDEX, readArchive } from "./umb-archive.js";
 import { Arrays, type Type, type Values } from "./umb-arrays.js";
 import { readValuations, type ValuationClass } from "./umb-valuations.js";
@@ -104,8 +104,7 @@ function readChain(arrays: Arrays, index: Index, actionOf: (choice: number, bran
       builder.add(i, target(k), rate, actionOf(choice, k));
       total += probability(k);
     }
-    if (!(Math.abs(total - 1) <= PRINTED_TOLERANCE))
-      throw arrays.error("branch-to-probability.bin", `sums to ${total} for state ${i}`);
+    if (differsAsPrinted(1, total)) throw arrays.error("branch-to-probability.bin", `sums to ${total} for state ${i}`);
   }
   return builder.finish(size);
 }
@@ -136,11 +135,8 @@ function readModel(arrays: Arrays, index: Index): Imported {
   });
 
   const labels = new Map<string, Part<StateSet>>(group("aps", (id, label) => readLabel(arrays, id, label, size)));
-  if (arrays.has("state-is-initial.bin"))
-    labels.set(
-      "init",
-      part(() => arrays.set("state-is-initial.bin", size)),
-    );
+  const readStarts = () => arrays.set("state-is-initial.bin", size);
+  if (arrays.has("state-is-initial.bin")) labels.set("init", part(readStarts));
   const start = annotations?.[START.group]?.[START.id];
   const initial = part(() => {
     const amounts = start && readAmounts(arrays, `${START.group}/${START.id}`, start, "states", size);
@@ -161,7 +157,7 @@ function readModel(arrays: Arrays, index: Index): Imported {
   };
 }
 
-export async function readUmb(file: InputFile, { task, maxStates }: Reading): Promise<Imported> {
+export async function readUmb(file: InputFile, { task, maxStates }: ReadLimits): Promise<Imported> {
   let index: Index | undefined;
   const entries = await readArchive(file, task, (bytes) => {
     index = guarded(file.name, () => readIndex(bytes, file.name, maxStates));

@@ -1,17 +1,8 @@
 // Writes UMB, version 1. Typed arrays are little-endian on every platform that runs Wasm natively.
 
-import { vectorOf } from "../../chain/arrays.js";
-import {
-  type Exported,
-  impulseOn,
-  labelsOf,
-  type OutputFile,
-  requirePlainChain,
-  startsByChance,
-  startsOf,
-  valuationsOf,
-} from "./exported.js";
-import { rangesOf } from "./imported.js";
+import { membersOf, vectorOf } from "../../chain/arrays.js";
+import { rangesOf } from "../generation/state-space.js";
+import { type Contents, contentsOf, type Exported, impulseOn, type OutputFile } from "./exported.js";
 import { INDEX, writeArchive } from "./umb-archive.js";
 import { type Annotation, START } from "./umb-reader.js";
 import type { Field } from "./umb-valuations.js";
@@ -32,8 +23,7 @@ function widened(values: Int32Array): Uint32Array {
 }
 
 /** Each variable takes whole bytes, as a signed number. */
-function packedValuations({ model }: Exported): { fields: Field[]; bytes(): Uint8Array } {
-  const [valuations, { size }] = [valuationsOf(model), model.chain];
+function packedValuations({ valuations, chain: { size } }: Contents): { fields: Field[]; bytes(): Uint8Array } {
   const ranges = rangesOf(valuations, size);
   const lengths = ranges.map(
     ({ low, high }) => [1, 2].find((bytes) => Math.max(-low, high) < 2 ** (8 * bytes - 1)) ?? 4,
@@ -52,11 +42,16 @@ function packedValuations({ model }: Exported): { fields: Field[]; bytes(): Uint
   };
 }
 
-function* entriesOf(exported: Exported): Generator<readonly [string, ArrayBufferView]> {
-  const { model, rewards } = exported;
-  const { chain, initial } = model;
+function* entriesOf(contents: Contents): Generator<readonly [string, ArrayBufferView]> {
+  const { chain, initial, labels, rewards, startsByChance } = contents;
   const { size, rowStart, columns, codes, table } = chain;
-  const [labels, valuations, starts] = [labelsOf(exported), packedValuations(exported), startsOf(model).length];
+  const valuations = packedValuations(contents);
+  const ofLabel = ([alias]: Contents["labels"][number]) => ({ alias, "applies-to": ["states"], type: BOOL });
+  const ofReward = ([alias, { impulses }]: Contents["rewards"][number]) => ({
+    alias: alias || undefined,
+    "applies-to": impulses.length > 0 ? ["states", "branches"] : ["states"],
+    type: DOUBLE,
+  });
   const group = (prefix: string, annotations: readonly Annotation[]) =>
     Object.fromEntries(annotations.map((each, n) => [`${prefix}${n + 1}`, each]));
   const index = {
@@ -67,7 +62,7 @@ function* entriesOf(exported: Exported): Generator<readonly [string, ArrayBuffer
       time: "stochastic",
       "#players": 0,
       "#states": size,
-      "#initial-states": starts,
+      "#initial-states": membersOf(initial).length,
       "#choices": size,
       "#choice-actions": 0,
       "#branches": columns.length,
@@ -77,19 +72,9 @@ function* entriesOf(exported: Exported): Generator<readonly [string, ArrayBuffer
       "exit-rate-type": DOUBLE,
     },
     annotations: {
-      aps: group(
-        "label",
-        labels.map(([alias]) => ({ alias, "applies-to": ["states"], type: BOOL })),
-      ),
-      rewards: group(
-        "reward",
-        rewards.map(([alias, { impulses }]) => ({
-          alias: alias || undefined,
-          "applies-to": impulses.length > 0 ? ["states", "branches"] : ["states"],
-          type: DOUBLE,
-        })),
-      ),
-      ...(startsByChance(model) && { [START.group]: { [START.id]: { "applies-to": ["states"], type: DOUBLE } } }),
+      aps: group("label", labels.map(ofLabel)),
+      rewards: group("reward", rewards.map(ofReward)),
+      ...(startsByChance && { [START.group]: { [START.id]: { "applies-to": ["states"], type: DOUBLE } } }),
     },
     ...(valuations.fields.length > 0 && {
       valuations: { states: { unique: false, classes: [{ variables: valuations.fields }] } },
@@ -112,18 +97,15 @@ function* entriesOf(exported: Exported): Generator<readonly [string, ArrayBuffer
   yield ["state-is-initial.bin", bitsOf(initial)];
   for (const [l, [, set]] of labels.entries()) yield [`annotations/aps/label${l + 1}/states/values.bin`, bitsOf(set)];
   for (const [r, [, reward]] of rewards.entries()) {
-    yield [`annotations/rewards/reward${r + 1}/states/values.bin`, reward.rates];
+    const folder = `annotations/rewards/reward${r + 1}`;
+    yield [`${folder}/states/values.bin`, reward.rates];
     if (reward.impulses.length > 0)
-      yield [
-        `annotations/rewards/reward${r + 1}/branches/values.bin`,
-        perBranch((i, k) => impulseOn(chain, reward, i, k)),
-      ];
+      yield [`${folder}/branches/values.bin`, perBranch((i, k) => impulseOn(chain, reward, i, k))];
   }
-  if (startsByChance(model)) yield [`annotations/${START.group}/${START.id}/states/values.bin`, initial];
+  if (startsByChance) yield [`annotations/${START.group}/${START.id}/states/values.bin`, initial];
   if (valuations.fields.length > 0) yield ["valuations/states/valuations.bin", valuations.bytes()];
 }
 
 export function writeUmb(exported: Exported): OutputFile[] {
-  requirePlainChain(exported, "UMB");
-  return [[".umb", writeArchive(entriesOf(exported))]];
+  return [[".umb", writeArchive(entriesOf(contentsOf(exported, "UMB")))]];
 }

@@ -9,14 +9,14 @@ import type { Explored } from "./exploration.js";
 export const DEFAULT_MAX_STATES = 20_000_000;
 
 /** Keeps the last chain of a sweep, whose structure the next point may share. */
-export interface Memo {
+export interface ChainCache {
   last?: { readonly key: string; readonly explored: Explored };
 }
 
 export interface BuildContext {
   readonly task: Task;
   readonly maxStates: number;
-  readonly memo?: Memo;
+  readonly memo?: ChainCache;
   /** Where a chain comes out of its vanishing states. */
   exitRows(chain: Matrix, vanishing: Uint8Array, wanted: Uint8Array, sum: PathSum): Promise<Exits>;
   solveSubmodel(

@@ -1,3 +1,5 @@
+// The hash set of the first pass of generation.
+
 import { withRoom } from "../../chain/arrays.js";
 import { hashKey } from "../../chain/key-table.js";
 import { LimitError } from "../../errors.js";

@@ -4,7 +4,7 @@ import type { Chain, Reward } from "../../chain/chain.js";
 import type { Constants, Scope } from "../../language/expression/scope.js";
 import type { SemiMarkov } from "../laws/semi-markov.js";
 import type { BuildContext } from "./context.js";
-import type { StateSpace } from "./state-space.js";
+import type { StateSpace, Variable } from "./state-space.js";
 
 /** What a front end knows of a model before its states are generated. Queries are checked against it. */
 export interface Description {
@@ -33,18 +33,31 @@ export interface BuiltModel {
   readonly initial: Float64Array;
   /** The model names several initial states and no distribution over them. `initial` then weighs them equally. */
   readonly hasSeveralStarts?: true;
-  readonly actionNames: readonly string[];
+
+  /** The names of the chain's actions, where the front end has one for each. */
+  readonly actionNames?: readonly string[];
   /** Computes a reward, by its place in `rewardNames`. */
   reward(index: number): Reward;
   /** Computes a label that the scope declares as a set. */
   label?(name: string): StateSet | undefined;
 }
 
-export const BUILT_IN_LABELS = ["init", "deadlock"];
+const BUILT_IN_LABELS = ["init", "deadlock"];
+
+export const ownLabels = (names: readonly string[]): string[] =>
+  names.filter((name) => !BUILT_IN_LABELS.includes(name));
 
 /** Declares the labels that every model has, unless the model has its own of that name. */
 export function declareBuiltInLabels(scope: Scope): void {
   for (const name of BUILT_IN_LABELS) if (!scope.hasLabel(name)) scope.declareSet(name);
+}
+
+/** The scope of a model that has no text: its variables, and the labels that it supplies as sets. */
+export function declareModel(scope: Scope, variables: readonly Variable[], labels: Iterable<string>): Scope {
+  for (const [v, { name, type }] of variables.entries()) scope.declareVariable(name, v, type);
+  for (const name of labels) scope.declareSet(name);
+  declareBuiltInLabels(scope);
+  return scope;
 }
 
 /** The states of a label that the scope declares as a set. */

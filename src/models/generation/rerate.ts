@@ -15,10 +15,8 @@ export async function rerate(
   task: Task,
 ): Promise<Explored | undefined> {
   const { size, rowStart, columns } = chain;
-  const {
-    keys,
-    layout: { width },
-  } = space;
+  const { keys } = space;
+  const { width } = space.layout;
   let codes: Codes = codesFor(chain.table.length, columns.length);
   const takenBy = new Int32Array(LONGEST_ROW).fill(-1);
 

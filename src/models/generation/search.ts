@@ -34,8 +34,7 @@ export async function search(
       work += rows + out.count;
     }
   };
-  const tooMany = (detail = "") =>
-    tooManyStates(maxStates, detail + stillGrowing(found, layout.width, growth ?? variablesOf(layout)));
+  const tooMany = (detail = "") => tooManyStates(maxStates, detail + stillGrowing(found, layout, growth));
   let mayWalk =
     isCheap && layout.variables.reduce((product, { low, high }) => product * (high - low + 1), 1) > maxStates;
   while (done < found.count) {
@@ -56,35 +55,25 @@ export async function search(
           ` (${found.count} were reached, and the states of its independent parts multiply past the limit)`,
         );
       }
-      const reached = await countByWalking(
-        found.keys.subarray(0, found.count * layout.width),
-        out,
-        expand,
-        maxStates,
-        task,
-      );
+      const known = found.keys.subarray(0, found.count * layout.width);
+      const reached = await countByWalking(known, out, expand, maxStates, task);
       if (reached > maxStates) throw tooMany(` (${reached} were reached)`);
     }
     if (task.due) await task.pause(found.count);
   }
 }
 
-function variablesOf(layout: Layout): Growth {
-  return {
-    noun: "variables",
-    names: layout.variables.map(({ name }) => name),
-    values: (keys, at) => layout.unpack(keys, at),
-  };
-}
-
 /** Names the variables that went furthest from their start in the later half of the search. */
-function stillGrowing({ keys, count }: Found, width: number, { noun, names, values }: Growth): string {
+function stillGrowing({ keys, count }: Found, layout: Layout, growth?: Growth): string {
+  const { noun = "variables", names = layout.variables.map(({ name }) => name) } = growth ?? {};
+  const values = (state: number) =>
+    growth?.values(keys, state * layout.width) ?? layout.unpack(keys, state * layout.width);
   const stride = Math.ceil((count * Math.max(10, names.length)) / 2_000_000);
-  const start = values(keys, 0);
+  const start = values(0);
   const farthest = names.map(() => ({ early: 0, late: 0, value: 0 }));
   for (let i = (count - 1) % stride; i < count; i += stride) {
     const half = 2 * i < count ? "early" : "late";
-    Array.from(values(keys, i * width)).forEach((value, v) => {
+    Array.from(values(i)).forEach((value, v) => {
       if (Math.abs(value - start[v]) > farthest[v][half])
         farthest[v] = { ...farthest[v], [half]: Math.abs(value - start[v]), value };
     });

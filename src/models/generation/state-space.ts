@@ -4,7 +4,7 @@ import { generateFunction, writeNumber } from "../../language/expression/generat
 import { type Frame, interpret } from "../../language/expression/interpret.js";
 import { UndefinedValue } from "../../language/expression/operators.js";
 import type { Term } from "../../language/expression/term.js";
-import { Layout } from "./layout.js";
+import { Layout, type StateVariable } from "./layout.js";
 import { PackedFrame } from "./packed-frame.js";
 import { Subterms } from "./subterms.js";
 
@@ -17,15 +17,40 @@ const CLOSE = 8;
 
 type Sets = (name: string) => StateSet;
 
-/** States that have only their numbers, as the variable `state`, and perhaps names. */
-export function numberedStates(size: number, names?: readonly string[]): StateSpace {
-  return new StateSpace(
-    new Layout([{ name: "state", type: "int", low: 0, high: 2 ** 32 - 1 }]),
-    sequence(size),
-    size,
-    names,
-  );
+export type Variable = Pick<StateVariable, "name" | "type">;
+
+/** The variables of states that are not packed. */
+export interface StateValues {
+  readonly variables: readonly Variable[];
+  value(state: number, variable: number): number;
 }
+
+/** The variables with the ranges that their values take. */
+export function rangesOf({ variables, value }: StateValues, size: number): StateVariable[] {
+  return variables.map(({ name, type }, v) => {
+    let low = type === "bool" ? 0 : value(0, v);
+    let high = type === "bool" ? 1 : low;
+    for (let i = 0; i < size; i++) {
+      low = Math.min(low, value(i, v));
+      high = Math.max(high, value(i, v));
+    }
+    return { name, type, low, high };
+  });
+}
+
+export function spaceOf(valuations: StateValues, size: number): StateSpace {
+  const layout = new Layout(rangesOf(valuations, size));
+  const keys = new Int32Array(size * layout.width);
+  for (let i = 0; i < size; i++)
+    for (let v = 0; v < layout.variables.length; v++) layout.store(keys, i * layout.width, v, valuations.value(i, v));
+  return new StateSpace(layout, keys, size);
+}
+
+export const STATE_NUMBER: StateVariable = { name: "state", type: "int", low: 0, high: 2 ** 32 - 1 };
+
+/** States that have only their numbers, as the variable `state`, and perhaps names. */
+export const numberedStates = (size: number, names?: readonly string[]): StateSpace =>
+  new StateSpace(new Layout([STATE_NUMBER]), sequence(size), size, names);
 
 /** The values of the variables in each state of a chain. States are in the order of their packed values. */
 export class StateSpace {

@@ -1,11 +1,11 @@
 // Reads a distribution of a model file or a query.
 import { sumOf } from "../../chain/arrays.js";
 import type { Scope } from "../../language/expression/scope.js";
-import { suggest } from "../../language/text/suggest.js";
+import { isOneOf, suggest } from "../../language/text/suggest.js";
 import { constantLaw, gammaLaw, lognormalLaw, normalLaw, uniformLaw, weibullLaw } from "../laws/basic.js";
 import { mixtureLaw, sumLaw } from "../laws/composite.js";
 import type { Law } from "../laws/law.js";
-import { phaseTypeLaw } from "../laws/phase-type.js";
+import { phaseTypeLaw } from "../laws/phase-type-law.js";
 import { normalTail } from "../laws/special.js";
 import type { JsonNode } from "./node.js";
 import { readNumber, readProbabilities } from "./numbers.js";
@@ -23,6 +23,7 @@ const PARAMETERS = {
   sum: ["of"],
   mixture: ["of"],
 } as const;
+const TYPES = Object.keys(PARAMETERS) as (keyof typeof PARAMETERS)[];
 
 /** A normal law with no more than this below zero may be a time. It is then conditioned on being above zero. */
 const MOST_BELOW_ZERO = 1e-6;
@@ -33,18 +34,18 @@ const MOST_CORNERS = 10_000;
 export type Use = "time" | "amount";
 
 export function readDistribution(node: JsonNode, scope: Scope, use: Use, extraKeys: readonly "weight"[] = []): Law {
-  const typeNode = node.entries().find(([key]) => key.text() === "type")?.[1];
-  if (!typeNode) throw node.error('the key "type" is missing', suggest("", Object.keys(PARAMETERS), "types"));
-  if (!Object.hasOwn(PARAMETERS, typeNode.text())) {
-    throw typeNode.error(
-      `there is no distribution ${JSON.stringify(typeNode.text())}`,
-      suggest(typeNode.text(), Object.keys(PARAMETERS), "types"),
-    );
-  }
-  const type = typeNode.text() as keyof typeof PARAMETERS;
+  const typeNode = node.member("type");
+  if (!typeNode) throw node.error('the key "type" is missing', suggest("", TYPES, "types"));
+  const type = typeNode.text();
+  if (!isOneOf(type, TYPES))
+    throw typeNode.error(`there is no distribution ${JSON.stringify(type)}`, suggest(type, TYPES, "types"));
   const fields = node.fields(["type", ...PARAMETERS[type], ...extraKeys]);
   const positive = (key: keyof typeof fields) => readNumber(fields[key], scope, "positive");
   const value = (key: keyof typeof fields) => readNumber(fields[key], scope, use === "time" ? "time" : "any");
+  const readParts = (list: JsonNode, keys?: readonly "weight"[]) => {
+    if (list.items().length === 0) throw list.error("this list is empty", "Give at least one distribution.");
+    return list.items().map((part) => readDistribution(part, scope, use, keys));
+  };
   switch (type) {
     case "exponential":
       return gammaLaw(1, positive("rate"));
@@ -78,15 +79,11 @@ export function readDistribution(node: JsonNode, scope: Scope, use: Use, extraKe
     case "phase-type":
       return readPhaseType(fields.initial, fields.generator, scope);
     case "sum":
-      return sumOfAll(
-        partsOf(fields.of).map((part) => readDistribution(part, scope, use)),
-        node,
-      );
+      return sumOfAll(readParts(fields.of), node);
     case "mixture": {
-      const parts = partsOf(fields.of);
-      const laws = parts.map((part) => readDistribution(part, scope, use, ["weight"]));
-      const weightOf = (part: JsonNode) => part.entries().filter(([key]) => key.text() === "weight")[0][1];
-      const weights = readProbabilities(parts.map(weightOf), scope, fields.of, "the weights");
+      const laws = readParts(fields.of, ["weight"]);
+      const weightOf = (part: JsonNode) => part.member("weight") as JsonNode;
+      const weights = readProbabilities(fields.of.items().map(weightOf), scope, fields.of, "the weights");
       return mixtureLaw(laws.map((law, p) => [weights[p], law] as const).filter(([weight]) => weight > 0));
     }
   }
@@ -97,12 +94,6 @@ export function readImpulse(node: JsonNode, scope: Scope): number | Law {
   if (node.type !== "object") return readNumber(node, scope);
   const law = readDistribution(node, scope, "amount");
   return law.least === law.greatest ? law.least : law;
-}
-
-function partsOf(list: JsonNode): JsonNode[] {
-  const parts = list.items();
-  if (parts.length === 0) throw list.error("this list is empty", "Give at least one distribution.");
-  return parts;
 }
 
 /** As a balanced tree, so that a long sum is not deep. */

@@ -104,6 +104,10 @@ export class JsonNode {
     });
   }
 
+  member(key: string): JsonNode | undefined {
+    return this.entries().find(([name]) => name.text() === key)?.[1];
+  }
+
   /** The values of an object that must have the `required` keys, and may have no others but the `optional` ones. */
   fields<Required extends string, Optional extends string = never>(
     required: readonly Required[],

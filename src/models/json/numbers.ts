@@ -1,3 +1,5 @@
+// Reads the numbers of a JSON model, and checks their ranges.
+
 import { sumOf } from "../../chain/arrays.js";
 import type { Scope } from "../../language/expression/scope.js";
 import { SUM_TOLERANCE } from "../generation/inputs.js";

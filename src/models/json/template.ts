@@ -1,13 +1,14 @@
 // Reads the JSON model file. docs/models.md describes it, and model.schema.json is its schema.
 
+import { setWhere } from "../../chain/arrays.js";
 import { ChainBuilder } from "../../chain/builder.js";
 import type { Chain, Impulse, Reward } from "../../chain/chain.js";
 import { Scope } from "../../language/expression/scope.js";
 import { isIdentifier } from "../../language/text/identifier.js";
 import { suggest } from "../../language/text/suggest.js";
 import { tooManyStates } from "../generation/context.js";
-import { declareBuiltInLabels, type Template } from "../generation/model.js";
-import { numberedStates } from "../generation/state-space.js";
+import { declareModel, startingIn, type Template } from "../generation/model.js";
+import { numberedStates, STATE_NUMBER } from "../generation/state-space.js";
 import { gammaLaw } from "../laws/basic.js";
 import { exponentialRate, findTie, type Race, runRace } from "../laws/race.js";
 import { type SemiMarkov, type Stay, semiMarkovChain } from "../laws/semi-markov.js";
@@ -79,13 +80,9 @@ function readStates(file: { transitions: JsonNode; holding?: JsonNode }, names: 
 
 function readStay({ holding, transitions }: State, scope: Scope): Stay {
   if (holding) {
-    const place = transitions[0]?.value ?? holding;
-    const probabilities = readProbabilities(
-      transitions.map(({ value }) => value),
-      scope,
-      place,
-      "the probabilities of this state's transitions",
-    );
+    const values = transitions.map(({ value }) => value);
+    const what = "the probabilities of this state's transitions";
+    const probabilities = readProbabilities(values, scope, values[0] ?? holding, what);
     const ways = transitions.map(({ to, action }, t) => ({ to, action, clock: 0, probability: probabilities[t] }));
     return { clocks: [readDistribution(holding, scope, "time")], ways };
   }
@@ -134,20 +131,11 @@ function readChain(states: readonly State[], scope: Scope): { chain: Chain; semi
 }
 
 function readInitial(node: JsonNode, names: Names, scope: Scope): Float64Array {
-  const initial = new Float64Array(names.numbers.size);
-  const entries = node.type === "object" ? node.entries() : undefined;
-  if (!entries) initial[names.find(node)] = 1;
-  const probabilities = entries
-    ? readProbabilities(
-        entries.map(([, value]) => value),
-        scope,
-        node,
-        "the initial probabilities",
-      )
-    : [];
-  entries?.forEach(([name], e) => {
-    initial[names.find(name)] = probabilities[e];
-  });
+  if (node.type !== "object") return startingIn(names.find(node), names.numbers.size);
+  const [initial, entries] = [new Float64Array(names.numbers.size), node.entries()];
+  const values = entries.map(([, value]) => value);
+  const probabilities = readProbabilities(values, scope, node, "the initial probabilities");
+  for (const [e, [name]] of entries.entries()) initial[names.find(name)] = probabilities[e];
   return initial;
 }
 
@@ -162,7 +150,7 @@ function readReward(node: JsonNode, names: Names, actions: Names, scope: Scope):
 
 function readFile(root: JsonNode) {
   // The format comes first: another version may have other keys.
-  const format = root.entries().find(([key]) => key.text() === "format")?.[1];
+  const format = root.member("format");
   if (format && format.text() !== MODEL_FORMAT) {
     throw format.error(
       `this version of Sojourn cannot read the format ${JSON.stringify(format.text())}`,
@@ -185,12 +173,9 @@ export function jsonTemplate(root: JsonNode): Template {
   }
   const size = names.numbers.size;
   const states = readStates(file, names, actions);
-  const labels = new Map(
-    (file.labels?.entries() ?? []).map(([name, members]) => [
-      name.text(),
-      members.items().map((member) => names.find(member)),
-    ]),
-  );
+  const labels = new Map<string, Set<number>>();
+  for (const [name, members] of file.labels?.entries() ?? [])
+    labels.set(name.text(), new Set(members.items().map((member) => names.find(member))));
   const rewards = file.rewards?.entries() ?? [];
   const declarations = (file.constants?.entries() ?? []).map(([key, value]) => {
     if (!isIdentifier(key.text()))
@@ -201,9 +186,7 @@ export function jsonTemplate(root: JsonNode): Template {
   return (constants, outer) => {
     const scope = new Scope(constants, outer);
     scope.declare({ constants: declarations });
-    if (!scope.hasName("state")) scope.declareVariable("state", 0, "int");
-    for (const name of labels.keys()) scope.declareSet(name);
-    declareBuiltInLabels(scope);
+    declareModel(scope, scope.hasName("state") ? [] : [STATE_NUMBER], labels.keys());
     scope.declareStateNames(names.numbers);
     return {
       scope,
@@ -218,13 +201,11 @@ export function jsonTemplate(root: JsonNode): Template {
           ...timed,
           initial,
           space: numberedStates(size, [...names.numbers.keys()]),
-          actionNames: [...actions.numbers.keys()],
+
           reward: (index) => evaluated[index],
           label(name) {
             const members = labels.get(name);
-            const set = members && new Uint8Array(size);
-            for (const state of members ?? []) if (set) set[state] = 1;
-            return set;
+            return members && setWhere(size, (state) => members.has(state));
           },
         };
       },

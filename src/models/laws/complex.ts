@@ -1,3 +1,5 @@
+// Complex arithmetic.
+
 export interface Complex {
   readonly re: number;
   readonly im: number;

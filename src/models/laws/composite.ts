@@ -2,7 +2,7 @@
 
 import { once } from "../../caching.js";
 import { scale } from "./complex.js";
-import { aroundMean, grainOf, inSeries, type Law, type Measure, mergedCorners, mixed } from "./law.js";
+import { aroundMean, type Corner, grainOf, inSeries, type Law, type Measure, mergedCorners, mixed } from "./law.js";
 import { mixedParts, partsInSeries, scaledPart, survivalOf } from "./parts.js";
 import { MOST_PHASES, type PhaseType, phasesInSeries, phasesSideBySide } from "./phase-type.js";
 import { binomials } from "./special.js";
@@ -12,6 +12,9 @@ function phasesOf(laws: readonly Law[]): PhaseType[] | undefined {
   if (!forms.every((form) => form !== undefined)) return undefined;
   return forms.reduce((sum, { exits }) => sum + exits.length, 0) <= MOST_PHASES ? forms : undefined;
 }
+
+const weightedCorners = ([weight, law]: readonly [number, Law]): Corner[] =>
+  law.corners().map(({ at, mass, jump }) => ({ at, mass: weight * mass, jump: weight * jump }));
 
 /** The weights are above zero and sum to 1. */
 export function mixtureLaw(parts: readonly (readonly [number, Law])[]): Law {
@@ -23,13 +26,7 @@ export function mixtureLaw(parts: readonly (readonly [number, Law])[]): Law {
     greatest: laws.reduce((greatest, law) => Math.max(greatest, law.greatest), Number.NEGATIVE_INFINITY),
     isDiscrete: laws.every((law) => law.isDiscrete),
     grain: () => Math.min(...laws.map(grainOf)),
-    corners: once(() =>
-      mergedCorners(
-        parts.flatMap(([weight, law]) =>
-          law.corners().map(({ at, mass, jump }) => ({ at, mass: weight * mass, jump: weight * jump })),
-        ),
-      ),
-    ),
+    corners: once(() => mergedCorners(parts.flatMap(weightedCorners))),
     moment: (order) => mean((law) => law.moment(order)),
     transform: (s) => mixed(parts.map(([weight, law]) => [weight, law.transform(s)])),
     parts: once(() => mixedParts(parts.flatMap(([weight, law]) => law.parts().map((part) => [weight, part] as const)))),
@@ -44,6 +41,12 @@ export function mixtureLaw(parts: readonly (readonly [number, Law])[]): Law {
   };
 }
 
+const cornerOfSum = (p: Corner, q: Corner): Corner => ({
+  at: p.at + q.at,
+  mass: p.mass * q.mass,
+  jump: p.mass * q.jump + p.jump * q.mass,
+});
+
 /** The sum of two independent variables. */
 export function sumMeasure(a: Measure, b: Measure): Measure {
   const moments: number[] = [];
@@ -52,17 +55,7 @@ export function sumMeasure(a: Measure, b: Measure): Measure {
     greatest: a.greatest + b.greatest,
     isDiscrete: a.isDiscrete && b.isDiscrete,
     grain: () => Math.hypot(grainOf(a), grainOf(b)),
-    corners: once(() =>
-      mergedCorners(
-        a
-          .corners()
-          .flatMap((p) =>
-            b
-              .corners()
-              .map((q) => ({ at: p.at + q.at, mass: p.mass * q.mass, jump: p.mass * q.jump + p.jump * q.mass })),
-          ),
-      ),
-    ),
+    corners: once(() => mergedCorners(a.corners().flatMap((p) => b.corners().map((q) => cornerOfSum(p, q))))),
     moment(order) {
       moments[order] ??= binomials(order).reduce((sum, ways, k) => sum + ways * a.moment(k) * b.moment(order - k), 0);
       return moments[order];

@@ -1,7 +1,7 @@
 // Sums and convolutions of densities. No term is negative, so a far tail keeps its relative accuracy.
 import { firstWhere } from "../../chain/arrays.js";
 import { type Curve, Density, logRatio, type Resolution } from "./density.js";
-import { gaussRule } from "./table.js";
+import { gaussRule } from "./gauss.js";
 
 /** Beyond this many, the kinks of a convolution are mild, and are left for its panels to find. */
 const MOST_BREAKS = 24;

@@ -3,7 +3,7 @@
 import { once } from "../../caching.js";
 import { firstWhere, sumOf } from "../../chain/arrays.js";
 import { LimitError } from "../../errors.js";
-import { integral } from "./table.js";
+import { integral } from "./gauss.js";
 
 export interface Resolution {
   /** The relative error of a value. */

@@ -3,11 +3,11 @@
 import { once } from "../../caching.js";
 import { sumOf } from "../../chain/arrays.js";
 import { constantLaw, gammaLaw } from "./basic.js";
-import { complex, over, plus, scale } from "./complex.js";
+import { type Complex, complex, over, plus, scale } from "./complex.js";
 import { SHORTEST } from "./density.js";
 import { exponentiated, grainOf, inSeries, isSameLevel, type Law, type Measure, mergedCorners, mixed } from "./law.js";
 import { mixedParts, onePart, type Spread, spreadOf, survivalOf } from "./parts.js";
-import { type PhaseRace, phasesInRace, resolvent } from "./phase-type.js";
+import { type ByPhase, fromStart, type PhaseRace, phasesInRace, resolvent } from "./phase-type.js";
 import { factorial, incompleteGamma } from "./special.js";
 import { TABLE_ERROR, Table } from "./table.js";
 
@@ -90,20 +90,18 @@ function memorylessRace(clocks: readonly Law[]): Winner[] {
 function phaseRace(clocks: readonly Law[], race: PhaseRace): Winner[] {
   const exits = race.initial.map((_, phase) => race.exits.reduce((sum, each) => sum + each[phase], 0));
   const solve = resolvent({ ...race, exits });
-  const fromStart = (x: ReturnType<typeof solve>, factor: number) =>
-    x
-      ? x.reduce((sum, value, i) => plus(sum, scale(value, race.initial[i] * factor)), complex(0))
-      : complex(Number.NaN);
+  const { initial } = race;
   return race.exits.map((own, c) => {
     const ends = own.map((exit) => complex(exit));
-    const levels = [solve(complex(0), ends) ?? []];
-    const probability = fromStart(levels[0], 1).re;
+    const levels = [solve(complex(0), (i) => ends[i]) ?? []];
+    const probability = fromStart(initial, levels[0]).re;
+    const transformOf = (s: Complex, b: ByPhase) => fromStart(initial, solve(s, b), 1 / probability);
     const integrated = once(() => integratedWinner(clocks, c).time.parts()[0]);
     const time: Measure = {
       least: 0,
       greatest: Number.POSITIVE_INFINITY,
       isDiscrete: false,
-      corners: () => [{ at: 0, mass: 0, jump: fromStart(ends, 1 / probability).re }],
+      corners: () => [{ at: 0, mass: 0, jump: fromStart(initial, ends, 1 / probability).re }],
       parts: once(() =>
         onePart(0, {
           greatest: Number.POSITIVE_INFINITY,
@@ -113,18 +111,12 @@ function phaseRace(clocks: readonly Law[], race: PhaseRace): Winner[] {
         }),
       ),
       moment(order) {
-        for (let k = levels.length; k <= order; k++) levels.push(solve(complex(0), levels[k - 1]) ?? []);
-        return fromStart(levels[order], factorial(order) / probability).re;
+        for (let k = levels.length; k <= order; k++) levels.push(solve(complex(0), (i) => levels[k - 1][i]) ?? []);
+        return fromStart(initial, levels[order], factorial(order) / probability).re;
       },
       transform: (s) => ({
-        kept: fromStart(solve(s, ends), 1 / probability),
-        lost: fromStart(
-          solve(
-            s,
-            levels[0].map(({ re }) => scale(s, re)),
-          ),
-          1 / probability,
-        ),
+        kept: transformOf(s, (i) => ends[i]),
+        lost: transformOf(s, (i) => scale(s, levels[0][i].re)),
       }),
     };
     return { probability, time };

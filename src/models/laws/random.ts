@@ -1,3 +1,5 @@
+// Random numbers for simulation.
+
 /** A seeded generator: xoshiro128** (Blackman and Vigna). */
 export class Random {
   private readonly state = new Int32Array(4);

@@ -1,11 +1,13 @@
 // A density as polynomials on adaptive panels, for what has no closed form: transforms, races and convolutions.
+
 import { firstWhere } from "../../chain/arrays.js";
 import { type Complex, complex, modulus } from "./complex.js";
+import { forEachNode, gaussRule, integral, ORDER } from "./gauss.js";
 import type { Transform } from "./law.js";
 
 /** An estimate of the relative error of a table, and so of what is computed from one. */
 export const TABLE_ERROR = 1e-11;
-const ORDER = 16;
+
 /** A table ends where less probability than this is left. */
 const NEGLIGIBLE = 1e-200;
 const MOST_PANELS = 20_000;
@@ -13,41 +15,6 @@ const MOST_PANELS = 20_000;
 const MOST_PHASE = 10;
 /** Where a bound on a transform passes e to this power, it is taken to diverge. */
 const MOST_EXPONENT = 2000;
-
-/** The Legendre polynomials below degree `count` at x. */
-function legendre(x: number, count: number): number[] {
-  const values = [1, x];
-  for (let n = 2; n < count; n++) values.push(((2 * n - 1) * x * values[n - 1] - (n - 1) * values[n - 2]) / n);
-  return values;
-}
-
-let rule: { x: number; weight: number; basis: number[] }[] | undefined;
-
-/** Gauss-Legendre nodes on [-1, 1], by Newton's method. */
-export function gaussRule(): NonNullable<typeof rule> {
-  rule ??= Array.from({ length: ORDER }, (_, i) => {
-    let [x, slope] = [-Math.cos((Math.PI * (i + 0.75)) / (ORDER + 0.5)), 1];
-    for (let round = 0; round < 8; round++) {
-      const values = legendre(x, ORDER + 1);
-      slope = (ORDER * (x * values[ORDER] - values[ORDER - 1])) / (x * x - 1);
-      x -= values[ORDER] / slope;
-    }
-    return { x, weight: 2 / ((1 - x * x) * slope * slope), basis: legendre(x, ORDER) };
-  });
-  return rule;
-}
-
-/** Calls `visit` with each node and weight of the Gauss rule on an interval. */
-export function forEachNode(from: number, to: number, visit: (x: number, weight: number) => void): void {
-  const [half, nodes] = [(to - from) / 2, gaussRule()];
-  for (let n = 0; n < ORDER; n++) visit(from + half * (nodes[n].x + 1), half * nodes[n].weight);
-}
-
-export function integral(from: number, to: number, f: (x: number) => number): number {
-  let sum = 0;
-  forEachNode(from, to, (x, weight) => (sum += weight * f(x)));
-  return sum;
-}
 
 interface Panel {
   readonly from: number;

@@ -20,7 +20,7 @@ interface Branch {
   readonly effect?: (marking: Marking<string>) => void;
 }
 
-export interface Runnable {
+export interface BoundActivity {
   readonly name: string;
   readonly node: Node;
   readonly view: Marking<string>;
@@ -49,7 +49,7 @@ export function figure(of: Figure, view: Marking<string>, what: string, least = 
 
 const CERTAIN: readonly Branch[] = [{ probability: 1, output: [] }];
 
-function runnable(game: TokenGame, node: Node, activity: Definition["activities"][number]): Runnable {
+function bindActivity(game: TokenGame, node: Node, activity: Definition["activities"][number]): BoundActivity {
   const { name, rate, weight = 1, priority = 1, when } = activity;
   const arcs = (given: Outcome<string>["output"]): Arc[] =>
     entriesOf(given, `the arcs of the activity "${name}"`, "place").map(([place, size = 0]) => ({
@@ -80,9 +80,9 @@ function runnable(game: TokenGame, node: Node, activity: Definition["activities"
 }
 
 export class Firing {
-  readonly activities: readonly Runnable[];
+  readonly activities: readonly BoundActivity[];
   /** The activities of each priority, highest first, by frame. */
-  private readonly ranks: Map<Frame, Runnable[]>[];
+  private readonly ranks: Map<Frame, BoundActivity[]>[];
   /** The replicas in view, outermost first, with their markings. */
   private readonly path: { replicate: Replicate; marking: number }[] = [];
   private readonly saved: Int32Array;
@@ -91,20 +91,15 @@ export class Firing {
   /** `complete` is given the activity while the marking is still the old one, then `arrive` each case's new tokens. */
   constructor(
     private readonly game: TokenGame,
-    private readonly complete: (activity: Runnable) => void,
+    private readonly complete: (activity: BoundActivity) => void,
     private readonly arrive: (rate: number, tokens: Int32Array) => void,
   ) {
     const frames = (frame: Frame): Frame[] => [
       frame,
       ...frame.replicates.flatMap((replicate) => frames(replicate.frame)),
     ];
-    const byFrame = frames(game.structure.root).map(
-      (frame) =>
-        [
-          frame,
-          frame.nodes.flatMap((node) => node.definition.activities.map((each) => runnable(game, node, each))),
-        ] as const,
-    );
+    const activitiesOf = (node: Node) => node.definition.activities.map((each) => bindActivity(game, node, each));
+    const byFrame = frames(game.structure.root).map((frame) => [frame, frame.nodes.flatMap(activitiesOf)] as const);
     this.activities = byFrame.flatMap(([, activities]) => activities);
     const priorities = [...new Set(this.activities.map(({ priority }) => priority))].sort((a, b) => b - a);
     this.ranks = priorities.map(
@@ -119,10 +114,10 @@ export class Firing {
     for (const rank of this.ranks) if (this.fireIn(this.game.structure.root, rank, 1)) return;
   }
 
-  private fireIn(frame: Frame, rank: Map<Frame, Runnable[]>, copies: number): boolean {
+  private fireIn(frame: Frame, rank: Map<Frame, BoundActivity[]>, copies: number): boolean {
     const { game } = this;
     let any = false;
-    for (const activity of rank.get(frame) as Runnable[]) {
+    for (const activity of rank.get(frame) as BoundActivity[]) {
       try {
         const speed = this.speedOf(activity);
         if (speed > 0) this.fire(activity, speed * copies);
@@ -141,14 +136,14 @@ export class Firing {
     return any;
   }
 
-  private speedOf({ input, inhibitors, when, view, speed, isInstant }: Runnable): number {
+  private speedOf({ input, inhibitors, when, view, speed, isInstant }: BoundActivity): number {
     const { tokens } = this.game;
     for (const { slot, size } of input) if (tokens[slot] < figure(size, view, "multiplicity")) return 0;
     for (const { slot, size } of inhibitors) if (tokens[slot] >= figure(size, view, "multiplicity")) return 0;
     return when && !truthOf(when(view), 'its "when"') ? 0 : figure(speed, view, isInstant ? "weight" : "rate");
   }
 
-  private fire(activity: Runnable, speed: number): void {
+  private fire(activity: BoundActivity, speed: number): void {
     const { game, saved, next } = this;
     const { tokens } = game;
     const { view, cases, own, input } = activity;
@@ -175,11 +170,8 @@ export class Firing {
       for (let depth = this.path.length - 1; depth >= 0; depth--) {
         const { replicate, marking } = this.path[depth];
         const multisets = game.multisetsOf(replicate);
-        next[replicate.slot] = multisets.add(
-          multisets.add(next[replicate.slot], marking, -1),
-          multisets.markingIn(next),
-          1,
-        );
+        const others = multisets.add(next[replicate.slot], marking, -1);
+        next[replicate.slot] = multisets.add(others, multisets.markingIn(next), 1);
       }
       this.arrive(speed * probability, next);
     }

@@ -12,7 +12,7 @@ import { entriesOf } from "../generation/inputs.js";
 import { GREATEST_INT, Layout } from "../generation/layout.js";
 import type { StateSpace } from "../generation/state-space.js";
 import type { Successors } from "../generation/successors.js";
-import { Firing, figure, type Runnable } from "./firing.js";
+import { type BoundActivity, Firing, figure } from "./firing.js";
 import type { Node } from "./structure.js";
 import type { TokenGame } from "./token-game.js";
 
@@ -37,7 +37,7 @@ const isInside = (inner: Node, outer: Node): boolean =>
   inner === outer || outer.parts.some((part) => isInside(inner, part));
 
 /** A reward's impulses go to the activities of that name in its own net and in the nets that it is made of. */
-function attachImpulses(game: TokenGame, activities: readonly Runnable[], rewardNames: readonly string[]): void {
+function attachImpulses(game: TokenGame, activities: readonly BoundActivity[], rewardNames: readonly string[]): void {
   for (const node of game.structure.nodes) {
     const below = activities.filter((activity) => isInside(activity.node, node));
     for (const [reward, { impulses }] of node.definition.rewards) {
@@ -46,11 +46,7 @@ function attachImpulses(game: TokenGame, activities: readonly Runnable[], reward
         if (named.length === 0)
           throw new InputError(
             `the reward "${reward}" names "${name}", which is not an activity`,
-            suggest(
-              name,
-              below.map((each) => each.name),
-              "activities",
-            ),
+            suggest(name, below, "activities"),
           );
         for (const activity of named)
           activity.impulses.push({ reward: rewardNames.indexOf(reward), amount, view: game.view(node) });
@@ -73,7 +69,7 @@ export async function generateMarkings(
   let [layout, out, action] = [new Layout([]), undefined as Successors | undefined, 0];
   let fired: string[] | undefined;
 
-  const complete = ({ name, impulses, isInstant }: Runnable) => {
+  const complete = ({ name, impulses, isInstant }: BoundActivity) => {
     fired?.push(name);
     action = 0;
     if (impulses.length === 0 && !isInstant) return;
@@ -111,6 +107,13 @@ export async function generateMarkings(
     };
   };
 
+  const { names } = game.structure.top;
+  const values = (keys: Int32Array, at: number) => {
+    put(keys, at);
+    return Array.from(names.values(), (binding) => game.read(binding));
+  };
+  const [growth, hasPrivateKeys] = [{ noun: "places", names: [...names.keys()], values }, root.replicates.length > 0];
+
   for (;;) {
     layout = new Layout(
       slots.map((slot, v) => ({
@@ -121,16 +124,7 @@ export async function generateMarkings(
       })),
     );
     const start = layout.pack(slots.map((slot) => first[slot]));
-    const found = await explore(
-      {
-        layout,
-        start,
-        expander,
-        hasPrivateKeys: game.structure.root.replicates.length > 0,
-        growth: { noun: "places", ...visibleNames(game, put) },
-      },
-      context,
-    ).catch((error) => {
+    const found = await explore({ layout, start, expander, hasPrivateKeys, growth }, context).catch((error) => {
       if (error instanceof Outgrown) return undefined;
       throw error;
     });
@@ -158,16 +152,4 @@ export async function generateMarkings(
     }
     return { chain, space, start: space.indexOf(start), vanishing, tuples, load };
   }
-}
-
-/** The names that the whole net sees, and their values in a packed state. */
-function visibleNames(game: TokenGame, put: (keys: Int32Array, at: number) => void) {
-  const { names } = game.structure.top;
-  return {
-    names: [...names.keys()],
-    values(keys: Int32Array, at: number): number[] {
-      put(keys, at);
-      return Array.from(names.values(), (meaning) => game.read(meaning));
-    },
-  };
 }

@@ -1,3 +1,5 @@
+// The states of replicated nets, which count the replicas in each marking.
+
 import { KeyTable } from "../../chain/key-table.js";
 
 /** The empty multiset. */

@@ -75,13 +75,8 @@ function listed<Item>(items: readonly Item[], what: string): Item[] {
   throw new InputError(`${what} cannot be ${shown(items)}`, "Give an array.");
 }
 
-const composed = (composition: Composition): Definition => ({
-  composition,
-  activities: [],
-  rewards: [],
-  labels: [],
-  derived: [],
-});
+const composed = <Place extends string>(composition: Composition): Net<Place> =>
+  new Net({ composition, activities: [], rewards: [], labels: [], derived: [] });
 
 /** Each method adds to the net and returns it, except `replicate`, which returns a new one. */
 export class Net<Place extends string = string> {
@@ -132,9 +127,7 @@ export class Net<Place extends string = string> {
   replicate(count: number, shared: readonly Place[] = []): Net<Place> {
     if (!(Number.isInteger(count) && count >= 1))
       throw new InputError(`a net cannot have ${shown(count)} replicas`, "Give a whole number from 1.");
-    return new Net(
-      composed({ kind: "replicate", part: this.definition, count, shared: listed(shared, "the shared places") }),
-    );
+    return composed({ kind: "replicate", part: this.definition, count, shared: listed(shared, "the shared places") });
   }
 
   #addActivity(name: string, activity: Activity<Place>, own: readonly string[]): this {
@@ -158,9 +151,7 @@ export class Net<Place extends string = string> {
 
 /** Starts a net from its places and their first tokens. */
 export function defineNet<Place extends string>(places: Readonly<Record<Place, number>>): Net<Place> {
-  return new Net(
-    composed({ kind: "places", tokens: Object.fromEntries(entriesOf<number>(places, "the places", "place")) }),
-  );
+  return composed({ kind: "places", tokens: Object.fromEntries(entriesOf<number>(places, "the places", "place")) });
 }
 
 function definitionOf(net: Net): Definition {
@@ -179,11 +170,6 @@ export function join<Parts extends readonly Net<any>[]>(
   parts: Parts,
   shared: readonly PlaceOf<Parts[number]>[] = [],
 ): Net<PlaceOf<Parts[number]>> {
-  return new Net(
-    composed({
-      kind: "join",
-      parts: listed(parts, "the nets to join").map(definitionOf),
-      shared: listed(shared, "the shared places"),
-    }),
-  );
+  const definitions = listed(parts, "the nets to join").map(definitionOf);
+  return composed({ kind: "join", parts: definitions, shared: listed(shared, "the shared places") });
 }

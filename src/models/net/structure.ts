@@ -19,15 +19,15 @@ export interface Replicate {
 }
 
 /** What a name in a marking stands for. */
-export type Meaning =
+export type Binding =
   | { readonly kind: "slot"; readonly slot: number }
-  | { readonly kind: "sum"; readonly terms: readonly Meaning[] }
-  | { readonly kind: "total"; readonly over: Replicate; readonly of: Meaning }
+  | { readonly kind: "sum"; readonly terms: readonly Binding[] }
+  | { readonly kind: "total"; readonly over: Replicate; readonly of: Binding }
   | { readonly kind: "derived"; readonly node: Node; readonly index: number };
 
 export interface Node {
   readonly definition: Definition;
-  readonly names: Map<string, Meaning>;
+  readonly names: Map<string, Binding>;
   /** The nets that it is made of. */
   readonly parts: Node[];
 }
@@ -78,18 +78,12 @@ export class Structure {
         composition.kind === "join"
           ? node.parts.map(({ names }) => names)
           : [this.replicate(composition, node, frame, shared)];
-      for (const name of new Set([...shared.keys(), ...parts.flatMap((names) => [...names.keys()])])) {
+      const known = parts.flatMap((names) => [...names.keys()]);
+      for (const name of new Set([...shared.keys(), ...known])) {
         const terms = parts.flatMap((names) => names.get(name) ?? []);
         const slot = shared.get(name) ?? (composition.kind === "join" ? outer.get(name) : undefined);
         if (terms.length === 0)
-          throw new InputError(
-            `there is no place "${name}" to share`,
-            suggest(
-              name,
-              parts.flatMap((names) => [...names.keys()]),
-              "places",
-            ),
-          );
+          throw new InputError(`there is no place "${name}" to share`, suggest(name, known, "places"));
         if (slot !== undefined && terms.some((term) => term.kind !== "slot" || term.slot !== slot)) {
           throw new InputError(
             `"${name}" cannot be shared, because it is derived or each replica has its own`,
@@ -113,7 +107,7 @@ export class Structure {
     node: Node,
     frame: Frame,
     shared: ReadonlyMap<string, number>,
-  ): Map<string, Meaning> {
+  ): Map<string, Binding> {
     const over: Replicate = { slot: this.newSlot(frame), count, frame: { slots: [], replicates: [], nodes: [] } };
     frame.replicates.push(over);
     node.parts.push(this.place(part, over.frame, shared));

@@ -2,7 +2,8 @@
 //
 // A path's impulses add up to one of a few totals, and each total gets a transition of its own, so distributions stay
 // exact. That fails only for a reward earned inside a loop. Its total is unbounded, and is kept by its moments.
-import { complement, membersOf, type StateSet, setWhere } from "../../chain/arrays.js";
+
+import { complement, membersOf, sequence, setWhere } from "../../chain/arrays.js";
 import { ChainBuilder } from "../../chain/builder.js";
 import type { Amount, Chain, Impulse } from "../../chain/chain.js";
 import { components } from "../../chain/components.js";
@@ -10,7 +11,9 @@ import { ImpulseTuples } from "../../chain/impulse-tuples.js";
 import { KeyTable } from "../../chain/key-table.js";
 import { placesOf, restrict } from "../../chain/subchain.js";
 import { type BuildContext, tooManyStates } from "../generation/context.js";
+import { startingIn } from "../generation/model.js";
 import { binomials, factorial } from "../laws/special.js";
+import type { Markings } from "./generate.js";
 
 /** The orders kept of a reward earned in a loop: fewer where there are many vanishing markings. */
 const ordersKept = (vanishing: number): number => (vanishing <= 20_000 ? 20 : 4);
@@ -25,12 +28,7 @@ export interface Tangible {
 }
 
 /** The rewards that an instantaneous activity earns inside a loop. */
-function loopingRewards(
-  chain: Chain,
-  vanishing: StateSet,
-  amountOf: (action: number, reward: number) => number,
-  rewards: number,
-): boolean[] {
+function loopingRewards({ chain, vanishing, tuples }: Markings, rewards: number): boolean[] {
   const members = membersOf(vanishing);
   const places = placesOf(members, chain.size);
   const { of } = components(restrict(chain, members).rates);
@@ -38,23 +36,21 @@ function loopingRewards(
   members.forEach((state, row) => {
     for (let k = chain.rowStart[state]; k < chain.rowStart[state + 1]; k++) {
       if (!vanishing[chain.columns[k]] || of[places[chain.columns[k]] - 1] !== of[row]) continue;
-      for (let r = 0; r < rewards; r++) looping[r] ||= amountOf(chain.actions[chain.codes[k]], r) !== 0;
+      for (let r = 0; r < rewards; r++) looping[r] ||= tuples.amount(chain.actions[chain.codes[k]], r) !== 0;
     }
   });
   return looping;
 }
 
-/** `amountOf` gives the impulses of the chain's actions. Every vanishing marking must have a way out. */
-export async function tangibleChain(
-  chain: Chain,
-  vanishing: StateSet,
-  start: number,
-  amountOf: (action: number, reward: number) => number,
-  rewards: number,
-  context: BuildContext,
-): Promise<Tangible> {
+/** Every vanishing marking must have a way out. */
+export async function tangibleChain(markings: Markings, rewards: number, context: BuildContext): Promise<Tangible> {
+  const { chain, vanishing, start, tuples } = markings;
+  if (!vanishing.includes(1)) {
+    const impulses = Array.from({ length: rewards }, (_, r) => tuples.impulses(r));
+    return { states: sequence(chain.size), chain, initial: startingIn(start, chain.size), impulses };
+  }
   const { rowStart, columns, codes, table, actions } = chain;
-  const looping = loopingRewards(chain, vanishing, amountOf, rewards);
+  const looping = loopingRewards(markings, rewards);
 
   // The paths through vanishing markings, as a chain on pairs of a marking and the totals so far.
   const [totals, pairs, key] = [new ImpulseTuples(rewards), new KeyTable(2), new Int32Array(2)];
@@ -72,7 +68,7 @@ export async function tangibleChain(
     const [state, total] = [pairs.keys[2 * pair], pairs.keys[2 * pair + 1]];
     for (let k = rowStart[state]; k < rowStart[state + 1] && vanishing[state]; k++) {
       for (let r = 0; r < rewards; r++)
-        totals.next[r] = looping[r] ? 0 : totals.amount(total, r) + amountOf(actions[codes[k]], r);
+        totals.next[r] = looping[r] ? 0 : totals.amount(total, r) + tuples.amount(actions[codes[k]], r);
       builder.add(pair, pairOf(columns[k], totals.action()), table[codes[k]], actions[codes[k]]);
     }
     if (pairs.count > 2 * context.maxStates)
@@ -86,7 +82,8 @@ export async function tangibleChain(
   const order = ordersKept(membersOf(hidden).length);
   const series: (Float64Array | undefined)[] = [];
   for (let r = 0; r < rewards; r++) {
-    const onEntry = (k: number, _: number, l: number) => amountOf(paths.actions[paths.codes[k]], r) ** l / factorial(l);
+    const onEntry = (k: number, _: number, l: number) =>
+      tuples.amount(paths.actions[paths.codes[k]], r) ** l / factorial(l);
     series.push(
       looping[r] ? (await context.exitRows(paths, hidden, wanted, { order, onEntry })).rows.values : undefined,
     );
@@ -104,7 +101,8 @@ export async function tangibleChain(
       const pair = e < 0 ? -1 : exits.rows.columns[e];
       for (let r = 0; r < rewards; r++)
         fixed.next[r] =
-          (action === undefined ? 0 : amountOf(action, r)) + (e < 0 ? 0 : totals.amount(pairs.keys[2 * pair + 1], r));
+          (action === undefined ? 0 : tuples.amount(action, r)) +
+          (e < 0 ? 0 : totals.amount(pairs.keys[2 * pair + 1], r));
       fixed.next[rewards] = looping.includes(true) ? e + 1 : 0;
       visit(places[e < 0 ? state : pairs.keys[2 * pair]] - 1, e < 0 ? 1 : exits.rows.values[e], fixed.action());
     }
@@ -123,7 +121,7 @@ export async function tangibleChain(
   });
 
   const impulses = series.map((terms, r) => {
-    const signs = Array.from(new Set(paths.actions), (action) => amountOf(action, r));
+    const signs = Array.from(new Set(paths.actions), (action) => tuples.amount(action, r));
     const byAction = Array.from({ length: fixed.count }, (_, action): number | Amount => {
       const exit = fixed.amount(action, rewards) - 1;
       const own = exit >= 0 ? terms?.subarray(exit * (order + 1), (exit + 1) * (order + 1)) : undefined;

@@ -1,18 +1,18 @@
-import { extent, sequence } from "../../chain/arrays.js";
+// The front end for nets: their tangible chain, with its variables, labels and rewards.
+
 import type { Reward } from "../../chain/chain.js";
 import { InputError } from "../../errors.js";
 import { Scope } from "../../language/expression/scope.js";
 import type { BuildContext } from "../generation/context.js";
 import { truthOf } from "../generation/inputs.js";
-import { Layout } from "../generation/layout.js";
-import { type BuiltModel, declareBuiltInLabels, startingIn, type Template } from "../generation/model.js";
-import { StateSpace } from "../generation/state-space.js";
+import { type BuiltModel, declareModel, type Template } from "../generation/model.js";
+import { type StateSpace, spaceOf } from "../generation/state-space.js";
 import { isSubmodel, SubmodelRates } from "../generation/submodel.js";
 import { figure, netFault } from "./firing.js";
 import { generateMarkings, type Markings } from "./generate.js";
 import type { Definition } from "./net.js";
 import { type Node, Structure } from "./structure.js";
-import { type Tangible, tangibleChain } from "./tangible.js";
+import { tangibleChain } from "./tangible.js";
 import { TokenGame } from "./token-game.js";
 
 export function netTemplate(definition: Definition): Template {
@@ -21,33 +21,13 @@ export function netTemplate(definition: Definition): Template {
     ...new Set(structure.nodes.flatMap((node) => node.definition[list].map(([name]) => name))),
   ];
   const [rewardNames, labelNames] = [namesOf("rewards"), namesOf("labels")];
-  return (constants, outer) => {
+  const variables = Array.from(structure.top.names.keys(), (name) => ({ name, type: "int" as const }));
+  return (constants, outer) => ({
     // A place hides a constant of the same name, which is often its number of tokens at the start.
-    const scope = new Scope(constants, outer);
-    for (const [index, name] of [...structure.top.names.keys()].entries()) scope.declareVariable(name, index, "int");
-    for (const name of labelNames) scope.declareSet(name);
-    declareBuiltInLabels(scope);
-    return {
-      scope,
-      rewardNames,
-      build: (context) => buildNet(new TokenGame(structure), rewardNames, labelNames, context),
-    };
-  };
-}
-
-async function tangibleOf(
-  { chain, vanishing, start, tuples }: Markings,
-  rewards: number,
-  context: BuildContext,
-): Promise<Tangible> {
-  if (vanishing.includes(1))
-    return tangibleChain(chain, vanishing, start, (action, reward) => tuples.amount(action, reward), rewards, context);
-  return {
-    states: sequence(chain.size),
-    chain,
-    initial: startingIn(start, chain.size),
-    impulses: Array.from({ length: rewards }, (_, r) => tuples.impulses(r)),
-  };
+    scope: declareModel(new Scope(constants, outer), variables, labelNames),
+    rewardNames,
+    build: (context) => buildNet(new TokenGame(structure), rewardNames, labelNames, context),
+  });
 }
 
 /** The values that queries see: the places, with totals in the place of replicas. */
@@ -56,7 +36,7 @@ function visibleSpace(game: TokenGame, markings: Markings, states: Int32Array): 
   const names = [...top.names];
   const isPlain =
     names.length === root.slots.length &&
-    names.every(([, meaning], v) => meaning.kind === "slot" && meaning.slot === root.slots[v]);
+    names.every(([, binding], v) => binding.kind === "slot" && binding.slot === root.slots[v]);
   if (isPlain && states.length === markings.space.size) return markings.space;
   const columns = names.map(() => new Int32Array(states.length));
   states.forEach((state, row) => {
@@ -67,13 +47,8 @@ function visibleSpace(game: TokenGame, markings: Markings, states: Int32Array): 
       throw netFault(error, "a derived value", game.describe(top));
     }
   });
-  const layout = new Layout(
-    names.map(([name], v) => ({ name, type: "int", low: extent(columns[v])[0], high: extent(columns[v])[1] })),
-  );
-  const keys = new Int32Array(states.length * layout.width);
-  for (let v = 0; v < names.length; v++)
-    for (let row = 0; row < states.length; row++) layout.store(keys, row * layout.width, v, columns[v][row]);
-  return new StateSpace(layout, keys, states.length);
+  const variables = names.map(([name]) => ({ name, type: "int" as const }));
+  return spaceOf({ variables, value: (row, v) => columns[v][row] }, states.length);
 }
 
 async function buildNet(
@@ -83,7 +58,7 @@ async function buildNet(
   context: BuildContext,
 ): Promise<BuiltModel> {
   const markings = await generateMarkings(game, rewardNames, context);
-  const { states, chain, initial, impulses } = await tangibleOf(markings, rewardNames.length, context);
+  const { states, chain, initial, impulses } = await tangibleChain(markings, rewardNames.length, context);
   const { root, nodes } = game.structure;
 
   /** Runs `visit` on every part of every state. */
@@ -121,7 +96,7 @@ async function buildNet(
     chain,
     initial,
     space: visibleSpace(game, markings, states),
-    actionNames: [],
+
     reward(index): Reward {
       const [name, earned] = [rewardNames[index], impulses[index]];
       if (earned)

@@ -5,7 +5,7 @@ import { suggest } from "../../language/text/suggest.js";
 import { Misuse, strictPrototype } from "../generation/inputs.js";
 import { EMPTY, Multisets } from "./multisets.js";
 import type { Marking } from "./net.js";
-import type { Frame, Meaning, Node, Replicate, Structure } from "./structure.js";
+import type { Binding, Frame, Node, Replicate, Structure } from "./structure.js";
 
 export class TokenGame {
   /** One number for each slot. */
@@ -48,25 +48,25 @@ export class TokenGame {
       this.forEachReplica(replicate, (count) => this.forEachNode(replicate.frame, visit, copies * count));
   }
 
-  read(meaning: Meaning): number {
-    if (meaning.kind === "slot") return this.tokens[meaning.slot];
-    if (meaning.kind === "sum") return meaning.terms.reduce((sum, term) => sum + this.read(term), 0);
-    if (meaning.kind === "derived") {
-      const [name, compute] = meaning.node.definition.derived[meaning.index];
-      const value = compute(this.view(meaning.node));
+  read(binding: Binding): number {
+    if (binding.kind === "slot") return this.tokens[binding.slot];
+    if (binding.kind === "sum") return binding.terms.reduce((sum, term) => sum + this.read(term), 0);
+    if (binding.kind === "derived") {
+      const [name, compute] = binding.node.definition.derived[binding.index];
+      const value = compute(this.view(binding.node));
       if ((value | 0) !== value) throw new Misuse(`"${name}" is derived as ${value}, which is not a whole number`);
       return value;
     }
     let total = 0;
-    this.forEachReplica(meaning.over, (count) => (total += count * this.read(meaning.of)));
+    this.forEachReplica(binding.over, (count) => (total += count * this.read(binding.of)));
     return total;
   }
 
   /** The slot of a place that arcs and gates may change. */
   slotOf(node: Node, name: string, where: string): number {
-    const meaning = node.names.get(name);
-    if (meaning?.kind === "slot") return meaning.slot;
-    if (meaning)
+    const binding = node.names.get(name);
+    if (binding?.kind === "slot") return binding.slot;
+    if (binding)
       throw new InputError(
         `${where} cannot change "${name}", which is derived or a total`,
         "Share the place, or move the activity into the part that has it.",
@@ -86,11 +86,11 @@ export class TokenGame {
     if (known) return known;
     const view = Object.create(strictPrototype(() => node.names.keys(), "place"));
     const { tokens } = this;
-    for (const [name, meaning] of node.names) {
-      const slot = meaning.kind === "slot" ? meaning.slot : -1;
+    for (const [name, binding] of node.names) {
+      const slot = binding.kind === "slot" ? binding.slot : -1;
       Object.defineProperty(view, name, {
         enumerable: true,
-        get: slot >= 0 ? () => tokens[slot] : () => this.read(meaning),
+        get: slot >= 0 ? () => tokens[slot] : () => this.read(binding),
         set: (value: number) => {
           if (slot < 0 || !this.isWritable)
             throw new Misuse(
@@ -107,8 +107,8 @@ export class TokenGame {
   /** The marking as one net sees it, for errors. */
   describe(node: Node): string {
     const shown = [...node.names].filter(
-      ([, meaning]) => meaning.kind === "slot" || (meaning.kind === "total" && meaning.of.kind === "slot"),
+      ([, binding]) => binding.kind === "slot" || (binding.kind === "total" && binding.of.kind === "slot"),
     );
-    return `(${shown.map(([name, meaning]) => `${name}=${this.read(meaning)}`).join(", ")})`;
+    return `(${shown.map(([name, binding]) => `${name}=${this.read(binding)}`).join(", ")})`;
   }
 }

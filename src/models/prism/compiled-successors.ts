@@ -10,7 +10,7 @@ import type { Term } from "../../language/expression/term.js";
 import type { Layout } from "../generation/layout.js";
 import type { Subterms } from "../generation/subterms.js";
 import type { Successors } from "../generation/successors.js";
-import type { Branch, Event, Rule } from "./system.js";
+import type { Branch, Event, Rule } from "./events.js";
 
 /** Engines do not optimise very long functions, so the events are spread over several. */
 const PART_LENGTH = 24_000;
@@ -70,12 +70,7 @@ class PartWriter {
         const fixed = rates.reduce((a, b) => a * b);
         if (fixed === 0) continue;
         if (Number.isFinite(fixed)) this.emit(String(this.out.kinds.code(fixed, action)), this.flips(taken));
-        else
-          this.emitComputed(
-            action,
-            taken.map((each) => this.rate(each)),
-            () => this.flips(taken),
-          );
+        else this.emitComputed(action, taken.map(this.rate, this), () => this.flips(taken));
         this.room++;
       }
       this.code += "}\n";
@@ -107,11 +102,8 @@ class PartWriter {
     this.code += `out.reserve(n + ${count} + room); to = out.keys; codes = out.codes;\n`;
     this.code += parties.map((_, p) => `for (let i${p} = e${p}; i${p} < e${p + 1}; i${p}++) {\n`).join("");
     const flips = Array.from({ length: width }, (_, w) => parties.map((_, p) => `flips[i${p} * ${width} + ${w}]`));
-    this.emitComputed(
-      action,
-      parties.map((_, p) => `rates[i${p}]`),
-      () => flips,
-    );
+    const rates = parties.map((_, p) => `rates[i${p}]`);
+    this.emitComputed(action, rates, () => flips);
     this.code += "}\n".repeat(parties.length);
   }
 

@@ -1,9 +1,10 @@
 // Composes modules into events: as `system ... endsystem` says, or else synchronised on the actions that they share.
+import { append } from "../../caching.js";
 import { MAX_NESTING, tooDeep } from "../../language/text/expression-parser.js";
 import { errorAt, type Place } from "../../language/text/source.js";
 import { suggest } from "../../language/text/suggest.js";
 import type { Name, Process, Replacement, SystemDefinition } from "../../language/text/syntax.js";
-import type { Event, Rule, System } from "./system.js";
+import type { Event, Rule, System } from "./events.js";
 
 /** Synchronising interleaved groups multiplies their ways. */
 const MOST_WAYS = 100_000;
@@ -18,11 +19,7 @@ type Behaviour = ReadonlyMap<string, Ways>;
 
 function grouped(entries: readonly (readonly [string, Ways])[]): Map<string, Ways[]> {
   const groups = new Map<string, Ways[]>();
-  for (const [action, ways] of entries) {
-    const group = groups.get(action) ?? [];
-    group.push(ways);
-    groups.set(action, group);
-  }
+  for (const [action, ways] of entries) append(groups, action, ways);
   return groups;
 }
 
@@ -56,6 +53,10 @@ function relabel(operand: Behaviour, step: readonly Replacement[]): Behaviour {
   return new Map(Array.from(groups, ([action, choices]) => [action, either(choices)]));
 }
 
+/** The first of the actions is "". */
+export const unknownAction = (name: string, at: Place, actions: Iterable<string>): Error =>
+  errorAt(at, `no command has the action "${name}"`, suggest(name, [...actions].slice(1), "actions"));
+
 /** The names that renamings bring in. */
 function newActions(process: Process): string[] {
   if (process.kind === "parallel") return process.operands.flatMap(newActions);
@@ -83,7 +84,7 @@ function mainSystem(
   }
   const checked = ({ name, at }: Name): string => {
     if (actions.has(name)) return name;
-    throw errorAt(at, `no command has the action "${name}"`, suggest(name, [...actions].slice(1), "actions"));
+    throw unknownAction(name, at, actions);
   };
   const used = new Set<string>();
   const open = new Set<SystemDefinition>();
@@ -109,17 +110,7 @@ function mainSystem(
       return module;
     }
     const system = named.get(name);
-    if (!system) {
-      throw errorAt(
-        at,
-        `there is no system "${name}"`,
-        suggest(
-          name,
-          systems.flatMap((other) => other.name ?? []),
-          "systems",
-        ),
-      );
-    }
+    if (!system) throw errorAt(at, `there is no system "${name}"`, suggest(name, systems, "systems"));
     if (open.has(system)) throw errorAt(at, `the system "${name}" is defined in terms of itself`, "Break the cycle.");
     open.add(system);
     const behaviour = behaviourOf(system.process, depth + 1);
@@ -142,10 +133,7 @@ function mainSystem(
   return behaviour;
 }
 
-export function compose(
-  modules: Modules,
-  systems: readonly SystemDefinition[],
-): Pick<System, "events" | "actionNames"> {
+export function compose(modules: Modules, systems: readonly SystemDefinition[]): Omit<System, "layout" | "initial"> {
   const behaviours = new Map<string, Behaviour>();
   for (const [name, byAction] of modules) {
     behaviours.set(name, new Map(Array.from(byAction, ([action, rules]) => [action, [[rules]]])));

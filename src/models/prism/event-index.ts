@@ -1,7 +1,7 @@
 // Indexes the guards of a system that has many commands, so that a state tries only those that may be enabled.
 import { allOf, anyOf, type Bounds, whenTrue } from "../../language/expression/guard-bounds.js";
 import { type GuardIndex, indexGuards, worthwhileIndex } from "../../language/expression/guard-index.js";
-import type { Event, Rule } from "./system.js";
+import type { Event, Rule } from "./events.js";
 
 /** Generated code gets through fewer guards than these sooner than an index does. */
 const FEWEST_EVENTS = 256;

@@ -2,7 +2,7 @@
 
 import type { Term } from "../../language/expression/term.js";
 import type { Layout } from "../generation/layout.js";
-import type { Event, Update } from "./system.js";
+import type { Event, Update } from "./events.js";
 
 /** A guess at how far an update moves its variable, from the forms x + c, x - c and c. */
 function stepOf({ variable, value }: Update, { variables }: Layout): number {

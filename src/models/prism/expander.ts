@@ -9,26 +9,12 @@ import { Subterms } from "../generation/subterms.js";
 import type { Expand, Successors } from "../generation/successors.js";
 import { type Compiled, compile } from "./compiled-successors.js";
 import { eventIndex, partyIndex } from "./event-index.js";
+import { type Event, type System, termsOf } from "./events.js";
+import { FEWEST_TABLED, guardTable } from "./guard-table.js";
 import { interpretedSuccessors } from "./interpreted-successors.js";
-import { FEWEST_SCREENED, screen } from "./screen.js";
-import type { Event, System } from "./system.js";
 
 /** About when compiling a group starts to pay. */
 const VISITS_BEFORE_COMPILING = 200;
-
-function forEachTerm(events: readonly Event[], visit: (term: Term) => void): void {
-  for (const { parties } of events) {
-    for (const rules of parties) {
-      for (const { guard, branches } of rules) {
-        visit(guard);
-        for (const { rate, updates } of branches) {
-          visit(rate);
-          for (const { value } of updates) visit(value);
-        }
-      }
-    }
-  }
-}
 
 export function expander({ layout, events }: System, out: Successors): Expand {
   const frame = new PackedFrame(layout);
@@ -37,10 +23,11 @@ export function expander({ layout, events }: System, out: Successors): Expand {
   const isVast = ({ parties }: Event) => parties.some(partyIndex);
   const [vast, plain] = [events.filter(isVast), events.filter((event) => !isVast(event))];
   const subterms = new Subterms(frame);
-  forEachTerm(plain, (term) => subterms.countUses(term));
+  for (const rule of plain.flatMap(({ parties }) => parties.flat()))
+    for (const term of termsOf(rule)) subterms.countUses(term);
   const index = eventIndex(plain);
 
-  if (vast.length === 0 && index.splits.length === 0 && plain.length < FEWEST_SCREENED) {
+  if (vast.length === 0 && index.splits.length === 0 && plain.length < FEWEST_TABLED) {
     const compiled = compile(plain, layout, out, subterms);
     const needsFrame = subterms.calls.length > 0;
     return (keys, at) => {
@@ -52,7 +39,7 @@ export function expander({ layout, events }: System, out: Successors): Expand {
   }
 
   const prepare = (group: readonly Event[]): (() => void) => {
-    if (group.length >= FEWEST_SCREENED) return screen(group, frame, prepare);
+    if (group.length >= FEWEST_TABLED) return guardTable(group, frame, prepare);
     let visits = 0;
     let compiled: Compiled | undefined;
     return () => {

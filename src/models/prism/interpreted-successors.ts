@@ -8,7 +8,7 @@ import { errorAt } from "../../language/text/source.js";
 import type { PackedFrame } from "../generation/packed-frame.js";
 import type { Successors } from "../generation/successors.js";
 import { partyIndex } from "./event-index.js";
-import type { Branch, Event, Rule, Update } from "./system.js";
+import type { Branch, Event, Rule, Update } from "./events.js";
 
 /** Makes the function that adds the transitions of some events, from the state that `frame` is at. */
 export function interpretedSuccessors(frame: PackedFrame, out: Successors): (events: readonly Event[]) => void {

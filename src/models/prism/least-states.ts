@@ -1,11 +1,13 @@
 // A lower bound on the number of states. Take modules whose own commands read none of the others taken, and let the rest
 // stand still: each reaches its states whatever the others have done, so the numbers of their states multiply.
+
+import { append } from "../../caching.js";
 import { KeyTable } from "../../chain/key-table.js";
 import { forEachLeaf, remembering, type Term } from "../../language/expression/term.js";
 import { PackedFrame } from "../generation/packed-frame.js";
 import { Successors } from "../generation/successors.js";
+import { type Event, type System, termsOf } from "./events.js";
 import { interpretedSuccessors } from "./interpreted-successors.js";
-import type { Event, System } from "./system.js";
 
 /** The guards to try in one module. */
 const MOST_WORK = 20_000;
@@ -19,25 +21,21 @@ type Owner = string | undefined;
 function ownEvents({ layout: { variables }, events }: System): Map<Owner, { event: Event; reads: Owner[] }[]> {
   const ownersOf = remembering((term: Term) => {
     const owners = new Set<Owner>();
-    forEachLeaf(
-      term,
-      (leaf) => leaf.kind === "variable" && owners.size <= MOST_READ && owners.add(variables[leaf.index].group),
-    );
+    forEachLeaf(term, (leaf) => {
+      if (leaf.kind === "variable" && owners.size <= MOST_READ) owners.add(variables[leaf.index].group);
+    });
     return [...owners];
   });
   const own = new Map<Owner, { event: Event; reads: Owner[] }[]>();
   for (const event of events) {
     if (event.parties.length > 1) continue;
-    const [[{ guard, branches }]] = event.parties;
-    const updates = branches.flatMap((branch) => branch.updates);
-    const terms = [guard, ...branches.map(({ rate }) => rate), ...updates.map(({ value }) => value)];
-    const read = new Set(terms.flatMap(ownersOf));
+    const [[rule]] = event.parties;
+    const updates = rule.branches.flatMap((branch) => branch.updates);
+    const read = new Set(termsOf(rule).flatMap(ownersOf));
     const written = new Set(updates.map(({ variable }) => variables[variable].group));
     if (written.size !== 1 || read.size > MOST_READ) continue;
     const [owner] = written;
-    const list = own.get(owner) ?? [];
-    list.push({ event, reads: [...read].filter((other) => other !== owner) });
-    own.set(owner, list);
+    append(own, owner, { event, reads: [...read].filter((other) => other !== owner) });
   }
   return own;
 }

@@ -1,12 +1,14 @@
 // The reward structures of a PRISM file: their terms, and their values on a chain.
+
+import { append } from "../../caching.js";
 import type { Chain, Impulse, Reward } from "../../chain/chain.js";
 import { interpret } from "../../language/expression/interpret.js";
 import type { Scope } from "../../language/expression/scope.js";
 import { applyTerm, constant, type Term } from "../../language/expression/term.js";
 import { errorAt } from "../../language/text/source.js";
-import { suggest } from "../../language/text/suggest.js";
 import type { RewardItem } from "../../language/text/syntax.js";
 import type { StateSpace } from "../generation/state-space.js";
+import { unknownAction } from "./composition.js";
 
 const STATE_REWARD = -1;
 /** With more actions than this in a reward, an array over all states for each would outgrow the chain. */
@@ -15,25 +17,13 @@ const MANY_ACTIONS = 64;
 /** The items of one reward structure as terms that are zero outside their guards, by action. */
 export type RewardTerms = ReadonlyMap<number, readonly Term[]>;
 
-export function checkReward(
-  items: readonly RewardItem[],
-  actions: ReadonlyMap<string, number>,
-  scope: Scope,
-): RewardTerms {
+export function checkReward(items: readonly RewardItem[], actions: Map<string, number>, scope: Scope): RewardTerms {
   const terms = new Map<number, Term[]>();
   for (const { at, action: name, guard, value } of items) {
     const action = name === undefined ? STATE_REWARD : actions.get(name);
-    if (action === undefined) {
-      throw errorAt(
-        at,
-        `no command has the action "${name}"`,
-        suggest(name ?? "", [...actions.keys()].slice(1), "actions"),
-      );
-    }
+    if (action === undefined) throw unknownAction(name ?? "", at, actions.keys());
     const operands = [scope.check(guard, "bool", "a reward's guard"), scope.check(value, "number", "a reward")];
-    const list = terms.get(action) ?? [];
-    list.push(applyTerm("?", [...operands, constant(0, "int")], value.at));
-    terms.set(action, list);
+    append(terms, action, applyTerm("?", [...operands, constant(0, "int")], value.at));
   }
   return terms;
 }

@@ -1,45 +1,14 @@
 // Turns the modules of a PRISM file into checked commands, grouped by how they synchronise.
 
+import { append } from "../../caching.js";
 import type { Renaming, Scope } from "../../language/expression/scope.js";
-import type { Term } from "../../language/expression/term.js";
-import { errorAt, type Place } from "../../language/text/source.js";
+import { errorAt } from "../../language/text/source.js";
 import { suggest } from "../../language/text/suggest.js";
 import type { Command, ModelFile, Module, VariableDeclaration } from "../../language/text/syntax.js";
 import { GREATEST_INT, Layout, LEAST_INT, type StateVariable } from "../generation/layout.js";
 import { compose } from "./composition.js";
 import { inOrderOfTargets } from "./event-order.js";
-
-export interface Update {
-  readonly at: Place;
-  readonly variable: number;
-  readonly value: Term;
-}
-
-export interface Branch {
-  readonly rate: Term;
-  readonly updates: readonly Update[];
-}
-
-export interface Rule {
-  readonly at: Place;
-  readonly guard: Term;
-  readonly branches: readonly Branch[];
-}
-
-/** A transition takes one enabled branch from every party. No two parties update the same variable. */
-export interface Event {
-  readonly action: number;
-  readonly parties: readonly (readonly Rule[])[];
-}
-
-export interface System {
-  readonly layout: Layout;
-  /** The values of the one initial state, or the condition of an init block. */
-  readonly initial: number[] | Term;
-  readonly events: readonly Event[];
-  /** Action 0 is "", that of the commands which do not synchronise. */
-  readonly actionNames: readonly string[];
-}
+import type { Branch, Rule, System, Update } from "./events.js";
 
 interface Instance {
   readonly name: string;
@@ -124,13 +93,13 @@ function rangeOf({ name, declaration, owner }: Declared, scope: Scope): StateVar
 
 function initialOf(file: ModelFile, declared: readonly Declared[], layout: Layout, scope: Scope): System["initial"] {
   if (file.initial) {
-    for (const {
-      name,
-      declaration: { initial },
-    } of declared) {
-      if (initial)
-        throw errorAt(initial.at, `"${name}" has its own init beside the init block`, "Keep only one of them.");
-    }
+    const own = declared.find(({ declaration }) => declaration.initial);
+    if (own)
+      throw errorAt(
+        own.declaration.initial?.at,
+        `"${own.name}" has its own init beside the init block`,
+        "Keep only one of them.",
+      );
     return scope.check(file.initial, "bool", "an init block");
   }
   return declared.map(({ name, declaration: { initial, range, type }, owner }, index) => {
@@ -153,17 +122,8 @@ function checkCommand(command: Command, instance: Instance, { variables, numbers
       updates: updates.map(({ at, name: written, value }): Update => {
         const name = renamed(written, instance);
         const variable = numbers.get(name);
-        if (variable === undefined) {
-          throw errorAt(
-            at,
-            `"${name}" is not a variable`,
-            suggest(
-              name,
-              variables.map((other) => other.name),
-              "variables",
-            ),
-          );
-        }
+        if (variable === undefined)
+          throw errorAt(at, `"${name}" is not a variable`, suggest(name, numbers.keys(), "variables"));
         const { owner, declaration } = variables[variable];
         if (owner && owner !== instance) {
           const reason = `module "${instance.name}" cannot update "${name}", which belongs to module "${owner.name}"`;
@@ -195,10 +155,7 @@ export function elaborate(file: ModelFile, structure: Structure, scope: Scope): 
   for (const instance of instances) {
     const byAction = new Map<string, Rule[]>();
     for (const command of instance.body.commands) {
-      const action = renamed(command.action, instance);
-      const rules = byAction.get(action) ?? [];
-      rules.push(checkCommand(command, instance, structure, scope));
-      byAction.set(action, rules);
+      append(byAction, renamed(command.action, instance), checkCommand(command, instance, structure, scope));
     }
     modules.set(instance.name, byAction);
   }

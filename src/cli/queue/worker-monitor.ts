@@ -6,7 +6,7 @@ const NOTICE_MS = 10_000;
 /** The time to start a better worker in, when all that are connected refuse. */
 const GIVE_UP_MS = 30_000;
 
-export class Uptake {
+export class WorkerMonitor {
   /** When a job was last seen to run or to end. */
   private movedAt = performance.now();
   private refusedSince?: number;

@@ -2,7 +2,7 @@
 import { InputError } from "../errors.js";
 import { itemsOf } from "../models/exchange/streams.js";
 
-export interface Work {
+export interface Inputs {
   /** Its extension says what kind of model the text is. */
   readonly file: string;
   readonly text: string;
@@ -14,7 +14,7 @@ export interface Work {
   readonly tolerance: string;
 }
 
-export interface Draft extends Work {
+export interface Draft extends Inputs {
   /** Present once it has been edited. */
   readonly id?: string;
   /** It came from a link, and the user has not agreed to run it as a program. */
@@ -27,7 +27,7 @@ const LINK = "#1.";
 export const MOST_BYTES = 2 ** 23;
 
 /** The queries that a model's comments or description give after "Ask:", and the sentence that it opens with. */
-export function workOf(file: string, text: string): Work & { about: string } {
+export function inputsOf(file: string, text: string): Inputs & { about: string } {
   let notes = text;
   try {
     notes = String(JSON.parse(text).description ?? "").replaceAll(" Ask:", "\nAsk:");
@@ -35,25 +35,16 @@ export function workOf(file: string, text: string): Work & { about: string } {
     // Not JSON, so the notes are in comments.
   }
   const queries = Array.from(notes.matchAll(/Ask: (.*)/g), ([, query]) => query).join("\n");
-  const about =
-    /^.*?[.?](?=\s|$)/s.exec(
-      notes
-        .slice(0, 1000)
-        .replace(/\s*\/\/\s*/g, " ")
-        .trim(),
-    )?.[0] ?? "";
+  const opening = notes.slice(0, 1000).replace(/\s*\/\/\s*/g, " ");
+  const about = /^.*?[.?](?=\s|$)/s.exec(opening.trim())?.[0] ?? "";
   return { file, text, queries, about, constants: {}, more: "", tolerance: "1e-6" };
 }
 
-function checked(value: Partial<Record<keyof Work, unknown>>): Work {
+function checked(value: Partial<Record<keyof Inputs, unknown>>): Inputs {
   const { file, text, queries, more, tolerance, constants } = value;
-  if (
-    ![file, text, queries, more, tolerance, ...Object.values(constants as object)].every(
-      (each) => typeof each === "string",
-    )
-  )
-    throw new Error("a part is missing");
-  return { file, text, queries, more, tolerance, constants } as Work;
+  const parts = [file, text, queries, more, tolerance, ...Object.values(constants as object)];
+  if (parts.some((each) => typeof each !== "string")) throw new Error("a part is missing");
+  return { file, text, queries, more, tolerance, constants } as Inputs;
 }
 
 /** Each draft has its own key, so that two tabs do not overwrite each other's. The latest comes first. */
@@ -88,25 +79,18 @@ export function save(draft: Draft): boolean {
 
 export const discard = (draft: Draft): void => localStorage.removeItem(STORE + draft.id);
 
-export async function fragmentOf(work: Work): Promise<string> {
-  const packed = new Blob([JSON.stringify(checked(work))]).stream().pipeThrough(new CompressionStream("deflate"));
+export async function fragmentOf(inputs: Inputs): Promise<string> {
+  const packed = new Blob([JSON.stringify(checked(inputs))]).stream().pipeThrough(new CompressionStream("deflate"));
   const bytes = new Uint8Array(await new Response(packed).arrayBuffer());
-  return (
-    LINK +
-    btoa(Array.from(bytes, (byte) => String.fromCharCode(byte)).join(""))
-      .replaceAll("+", "-")
-      .replaceAll("/", "_")
-      .replaceAll("=", "")
-  );
+  const base64 = btoa(Array.from(bytes, (byte) => String.fromCharCode(byte)).join(""));
+  return LINK + base64.replaceAll("+", "-").replaceAll("/", "_").replaceAll("=", "");
 }
 
 export async function fromFragment(fragment: string): Promise<Draft | undefined> {
   if (!fragment.startsWith(LINK)) return undefined;
   try {
-    const bytes = Uint8Array.from(
-      atob(fragment.slice(LINK.length).replaceAll("-", "+").replaceAll("_", "/")),
-      (letter) => letter.charCodeAt(0),
-    );
+    const base64 = fragment.slice(LINK.length).replaceAll("-", "+").replaceAll("_", "/");
+    const bytes = Uint8Array.from(atob(base64), (letter) => letter.charCodeAt(0));
     const parts: BlobPart[] = [];
     let size = 0;
     for await (const part of itemsOf(new Blob([bytes]).stream().pipeThrough(new DecompressionStream("deflate")))) {

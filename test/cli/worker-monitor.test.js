@@ -1,6 +1,6 @@
 // What a client makes of workers that do not take its jobs, on a clock and a queue that the test controls.
 import { afterEach, beforeEach, expect, test, vi } from "vitest";
-import { Uptake } from "../../src/cli/queue/uptake.ts";
+import { WorkerMonitor } from "../../src/cli/queue/worker-monitor.ts";
 
 beforeEach(() => vi.useFakeTimers());
 afterEach(() => vi.useRealTimers());
@@ -16,11 +16,11 @@ async function watch({ workers, refusing = () => [], lock = null }) {
     queue: { isPaused: async () => false },
   };
   const said = new Set();
-  const uptake = new Uptake(store, "run", (text) => said.add(text));
+  const monitor = new WorkerMonitor(store, "run", (text) => said.add(text));
   let error;
   for (; seconds < 120 && !error; seconds += 2) {
     vi.advanceTimersByTime(2000);
-    error = await uptake.check(() => true);
+    error = await monitor.check(() => true);
   }
   return { error, seconds, said: [...said].join("\n") };
 }
