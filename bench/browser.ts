@@ -11,6 +11,7 @@ const QUERY = 'P=? [ F<=720 "degraded" ]';
 export const browser: Suite = {
   title: "A million states, from the text to the answer",
   columns: ["model", "Node seconds", "tab seconds", "tab over Node"],
+  timings: ["Node seconds", "tab seconds"],
   async *rows() {
     if (!CHROMIUM) return;
     const { result } = solveInProcess({ model: MODEL, query: QUERY });

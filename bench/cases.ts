@@ -138,6 +138,7 @@ const COMMANDS: readonly [Instance, ...string[]][] = [
 export const methods: Suite = {
   title: "The methods at scale",
   columns: ["case", "seconds", "MB", "notes"],
+  timings: ["seconds"],
   async *rows(wanted) {
     for (const { title } of CASES.filter(({ title, needs }) => wanted(title) && (!needs || isPresent(needs)))) {
       const { output, megabytes } = runNode([fileURLToPath(import.meta.url), "--case", title]);

@@ -1,3 +1,5 @@
+// How fast the states and transitions of large models are generated.
+
 import { countTransitions } from "../src/chain/chain.js";
 import { showCount } from "../src/report/digits.js";
 import { figure, type Suite, timed } from "./measure.js";
@@ -6,6 +8,7 @@ import { generate, LARGE_MODELS } from "./models.js";
 export const generation: Suite = {
   title: "Generation, from the text to the sorted chain",
   columns: ["model", "states", "transitions", "seconds", "million transitions a second"],
+  timings: ["seconds"],
   async *rows(wanted) {
     for (const model of LARGE_MODELS.filter(({ title }) => wanted(title))) {
       const { value, seconds } = await timed(() => generate(model));

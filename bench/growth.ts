@@ -34,6 +34,7 @@ const MODELS: Readonly<Record<string, () => string>> = {
 export const growth: Suite = {
   title: "Long texts, as whole processes",
   columns: ["model", "transitions", "seconds", "of which building", "MB"],
+  timings: ["seconds", "of which building"],
   async *rows(wanted) {
     const folder = mkdtempSync(join(tmpdir(), "sojourn-bench-"));
     try {

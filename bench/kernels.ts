@@ -54,6 +54,7 @@ const RUNS: readonly (readonly [string, Run])[] = [
 export const kernels: Suite = {
   title: "Whole solves on each backend",
   columns: ["work", "JS seconds", "Wasm seconds", "ratio", "Wasm seconds when repeated"],
+  timings: ["JS seconds", "Wasm seconds", "Wasm seconds when repeated"],
   async *rows(wanted) {
     for (const [title, run] of RUNS.filter(([title]) => wanted(title))) {
       const [js, wasm] = [await run("js"), await run("wasm")];

@@ -48,6 +48,7 @@ function timeCsr(module: WebAssembly.Module, chain: Matrix): { seconds: number; 
 export const layout: Suite = {
   title: "The step on one thread, beside CSR in Wasm",
   columns: ["matrix", "CSR ms", "slices ms", "ratio", "GB/s of vectors moved", "GB/s that CSR would need"],
+  timings: ["CSR ms", "slices ms"],
   async *rows(wanted) {
     // Loaded late, or its memory would count in the other suites.
     const { default: asc } = await import("assemblyscript/asc");

@@ -5,6 +5,10 @@ import Benchmark from "benchmark";
 export interface Suite {
   readonly title: string;
   readonly columns: readonly string[];
+  /** The columns that hold times, which --against compares. */
+  readonly timings: readonly string[];
+  /** How many of the first columns name a row; 1 by default. */
+  readonly titleColumns?: number;
   /** Yields rows. `wanted` says whether a row's title matches --only. */
   rows(wanted: (title: string) => boolean): AsyncIterable<readonly string[]>;
 }
@@ -67,3 +71,14 @@ export function requireAgreement(what: string, a: number, b: number, tolerance: 
 
 export const figure = (value: number): string => (value >= 100 ? value.toFixed(0) : value.toPrecision(3));
 export const times = (ratio: number): string => `${ratio.toFixed(ratio < 100 ? 1 : 0)}×`;
+
+/** The exit code for a suite that does not exist. */
+export const UNKNOWN_SUITE = 2;
+
+export const printRow = (cells: readonly string[]): void => console.log(`| ${cells.join(" | ")} |`);
+
+export function printHeading(title: string, columns: readonly string[]): void {
+  console.log(`\n${title}:\n`);
+  printRow(columns);
+  printRow(columns.map(() => "---"));
+}

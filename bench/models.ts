@@ -1,3 +1,5 @@
+// The models that the suites share.
+
 import { existsSync } from "node:fs";
 import { loadTemplate } from "../src/cli/batch/load.js";
 import { createBackend } from "../src/kernels/create.js";

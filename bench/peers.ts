@@ -61,6 +61,8 @@ function bestOfPrism(
 export const prism: Suite = {
   title: "Whole processes at default settings, beside PRISM's best",
   columns: ["question", "model", "PRISM's setting", "PRISM seconds", "Sojourn seconds", "ratio", "Sojourn MB"],
+  timings: ["PRISM seconds", "Sojourn seconds"],
+  titleColumns: 2,
   async *rows(wanted) {
     if (spawnSync(PRISM, ["-version"]).status !== 0)
       return console.error("PRISM is not on the PATH, and the variable PRISM does not name it.");
@@ -102,6 +104,8 @@ export const scipy: Suite = {
     "Wasm seconds",
     "against SciPy's best",
   ],
+  timings: ["expm_multiply seconds", "CSR loop seconds", "JS seconds", "Wasm seconds"],
+  titleColumns: 2,
   async *rows(wanted) {
     if (spawnSync(PYTHON, ["-c", "import scipy"]).status !== 0)
       return console.error("SciPy is not found by python3, or by what the variable PYTHON names.");

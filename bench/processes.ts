@@ -93,6 +93,8 @@ export const processes: Suite = {
     "ns a transition",
     "bytes a transition",
   ],
+  timings: ["seconds", "of them generation"],
+  titleColumns: 2,
   async *rows(wanted) {
     for (const job of JOBS.filter(({ group, model }) => wanted(`${group} ${model.title}`))) {
       const { seconds, megabytes, result } = solveInProcess(job);

@@ -1,3 +1,5 @@
+// One step of uniformization on each backend, which is the loop that most solves spend their time in.
+
 import { sequence, vectorOf } from "../src/chain/arrays.js";
 import type { Matrix } from "../src/chain/matrix.js";
 import { restrict } from "../src/chain/subchain.js";
@@ -39,6 +41,7 @@ export const step: Suite = {
     "2 threads against JS",
     "layout",
   ],
+  timings: ["JS", "Wasm, 1 thread", "Wasm, 2 threads", "layout"],
   async *rows(wanted) {
     const backends = [
       await createBackend({ backend: "js" }),

@@ -57,6 +57,8 @@ async function sweep(query: string, jobs: number, flags: readonly string[] = [])
 export const sweeps: Suite = {
   title: `A sweep of ${POINTS} points over a rate, as a whole process`,
   columns: ["query", "flags", "states", "seconds", "against the first", "MB at points 10, 100 and 190"],
+  timings: ["seconds"],
+  titleColumns: 2,
   async *rows() {
     for (const query of QUERIES) {
       const runs = [await sweep(query, 1, ["--threads", "1"]), await sweep(query, 1), await sweep(query, 2)];

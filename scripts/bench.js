@@ -1,4 +1,4 @@
-// Bundles bench/ and runs it. Usage: npm run bench [-- SUITE... [--only TEXT]]
+// Bundles bench/ and runs it. Usage: npm run bench [-- SUITE... [--only TEXT] [--against COMMIT [--rounds N]]]
 import { build } from "esbuild";
 
 await build({
