@@ -8,7 +8,7 @@ const ARGUMENTS: Readonly<Record<string, readonly [string, string]>> = {
   tail: ["Level", "1"],
   pmf: ["Level", "0"],
   quantile: ["Probability", "0.99"],
-  moment: ["WorkerRequest", "2"],
+  moment: ["Order", "2"],
 };
 
 const chosen = (id: string) => field(id).value;
