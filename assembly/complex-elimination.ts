@@ -84,8 +84,61 @@ function gathered(columns: usize, values: usize, x: usize, i: u32, from: u32, to
   return f64x2.add(byReal, turned(byImaginary));
 }
 
-/** Replaces b by the solution of A·x = b, block by block. */
+/** Adds x[i] times some entries to x. */
+function scatter(columns: usize, values: usize, x: usize, i: u32, from: u32, to: u32): void {
+  const value = complexAt(x, i);
+  const quarter = turned(value);
+  for (let at = from; at < to; at++) addAt(x + 16 * u32At(columns, at), timesAt(value, quarter, values + 16 * at));
+}
+
+function substituteTransposed(system: ComplexRecord): void {
+  const x = system.x;
+  for (let end = changetype<MatrixRecord>(system.rates).size; end > 0; ) {
+    const first = u32At(system.blockStart, end - 1);
+    for (let i = first; i < end; i++)
+      scatter(system.columns, system.values, x, i, u32At(system.split, i), u32At(system.rowStart, i + 1));
+    for (let i = end; i-- > first; ) {
+      setComplex(x, i, timesAt(complexAt(x, i), turned(complexAt(x, i)), system.inversePivot + 16 * i));
+      scatter(system.columns, system.values, x, i, u32At(system.rowStart, i), u32At(system.split, i));
+    }
+    end = first;
+  }
+}
+
+/** y = A·x, or x·A. */
+export function multiplyComplex(system: ComplexRecord): void {
+  const rates = changetype<MatrixRecord>(system.rates);
+  const x = system.x;
+  const y = system.y;
+  const columns = rates.columns;
+  const table = rates.table;
+  memory.fill(y, 0, 16 * rates.size);
+  for (let i: u32 = 0, k: u32 = 0; i < rates.size; i++) {
+    const own = complexAt(x, i);
+    const quarter = turned(own);
+    const end = u32At(rates.rowStart, i + 1);
+    let sum = timesAt(own, quarter, system.leak + 16 * i);
+    if (system.isTransposed) {
+      for (; k < end; k++) {
+        const flow = timesAt(own, quarter, table + 16 * codeAt(rates, k));
+        sum = f64x2.add(sum, flow);
+        addAt(y + 16 * u32At(columns, k), f64x2.neg(flow));
+      }
+    }
+    for (; k < end; k++) {
+      const gap = f64x2.sub(own, complexAt(x, u32At(columns, k)));
+      sum = f64x2.add(sum, timesAt(gap, turned(gap), table + 16 * codeAt(rates, k)));
+    }
+    addAt(y + 16 * i, sum);
+  }
+}
+
+/** Replaces b by the solution of A·x = b, or of x·A = b, block by block. */
 export function substituteComplex(system: ComplexRecord): void {
+  if (system.isTransposed) {
+    substituteTransposed(system);
+    return;
+  }
   const size = changetype<MatrixRecord>(system.rates).size;
   const x = system.x;
   for (let first: u32 = 0, i: u32 = 0; first < size; first = i) {

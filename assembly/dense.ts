@@ -6,7 +6,7 @@ import { storeSlice } from "./vectors";
 const DEPTH: u32 = 64;
 
 /** Adds to two rows by eight columns of the result. */
-function tile(out: usize, a: usize, b: usize, depth: u32, pitch: u32): void {
+export function tile(out: usize, a: usize, b: usize, depth: u32, pitch: u32): void {
   const below = out + pitch;
   let p0 = v128.load(out);
   let p1 = v128.load(out, 16);

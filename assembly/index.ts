@@ -2,11 +2,13 @@
 //
 // Each takes one record of src/kernels/wasm/layouts.ts. Those that threads share also take a range of blocks, and give
 // the same bits however the blocks are dealt out.
-export { factorizeComplex, substituteComplex } from "./complex-elimination";
+export { expand, project } from "./basis";
+export { factorizeComplex, multiplyComplex, substituteComplex } from "./complex-elimination";
 export { multiplyAdd } from "./dense";
 export { eliminate, substitute, substituteTransposed } from "./elimination";
+export { exponentials } from "./exponential";
 export { occupation } from "./occupation";
 export { product } from "./product";
 export { sweep } from "./sweep";
-export { combine, dot } from "./vectors";
+export { addMagnitude, combine, dot, weigh } from "./vectors";
 export { weisberg } from "./weisberg";

@@ -54,3 +54,19 @@ export function combine(call: VectorCall, from: u32, to: u32): void {
     v128.store(out + at, f64x2.add(f64x2.mul(a, v128.load(x + at, 16)), f64x2.mul(b, v128.load(y + at, 16))), 16);
   }
 }
+
+export function weigh(call: VectorCall, from: u32, to: u32): void {
+  const out = call.out;
+  const x = call.x;
+  const y = call.y;
+  for (let at: u32 = 8 * BLOCK * from, end: u32 = 8 * min(BLOCK * to, call.rows); at < end; at += 16)
+    v128.store(out + at, f64x2.mul(v128.load(x + at), v128.load(y + at)));
+}
+
+export function addMagnitude(call: VectorCall, from: u32, to: u32): void {
+  const out = call.out;
+  const x = call.x;
+  const y = call.y;
+  for (let at: u32 = 8 * BLOCK * from, end: u32 = 8 * min(BLOCK * to, call.rows); at < end; at += 16)
+    v128.store(out + at, f64x2.add(v128.load(x + at), f64x2.abs(v128.load(y + at))));
+}

@@ -51,6 +51,12 @@ export function vectorOf(size: number, valueAt: (index: number) => number): Floa
   return vector;
 }
 
+export function multiplied(values: Float64Array, factor: number): Float64Array {
+  const product = new Float64Array(values.length);
+  for (let i = 0; i < values.length; i++) product[i] = values[i] * factor;
+  return product;
+}
+
 /** The items at the given indices. */
 export function gather(values: NumberArray, indices: ArrayLike<number>): Float64Array {
   const picked = new Float64Array(indices.length);

@@ -65,6 +65,20 @@ export function transpose({ size, rowStart, columns, codes, table }: Matrix): Ma
   return { size, rowStart: next.subarray(0, size + 1), columns: rows, codes: moved, table };
 }
 
+/** The matrix with its rows and columns in the given order. The columns of a row then no longer ascend. */
+export function permuted({ size, rowStart, columns, codes, table }: Matrix, order: Int32Array): Matrix {
+  const [place, starts] = [new Int32Array(size), new Int32Array(size + 1)];
+  for (let p = 0; p < size; p++) place[order[p]] = p;
+  const moved = { columns: new Int32Array(rowStart[size]), codes: codesFor(table.length, rowStart[size]) };
+  for (let p = 0, at = 0; p < size; starts[++p] = at) {
+    for (let k = rowStart[order[p]]; k < rowStart[order[p] + 1]; k++, at++) {
+      moved.columns[at] = place[columns[k]];
+      moved.codes[at] = codes[k];
+    }
+  }
+  return { size, rowStart: starts, ...moved, table };
+}
+
 /** The same entries, each times `factor`. Only the table is copied. */
 export function scaled(matrix: Matrix, factor: number): Matrix {
   return { ...matrix, table: matrix.table.map((value) => value * factor) };

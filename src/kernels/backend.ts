@@ -89,8 +89,10 @@ export interface ComplexFactors {
    * far above that has a sum that cancels: its pivot is then the total less what returns to it.
    */
   factorize(table: Float64Array, leak: Float64Array, total?: number): boolean;
-  /** Replaces b by the solution of A·x = b. */
-  solve(b: Vector): void;
+  /** Replaces b by the solution of A·x = b, or of x·A = b. */
+  solve(b: Vector, transposed?: boolean): void;
+  /** y = A·x, or x·A, with the matrix itself and not its factors. */
+  multiply(x: Vector, y: Vector, transposed: boolean): void;
 }
 
 export interface OccupationPlan {
@@ -125,7 +127,20 @@ export interface Backend {
   product(terms: readonly ProductTerm[], probes?: readonly Probe[]): Product;
   /** out = a·x + b·y, on the first layer. `out` may be x or y. */
   combine(out: Vector, a: number, x: Vector, b: number, y: Vector): void;
+  /** Entry by entry on the first layer: out = x·weights, and sum += |x|. */
+  weigh(out: Vector, x: Vector, weights: Vector): void;
+  addMagnitude(sum: Vector, x: Vector): void;
   dot(x: Vector, y: Vector): number;
+  /** For each layer of x in turn, its products with the layers of the basis. */
+  project(basis: Vector, x: Vector): Float64Array;
+  /** Adds to each layer of x a combination of the layers of the basis, whose number is a multiple of four. */
+  expand(x: Vector, basis: Vector, coefficients: Float64Array): void;
+  /**
+   * For each node, start·exp(the sum of coefficient × term). The terms are real matrices stored by rows, of the order of
+   * `start`, a multiple of eight. Each node has a complex coefficient for each. Its result is a vector's real parts, its
+   * imaginary parts, and the power of two that they are to be multiplied by, which is NaN where that overflows.
+   */
+  exponentials(terms: Float64Array, coefficients: Float64Array, start: Float64Array): Float64Array;
   /** out += a·b, for dense matrices stored by rows. The order of b is a multiple of eight, and a has an even number of rows. */
   multiplyAdd(out: Vector, a: Vector, b: Vector, order: number): void;
   system(rates: Matrix, leak: Float64Array): System;

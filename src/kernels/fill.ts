@@ -4,8 +4,8 @@ import { firstWhere, withRoom } from "../chain/arrays.js";
 import type { Matrix } from "../chain/matrix.js";
 import type { Fill } from "./backend.js";
 
-/** With `blockStart`, as in a system's `factorize`, entries in earlier blocks make no fill. */
-export function fillOf({ size, rowStart, columns }: Matrix, blockStart: Int32Array): Fill {
+/** With `blockStart`, as in a system's `factorize`, entries in earlier blocks make no fill. Incomplete factors have none at all. */
+export function fillOf({ size, rowStart, columns }: Matrix, blockStart: Int32Array, isComplete = true): Fill {
   const [starts, split, seenBy] = [new Int32Array(size + 1), new Int32Array(size), new Int32Array(size)];
   let found: Int32Array = new Int32Array(rowStart[size]);
   for (let i = 0, end = 0; i < size; starts[++i] = end) {
@@ -19,7 +19,7 @@ export function fillOf({ size, rowStart, columns }: Matrix, blockStart: Int32Arr
     };
     seenBy[i] = i + 1;
     take(columns, rowStart[i], rowStart[i + 1]);
-    for (let at = starts[i]; at < end; at++)
+    for (let at = starts[i]; at < end && isComplete; at++)
       if (found[at] < i && found[at] >= blockStart[i]) take(found, split[found[at]], starts[found[at] + 1]);
     const row = found.subarray(starts[i], end).sort();
     split[i] = starts[i] + firstWhere(row.length, (at) => row[at] > i);

@@ -4,7 +4,7 @@ import { isList, isRecord, refuseUnknownKeys } from "../models/generation/inputs
 
 const WATCHING = ["signal", "onProgress"];
 const BUILDING = ["constants", "maxStates", "file", ...WATCHING];
-const SOLVING = ["constants", "initial", "tolerance", "method", "seed", "samples", "discard", ...WATCHING];
+const SOLVING = ["constants", "initial", "tolerance", "method", "guarantee", "seed", "samples", "discard", ...WATCHING];
 
 const OPTIONS = {
   createSolver: ["backend", "threads"],

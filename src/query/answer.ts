@@ -51,9 +51,19 @@ const UNKNOWN: Estimate = {
   iterations: 0,
 };
 
-function judge(root: Query, found: Estimate | undefined, doubt: string | undefined, tolerance: number) {
+function judge(
+  root: Query,
+  found: Estimate | undefined,
+  doubt: string | undefined,
+  { tolerance, guarantee: wanted }: Context,
+) {
   const { value, lower, upper, guarantee, method, iterations, scale } = found ?? UNKNOWN;
   const rest = { lower: lower + 0, upper: upper + 0, guarantee, method, iterations };
+  if (wanted === "bounded" && guarantee !== "bounded")
+    return {
+      error: `there is no proof: the answer is only ${guarantee}, in [${lower}, ${upper}]. Leave out the guarantee to accept that`,
+      ...rest,
+    };
   if (lower === upper) return { value: root.type === "bool" ? value === 1 : value + 0, ...rest };
   if (Number.isNaN(lower) && Number.isNaN(upper))
     throw errorAt(root.at, "this query has no value", "Look for 0/0 or Infinity - Infinity in it.");
@@ -89,7 +99,7 @@ export async function answer(
           ...(name !== undefined && { name }),
           ...(points && { at: points[point] }),
         };
-        outcomes.push({ ...heading, ...judge(root, pointOf(best, point), doubt(point - first), context.tolerance) });
+        outcomes.push({ ...heading, ...judge(root, pointOf(best, point), doubt(point - first), context) });
       }
     }
   }

@@ -10,11 +10,12 @@ import {
   jointOrigin,
   leastSize,
   midpoint,
+  pointInterval,
   type StateBounds,
   width,
 } from "../methods/intervals/estimate.js";
 import { areTied, restingOnTie } from "../methods/intervals/ties.js";
-import { applyToIntervals, pointInterval } from "./intervals.js";
+import { applyToIntervals } from "./intervals.js";
 import type { Query } from "./query.js";
 
 function apply(query: Query, operator: string, operands: readonly Interval[]): Interval {

@@ -3,10 +3,10 @@
 
 import type { StateSet } from "../chain/arrays.js";
 import { SojournError } from "../errors.js";
-import { BY_GRAPH, jointOrigin, type Origin, type StateBounds } from "../methods/intervals/estimate.js";
+import { BY_GRAPH, jointOrigin, type Origin, pointInterval, type StateBounds } from "../methods/intervals/estimate.js";
 import { nextSupport, type Support, steadySupport, untilSupport } from "../methods/measures/support.js";
 import type { Until, Window } from "../methods/measures/until.js";
-import { applyToIntervals, pointInterval } from "./intervals.js";
+import { applyToIntervals } from "./intervals.js";
 import { pointOf, type Query, type ThresholdQuery, type UntilQuery } from "./query.js";
 import type { RewardModel } from "./reward-model.js";
 import { dependsOnTime } from "./timed.js";

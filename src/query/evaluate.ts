@@ -16,6 +16,7 @@ import {
   knownExactly,
   narrower,
   type Origin,
+  pointInterval,
   type StateBounds,
   widened,
 } from "../methods/intervals/estimate.js";
@@ -27,7 +28,6 @@ import { startingIn } from "../models/generation/model.js";
 import { combine, pointwise } from "./arithmetic.js";
 import { Conditions, windowsOf } from "./conditions.js";
 import { attaining, isPerState, listing, reduce } from "./filters.js";
-import { pointInterval } from "./intervals.js";
 import { type FilterQuery, pointOf, type Query, type StatisticQuery, type ThresholdQuery } from "./query.js";
 import type { RewardModel } from "./reward-model.js";
 import { allowForStart, type Start } from "./start.js";

@@ -50,7 +50,3 @@ export function applyToIntervals(operator: string, operands: readonly Interval[]
   if (operands.length === 1) return applyToPair(operator, operands[0], { lower: 0, upper: 0 });
   return operands.reduce((a, b) => applyToPair(operator, a, b));
 }
-
-export function pointInterval(value: number): Interval {
-  return { lower: value, upper: value };
-}

@@ -6,7 +6,14 @@ import { LimitError } from "../errors.js";
 import { errorAt } from "../language/text/source.js";
 import { isOneOf } from "../language/text/suggest.js";
 import { hasPhaseTypeImpulses } from "../methods/absorption/time-change.js";
-import { estimateOf } from "../methods/intervals/estimate.js";
+import {
+  DEFAULT_TOLERANCE,
+  type Estimate,
+  estimateOf,
+  isAccurate,
+  jointOrigin,
+} from "../methods/intervals/estimate.js";
+import { TooLargeToInvert } from "../methods/inversion/renewal-system.js";
 import { ITERATIVE_METHODS } from "../methods/linear/iterative-solver.js";
 import { HORIZON_METHODS, NoExactMethod } from "../methods/planner/distribution.js";
 import { isLaw } from "../models/laws/law.js";
@@ -23,6 +30,7 @@ import {
   horizonFromMoments,
   horizonMoment,
   horizonMomentEverywhere,
+  momentByInversion,
 } from "./statistics/horizon.js";
 import { meanGivenWorst, worstRate } from "./statistics/minimum.js";
 import { type AtStart, type Everywhere, highest, type StatisticProblem } from "./statistics/problem.js";
@@ -41,6 +49,7 @@ import { totalByExpansion, totalByInversion, totalMoment, totalMomentEverywhere 
 export const METHODS = [
   "uniformization",
   "squaring",
+  "projection",
   "lu",
   ...ITERATIVE_METHODS,
   "inversion",
@@ -80,32 +89,45 @@ function everyImpulse(
 function simulatedBecause(reason: string): Route {
   return {
     atStart(problem) {
+      if (problem.context.guarantee === "bounded")
+        refuse(problem, `${reason}, so there is no proof`, "Leave out the guarantee, and it is simulated.");
       problem.context.task.announce(`${reason}, so this is simulated`);
       return simulated(problem);
     },
   };
 }
 
-/** An exact method with simulation behind it. Bounds from moments are tried between the two, where they apply. */
-function orSimulated(exact: AtStart, fromMoments?: AtStart): AtStart {
+/** A numerical method with simulation behind it. That is narrowed by what the method did find, or by bounds from moments. */
+function orSimulated(numerical: AtStart, fromMoments?: AtStart): AtStart {
   return async (problem) => {
-    try {
-      return await exact(problem);
-    } catch (error) {
-      if (!(error instanceof NoExactMethod) || isOneOf(problem.context.method, HORIZON_METHODS)) throw error;
-      const sampled = await simulatedBecause(error.reason).atStart(problem);
-      const proved = await fromMoments?.(problem).catch((failure) => {
-        if (failure instanceof LimitError) return undefined;
-        throw failure;
-      });
-      return sampled.map((each, p) => {
-        const bound = proved?.[p];
-        if (!bound) return each;
-        const [lower, upper] = [Math.max(each.lower, bound.lower), Math.min(each.upper, bound.upper)];
-        if (bound.upper - bound.lower <= problem.context.tolerance * bound.lower || lower > upper) return bound;
-        return estimateOf({ lower, upper }, { ...each, method: "simulate + moment-bounds" }, each.value);
-      });
-    }
+    const { method, tolerance } = problem.context;
+    const isNamed = method === "inversion" || isOneOf(method, HORIZON_METHODS);
+    const found = await numerical(problem).catch((error) => {
+      if (error instanceof NoExactMethod && !isNamed) return error.reason;
+      if (error instanceof TooLargeToInvert && !isNamed) return "the model is too large for inversion";
+      throw error;
+    });
+    const fallsShort = (each: Estimate) =>
+      each.guarantee === "estimated" &&
+      !isAccurate(each, problem.query.name === "quantile" ? 1e-3 : Math.max(tolerance, DEFAULT_TOLERANCE));
+    if (typeof found !== "string" && (isNamed || !found.some(fallsShort))) return found;
+    const sampled = await simulatedBecause(typeof found === "string" ? found : "inversion does not converge").atStart(
+      problem,
+    );
+    const others =
+      typeof found !== "string"
+        ? found
+        : await fromMoments?.(problem).catch((failure) => {
+            if (failure instanceof LimitError) return undefined;
+            throw failure;
+          });
+    return sampled.map((each, p) => {
+      const other = others?.[p];
+      if (!other) return each;
+      const [lower, upper] = [Math.max(each.lower, other.lower), Math.min(each.upper, other.upper)];
+      if (isAccurate(other, tolerance) || lower > upper) return other;
+      return estimateOf({ lower, upper }, jointOrigin([each, { ...other, iterations: 0 }]), each.value);
+    });
   };
 }
 
@@ -139,12 +161,8 @@ function forCompletion(problem: StatisticProblem, isMarkov: boolean): Route {
   if (!isMoment(query) && query.variable.work) return simulatedBecause("the work is random");
   if (query.name !== "quantile" && query.argument.every((level) => level === Number.POSITIVE_INFINITY))
     return { atStart: completionEver, needsMarkov: isMarkov };
+  if (!isMoment(query)) return { atStart: orSimulated(completionDistribution), needsMarkov: isMarkov, lumps: isMarkov };
   if (!isMarkov) return simulatedBecause("the delays are not of phase type");
-  if (!isMoment(query)) {
-    if (!everyImpulse(problem, (impulse) => typeof impulse === "number"))
-      return simulatedBecause("the impulses are random");
-    return { atStart: orSimulated(completionDistribution), needsMarkov: true, lumps: true };
-  }
   if (!hasPhaseTypeImpulses(chain, reward, new Uint8Array(chain.size))) {
     const what = everyImpulse(problem, isLaw) ? "one of these impulses" : "a constant impulse";
     const ways =
@@ -166,14 +184,15 @@ function forHorizon(problem: StatisticProblem, isMarkov: boolean): Route {
   const { query, context } = problem;
   const isMean = query.name === "mean" && !query.given;
   if (isMean && (!isMarkov || context.method === "inversion")) return { atStart: meanByInversion };
-  if (!isMarkov) return simulatedBecause("the delays are not of phase type");
+  if (!isMarkov)
+    return query.given
+      ? simulatedBecause("the delays are not of phase type")
+      : { atStart: orSimulated(isMoment(query) ? momentByInversion : horizonDistribution) };
   if (isMean) return { atStart: meanAccumulated, everywhere: meanAccumulatedEverywhere, needsMarkov: true };
   if (query.given) return { atStart: meanGivenWorst, needsMarkov: true };
   if (isMoment(query)) return { atStart: horizonMoment, everywhere: horizonMomentEverywhere, needsMarkov: true };
   const fromMoments = query.name === "quantile" ? undefined : horizonFromMoments;
   if (context.method === "moment-bounds" && fromMoments) return { atStart: fromMoments, needsMarkov: true };
-  if (!everyImpulse(problem, (impulse) => typeof impulse === "number"))
-    return simulatedBecause("the impulses are random");
   return { atStart: orSimulated(horizonDistribution, fromMoments), needsMarkov: true, lumps: true };
 }
 

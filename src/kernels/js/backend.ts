@@ -1,5 +1,6 @@
 // The kernels in plain JavaScript on compressed rows: the fallback, the oracle for Wasm, and the benchmarks' baseline.
 
+import { vectorOf } from "../../chain/arrays.js";
 import type { Matrix } from "../../chain/matrix.js";
 import {
   type Backend,
@@ -13,6 +14,7 @@ import {
   type Vector,
 } from "../backend.js";
 import { jsComplexFactors } from "./complex-elimination.js";
+import { exponentials } from "./exponential.js";
 import { jsOccupation } from "./occupation.js";
 import { JsSystem } from "./system.js";
 import { weisberg } from "./weisberg.js";
@@ -112,6 +114,29 @@ export class JsBackend implements Backend {
     for (let i = 0; i < target.length; i++) target[i] = a * xs[i] + b * ys[i];
   }
 
+  weigh(out: Vector, x: Vector, weights: Vector): void {
+    const [target, xs, ws] = [out.view(), x.view(), weights.view()];
+    for (let i = 0; i < target.length; i++) target[i] = xs[i] * ws[i];
+  }
+
+  addMagnitude(sum: Vector, x: Vector): void {
+    const [target, xs] = [sum.view(), x.view()];
+    for (let i = 0; i < target.length; i++) target[i] += Math.abs(xs[i]);
+  }
+
+  project(basis: Vector, x: Vector): Float64Array {
+    return vectorOf(x.layers * basis.layers, (k) =>
+      dot(basis.view(k % basis.layers), x.view(Math.floor(k / basis.layers))),
+    );
+  }
+
+  expand(x: Vector, basis: Vector, coefficients: Float64Array): void {
+    coefficients.forEach((coefficient, k) => {
+      const target = x.layer(Math.floor(k / basis.layers));
+      this.combine(target, 1, target, coefficient, basis.layer(k % basis.layers));
+    });
+  }
+
   dot(x: Vector, y: Vector): number {
     return dot(x.view(), y.view());
   }
@@ -132,6 +157,7 @@ export class JsBackend implements Backend {
   }
 
   readonly complexFactors = jsComplexFactors;
+  readonly exponentials = exponentials;
   readonly occupation = jsOccupation;
   readonly weisberg = weisberg;
 

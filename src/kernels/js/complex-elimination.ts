@@ -53,8 +53,37 @@ export function jsComplexFactors(rates: Matrix, { rowStart, split, columns, bloc
     for (let at = from; at < to; at++) addProduct(x, i, values[2 * at], values[2 * at + 1], x, columns[at]);
   }
 
+  function scatter(x: Float64Array, i: number, from: number, to: number): void {
+    for (let at = from; at < to; at++) addProduct(x, columns[at], values[2 * at], values[2 * at + 1], x, i);
+  }
+
+  function solveTransposed(x: Float64Array): void {
+    for (let end = size; end > 0; end = blockStart[end - 1]) {
+      for (let i = blockStart[end - 1]; i < end; i++) scatter(x, i, split[i], rowStart[i + 1]);
+      for (let i = end - 1; i >= blockStart[end - 1]; i--) {
+        setProduct(x, i, x, i, inversePivot, i);
+        scatter(x, i, rowStart[i], split[i]);
+      }
+    }
+  }
+
+  let latest: Float64Array[] = [];
   return {
+    multiply(from, to, transposed) {
+      const [x, y, [table, leaks]] = [from.view(), to.view().fill(0), latest];
+      for (let i = 0, k = 0; i < size; i++) {
+        addProduct(y, i, x[2 * i], x[2 * i + 1], leaks, i);
+        for (; k < rates.rowStart[i + 1]; k++) {
+          const j = rates.columns[k];
+          if (transposed) {
+            addProduct(y, i, x[2 * i], x[2 * i + 1], table, rates.codes[k]);
+            addProduct(y, j, -x[2 * i], -x[2 * i + 1], table, rates.codes[k]);
+          } else addProduct(y, i, x[2 * i] - x[2 * j], x[2 * i + 1] - x[2 * j + 1], table, rates.codes[k]);
+        }
+      }
+    },
     factorize(table, leaks, total = Number.POSITIVE_INFINITY) {
+      latest = [table, leaks];
       values.fill(0);
       targets.fill(leak);
       for (let i = 0; i < size; i++) {
@@ -72,9 +101,10 @@ export function jsComplexFactors(rates: Matrix, { rowStart, split, columns, bloc
       }
       return true;
     },
-    solve(b) {
+    solve(b, transposed) {
       const x = b.view();
-      for (let first = 0, i = 0; first < size; first = i) {
+      if (transposed) solveTransposed(x);
+      for (let first = 0, i = 0; first < size && !transposed; first = i) {
         for (; i < size && blockStart[i] === first; i++) {
           gather(x, i, rowStart[i], split[i]);
           setProduct(x, i, x, i, inversePivot, i);

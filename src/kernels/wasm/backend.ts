@@ -1,5 +1,6 @@
 // The backend on the Wasm kernels: it lays data out in their memory, and calls them.
 
+import { vectorOf } from "../../chain/arrays.js";
 import type { Matrix } from "../../chain/matrix.js";
 import {
   type Backend,
@@ -18,7 +19,20 @@ import {
 } from "../backend.js";
 import { RecordLayout } from "./arena.js";
 import { wasmComplexFactors } from "./complex-factors.js";
-import { BLOCK, DenseCall, PANEL, ProbeRecord, ProductCall, TermRecord, VectorCall, WeisbergCall } from "./layouts.js";
+import type { SharedKernel } from "./instance.js";
+import {
+  BasisCall,
+  BLOCK,
+  DenseCall,
+  EXPONENTIAL_MATRICES,
+  ExponentialsCall,
+  PANEL,
+  ProbeRecord,
+  ProductCall,
+  TermRecord,
+  VectorCall,
+  WeisbergCall,
+} from "./layouts.js";
 import { addressOf, Machine, paddedLength, WasmVector } from "./machine.js";
 import { wasmOccupation } from "./occupation.js";
 import { Sharing } from "./sharing.js";
@@ -29,9 +43,13 @@ const PRODUCT = new RecordLayout(ProductCall);
 const TERM = new RecordLayout(TermRecord);
 const PROBE = new RecordLayout(ProbeRecord);
 const VECTORS = new RecordLayout(VectorCall);
+const BASIS = new RecordLayout(BasisCall);
+const EXPONENTIALS = new RecordLayout(ExponentialsCall);
 const DENSE = new RecordLayout(DenseCall);
 const WEISBERG = new RecordLayout(WeisbergCall);
 
+/** Shares of the nodes of `exponentials`, each with its own room. */
+const MOST_LANES = 16;
 /** A matrix is not laid out for fewer products than this. */
 const LEAST_PRODUCTS = 20;
 
@@ -135,9 +153,67 @@ export class WasmBackend implements Backend {
     return { weights: addressOf(vector), flags: this.machine.arena.store(flags) };
   }
 
-  combine(out: Vector, a: number, x: Vector, b: number, y: Vector): void {
+  private entrywise(kernel: SharedKernel, out: Vector, x: Vector, y: Vector, a = 0, b = 0): void {
     const call = { rows: paddedLength(out.length), out: addressOf(out), x: addressOf(x), y: addressOf(y), a, b };
-    this.machine.pool.run("combine", this.machine.call(VECTORS, call), blocksOf(out.length), out.length);
+    this.machine.pool.run(kernel, this.machine.call(VECTORS, call), blocksOf(out.length), out.length);
+  }
+
+  combine(out: Vector, a: number, x: Vector, b: number, y: Vector): void {
+    this.entrywise("combine", out, x, y, a, b);
+  }
+
+  weigh(out: Vector, x: Vector, weights: Vector): void {
+    this.entrywise("weigh", out, x, weights);
+  }
+
+  addMagnitude(sum: Vector, x: Vector): void {
+    this.entrywise("addMagnitude", sum, sum, x);
+  }
+
+  private onBasis(kernel: SharedKernel, basis: Vector, x: Vector, coefficients: number): void {
+    const { address, stride, layers, length } = x as WasmVector;
+    const call = {
+      rows: paddedLength(length),
+      stride,
+      basis: addressOf(basis),
+      size: basis.layers,
+      x: address,
+      layers,
+      coefficients,
+    };
+    this.machine.pool.run(kernel, this.machine.call(BASIS, call), blocksOf(length), length * layers * basis.layers);
+  }
+
+  project(basis: Vector, x: Vector): Float64Array {
+    const { arena } = this.machine;
+    const [top, count] = [arena.top, basis.layers * x.layers];
+    const address = arena.allocate(8 * blocksOf(x.length) * count);
+    this.onBasis("project", basis, x, address);
+    arena.top = top;
+    const parts = arena.reals(address, blocksOf(x.length) * count);
+    return vectorOf(count, (k) => sumParts(parts, k, count));
+  }
+
+  expand(x: Vector, basis: Vector, coefficients: Float64Array): void {
+    const { arena } = this.machine;
+    const { top } = arena;
+    this.onBasis("expand", basis, x, arena.store(coefficients));
+    arena.top = top;
+  }
+
+  exponentials(terms: Float64Array, coefficients: Float64Array, start: Float64Array): Float64Array {
+    const { arena, pool } = this.machine;
+    const [top, order] = [arena.top, start.length];
+    const termCount = terms.length / order ** 2;
+    const nodes = coefficients.length / (2 * termCount);
+    const lanes = Math.min(nodes, MOST_LANES, 2 * this.threads);
+    const results = arena.allocate(8 * nodes * (2 * order + 1));
+    const work = arena.allocate(lanes * EXPONENTIAL_MATRICES * 16 * order ** 2);
+    const inputs = { terms: arena.store(terms), coefficients: arena.store(coefficients), start: arena.store(start) };
+    const call = this.machine.call(EXPONENTIALS, { order, termCount, nodes, lanes, results, work, ...inputs });
+    pool.run("exponentials", call, lanes, 20 * nodes * order ** 3);
+    arena.top = top;
+    return arena.reals(results, nodes * (2 * order + 1)).slice();
   }
 
   dot(x: Vector, y: Vector): number {

@@ -44,6 +44,13 @@ export function wasmComplexFactors({ arena, kernels }: Machine, rates: Matrix, f
       arena.reals(leak, leaks.length).set(leaks);
       return kernels.factorizeComplex(arena.write(COMPLEX, record, { total })) === 1;
     },
-    solve: (b) => void kernels.substituteComplex(arena.write(COMPLEX, record, { x: addressOf(b) })),
+    solve(b, transposed = false) {
+      kernels.substituteComplex(arena.write(COMPLEX, record, { x: addressOf(b), isTransposed: +transposed }));
+    },
+    multiply(x, y, transposed) {
+      kernels.multiplyComplex(
+        arena.write(COMPLEX, record, { x: addressOf(x), y: addressOf(y), isTransposed: +transposed }),
+      );
+    },
   };
 }

@@ -2,11 +2,29 @@
 import { instantiateSync } from "@assemblyscript/loader";
 
 /** The kernels that threads share. A job names one by its place here. */
-export const SHARED_KERNELS = ["product", "combine", "dot", "multiplyAdd", "occupation"] as const;
+export const SHARED_KERNELS = [
+  "product",
+  "combine",
+  "weigh",
+  "addMagnitude",
+  "dot",
+  "project",
+  "expand",
+  "exponentials",
+  "multiplyAdd",
+  "occupation",
+] as const;
 
 export type SharedKernel = (typeof SHARED_KERNELS)[number];
 export type SerialKernel =
-  "sweep" | "eliminate" | "substitute" | "substituteTransposed" | "factorizeComplex" | "substituteComplex" | "weisberg";
+  | "sweep"
+  | "eliminate"
+  | "substitute"
+  | "substituteTransposed"
+  | "factorizeComplex"
+  | "substituteComplex"
+  | "multiplyComplex"
+  | "weisberg";
 
 export type Kernels = Record<SharedKernel, (record: number, from: number, to: number) => void> &
   Record<SerialKernel, (record: number) => number>;

@@ -41,7 +41,7 @@ export class ProbeRecord {
   layer: i32 = 0;
 }
 
-/** For `combine`, out = a·x + b·y. For `dot`, `out` gets each block's part of the sum. */
+/** For `combine`, out = a·x + b·y; for `weigh`, x·y; for `addMagnitude`, x + |y|. For `dot`, `out` gets each block's part of the sum. */
 export class VectorCall {
   rows: u32 = 0;
   out: usize = 0;
@@ -58,6 +58,33 @@ export class DenseCall {
   out: usize = 0;
   a: usize = 0;
   b: usize = 0;
+}
+
+/** Layers of a basis and of x, each `stride` bytes apart, and a coefficient for each pair: for `project`, in each block. */
+export class BasisCall {
+  rows: u32 = 0;
+  stride: u32 = 0;
+  basis: usize = 0;
+  size: u32 = 0;
+  x: usize = 0;
+  layers: u32 = 0;
+  coefficients: usize = 0;
+}
+
+/** Complex matrices that each lane of `exponentials` needs room for. */
+export const EXPONENTIAL_MATRICES: u32 = 5;
+
+/** Lane j takes the nodes j, j + lanes, and so on. `Backend.exponentials` has the contract. */
+export class ExponentialsCall {
+  order: u32 = 0;
+  terms: usize = 0;
+  termCount: u32 = 0;
+  coefficients: usize = 0;
+  nodes: u32 = 0;
+  lanes: u32 = 0;
+  start: usize = 0;
+  results: usize = 0;
+  work: usize = 0;
 }
 
 /** A `Matrix`, with codes of 1, 2 or 4 bytes. */
@@ -130,6 +157,8 @@ export class ComplexRecord {
   sums: usize = 0;
   cancels: usize = 0;
   x: usize = 0;
+  y: usize = 0;
+  isTransposed: u32 = 0;
   total: f64 = REAL;
 }
 

@@ -3,18 +3,19 @@
 
 import { allStates, complement, setWhere, vectorOf } from "../../chain/arrays.js";
 import { added, asProbability } from "../intervals/derived.js";
-import { averageOver, type Context, type Estimate, exactly } from "../intervals/estimate.js";
-import { inBatches, type LevelStatistic } from "../intervals/levels.js";
+import { averageOver, type Context, exactly, linear } from "../intervals/estimate.js";
+import { inBatches } from "../intervals/levels.js";
 import { type Distribution, MOST_ATOMS } from "../intervals/quantile.js";
 import { renewalOf, stateReward } from "../inversion/renewal.js";
 import { Inversion } from "../inversion/renewal-reward.js";
 import { earnedOn, type TimedModel, timeBefore } from "../inversion/semi-markov.js";
 import { untilAtStart } from "../measures/until.js";
+import { countedTotal } from "../reward-inversion/total.js";
 import { cdfByExpansion } from "./by-expansion.js";
 import { type Earning, type Lifetime, lifetimeOf } from "./lifetime.js";
 import { totalMoments } from "./moments.js";
 
-type Finite = (statistic: LevelStatistic, levels: readonly number[]) => Promise<Estimate[]>;
+type Finite = Distribution["probabilities"];
 
 /** Adds the levels below zero and at infinity, and the size at which a search starts. */
 function completed(
@@ -27,7 +28,7 @@ function completed(
   const { chain } = earning;
   const ends = { chain, left: allStates(chain.size), right: complement(lifetime.earning), strict: false };
   return {
-    probabilities: (statistic, levels) =>
+    probabilities: (statistic, levels, goals) =>
       inBatches(
         levels,
         (level) => {
@@ -36,7 +37,7 @@ function completed(
           const until = { ...ends, negated: statistic !== "cdf" };
           return untilAtStart(until, [{ from: 0, to: level }], initial, context).then(([estimate]) => estimate);
         },
-        async (rest) => (await finite(statistic, rest)).map(asProbability),
+        async (rest) => (await finite(statistic, rest, goals)).map(asProbability),
       ),
     async typical() {
       const stop = setWhere(chain.size, (i) => earning.stop?.[i] || lifetime.trapped[i]);
@@ -59,6 +60,40 @@ export async function expandedTotal(earning: Earning, initial: Float64Array, con
     isTight: true,
     isUnbounded: true,
     ...completed(earning, lifetime, initial, finite, context),
+  };
+}
+
+/** For constant impulses alone, where they add up to too many totals to list by `level`; and otherwise undefined. */
+export async function totalOfCounts(
+  earning: Earning,
+  initial: Float64Array,
+  level: number | undefined,
+  context: Context,
+): Promise<Distribution | undefined> {
+  const lifetime = lifetimeOf(earning);
+  const counted = await countedTotal(earning, lifetime, initial, level, context);
+  if (!counted) return undefined;
+  const { unit } = counted;
+  const finite: Finite = async (statistic, levels, goals) => {
+    if (statistic !== "tail" || !lifetime.trapped.includes(1)) return counted.probabilities(statistic, levels, goals);
+    const [endless] = await whole.probabilities("tail", [Number.POSITIVE_INFINITY]);
+    return (await counted.probabilities(statistic, levels)).map((each) =>
+      linear([
+        [1, each],
+        [1, endless],
+      ]),
+    );
+  };
+  const whole = completed(earning, lifetime, initial, finite, context);
+  return {
+    least: 0,
+    greatest: Number.POSITIVE_INFINITY,
+    isDiscrete: true,
+    atoms: (from, to) =>
+      unit && to - from <= MOST_ATOMS * unit
+        ? Array.from({ length: Math.floor((to - from) / unit) + 2 }, (_, k) => (Math.floor(from / unit) + k) * unit)
+        : [],
+    ...whole,
   };
 }
 

@@ -3,8 +3,10 @@
 import { allStates, extent, setWhere, supportOf, vectorOf } from "../../chain/arrays.js";
 import { type Chain, fastestExit, forEachImpulse, meanRates, type Reward } from "../../chain/chain.js";
 import { reachableFrom } from "../../chain/reachability.js";
+import { isOneOf } from "../../language/text/suggest.js";
 import {
   allowedWidth,
+  better,
   type Context,
   type Estimate,
   estimateOf,
@@ -15,36 +17,59 @@ import {
   within,
 } from "../intervals/estimate.js";
 import { inBatches, type LevelStatistic } from "../intervals/levels.js";
+import type { TimedModel } from "../inversion/semi-markov.js";
 import { untilAtStart } from "../measures/until.js";
-import { CHEAP_RERUN_SECONDS, distributionWork } from "../planner/costs.js";
-import { exactDistribution, NoExactMethod } from "../planner/distribution.js";
+import {
+  CHEAP_RERUN_SECONDS,
+  distributionWork,
+  inversionSeconds,
+  isStiff,
+  MOST_SECONDS,
+  proofBudget,
+  QUANTILE_BATCHES,
+  stepSeconds,
+} from "../planner/costs.js";
+import { exactDistribution, HORIZON_METHODS, NoExactMethod } from "../planner/distribution.js";
 import { transientMeasures } from "../planner/transient.js";
+import { FINEST_LATTICE } from "../reward-inversion/discrete.js";
+import { InvertedHorizon } from "../reward-inversion/horizon.js";
+import { NoConvergence } from "../reward-inversion/inverter.js";
 import { partsOf } from "../transient/problem.js";
 import { statesInPlay } from "../transient/uniformization.js";
 import { type Limits, latticeOf } from "./lattice.js";
 import { isNearZero, LevelModel, type Point, type Request } from "./level-model.js";
 
-/** Every impulse must be a number. */
 export class HorizonDistribution {
   readonly limits: Limits;
+  private readonly chain: Chain;
   private readonly reached: Uint8Array;
+  private isConstant = true;
+  private inverted?: InvertedHorizon;
   private readonly means = new Map<number, number[]>();
 
   constructor(
-    private readonly chain: Chain,
+    private readonly model: TimedModel,
     private readonly reward: Reward,
     private readonly initial: Float64Array,
     private readonly context: Context,
   ) {
+    const { chain } = model;
+    this.chain = chain;
     this.reached = reachableFrom(chain, supportOf(initial));
     const [lower, upper] = extent(reward.rates.filter((_, i) => this.reached[i]));
     const impulses = { lower: 0, upper: 0 };
     forEachImpulse(chain, reward, (impulse, state) => {
       if (!this.reached[state]) return;
-      impulses.lower = Math.min(impulses.lower, impulse as number);
-      impulses.upper = Math.max(impulses.upper, impulse as number);
+      this.isConstant &&= typeof impulse === "number";
+      impulses.lower = Math.min(impulses.lower, typeof impulse === "number" ? impulse : impulse.least);
+      impulses.upper = Math.max(impulses.upper, typeof impulse === "number" ? impulse : impulse.greatest);
     });
     this.limits = { rates: { lower, upper }, impulses };
+  }
+
+  /** Whether the reward takes only some values. */
+  get isDiscrete(): boolean {
+    return this.isConstant && this.limits.rates.lower === this.limits.rates.upper;
   }
 
   /** The least and the greatest that can be earned by a time. */
@@ -59,6 +84,7 @@ export class HorizonDistribution {
     statistic: LevelStatistic,
     points: readonly Point[],
     atLevels?: Request["atLevels"],
+    goals?: readonly number[],
   ): Promise<Estimate[]> {
     const directly = ({ time, level }: Point) => {
       const [least, greatest] = this.range(time);
@@ -68,11 +94,47 @@ export class HorizonDistribution {
       if (statistic !== "pmf")
         return level >= greatest || isAt(greatest) ? exactly(Number(statistic === "cdf")) : undefined;
       if (level >= greatest && !isAt(greatest)) return exactly(0);
-      return this.limits.impulses.lower === this.limits.impulses.upper || time === 0
+      return (this.limits.impulses.lower === this.limits.impulses.upper && !this.model.semiMarkov) || time === 0
         ? this.stayProbability(time, level, atLevels)
         : undefined;
     };
-    return inBatches(points, directly, (rest) => this.refine({ statistic, points: rest, atLevels }));
+    return inBatches(points, directly, (rest) => this.planned({ statistic, points: rest, atLevels }, goals));
+  }
+
+  /** Proof or speed: an exact method if one is quick, or else inversion, and then an exact one if that falls short. */
+  private async planned(request: Omit<Request, "allowed">, goals?: readonly number[]): Promise<Estimate[]> {
+    const { chain, context } = this;
+    const { method, discard, guarantee, tolerance } = context;
+    if (isOneOf(method, HORIZON_METHODS) || discard !== undefined || guarantee === "bounded")
+      return this.refine(request, Number.POSITIVE_INFINITY);
+    const entries = chain.rowStart[chain.size] + chain.size;
+    const budget = proofBudget(inversionSeconds(entries), context) / (goals ? QUANTILE_BATCHES : 1);
+    const horizon = extent(request.points.map(({ time }) => time))[1];
+    const mayProve = this.isConstant && !this.model.semiMarkov && method !== "inversion";
+    const isHopeless = isStiff(chain, horizon) && fastestExit(chain) * horizon * stepSeconds(entries) > budget;
+    const unless = (kind: typeof NoExactMethod | typeof NoConvergence) => (error: unknown) => {
+      if (error instanceof kind) return undefined;
+      throw error;
+    };
+    const isEnough = (found?: Estimate[]) =>
+      found?.every(
+        (each) => isAccurate(each, tolerance) || goals?.every((goal) => goal < each.lower || goal > each.upper),
+      );
+    const quick =
+      mayProve && !isHopeless && !this.inverted
+        ? await this.refine(request, budget, isEnough).catch(unless(NoExactMethod))
+        : undefined;
+    if (quick && (isEnough(quick) || goals)) return quick;
+    this.inverted ??= new InvertedHorizon(this.model, this.reward, this.initial, this.limits, context);
+    const inverted = await this.inverted
+      .probabilities(request.statistic, request.points, request.atLevels, goals)
+      .catch(unless(NoConvergence));
+    const best = inverted ? better(inverted, quick, tolerance) : quick;
+    if (best && (goals || isEnough(best) || !mayProve)) return best;
+    if (!mayProve)
+      throw method === "inversion" ? new NoConvergence() : new NoExactMethod("inversion does not converge");
+    const exact = this.refine(request, MOST_SECONDS);
+    return best ? better((await exact.catch(unless(NoExactMethod))) ?? best, best, tolerance) : exact;
   }
 
   /** With no impulses, a point mass is the chance of keeping one rate throughout. */
@@ -87,11 +149,19 @@ export class HorizonDistribution {
   }
 
   /** The truncation is tightened until it is small beside every answer. */
-  private async refine(request: Omit<Request, "allowed">): Promise<Estimate[]> {
+  private async refine(
+    request: Omit<Request, "allowed">,
+    budget: number,
+    isEnough?: (found: Estimate[]) => boolean | undefined,
+  ): Promise<Estimate[]> {
+    if (!this.isConstant || this.model.semiMarkov) {
+      const what = this.isConstant ? "delays that are not of phase type" : "random impulses";
+      throw new NoExactMethod(`no exact method serves ${what}`, "Use --method inversion or simulate.");
+    }
     const { tolerance, discard } = this.context;
     let best: Estimate[] | undefined;
     for (let allowed = 1e-3 * tolerance; ; ) {
-      const found = await this.attempt({ ...request, allowed }).catch((error) => {
+      const found = await this.attempt({ ...request, allowed }, budget).catch((error) => {
         if (best && error instanceof NoExactMethod) return undefined;
         throw error;
       });
@@ -99,13 +169,13 @@ export class HorizonDistribution {
       best = narrower(found.estimates, best);
       const open = best.filter((each) => !isAccurate(each, tolerance));
       const needed = extent(open.map(({ lower }) => allowedWidth(lower, tolerance) / 8))[0];
-      if (open.length === 0 || allowed <= needed || discard !== undefined) return best;
+      if (open.length === 0 || isEnough?.(best) || allowed <= needed || discard !== undefined) return best;
       // An answer that has not shown itself yet may be anywhere below: step down, unless the floor is cheap.
       allowed = needed > FLOOR || found.seconds < CHEAP_RERUN_SECONDS ? needed : Math.max(needed, allowed * 1e-8);
     }
   }
 
-  private async attempt(request: Request): Promise<{ estimates: Estimate[]; seconds: number }> {
+  private async attempt(request: Request, budget: number): Promise<{ estimates: Estimate[]; seconds: number }> {
     const { chain, reward, initial, limits, context } = this;
     const horizon = extent(request.points.map(({ time }) => time))[1];
     const work = distributionWork(chain, fastestExit(chain) * horizon);
@@ -122,6 +192,7 @@ export class HorizonDistribution {
       request,
       limits,
       () => this.roughMeans(horizon),
+      budget,
       context,
     );
     return {
@@ -144,6 +215,7 @@ export class HorizonDistribution {
     const [means] = await transientMeasures({ chain, initial }, measures, [horizon], {
       ...context,
       method: undefined,
+      guarantee: "estimated",
       tolerance: 1e-3,
     });
     this.means.set(
@@ -163,8 +235,12 @@ export class HorizonDistribution {
   atoms(time: number, from: number, to: number, most: number): number[] {
     const { chain, reward, initial } = this;
     const impulses = new Set([0]);
-    forEachImpulse(chain, reward, (impulse) => impulses.size < 100 && impulses.add(impulse as number));
-    const lattice = latticeOf([...impulses]);
+    forEachImpulse(
+      chain,
+      reward,
+      (impulse) => typeof impulse === "number" && impulses.size < 100 && impulses.add(impulse),
+    );
+    const lattice = latticeOf([...impulses], FINEST_LATTICE);
     const rates = [...new Set(reward.rates.filter((_, i) => initial[i] > 0))];
     if (!lattice || (impulses.size > 1 && rates.length * (to - from) > most * lattice.unit)) return [];
     const atoms = rates.flatMap((rate) => {

@@ -30,11 +30,11 @@ export interface Lattice {
 }
 
 /** The greatest unit that divides all the impulses, if it is not tiny beside them. */
-export function latticeOf(impulses: readonly number[]): Lattice | undefined {
+export function latticeOf(impulses: readonly number[], mostMultiple = MOST_MULTIPLE): Lattice | undefined {
   const sizes = impulses.filter((impulse) => impulse !== 0).map(Math.abs);
   if (sizes.length === 0) return { unit: 1, multiples: [0], error: 0 };
   const [smallest, largest] = extent(sizes);
-  for (let parts = 1; (parts * largest) / smallest <= MOST_MULTIPLE; parts++) {
+  for (let parts = 1; (parts * largest) / smallest <= mostMultiple; parts++) {
     const unit = smallest / parts;
     if (sizes.every((size) => isNearZero(size - unit * Math.round(size / unit), size))) {
       const multiples = impulses.map((impulse) => Math.round(impulse / unit));

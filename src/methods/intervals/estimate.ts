@@ -13,6 +13,8 @@ export interface Context {
   readonly tolerance: number;
   /** A method that the user chose. It binds the steps that it can serve. */
   readonly method?: string;
+  /** "bounded" asks for a proof at any cost, and "estimated" for whatever is quickest. */
+  readonly guarantee?: "bounded" | "estimated";
   readonly seed?: number;
   readonly samples?: number;
   /** The weight below which the trajectory graph discards a path, if the user set it. */
@@ -68,6 +70,10 @@ export function tighter(context: Context, factor: number): Context {
   return { ...context, tolerance: context.tolerance / factor };
 }
 
+export function pointInterval(value: number): Interval {
+  return { lower: value, upper: value };
+}
+
 export function width({ lower, upper }: Interval): number {
   return lower === upper ? 0 : upper - lower;
 }
@@ -75,6 +81,12 @@ export function width({ lower, upper }: Interval): number {
 /** Of each estimate and the one that was known before it, the narrower. */
 export function narrower(found: readonly Estimate[], known: readonly Estimate[] = []): Estimate[] {
   return found.map((each, p) => (known[p] && width(known[p]) < width(each) ? known[p] : each));
+}
+
+/** The same, but a proof that meets the tolerance goes before any estimate. */
+export function better(found: readonly Estimate[], known: readonly Estimate[] = [], tolerance: number): Estimate[] {
+  const isProof = (each?: Estimate) => each?.guarantee === "bounded" && isAccurate(each, tolerance);
+  return narrower(found, known).map((each, p) => (isProof(each) ? each : ([found[p], known[p]].find(isProof) ?? each)));
 }
 
 /** The widest interval that is accepted at the given scale. */

@@ -21,12 +21,14 @@ export interface Distribution {
   readonly isTight?: boolean;
   /** Whether its finite values, unless they are all one, go on without end: the cdf then never reaches its limit. */
   readonly isUnbounded?: boolean;
-  /** The level Infinity stands for the limit: its cdf is the probability of a finite value. */
-  probabilities(statistic: LevelStatistic, levels: readonly number[]): Promise<Estimate[]>;
+  /** The level Infinity stands for the limit: its cdf is the probability of a finite value. With `goals`, the answers need only be told from those. */
+  probabilities(statistic: LevelStatistic, levels: readonly number[], goals?: readonly number[]): Promise<Estimate[]>;
   /** A typical size, where the search starts. */
   typical(): Promise<number>;
   /** The places of its point masses between two levels, if there are few. */
   atoms?(from: number, to: number): Promise<readonly number[]> | readonly number[];
+  /** Whether each level of a batch may cost as much as the first. */
+  readonly isCostly?: boolean;
   /** Whether it has nothing but those. */
   readonly isDiscrete?: boolean;
 }
@@ -122,7 +124,11 @@ class Search {
         (level) => level >= from && level <= to,
       );
     }
-    const offsets = OFFSETS.map((share) => Math.max(step, share * (to - from)));
+    // The guess gains digits as the bracket narrows.
+    const shares = this.distribution.isCostly
+      ? [Math.min(1 / 8, (4 * (to - from)) / Math.max(this.scale, to - from))]
+      : OFFSETS;
+    const offsets = shares.map((share) => Math.max(step, share * (to - from)));
     const nearAtoms = this.atoms.flatMap((atom) => [
       atom,
       atom - Math.max(step, 0.4 * this.tolerance * Math.abs(atom)),
@@ -166,7 +172,11 @@ export async function quantiles(
       const group = searches.filter(({ p, isOver }) => sideFor(p) === side && !isOver);
       const levels = [...new Set(group.flatMap(wanted))];
       if (levels.length === 0) continue;
-      const estimates = await distribution.probabilities(side, levels);
+      const estimates = await distribution.probabilities(
+        side,
+        levels,
+        group.map(({ p }) => (side === "cdf" ? p : 1 - p)),
+      );
       origins.push(jointOrigin(estimates));
       for (const search of group) for (const [l, level] of levels.entries()) search.learn(level, estimates[l]);
     }

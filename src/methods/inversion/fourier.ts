@@ -4,7 +4,7 @@ import type { Task } from "../../task.js";
 import { UNIT } from "../intervals/estimate.js";
 
 /** The damping over one horizon, beyond the saddle point. The series has a period of four, so aliasing is e^-28. */
-const DAMPING = 7;
+export const DAMPING = 7;
 const FIRST_TERMS = 64;
 /** Exponents beyond this come near the range of a double. */
 const MOST_EXPONENT = 500;
@@ -19,8 +19,9 @@ export type Transformed = (s: Complex) => Complex | undefined;
 export function saddlePoint(transform: Transformed, t: number, decays: boolean): { s: number; size: number } {
   const logSize = (u: number) => {
     const value = transform(complex(Math.sinh(u) / t))?.re ?? Number.NaN;
-    // Where the transform diverges, or underflows, the search must turn back towards s·t = 1.
-    return value > 0 && Number.isFinite(value) ? Math.sinh(u) + Math.log(value) : 1e6 + Math.abs(u - 1);
+    if (value > 0 && Number.isFinite(value)) return Math.sinh(u) + Math.log(value);
+    // Where the transform underflows the search must turn back towards s·t = 1, and where it diverges to the right.
+    return 1e6 + (value === 0 ? Math.abs(u - 1) : 10 - u);
   };
   const golden = (Math.sqrt(5) - 1) / 2;
   let [low, high] = [decays ? -Math.asinh(MOST_EXPONENT) : Math.asinh(0.5), Math.asinh(0.9 * MOST_EXPONENT)];

@@ -11,6 +11,7 @@ import type { ComplexSystem } from "../../models/laws/complex-system.js";
 import { grainOf, type Measure } from "../../models/laws/law.js";
 import type { Task } from "../../task.js";
 import { UNIT } from "../intervals/estimate.js";
+import { chebyshevFit, chebyshevNodes, FIT_NODES } from "./chebyshev-fit.js";
 import type { Renewal } from "./renewal.js";
 
 /** A delay is steady if its narrowest peak is below this share of its mean. */
@@ -22,13 +23,12 @@ const HARMONICS = 8;
 const RADIANS = 6;
 /** Past the terms that the series can reach, the search takes at most this many more values. */
 const MOST_VALUES = 6000;
-const NODES = 16;
 /** The deviation, in terms, of the Gaussian window that measures a stretch; and how many of those it reaches out. */
 const WINDOW = 16;
 const REACH = 7;
 /** The share of a smooth stretch that such a window lets through. */
 const LEAKAGE = 1e-9;
-const POWERS_OF_I = [complex(1), complex(0, 1), complex(-1), complex(0, -1)];
+export const POWERS_OF_I = [complex(1), complex(0, 1), complex(-1), complex(0, -1)];
 
 /** Which frequencies can survive in a process. A delay with a peak of deviation w damps them like an exponential of that mean. */
 export class Timing {
@@ -77,15 +77,6 @@ export class Timing {
   }
 }
 
-/** The size of the last Chebyshev coefficients of a function on an interval. */
-function roughness(valueAt: (x: number) => Complex, from: number, to: number): number {
-  const angles = Array.from({ length: NODES }, (_, n) => (Math.PI * (n + 0.5)) / NODES);
-  const values = angles.map((angle) => valueAt(from + ((to - from) * (1 + Math.cos(angle))) / 2));
-  const coefficient = (degree: number) =>
-    modulus(values.reduce((sum, value, n) => plus(sum, scale(value, Math.cos(degree * angles[n]))), complex(0)));
-  return (2 * (coefficient(NODES - 1) + coefficient(NODES - 2) + coefficient(NODES - 3))) / NODES;
-}
-
 export interface Search {
   /** Term k without its factor i^k, also between whole k, on the series' own line or on one nearer the poles. */
   term(k: number, damped: boolean): Complex;
@@ -127,11 +118,11 @@ export async function findRinging(
       const [from, to] = next;
       const [middle, before] = [(from + to) / 2, known.size];
       if (to - from > 2 * WINDOW) {
-        if (octave * roughness((k) => term(k, false), from, to) > negligible)
+        if (octave * chebyshevFit(chebyshevNodes(from, to).map((k) => term(k, false))).roughness > negligible)
           pending.push([middle, to], [from, middle]);
       } else if (mattersAround(middle)) return to;
       if (isCutShort()) return Number.POSITIVE_INFINITY;
-      if (from > reach) spent += NODES + known.size - before;
+      if (from > reach) spent += FIT_NODES + known.size - before;
       if (spent > MOST_VALUES) return undefined;
       if (task.due) await task.pause(from);
     }

@@ -9,6 +9,7 @@ import { around, asProbability } from "../intervals/derived.js";
 import { type Context, type Estimate, exactly, isAccurate, tighter, UNIT } from "../intervals/estimate.js";
 import { countsTowards, distinctLevels, type LevelStatistic, levelIndex, quantileAmong } from "../intervals/levels.js";
 import { varianceOf } from "../intervals/variance.js";
+import { isStiff } from "../planner/costs.js";
 import { meansAtStart } from "./means.js";
 import { stateProbabilities } from "./occupancy.js";
 
@@ -86,7 +87,10 @@ export class RateDistribution {
     const reached = time > 0 ? reachableFrom(chain, starts) : starts;
     const lasting = Number.isFinite(time) ? reached : closedClasses(chain).recurrent;
     const levels = distinctLevels(rates.filter((_, i) => reached[i] && lasting[i]));
-    const sum = Number.isFinite(time) && !process.meanOf ? await sumsAt(process, levels, time, context) : undefined;
+    const sum =
+      Number.isFinite(time) && !process.meanOf && !isStiff(chain, time)
+        ? await sumsAt(process, levels, time, context)
+        : undefined;
     const known = new Map<string, Estimate>();
     return new RateDistribution(levels, async (statistic, level) => {
       const counted = levels.filter((value) => countsTowards(statistic, value, level));

@@ -20,6 +20,7 @@ import {
   tighter,
   UNIT,
 } from "../intervals/estimate.js";
+import { isStiff, MOST_DENSE_STATES } from "../planner/costs.js";
 import { transientMeasures, transientVector } from "../planner/transient.js";
 import { liveStates, type Process, partsOf, type StartedProcess } from "../transient/problem.js";
 
@@ -143,6 +144,9 @@ export async function untilAtStart(
     const { process, outcome } = openWindow(until);
     return stoppedAtStart({ ...process, initial }, outcome, lengths, context);
   }
+  // A stiff window is passed forward, where projection serves.
+  if (startTogether && from > 0 && Number.isFinite(to) && isStiff(chain, to - from) && chain.size > MOST_DENSE_STATES)
+    return sharingTheStart(until, from, lengths, initial, shared);
   if (lengths.every((length) => length === lengths[0])) {
     const terminal = beforeWindow(until, await withinWindow(until, lengths[0], shared));
     const starts = windows.map((window) => window.from);

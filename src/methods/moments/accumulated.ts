@@ -6,8 +6,11 @@ import { fastestExit } from "../../chain/chain.js";
 import { restrict, type Subchain, spread } from "../../chain/subchain.js";
 import { binomials, factorial } from "../../models/laws/special.js";
 import { type Context, type Estimate, estimateOf, exactly, type StateBounds } from "../intervals/estimate.js";
+import { isStiff } from "../planner/costs.js";
+import { stiffStatesInPlay } from "../projection/stiff-region.js";
 import { liveStates } from "../transient/problem.js";
 import { statesInPlay } from "../transient/uniformization.js";
+import { momentsByChain, prefersMomentChain } from "./moment-chain.js";
 import { type RawMoments, rawMoments } from "./passes.js";
 import { type Accumulation, magnitudesOf, momentCeilings, strengthsOf } from "./racz-telek.js";
 
@@ -16,6 +19,7 @@ export type Starts = readonly Float64Array[];
 
 /** Below this the states in play cannot be told from the rest. */
 const LEAST_BUDGET = 1e-85;
+const LEAST_STIFF_BUDGET = 1e-45;
 
 /** For each order, a bound on what paths of a given total probability can add to the moment. */
 function lossBound(
@@ -83,13 +87,20 @@ export async function onStatesInPlay<Result>(
     guess > 0 ? loss.budgetFor(1e-4 * context.tolerance * guess, horizon, order) : 1,
   );
   for (;;) {
-    const { part, lost } = await statesInPlay(
-      { chain, live, initial: starts[0] },
-      horizon,
-      budget,
-      budget < LEAST_BUDGET ? 0 : work,
-      context,
-    );
+    const process = { chain, live, initial: starts[0] };
+    const stiff =
+      budget >= LEAST_STIFF_BUDGET && prefersMomentChain(accumulation, order, times, context)
+        ? await stiffStatesInPlay(process, horizon, budget, context)
+        : undefined;
+    const { part, lost } = stiff?.isProved
+      ? stiff
+      : await statesInPlay(
+          process,
+          horizon,
+          budget,
+          budget < LEAST_BUDGET || isStiff(chain, horizon / 30) ? 0 : work,
+          context,
+        );
     const onPart = part.states.length === chain.size ? starts : starts.map((start) => gather(start, part.states));
     const { result, scales } = await judge(part, onPart, (time) => loss.at(lost, time), loss.isSigned);
     const needed = scales.reduce(
@@ -128,6 +139,16 @@ export function accumulatedMoments(
     if (part.states.length === 0)
       return { result: times.map(() => Array.from({ length: order + 1 }, () => exactly(0))), scales: [] };
     const pass = { accumulation, part, order, starts: onPart };
+    if (prefersMomentChain(accumulation, order, times, context)) {
+      const result = (await momentsByChain(pass, times, context)).map((row, t) =>
+        row.map((each, j) => ({
+          ...each,
+          lower: each.lower - (isSigned ? lossAt(times[t])[j] : 0),
+          upper: each.upper + lossAt(times[t])[j],
+        })),
+      );
+      return { result, scales: result.map((moments) => moments[order].scale) };
+    }
     const raws = await rawMoments(pass, times, context);
     const sizes = isSigned
       ? await rawMoments({ ...pass, accumulation: magnitudesOf(accumulation) }, times, context)

@@ -4,6 +4,7 @@ import { extent } from "../../chain/arrays.js";
 import { type Context, type Estimate, estimateOf, isAccurate, tighter, UNIT, width } from "../intervals/estimate.js";
 import { settled, varianceOf } from "../intervals/variance.js";
 import { accumulatedMoments, onStatesInPlay, type Starts } from "./accumulated.js";
+import { prefersMomentChain } from "./moment-chain.js";
 import { rawMoments } from "./passes.js";
 import { type Accumulation, strengthsOf } from "./racz-telek.js";
 
@@ -14,6 +15,8 @@ export async function accumulatedVariances(
   times: readonly number[],
   context: Context,
 ): Promise<Estimate[]> {
+  if (prefersMomentChain(accumulation, 2, times, context))
+    return variancesByChain(accumulation, starts, times, context);
   const moments = await accumulatedMoments(accumulation, starts, 2, times, {
     ...context,
     tolerance: Math.max(context.tolerance / 1e3, 1e-11),
@@ -37,6 +40,40 @@ export async function accumulatedVariances(
     );
     for (const [o, t] of open.entries()) if (width(shifted[o]) < width(variances[t])) variances[t] = shifted[o];
     open = open.filter((t) => t !== last);
+  }
+}
+
+/**
+ * In the chain of moments a shift by the mean rate gains nothing, since gains and losses are kept apart. So the reward is
+ * measured from the end of its range that the start is nearer to, and the moments are made as sharp as their difference needs.
+ */
+async function variancesByChain(
+  original: Accumulation,
+  starts: Starts,
+  times: readonly number[],
+  context: Context,
+): Promise<Estimate[]> {
+  const [least, greatest] = extent(original.rates);
+  const mean =
+    (
+      await accumulatedMoments(original, starts, 1, [extent(times)[1]], {
+        ...context,
+        tolerance: 0.01,
+        guarantee: "estimated",
+      })
+    )[0][1].value / extent(times)[1];
+  const base = mean - least <= greatest - mean ? least : greatest;
+  const accumulation = { ...original, rates: original.rates.map((rate) => rate - base) };
+  for (let [tolerance, round] = [context.tolerance / 100, 0]; ; round++) {
+    const moments = await accumulatedMoments(accumulation, starts, 2, times, { ...context, tolerance });
+    const variances = moments.map(([, first, second]) => settled(varianceOf(first, second), second));
+    const needed = extent(
+      variances.map((each, t) =>
+        isAccurate(each, context.tolerance) ? 1 : (context.tolerance * each.value) / moments[t][2].scale / 4,
+      ),
+    )[0];
+    if (round > 0 || !(needed < tolerance)) return variances;
+    tolerance = Math.max(needed, 1e-12);
   }
 }
 

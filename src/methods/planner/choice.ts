@@ -2,10 +2,12 @@
 
 import { InputError } from "../../errors.js";
 import type { Context, Guarantee } from "../intervals/estimate.js";
-import { type Cost, QUICK_SECONDS } from "./costs.js";
+import { type Cost, MOST_SECONDS, proofBudget, QUICK_SECONDS } from "./costs.js";
 
 /** A method, set up for one problem. */
 export interface Candidate<Answer> extends Cost {
+  /** Whether it often ends long before its prediction, so that it is worth a try even where another is cheaper. */
+  readonly mayEndEarly?: boolean;
   /** Gives undefined if it needs more than so many predicted seconds after all. */
   run(mostSeconds: number): Promise<Answer | undefined>;
 }
@@ -14,13 +16,11 @@ export interface Candidate<Answer> extends Cost {
 export interface Method<Problem, Answer> {
   readonly name: string;
   readonly guarantee: Guarantee;
-  /** Whether it often ends long before its prediction, so that it is worth a try even where another is cheaper. */
-  readonly mayEndEarly?: boolean;
   /** The ways in which it can solve the problem, with their costs: none if it does not apply. */
   candidates(problem: Problem, context: Context): Candidate<Answer>[] | Promise<Candidate<Answer>[]>;
 }
 
-export type Choice<Answer> = Candidate<Answer> & Pick<Method<never, Answer>, "name" | "guarantee" | "mayEndEarly">;
+export type Choice<Answer> = Candidate<Answer> & Pick<Method<never, Answer>, "name" | "guarantee">;
 
 /** What applies, cheapest first. If the user named one of the table's methods, only that. */
 export async function choicesFor<Problem, Answer>(
@@ -39,20 +39,34 @@ export async function choicesFor<Problem, Answer>(
   throw new InputError(`the method "${wanted}" cannot serve this query`, `These can: ${[...names].join(", ")}.`);
 }
 
-/** Runs the choices until `isEnough` says so. One that may end early goes first, for half the time of the cheapest. */
+/** How good an answer is. */
+export type Verdict = "proved" | "estimated" | "inaccurate";
+
+/**
+ * Runs the choices until one gives a proof, or the rest cost more than a proof is worth. One that may end early goes
+ * first, for half the time of the cheapest.
+ */
 export async function inOrderOfCost<Answer>(
   choices: readonly Choice<Answer>[],
-  isEnough: (answer: Answer) => boolean,
+  judge: (answer: Answer) => Verdict,
+  context: Context,
 ): Promise<void> {
   const [cheapest] = choices;
   const hopeful = choices.find(({ mayEndEarly }) => mayEndEarly);
-  const turns = choices
-    .filter((choice) => choice !== hopeful || choice === cheapest)
-    .map((choice) => ({ choice, patience: Number.POSITIVE_INFINITY }));
-  if (hopeful && hopeful !== cheapest && cheapest.seconds > QUICK_SECONDS)
-    turns.unshift({ choice: hopeful, patience: cheapest.seconds / 2 });
-  for (const { choice, patience } of turns) {
-    const answer = await choice.run(patience);
-    if (answer && isEnough(answer)) return;
+  let verdict: Verdict | undefined;
+  if (hopeful && hopeful !== cheapest && cheapest.seconds > QUICK_SECONDS) {
+    const answer = await hopeful.run(cheapest.seconds / 2);
+    verdict = answer && judge(answer);
+  }
+  for (const choice of choices) {
+    const patience =
+      !verdict || context.guarantee === "bounded"
+        ? Number.POSITIVE_INFINITY
+        : verdict === "estimated"
+          ? proofBudget(cheapest.seconds, context)
+          : MOST_SECONDS;
+    if (verdict === "proved" || choice.seconds > patience) return;
+    const answer = await choice.run(Number.POSITIVE_INFINITY);
+    if (answer) verdict = judge(answer);
   }
 }

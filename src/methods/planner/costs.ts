@@ -7,7 +7,7 @@
 import { fastestExit } from "../../chain/chain.js";
 import type { Matrix } from "../../chain/matrix.js";
 import type { Subchain } from "../../chain/subchain.js";
-import { UNIT } from "../intervals/estimate.js";
+import { type Context, UNIT } from "../intervals/estimate.js";
 
 export interface Cost {
   readonly seconds: number;
@@ -16,6 +16,17 @@ export interface Cost {
 
 /** Work that is predicted to take no longer than this is not worth avoiding. */
 export const QUICK_SECONDS = 0.05;
+
+/** A proof is taken if it needs no more than this, or twice what an estimate would. */
+const PROOF_SECONDS = 1.5;
+
+/** The predicted time that a proof may take, where an estimate takes so long. */
+export const proofBudget = (estimateSeconds: number, { guarantee }: Context): number =>
+  guarantee === "bounded"
+    ? Number.POSITIVE_INFINITY
+    : guarantee === "estimated"
+      ? estimateSeconds
+      : Math.max(PROOF_SECONDS, 2 * estimateSeconds);
 
 // Uniformization. From `step`, and from the transient and long-horizon rows of `processes`.
 
@@ -145,6 +156,66 @@ export function trajectorySeconds({ entries, size }: Sized, counts: number, dept
   );
 }
 
+// Projection, and inversion in the reward. From `horizons`.
+
+/** A projection of transient measures, in steps of uniformization on the same states; and what it costs besides. */
+export const PROJECTION_STEPS = 40_000;
+export const projectionSeconds = (entries: number): number =>
+  0.25 + Math.min(PROJECTION_STEPS * 6e-10 * entries, 1 + 2e-6 * entries);
+/** Past this many steps a pass hardly ever ends early, and projection is faster even where the chain drifts. */
+export const STIFF_STEPS = 3e4;
+/** Whether projection is likely to be the planner's choice for a chain. */
+export const isStiff = (chain: Matrix, horizon: number): boolean =>
+  chain.size > 300 && Number.isFinite(horizon) && fastestExit(chain) * horizon > STIFF_STEPS;
+/** One projection serves times down to this share of its horizon. Its certificate is too coarse for earlier ones. */
+export const PROJECTED_SPAN = 1 / 32;
+/** A chain of moments has a layer for each order, and a basis that grows with them. */
+export const projectedMomentSeconds = (entries: number, order: number): number =>
+  (order + 1) * projectionSeconds((order + 1) * entries);
+/** Beyond this order its layers differ too much in size. */
+export const MOST_PROJECTED_ORDER = 12;
+/** A quantile asks for about this many batches of levels, and an exact method starts anew for each. */
+export const QUANTILE_BATCHES = 6;
+/** A total of constant impulses is listed atom by atom, up to about so many. */
+export const MOST_LISTED_TOTALS = 5e4;
+/** A larger basis takes seconds for each dense exponential. */
+export const MOST_VECTORS = 400;
+export const MOST_BASIS_BYTES = 6e8;
+/** Once an estimate has settled, the basis grows on towards a proof while it has fewer vectors than this. */
+export const isProofWorthMore = (vectors: number, { guarantee }: Context): boolean =>
+  guarantee === "bounded" || (guarantee !== "estimated" && vectors < 180);
+/** A basis of so many vectors that is still held back by the first so many steps leaves those to uniformization. */
+export const HEAD_START_VECTORS = 30;
+export const HEAD_START_STEPS = 20_000;
+/** A smaller chain is projected whole. */
+export const WORTH_A_STIFF_REGION = 1500;
+/** Exact factors are computed anew for each shift, so they must be cheaper than for one system. */
+export const shiftedEliminationWork = (entries: number): number => 3e5 + 100 * entries;
+/** Where iteration has stalled, they may take a minute. */
+export const MOST_SHIFTED_WORK = 2e10;
+/** The dense exponential of a chain this small costs less than finding a basis for it. */
+export const MOST_UNPROJECTED_STATES = 24;
+/** One node, with some 25 complex products of that order, on two threads. */
+export const exponentialSeconds = (order: number): number => 1e-5 + 2e-8 * order ** 3;
+export const complexSolveSeconds = (multiplications: number, entries: number): number =>
+  1e-5 + 2e-9 * multiplications + 5e-7 * entries;
+/** Each distinct impulse is a matrix that every vector of the basis is multiplied by. */
+export const isProjectionAffordable = (states: number, impulses: number): boolean =>
+  impulses <= 500 && states * impulses <= 3e7;
+export const inversionSeconds = (entries: number): number => 0.15 + Math.min(1e-4 * entries, 2 + 3e-6 * entries);
+/** The terms on one line: as many as take some seconds. */
+export const mostInversionTerms = (nodeSeconds: number): number => Math.min(2e5, Math.max(600, 6 / nodeSeconds));
+/** A lattice is coarse if a period of 16 deviations, in its units, has so few points that all can be taken. */
+export const isCoarseLattice = (deviation: number, nodeSeconds: number): boolean => 8 * deviation * nodeSeconds < 0.3;
+export const MOST_JOINT_SECONDS = 30;
+
+/** Joint counts have a cell for each combination, and need about 14 nodes along each axis, half of them by symmetry. */
+export function isJointTableAffordable(lengths: readonly number[], nodeSeconds: number): boolean {
+  const product = (of: (length: number) => number) => lengths.reduce((all, length) => all * of(length), 1);
+  const nodes = (product((length) => Math.min(length, 14)) + product((length) => Math.ceil(length / 8))) / 2;
+  return product((length) => length) <= 1e7 && nodes * nodeSeconds <= MOST_JOINT_SECONDS / 2;
+}
+
 // Linear systems. From the long-run rows of `processes`, and the reductions in `methods`.
 
 export const eliminationSeconds = (multiplications: number): number => 1.5e-9 * multiplications;
@@ -194,6 +265,10 @@ export const INVERSION_TRIALS = [
 export const MOST_TRANSFORM_WORK = 2e7;
 export const MOST_SERIES_WORK = 2e10;
 export const MOST_SERIES_TERMS = 2 ** 17;
+/** Moments and generating functions over a horizon have simulation behind them, so they give up after some seconds. */
+export const MOST_MOMENT_WORK = 2e8;
+export const MOST_RENEWAL_WORK = 1.5e9;
+export const RENEWAL_WORK_SECONDS = 6e-9;
 /** What a value costs beside its elimination: for each state and each delay, and for each corner that is taken out. */
 export const TRANSFORM_OVERHEAD = 100;
 export const CORNER_WORK = 10;

@@ -48,8 +48,7 @@ const EXACT: readonly Method<Problem, Bounds>[] = [
   {
     name: "trajectories",
     guarantee: "bounded",
-    mayEndEarly: true,
-    candidates: ({ model, request }, context) => [trajectories(model, request, context)],
+    candidates: ({ model, request }, context) => [{ ...trajectories(model, request, context), mayEndEarly: true }],
   },
 ];
 
@@ -58,12 +57,13 @@ export const HORIZON_METHODS = ["visit-count", "sericola", "lattice", "trajector
 /** No exact method fits. The message says why. */
 export class NoExactMethod extends InputError {}
 
-/** `roughMeans` gives the mean negative impulses, positive impulses, and rate reward above the least. */
+/** The best that is predicted to fit the budget. `roughMeans` gives the mean negative impulses, positive impulses, and rate reward above the least. */
 export async function exactDistribution(
   model: LevelModel,
   request: Request,
   limits: Limits,
   roughMeans: () => Promise<number[]>,
+  budget: number,
   context: Context,
 ): Promise<{ bounds: Interval[]; origin: Origin; seconds: number }> {
   const horizon = extent(request.points.map(({ time }) => time))[1];
@@ -89,13 +89,13 @@ export async function exactDistribution(
     context,
     method,
   )) {
-    if (!method && (bytes > MOST_BYTES || (seconds > MOST_SECONDS && !mayEndEarly))) continue;
-    const limit = method ? Number.POSITIVE_INFINITY : seconds <= MOST_SECONDS ? MOST_SECONDS : TRIAL_SECONDS;
+    if (!method && (bytes > MOST_BYTES || (seconds > budget && !(mayEndEarly && budget >= MOST_SECONDS)))) continue;
+    const limit = method ? Number.POSITIVE_INFINITY : seconds <= budget ? 2 * budget : TRIAL_SECONDS;
     context.task.begin(name, Math.min(seconds, limit));
     const found = await run(limit);
     if (found)
       return { bounds: found.bounds, origin: { guarantee, method: name, iterations: found.iterations }, seconds };
   }
   const sizes = `${model.size} states, ${model.levels.length} reward levels, ${model.impulses.length - 1} impulses and ${Math.round(model.rate() * horizon)} steps`;
-  throw new NoExactMethod(`no exact method fits ${sizes}`, "Use --method simulate or --method moment-bounds.");
+  throw new NoExactMethod(`no exact method fits ${sizes}`, "Use --method inversion, simulate or moment-bounds.");
 }

@@ -3,8 +3,10 @@
 import { extent, gather, largestMagnitude } from "../../chain/arrays.js";
 import { departuresOf } from "../../chain/chain.js";
 import { restrict, type Subchain, spread } from "../../chain/subchain.js";
+import { LimitError } from "../../errors.js";
 import {
   BY_GRAPH,
+  better,
   type Context,
   type Estimate,
   isAccurate,
@@ -12,14 +14,24 @@ import {
   narrower,
   type VectorEstimate,
 } from "../intervals/estimate.js";
+import { projectedMeasures, projectedVector } from "../projection/measures.js";
 import { uniformizationRate } from "../transient/iteration.js";
 import { liveExtent, liveStates, type Measure, type Process, type StartedProcess } from "../transient/problem.js";
 import { pruned } from "../transient/pruning.js";
 import { square, squaredMeasures } from "../transient/squaring.js";
 import { backwardMeasures, forwardMeasures } from "../transient/uniformization.js";
 import { type Movement, uniformizedVector } from "../transient/vectors.js";
-import { choicesFor, inOrderOfCost, type Method } from "./choice.js";
-import { MOST_DENSE_STATES, squaringSeconds, stepSeconds, WORTH_PRUNING } from "./costs.js";
+import { choicesFor, inOrderOfCost, type Method, type Verdict } from "./choice.js";
+import {
+  MOST_DENSE_STATES,
+  MOST_VECTORS,
+  PROJECTED_SPAN,
+  projectionSeconds,
+  STIFF_STEPS,
+  squaringSeconds,
+  stepSeconds,
+  WORTH_PRUNING,
+} from "./costs.js";
 
 /** The live part of a chain, over a horizon. */
 interface Size {
@@ -37,15 +49,21 @@ interface Measures extends Size {
 
 const uniformizationSeconds = ({ states, entries, steps }: Size): number =>
   (steps + 20) * stepSeconds(entries + states);
+const mayEndEarly = ({ states, steps }: Size): boolean =>
+  steps < 10 * STIFF_STEPS || squaringSeconds(states, steps) < projectionSeconds(0);
+const mayProject = ({ steps }: Size, { method }: Context): boolean => steps > STIFF_STEPS || method === "projection";
 const wholeOf = (process: Process): Subchain => restrict(process.chain, liveStates(process));
 
 const FOR_MEASURES: readonly Method<Measures, Estimate[][]>[] = [
   {
     name: "uniformization",
     guarantee: "bounded",
-    mayEndEarly: true,
     candidates: (problem, context) => [
-      { seconds: uniformizationSeconds(problem), run: (mostSeconds) => bothWays(problem, mostSeconds, context) },
+      {
+        seconds: uniformizationSeconds(problem),
+        mayEndEarly: mayEndEarly(problem),
+        run: (mostSeconds) => bothWays(problem, mostSeconds, context),
+      },
     ],
   },
   {
@@ -61,16 +79,24 @@ const FOR_MEASURES: readonly Method<Measures, Estimate[][]>[] = [
             },
           ],
   },
+  {
+    name: "projection",
+    guarantee: "bounded",
+    candidates: (problem, context) =>
+      mayProject(problem, context)
+        ? [{ seconds: projectionSeconds(problem.entries + problem.states), run: () => byProjection(problem, context) }]
+        : [],
+  },
 ];
 
 const FOR_VECTORS: readonly Method<Size & { part: Subchain; movement: Movement }, VectorEstimate>[] = [
   {
     name: "uniformization",
     guarantee: "bounded",
-    mayEndEarly: true,
     candidates: (problem, context) => [
       {
         seconds: uniformizationSeconds(problem),
+        mayEndEarly: mayEndEarly(problem),
         run: (mostSeconds) =>
           context.backend.scoped(() => uniformizedVector(problem.part, problem.movement, mostSeconds, context)),
       },
@@ -85,10 +111,44 @@ const FOR_VECTORS: readonly Method<Size & { part: Subchain; movement: Movement }
       return states > MOST_DENSE_STATES ? [] : [{ seconds: squaringSeconds(states, steps), run }];
     },
   },
+  {
+    name: "projection",
+    guarantee: "bounded",
+    candidates: (problem, context) =>
+      mayProject(problem, context) && problem.movement.direction === "forward"
+        ? [
+            {
+              seconds: projectionSeconds(problem.entries + problem.states),
+              run: () => projectedVector(problem.part, problem.movement, context),
+            },
+          ]
+        : [],
+  },
 ];
 
 const allAccurate = (results: Estimate[][], { tolerance }: Context): boolean =>
   results.every((row) => row.every((each) => isAccurate(each, tolerance)));
+
+function verdictOn(results: Estimate[][], context: Context): Verdict {
+  if (!allAccurate(results, context)) return "inaccurate";
+  return results.every((row) => row.every(({ guarantee }) => guarantee === "bounded")) ? "proved" : "estimated";
+}
+
+const noBasis = () =>
+  new LimitError(`projection needs more than the limit of ${MOST_VECTORS} vectors here. Leave out --method`);
+
+/** The latest times by one projection. The earlier ones are a problem of their own. */
+async function byProjection(
+  { process, measures, times }: Measures,
+  context: Context,
+): Promise<Estimate[][] | undefined> {
+  const least = PROJECTED_SPAN * extent(times)[1];
+  const [early, late] = [times.filter((time) => time < least), times.filter((time) => time >= least)];
+  const projected = await projectedMeasures(process, measures, late, context);
+  const before = projected && early.length > 0 ? await solve(process, measures, early, context) : [];
+  let [e, l] = [0, 0];
+  return projected && times.map((time) => (time < least ? before[e++] : projected[l++]));
+}
 
 /** Forward, and then backward. That rounds no less over a short horizon, so it is left out where squaring can follow. */
 async function bothWays(
@@ -130,6 +190,8 @@ async function solve(
 ): Promise<Estimate[][]> {
   const { chain } = process;
   const { count: states, fastest } = liveExtent(process);
+  if (context.method === "projection" && extent(times)[1] === 0)
+    return solve(process, measures, times, { ...context, method: undefined });
   if (states === 0 || measures.every((parts) => parts.length === 0))
     return times.map(() => measures.map(() => linear([], BY_GRAPH)));
   const horizon = extent(times)[1];
@@ -139,10 +201,15 @@ async function solve(
     steps: uniformizationRate([fastest], horizon) * horizon,
   };
   let best: Estimate[][] = [];
-  await inOrderOfCost(await choicesFor(FOR_MEASURES, { ...size, process, measures, times }, context), (results) => {
-    best = results.map((row, t) => narrower(row, best[t]));
-    return allAccurate(best, context);
-  });
+  await inOrderOfCost(
+    await choicesFor(FOR_MEASURES, { ...size, process, measures, times }, context),
+    (results) => {
+      best = results.map((row, t) => better(row, best[t], context.tolerance));
+      return verdictOn(best, context);
+    },
+    context,
+  );
+  if (best.length === 0) throw noBasis();
   return best;
 }
 
@@ -161,11 +228,21 @@ export async function transientVector(process: Process, movement: Movement, cont
     const { size: states, rowStart } = part.rates;
     const size = { states, entries: rowStart[states], steps: uniformizationRate(part.exits, time) * time };
     await inOrderOfCost(
-      await choicesFor(FOR_VECTORS, { ...size, part, movement: { ...movement, start } }, context),
+      await choicesFor(
+        FOR_VECTORS,
+        { ...size, part, movement: { ...movement, start } },
+        context,
+        movement.direction === "backward" && context.method === "projection" ? "" : context.method,
+      ),
       (found) => {
         moved = found;
-        return 2 * found.relative <= context.tolerance;
+        return 2 * found.relative > context.tolerance
+          ? "inaccurate"
+          : found.guarantee === "bounded"
+            ? "proved"
+            : "estimated";
       },
+      context,
     );
   }
   return { ...moved, values: spread(moved.values, part.states, new Float64Array(process.chain.size)) };

@@ -78,7 +78,7 @@ export function assemble(
 /** The probability that may be lost without costing any of these estimates more than `tolerance`. */
 export function affordableLoss(
   measures: readonly Measure[],
-  estimates: readonly Estimate[],
+  estimates: readonly Pick<Estimate, "scale">[],
   time: number,
   tolerance: number,
 ): number {

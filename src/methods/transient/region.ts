@@ -40,12 +40,13 @@ export class Region {
   /** The steps that the last pass took. */
   private lasted = 0;
 
-  /** With `worthwhile` false the region is the whole chain from the start. */
+  /** With `worthwhile` false the region is the whole chain from the start. `fixedSteps` is the cost of a method that is free of qt. */
   constructor(
     private readonly process: StartedProcess,
     private readonly horizon: number,
     budget: number,
     worthwhile: boolean,
+    private readonly fixedSteps?: number,
   ) {
     const { chain, live, initial } = process;
     const room = worthwhile ? chain.size : 0;
@@ -55,7 +56,7 @@ export class Region {
     this.starts = worthwhile ? membersOf(initial).filter((state) => !live || live[state]) : new Int32Array(0);
     this.exits = exitRates(chain);
     const { count, fastest } = liveExtent(process);
-    this.wholeCost = count * (fastest * horizon + LAYOUT_COST);
+    this.wholeCost = count * ((fixedSteps ?? fastest * horizon) + LAYOUT_COST);
     this.whole = !worthwhile;
     do this.admit(budget);
     while (this.missed > budget / 4);
@@ -70,20 +71,20 @@ export class Region {
   }
 
   /** Grows where probability escaped, given a pass's steps and the time that it spent in each state of the region. */
-  grow({ steps, timeSpent }: { steps: number; timeSpent: Float64Array }, budget: number): void {
-    const next = GROWTH * this.members.length;
+  grow({ steps, timeSpent }: { steps: number; timeSpent: Float64Array }, budget: number, growth = GROWTH): void {
+    const next = growth * this.members.length;
     // Where probability spreads in many directions, a region several times as large holds it for hardly any longer.
     const spreads = steps + 1 < 2 * this.lasted;
     const isFar = 4 * steps < this.fastest * this.horizon;
     const stake = (next * ADMISSION_COST) / this.wholeCost;
     if (isFar) this.whole ||= spreads ? stake > STAKE : stake > 4 * STAKE && this.isTooLarge(next);
     this.lasted = steps + 1;
-    this.admit(budget, timeSpent);
+    this.admit(budget, timeSpent, growth);
     this.restrict();
   }
 
   private isTooLarge(size: number): boolean {
-    return size * (IRREGULARITY * this.fastest * this.horizon + ADMISSION_COST) > this.wholeCost;
+    return size * (IRREGULARITY * (this.fixedSteps ?? this.fastest * this.horizon) + ADMISSION_COST) > this.wholeCost;
   }
 
   /** Whole slices keep the chain's regular layout, so fill them up where that does not raise the rate. */
@@ -125,7 +126,7 @@ export class Region {
   }
 
   /** Admits states best first. A state's score estimates the probability that reaches it from those admitted before. */
-  private admit(budget: number, timeSpent?: Float64Array): void {
+  private admit(budget: number, timeSpent?: Float64Array, growth = GROWTH): void {
     const { inside, exits, horizon, scores, members, starts } = this;
     const { chain, live, initial } = this.process;
     this.whole ||= this.isTooLarge(LEAST_GROWTH * members.length);
@@ -148,7 +149,7 @@ export class Region {
     for (const state of starts) if (initial[state] >= negligible) offer(state, initial[state]);
     if (timeSpent) this.forEachEscape((row, target, rate) => offer(target, timeSpent[row] * rate));
 
-    const [least, most] = [LEAST_GROWTH * members.length + 16, Math.max(FIRST_SIZE, GROWTH * members.length)];
+    const [least, most] = [LEAST_GROWTH * members.length + 16, Math.max(FIRST_SIZE, growth * members.length)];
     const hopeless = rankOf(budget * 1e-12);
     const heads = new Int32Array(RANKS);
     while (!this.whole && best < RANKS && members.length < (best > hopeless ? least : most)) {

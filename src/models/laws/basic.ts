@@ -47,6 +47,7 @@ export function gammaLaw(shape: number, rate: number): Law {
     least: 0,
     greatest: ENDLESS,
     isDiscrete: false,
+    memorylessRate: shape === 1 ? rate : undefined,
     corners: () => (shape === 1 ? [{ at: 0, mass: 0, jump: rate }] : []),
     moment(order) {
       let product = 1;

@@ -1,7 +1,7 @@
 // The linear system behind a transform, solved at one complex point after another.
 
 import { sequence } from "../../chain/arrays.js";
-import { accumulate, type Matrix } from "../../chain/matrix.js";
+import { type Matrix, permuted } from "../../chain/matrix.js";
 import { placesOf } from "../../chain/subchain.js";
 import type { Backend, ComplexFactors, Vector } from "../../kernels/backend.js";
 import { fillOf } from "../../kernels/fill.js";
@@ -22,19 +22,11 @@ export class ComplexSystem {
   ) {
     this.entries = rowStart[size];
     this.place = placesOf(order, size).map((place) => place - 1);
-    // Each entry keeps its first place as its code.
-    const starts = accumulate(Int32Array.from([0, ...order.map((i) => rowStart[i + 1] - rowStart[i])]));
-    const codes = new Int32Array(this.entries);
-    for (let p = 0; p < size; p++)
-      for (let at = starts[p]; at < starts[p + 1]; at++) codes[at] = rowStart[order[p]] + at - starts[p];
-    const permuted = {
-      size,
-      rowStart: starts,
-      columns: codes.map((k) => this.place[columns[k]]),
-      codes,
-      table: new Float64Array(this.entries),
-    };
-    this.factors = backend.complexFactors(permuted, fillOf(permuted, blockStart));
+    const own = permuted(
+      { size, rowStart, columns, codes: sequence(this.entries), table: new Float64Array(this.entries) },
+      order,
+    );
+    this.factors = backend.complexFactors(own, fillOf(own, blockStart));
     this.x = backend.vector(2 * size);
   }
 

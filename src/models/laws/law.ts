@@ -25,6 +25,8 @@ export interface Corner {
 export interface Measure extends Amount {
   /** Whether it is nothing but atoms. */
   readonly isDiscrete: boolean;
+  /** Its rate, if it is exponential. */
+  readonly memorylessRate?: number;
   /** The deviation of its narrowest peak, where it may have several. Otherwise that is its own deviation. */
   grain?(): number;
   corners(): readonly Corner[];

@@ -232,3 +232,22 @@ export function runRace(clocks: readonly Law[]): Race {
   const missing = Math.abs(1 - winners.reduce((sum, { probability }) => sum + probability, 0));
   return { winners, error: clocks.every(({ isDiscrete }) => isDiscrete) ? 0 : TABLE_ERROR + 10 * missing };
 }
+
+/**
+ * The lesser of a variable and a cap, if the variable's transform is a numerical integral and most of it lies below the
+ * cap. A heavy tail has no generating function, but what is left of it has. Otherwise it is the variable itself.
+ */
+export function capped(measure: Measure, cap: number): Measure {
+  if (!(measure.least >= 0 && cap < measure.greatest && measure.transform(complex(1 / cap)).nodes)) return measure;
+  const survival = (x: number) => survivalOf(measure.parts(), x);
+  const [beyond, end] = [survival(cap), constantLaw(cap)];
+  if (beyond > 0.5) return measure;
+  const { probability, time } = integratedWinner([{ ...end, ...measure, survival }, end], 0);
+  return {
+    ...measure,
+    greatest: cap,
+    moment: (order) => probability * time.moment(order) + beyond * cap ** order,
+    transform: (s) =>
+      mixed([[probability, time.transform(s)], ...(beyond > 0 ? [[beyond, end.transform(s)] as const] : [])]),
+  };
+}

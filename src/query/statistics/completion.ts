@@ -1,8 +1,9 @@
 // completion(w). With no negative reward, P[completion(w) <= t] = P[accumulated(t) >= w], which is the cdf of the
 // negated reward at -w.
+
 import { remembered } from "../../caching.js";
 import { type StateSet, weightedSum } from "../../chain/arrays.js";
-import { meanRates, type Reward } from "../../chain/chain.js";
+import { type Amount, meanRates, type Reward } from "../../chain/chain.js";
 import { expandedTotal, invertedTotal } from "../../methods/absorption/distribution.js";
 import { hasPhaseTypeImpulses } from "../../methods/absorption/time-change.js";
 import { HorizonDistribution } from "../../methods/distribution/distribution.js";
@@ -11,7 +12,17 @@ import { inBatches, type LevelStatistic } from "../../methods/intervals/levels.j
 import type { Distribution } from "../../methods/intervals/quantile.js";
 import { varianceOf } from "../../methods/intervals/variance.js";
 import { Completion } from "../../methods/moments/completion.js";
-import { type AtStart, type Everywhere, highest, inTurn, pointsOf, type StatisticProblem } from "./problem.js";
+import { scale } from "../../models/laws/complex.js";
+import type { Law } from "../../models/laws/law.js";
+import {
+  type AtStart,
+  type Everywhere,
+  highest,
+  inTurn,
+  pointsOf,
+  type StatisticProblem,
+  timedModelOf,
+} from "./problem.js";
 import { contextFor, fromDistribution } from "./total.js";
 
 const duals = new WeakMap<Reward, Completion>();
@@ -66,18 +77,35 @@ export const completionEver: AtStart = (problem) =>
     work > 0 ? finishing(problem, work, problem.query.name !== "cdf") : exactly(Number(problem.query.name === "cdf")),
   );
 
+/** What a distribution over a finite horizon needs of minus a random impulse. */
+const negatedLaw = (law: Law): Amount & Pick<Law, "transform"> => ({
+  least: -law.greatest,
+  greatest: -law.least,
+  moment: (order) => (-1) ** order * law.moment(order),
+  transform: (s) => law.transform(scale(s, -1)),
+});
+
 export const completionDistribution: AtStart = (problem) => {
   const { query, chain, reward, initial } = problem;
   const impulses = reward.impulses.map((impulse) =>
-    typeof impulse === "number" ? -impulse : (impulse as Float64Array | undefined)?.map((amount) => -amount),
+    impulse instanceof Float64Array
+      ? impulse.map((amount) => -amount)
+      : typeof impulse === "object"
+        ? negatedLaw(impulse as Law)
+        : impulse && -impulse,
   );
+  const model = timedModelOf(problem);
   const negated = new HorizonDistribution(
-    chain,
+    model,
     { rates: reward.rates.map((rate) => 0 - rate), impulses },
     initial,
     contextFor(problem),
   );
-  const probabilities = (statistic: LevelStatistic, pairs: readonly { work: number; time: number }[]) =>
+  const probabilities = (
+    statistic: LevelStatistic,
+    pairs: readonly { work: number; time: number }[],
+    goals?: readonly number[],
+  ) =>
     inBatches(
       pairs,
       ({ work, time }) => {
@@ -93,6 +121,7 @@ export const completionDistribution: AtStart = (problem) => {
           statistic,
           rest.map(({ work, time }) => ({ time, level: -work })),
           (rate) => rate < 0,
+          goals,
         ),
     );
   if (query.name !== "quantile")
@@ -108,11 +137,13 @@ export const completionDistribution: AtStart = (problem) => {
     const distribution: Distribution = {
       least: jumps.lower < 0 || work === 0 ? 0 : work / Math.abs(rates.lower),
       greatest: work === 0 ? 0 : work / Math.abs(rates.upper),
-      isTight: jumps.lower === 0,
-      probabilities: (statistic, times) =>
+      isTight: jumps.lower === 0 && !model.semiMarkov,
+      isCostly: true,
+      probabilities: (statistic, times, goals) =>
         probabilities(
           statistic,
           times.map((time) => ({ work, time })),
+          goals,
         ),
       typical: async () => work / (weightedSum(initial, gains) || gains.reduce((a, b) => Math.max(a, b)) || 1),
       atoms: (from, to) =>

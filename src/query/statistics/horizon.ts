@@ -7,10 +7,19 @@ import { boundsFromMoments } from "../../methods/distribution/moment-bounds.js";
 import { productError } from "../../methods/intervals/exact-arithmetic.js";
 import type { LevelStatistic } from "../../methods/intervals/levels.js";
 import { type Distribution, MOST_ATOMS } from "../../methods/intervals/quantile.js";
+import { RenewalMoments } from "../../methods/inversion/moments.js";
 import { accumulatedMoments, momentsEverywhere } from "../../methods/moments/accumulated.js";
 import type { Accumulation } from "../../methods/moments/racz-telek.js";
 import { accumulatedVariances } from "../../methods/moments/variances.js";
-import { type AtStart, type Everywhere, highest, inTurn, pointsOf, type StatisticProblem } from "./problem.js";
+import {
+  type AtStart,
+  type Everywhere,
+  highest,
+  inTurn,
+  pointsOf,
+  type StatisticProblem,
+  timedModelOf,
+} from "./problem.js";
 import { contextFor, fromDistribution } from "./total.js";
 
 export function accumulationOf({ chain, reward }: Pick<StatisticProblem, "chain" | "reward">): Accumulation {
@@ -33,6 +42,14 @@ export const horizonMoment: AtStart = async (problem) => {
   return moments.flatMap((row) => query.argument.map((order) => row[order]));
 };
 
+export const momentByInversion: AtStart = async (problem) => {
+  const { query, initial, reward, context } = problem;
+  const moments = await RenewalMoments.of(timedModelOf(problem), initial, reward, context);
+  return inTurn(pointsOf(query), ({ time, level }) =>
+    query.name === "variance" ? moments.variance(time) : moments.moment(level, time),
+  );
+};
+
 export const horizonMomentEverywhere: Everywhere = async (problem) => {
   const { argument, variable } = problem.query;
   return (
@@ -49,21 +66,23 @@ const earnedPoints = ({ query }: StatisticProblem): Point[] =>
   );
 
 export const horizonDistribution: AtStart = (problem) => {
-  const { query, chain, reward, initial } = problem;
-  const horizon = new HorizonDistribution(chain, reward, initial, contextFor(problem));
+  const [{ query, reward, initial }, model] = [problem, timedModelOf(problem)];
+  const horizon = new HorizonDistribution(model, reward, initial, contextFor(problem));
   if (query.name !== "quantile") return horizon.probabilities(query.name as LevelStatistic, earnedPoints(problem));
-  const { rates, impulses } = horizon.limits;
+  const { impulses } = horizon.limits;
   return inTurn(query.variable.horizon, (time) => {
     const [least, greatest] = horizon.range(time);
     const distribution: Distribution = {
       least,
       greatest,
-      isTight: impulses.lower === impulses.upper,
-      isDiscrete: rates.lower === rates.upper,
-      probabilities: (statistic, levels) =>
+      isTight: impulses.lower === impulses.upper && !model.semiMarkov,
+      isDiscrete: horizon.isDiscrete,
+      probabilities: (statistic, levels, goals) =>
         horizon.probabilities(
           statistic,
           levels.map((level) => ({ time, level })),
+          undefined,
+          goals,
         ),
       typical: () => horizon.typical(time),
       atoms: (from, to) => horizon.atoms(time, from, to, MOST_ATOMS),

@@ -3,6 +3,7 @@
 import type { StateSet } from "../../chain/arrays.js";
 import type { Chain, Reward } from "../../chain/chain.js";
 import type { Context, Estimate, StateBounds } from "../../methods/intervals/estimate.js";
+import type { TimedModel } from "../../methods/inversion/semi-markov.js";
 import type { StatisticQuery } from "../query.js";
 import type { RewardModel } from "../reward-model.js";
 
@@ -17,6 +18,12 @@ export interface StatisticProblem {
   /** The states of the variable's `until`. */
   readonly stop?: StateSet;
 }
+
+/** The chain with the laws of its delays, unless it is Markov's: an expansion, or a lumped chain. */
+export const timedModelOf = ({ chain, mrm }: StatisticProblem): TimedModel => ({
+  chain,
+  semiMarkov: chain === mrm.chain ? mrm.model.semiMarkov : undefined,
+});
 
 /** One estimate for each point of the query's range. */
 export type AtStart = (problem: StatisticProblem) => Promise<Estimate[]>;

@@ -19,7 +19,7 @@ import { type Majorant, unseenSize } from "../../methods/simulation/unseen.js";
 import { isSameLevel } from "../../models/laws/law.js";
 import { Random } from "../../models/laws/random.js";
 import { isMoment, type StatisticQuery } from "../query.js";
-import { type AtStart, highest, type StatisticProblem } from "./problem.js";
+import { type AtStart, highest, type StatisticProblem, timedModelOf } from "./problem.js";
 import { rateStatistic } from "./rate.js";
 
 /** The most sampled values that are held at once. */
@@ -123,9 +123,9 @@ function statisticsOf(
 }
 
 export const simulated: AtStart = async (problem) => {
-  const { query, mrm, chain, reward, initial, stop, context } = problem;
+  const { query, reward, initial, stop, context } = problem;
   const { name, horizon, work } = query.variable;
-  const model = { chain, reward, initial, semiMarkov: chain === mrm.chain ? mrm.model.semiMarkov : undefined };
+  const model = { ...timedModelOf(problem), reward, initial };
   if (!Number.isFinite(horizon[0]) && name === "average") return [await simulateLongRun(model, context)];
   if (!Number.isFinite(horizon[0]) && name === "rate") {
     return rateStatistic(problem, async (rates) => [

@@ -3,7 +3,7 @@
 import { complement, setWhere } from "../../chain/arrays.js";
 import { canReach } from "../../chain/reachability.js";
 import { errorAt } from "../../language/text/source.js";
-import { expandedTotal, invertedTotal } from "../../methods/absorption/distribution.js";
+import { expandedTotal, invertedTotal, totalOfCounts } from "../../methods/absorption/distribution.js";
 import { totalMoments } from "../../methods/absorption/moments.js";
 import {
   averageOver,
@@ -84,5 +84,10 @@ export function fromDistribution(
 export const totalByExpansion: AtStart = async (problem) =>
   fromDistribution(await expandedTotal(problem, problem.initial, contextFor(problem)), problem);
 
-export const totalByInversion: AtStart = (problem) =>
-  fromDistribution(invertedTotal(problem.mrm.model, problem, problem.initial, contextFor(problem)), problem);
+export const totalByInversion: AtStart = async (problem) => {
+  const { query, mrm, initial } = problem;
+  const context = contextFor(problem);
+  const level = query.name === "quantile" ? undefined : highest([0, ...query.argument.filter(Number.isFinite)]);
+  const counted = context.guarantee === "bounded" ? undefined : await totalOfCounts(problem, initial, level, context);
+  return fromDistribution(counted ?? invertedTotal(mrm.model, problem, initial, context), problem);
+};

@@ -1,0 +1,120 @@
+// The proof for a projection. It takes any piecewise polynomial x(s), and asks nothing about how that was found.
+//
+// With r = x' - x·Q, the error in the mean of f at time t is the integral of r(s)·g(t - s), where g(u) = exp(Qu)·f, and
+// likewise for each jump of x between two pieces. On a piece, r is a Chebyshev series, so it is at most the sum of the
+// sizes of its coefficients. Three bounds on g serve, and each state takes the best:
+//   - g is at most the greatest f;
+//   - its integral is at most the backward envelope of f, which is what keeps a tiny answer's relative accuracy;
+//   - what is below ε times the forward envelope w adds at most ε·w·f, but for their growth.
+
+import { extent } from "../../chain/arrays.js";
+import { longestRow, transpose } from "../../chain/matrix.js";
+import type { Subchain } from "../../chain/subchain.js";
+import { type Context, sumRounding, UNIT } from "../intervals/estimate.js";
+import type { Basis } from "./basis.js";
+import type { Piece } from "./trajectory.js";
+
+/** What the errors are weighed by. */
+export interface Weights {
+  /** The greatest f, and a bound on the integral of g from each state. */
+  readonly greatest: number;
+  readonly integral: Float64Array;
+  /** ε·w, and what it adds to the error. */
+  readonly allowance: Float64Array;
+  readonly allowed: number;
+}
+
+/** Adds up the errors of pieces, in the order of time: for the mean of f at any time, and for its integral. */
+export class ErrorSum {
+  instant: number;
+  cumulative = 0;
+  private readonly left: Float64Array;
+  /** For each state, a size of r that has been paid for over the whole horizon. */
+  private readonly paid: Float64Array;
+
+  constructor(private readonly weights: Weights) {
+    this.left = weights.allowance.slice();
+    this.paid = new Float64Array(this.left.length);
+    this.instant = weights.allowed;
+  }
+
+  /** Takes bounds on the integral of |r| over a piece, and gives what they add to both errors. A jump has no length. */
+  add(masses: Float64Array, length: number): { instant: number; cumulative: number } {
+    const { left, paid } = this;
+    const { greatest, integral } = this.weights;
+    let [instant, cumulative] = [0, 0];
+    for (let i = 0; i < masses.length; i++) {
+      const mass = Math.abs(masses[i]);
+      // No piece takes more than a share of what is left, so that later ones get some too.
+      const spared = Math.min(mass, left[i] / 8);
+      const owed = Math.max(0, mass - spared - paid[i] * length);
+      left[i] -= spared;
+      if (greatest * length <= integral[i]) instant += owed * greatest;
+      else {
+        instant += (owed / length) * integral[i];
+        paid[i] += owed / length;
+      }
+      cumulative += mass * integral[i];
+    }
+    this.instant += instant;
+    this.cumulative += cumulative;
+    return { instant, cumulative };
+  }
+}
+
+/** Proved errors of the pieces, as they are expanded in doubles; and the part of those that is the allowance for rounding. */
+export function certify(
+  part: Subchain,
+  initial: Float64Array,
+  basis: Basis,
+  pieces: readonly Piece[],
+  weights: Weights,
+  { backend, task }: Context,
+): Promise<{ errors: ErrorSum; rounding: ErrorSum }> {
+  const size = initial.length;
+  const multiply = basis.products[0].forward;
+  const stepError = sumRounding(longestRow(part.rates) + 1) + sumRounding(longestRow(transpose(part.rates)) + 1);
+  return backend.scoped(async () => {
+    const [errors, rounding] = [new ErrorSum(weights), new ErrorSum(weights)];
+    const series = backend.vector(size, extent(pieces.map(({ coefficients }) => coefficients.length))[1]);
+    const [image, residual, sizes, moving, jump, end, ...slopes] = Array.from({ length: 8 }, () =>
+      backend.vector(size),
+    );
+    end.view().set(initial);
+    task.begin("certifying");
+    for (const [p, { length, coefficients }] of pieces.entries()) {
+      basis.expand(series.layer(0, coefficients.length), coefficients);
+      backend.combine(jump, -1, end, 0, end);
+      for (const vector of [residual, sizes, moving, end, ...slopes]) vector.view().fill(0);
+      for (let k = coefficients.length - 1; k >= 0; k--) {
+        // The derivative's coefficient k is that of k + 2, plus 2(k + 1) times coefficient k + 1; the first is halved.
+        const [x, slope] = [series.layer(k), slopes[k % 2]];
+        multiply(x, image);
+        backend.combine(image, length, image, k === 0 ? -1 : -2, slope);
+        backend.addMagnitude(residual, image);
+        backend.addMagnitude(moving, slope);
+        backend.addMagnitude(sizes, x);
+        backend.combine(slopes[(k + 1) % 2], 1, slopes[(k + 1) % 2], 2 * k, x);
+        backend.combine(jump, 1, jump, (-1) ** k, x);
+        backend.combine(end, 1, end, 1, x);
+      }
+      // The sizes of the terms of x·Q add up to sizes·Q, plus twice what its diagonal took away.
+      multiply(sizes, image);
+      const [own, flow, change] = [sizes.view(), image.view(), moving.view()];
+      const noise = own.map(
+        (value, i) => stepError * length * (flow[i] + 2 * part.exits[i] * value) + 32 * UNIT * change[i],
+      );
+      errors.add(
+        jump.view().map((value, i) => Math.abs(value) + 8 * UNIT * own[i]),
+        0,
+      );
+      errors.add(
+        residual.view().map((value, i) => value + noise[i]),
+        length,
+      );
+      rounding.add(noise, length);
+      if (task.due) await task.pause(p + 1, pieces.length);
+    }
+    return { errors, rounding };
+  });
+}

@@ -1,0 +1,173 @@
+// The generating function of an accumulated reward, E[exp(s·Y(t))] = p(0)·exp((Q(s) + s·R)·t)·1, on a reduced basis.
+//
+// Q(s) has each rate times the generating function of its impulse. Every node is a small dense exponential. The basis
+// grows by complex solves at sample nodes, until it gets fresh samples right before it has seen them.
+
+import { remembered } from "../../caching.js";
+import { sumOf } from "../../chain/arrays.js";
+import { complex, modulus, plus, scale } from "../../models/laws/complex.js";
+import { UNIT } from "../intervals/estimate.js";
+import { exponentialSeconds, QUICK_SECONDS } from "../planner/costs.js";
+import { NoConvergence } from "../reward-inversion/inverter.js";
+import {
+  extentOf,
+  gainOf,
+  logSizeOf,
+  type RewardTransform,
+  relativeTo,
+  type TransformNode,
+  type TransformValue,
+} from "../reward-inversion/transform.js";
+import type { Coefficients, ProjectedModel } from "./projected-model.js";
+
+/** The residual is taken at the horizon and at this share of it, in turn. */
+const EARLIER = 0.3;
+/** Fresh samples in a row that must be right, and the most rounds of solves at one. */
+const CHECKS = 2;
+const MOST_CYCLES = 60;
+/** A round of solves is taken to remove at least this share of the error. */
+const PROGRESS = 1 / 8;
+/** The errors of nodes that were not sampled are taken to be at most this many times those of the samples. */
+const UNSAMPLED = 8;
+/** A value whose logarithm is above this bounds nothing, and is left rough. */
+const USELESS = 100;
+/** For an accuracy above this, the early times are not looked at. */
+const ROUGH = 1e-3;
+
+export class ProjectedTransform implements RewardTransform {
+  readonly least: number;
+  readonly greatest: number;
+  readonly reach: number;
+  readonly impulses: RewardTransform["impulses"];
+  /** By real part: the real shift of the solves, and whether the last samples there were right with room to spare. */
+  private readonly lines = new Map<string, { shift?: number; isEasy?: boolean }>();
+
+  /** The time must not be far from the horizon that the model was reduced for. */
+  constructor(
+    private readonly reduced: ProjectedModel,
+    private readonly time: number,
+  ) {
+    const { model, flows, meanRate } = reduced;
+    this.impulses = model.amounts.map((amount, c) => ({ amount, count: flows[c + 1] * time }));
+    ({
+      least: this.least,
+      greatest: this.greatest,
+      reach: this.reach,
+    } = extentOf(model.rates, meanRate, this.impulses, time));
+  }
+
+  get nodeSeconds(): number {
+    return exponentialSeconds(this.reduced.basis.order);
+  }
+
+  async values(
+    nodes: readonly TransformNode[],
+    centre: number,
+    accuracies?: readonly number[],
+  ): Promise<TransformValue[]> {
+    const { reduced, time } = this;
+    const { model, basis, flows } = reduced;
+    const coefficientsOf = ({ s, counts }: TransformNode): Coefficients => [
+      complex(1),
+      s,
+      ...model.amounts.map((amount, c) => gainOf(amount, s, counts?.[c])),
+      scale(s, -centre / time),
+    ];
+    const all = nodes.map(coefficientsOf);
+    if (!accuracies) return this.evaluate(all);
+    const real = coefficientsOf({ s: complex(nodes[0].s.re), counts: nodes[0].counts?.map(({ re }) => complex(re)) });
+    let [first, ...values] = await this.evaluate([real, ...all]);
+    let miss = 0;
+    if (!basis.isComplete && real.every(({ re }) => Number.isFinite(re))) {
+      const [size, sizes] = [basis.size, values.map((value) => Math.exp(logSizeOf(value) - logSizeOf(first)))];
+      miss = await this.train(all, sizes, accuracies, real);
+      if (basis.size !== size) [first, ...values] = await this.evaluate([real, ...all]);
+    }
+    return values.map((value, k) => {
+      const turns = sumOf(all[k].slice(2).map((each, c) => modulus(each) * (flows[c + 1] ?? 1))) + flows[0] / 4;
+      const rounding = UNIT * (1024 + 8 * turns * time) * (Math.exp(logSizeOf(value) - logSizeOf(first)) + 1 / 64);
+      return { ...value, error: rounding + (basis.isComplete ? 0 : miss * accuracies[k]) };
+    });
+  }
+
+  private async evaluate(nodes: readonly Coefficients[]): Promise<TransformValue[]> {
+    const { task } = this.reduced.context;
+    const batch = 16 * Math.ceil(QUICK_SECONDS / this.nodeSeconds / 16);
+    const values: TransformValue[] = [];
+    for (let from = 0; from < nodes.length; from += batch) {
+      for (const { value } of this.reduced.solve(nodes.slice(from, from + batch), () => this.time)) values.push(value);
+      if (task.due) await task.pause(from, nodes.length);
+    }
+    return values;
+  }
+
+  /** Grows the basis until it serves the nodes, whose values are about `sizes`. Gives their errors over their accuracies. */
+  private async train(
+    nodes: readonly Coefficients[],
+    sizes: readonly number[],
+    accuracies: readonly number[],
+    real: Coefficients,
+  ): Promise<number> {
+    const { basis } = this.reduced;
+    const line = remembered(this.lines, JSON.stringify(real), (): { shift?: number; isEasy?: boolean } => ({}));
+    // The error of a node grows with its size and its frequency: so the last node of each order of size is looked at.
+    const lastAbove = (least: number) => sizes.findLastIndex((size, k) => size > Math.max(least, accuracies[k]));
+    const wanted = line.isEasy ? [lastAbove(0)] : [0, ...[0.2, 1e-2, 1e-4, 1e-6, 0].map(lastAbove)];
+    const large = Array.from(nodes.keys()).filter((k) => sizes[k] > accuracies[k]);
+    const first = [...new Set(large.length > 0 ? wanted.filter((k) => k >= 0) : [0])];
+    const queue = new Set([
+      ...first,
+      ...large.map((_, turn) => large[Math.floor(large.length * ((turn * 0.381966) % 1))]),
+    ]);
+    let [worst, right, turn] = [0, line.isEasy ? CHECKS : 0, 0];
+    for (const k of queue) {
+      if (basis.isComplete || (turn++ >= first.length && right >= CHECKS)) break;
+      const { miss, cycles } = await this.trainAt(nodes[k], accuracies[k], real, line);
+      right = cycles === 1 && miss * UNSAMPLED <= 2 ? right + 1 : 0;
+      worst = Math.max(worst, miss);
+    }
+    line.isEasy = nodes.length > 1 && right >= CHECKS && worst < 0.2;
+    return Math.max(Math.min(worst * UNSAMPLED, 2), worst, 1 / 64);
+  }
+
+  /** Corrects the basis at one node, until that no longer moves its value. */
+  private async trainAt(
+    node: Coefficients,
+    accuracy: number,
+    real: Coefficients,
+    line: { shift?: number },
+  ): Promise<{ miss: number; cycles: number }> {
+    const { reduced, time } = this;
+    const { basis, context } = reduced;
+    let [atReal, now] = reduced.solve([real, node], () => time);
+    // The shift lies a little to the right of the slowest mode.
+    let isShifted = false;
+    for (let margin = 2 / time; line.shift === undefined; margin *= 4) {
+      const shift = Math.max(reduced.growthOf(real, atReal).re, 0) + margin;
+      if (margin > 1e30 / time) return { miss: 0, cycles: 1 };
+      isShifted = reduced.shiftTo(real, complex(shift));
+      if (isShifted) line.shift = shift;
+    }
+    const shift = complex(line.shift, reduced.growthOf(node, now).im);
+    if (!isShifted || node.some(({ im }) => im !== 0)) reduced.shiftTo(node, shift);
+    for (let cycles = 1, least = Number.POSITIVE_INFINITY, idle = 0; ; cycles++) {
+      const [size, before] = [basis.size, now.value];
+      const [late] = cycles % 2 === 1 ? [now] : reduced.solve([node], () => EARLIER * time);
+      const residuals = [late, ...(accuracy < ROUGH ? [await reduced.resolvent(node, shift)] : [])].map((each) =>
+        reduced.residualOf(node, each),
+      );
+      for (const residual of residuals) await reduced.correct(residual);
+      [atReal, now] = reduced.solve([real, node], () => time);
+      const log = logSizeOf(atReal.value);
+      const miss = modulus(plus(relativeTo(now.value, log), scale(relativeTo(before, log), -1))) / PROGRESS / accuracy;
+      if (basis.isComplete) return { miss: 0, cycles };
+      if (basis.isFull || cycles > MOST_CYCLES) throw new NoConvergence();
+      if (cycles > 1 && Math.min(log, logSizeOf(before)) > USELESS) return { miss: 0, cycles };
+      if (miss <= 1 / UNSAMPLED) reduced.shrinkTo(size);
+      [least, idle] = miss < least / 2 ? [miss, 0] : [least, idle + 1];
+      // Past this, rounding has been reached.
+      if (miss <= 1 || (idle >= 2 && miss * accuracy < 1e-9)) return { miss, cycles };
+      if (context.task.due) await context.task.pause(basis.size);
+    }
+  }
+}

@@ -1,0 +1,202 @@
+// The trapezoid rule on one Bromwich line (Abate and Whitt, 1992), which serves every level near the one it was laid for.
+//
+// With s_k = θ + 2πik/P and M the generating function, the sum of M(s_k)·e^(-s_k·y) / (P·s_k) over all k is the tail
+// at y for θ > 0, and minus the cdf for θ < 0, but for a known constant and the aliases. On a lattice of unit u, s is
+// replaced by 2·sinh(su/2)/u and y by the midpoint of its cell; the sum then ends after P/u terms.
+//
+// Where the terms have not died out, the sum is tapered. Its error is estimated from the modulus of what a shorter taper
+// leaves out: unlike the real part, that cannot vanish by chance, or at an atom.
+
+import { once } from "../../caching.js";
+import { Sum, sequence, sumOf, vectorOf } from "../../chain/arrays.js";
+import { type Complex, complex, exp, expm1, modulus, over, plus, scale, times } from "../../models/laws/complex.js";
+import { normalTail } from "../../models/laws/special.js";
+import { FLOOR, UNIT } from "../intervals/estimate.js";
+import type { LevelStatistic } from "../intervals/levels.js";
+import { QUICK_SECONDS } from "../planner/costs.js";
+import type { Line } from "./chernoff.js";
+import { gainOf, logSizeOf, type RewardTransform, relativeTo, type TransformValue } from "./transform.js";
+
+const FIRST_TERMS = 24;
+const GROWTH = 1.35;
+/** A taper is flat for this share of its terms. */
+const FLAT = 0.25;
+/** The shorter taper, and what its difference is multiplied by: enough for an atom at the level itself. */
+const SHORTER = 0.7;
+const SAFETY = 6;
+/** Terms on each side of a frequency at which they may revive, and how many of those are looked at. */
+const BAND = 24;
+const MOST_BANDS = 6;
+/** A revival is as wide as the main lobe, so a look at every so many terms finds it. */
+const STRIDE = 8;
+
+/** The weights of so many terms: 1 at first, and then falling smoothly to 0, as a normal tail does. */
+const taperOf = (count: number): Float64Array =>
+  vectorOf(Math.ceil(count), (k) =>
+    k <= FLAT * count ? 1 : normalTail(12.7 * ((k / count - FLAT) / (1 - FLAT) - 0.5)),
+  );
+const bandTaper = once(() => taperOf(BAND));
+
+export class BromwichSeries {
+  private readonly known = new Map<number, TransformValue>();
+  /** The terms from 0 that are summed. */
+  count = 0;
+  private tapers: Float64Array[] = [];
+  private mass?: TransformValue;
+  /** The middles of the bands beyond them that may matter. */
+  private revivals?: number[];
+  /** All the terms that there are. */
+  readonly whole: number;
+
+  /** `accuracy` is what the errors of the values may add up to, as a share of the first. */
+  constructor(
+    private readonly transform: RewardTransform,
+    readonly line: Line,
+    private readonly centre: number,
+    private readonly accuracy: number,
+    private readonly unit?: number,
+  ) {
+    this.whole = unit ? (Math.round(line.period / unit) + 1) / 2 : Number.POSITIVE_INFINITY;
+  }
+
+  private nodeAt(k: number): Complex {
+    return complex(this.line.tilt, (2 * Math.PI * k) / this.line.period);
+  }
+
+  private async compute(wanted: readonly number[]): Promise<void> {
+    const ks = [...new Set(wanted)].filter((k) => k >= 0 && k < this.whole && !this.known.has(k));
+    if (ks.length === 0) return;
+    const accuracies = ks.map((k) => (this.accuracy * Math.sqrt(1 + k)) / 4);
+    const values = await this.transform.values(
+      ks.map((k) => ({ s: this.nodeAt(k) })),
+      this.centre,
+      accuracies,
+    );
+    for (const [at, k] of ks.entries()) this.known.set(k, values[at]);
+  }
+
+  /** The number of terms after the next `extend`. A lattice that is cheap to cover is covered at once. */
+  get next(): number {
+    const count = Math.max(FIRST_TERMS, Math.ceil(GROWTH * this.count));
+    return this.whole < 2 * count || this.whole * this.transform.nodeSeconds < QUICK_SECONDS ? this.whole : count;
+  }
+
+  async extend(): Promise<void> {
+    this.count = this.next;
+    this.revivals = undefined;
+    this.tapers = [taperOf(this.count), taperOf(SHORTER * this.count)];
+    await this.compute(Array.from(sequence(this.count)));
+    this.mass ??= (await this.transform.values([{ s: complex(0) }], 0, [Math.min(this.accuracy, 1e-3) / 4]))[0];
+  }
+
+  get hasLookedAhead(): boolean {
+    return this.revivals !== undefined;
+  }
+
+  /**
+   * Impulses of a steady size make a comb of the distribution, and so do cycles of a steady length. Its terms die out
+   * and then revive. This looks at the harmonics of the impulses where a Poisson number of them would be most in step,
+   * and along the next stretch of the line.
+   */
+  async lookAhead(): Promise<void> {
+    const { count, line, unit, transform } = this;
+    const amounts = [...transform.impulses.map(({ amount }) => amount), ...(transform.teeth ?? [])];
+    const harmonics = amounts.flatMap((amount) => {
+      const spacing = line.period / Math.abs(typeof amount === "number" ? amount : amount.moment(1));
+      const first = Math.ceil((FLAT * count) / spacing);
+      // A count that is nearly always even, say, has twice the spacing.
+      return [
+        ...Array.from({ length: 64 }, (_, j) => first + j),
+        ...(unit ? [1 / 2, 1 / 3, 1 / 4, 1 / 5, 1 / 6] : []),
+      ].map((j) => ({ j, k: Math.round(j * spacing) }));
+    });
+    const likely = harmonics
+      .filter(({ k }) => k > FLAT * count && k <= this.whole && Number.isFinite(k))
+      .map(({ j, k }) => {
+        const apart = sumOf(
+          transform.impulses.map(({ amount, count }) => -count * gainOf(amount, complex(0, this.nodeAt(k).im)).re),
+        );
+        return { k: Math.min(k, this.whole - 1), size: j < 1 ? 2 : Math.exp(-apart / 2) / j };
+      })
+      .filter(({ size }) => size > this.accuracy / 1e3)
+      .sort((a, b) => b.size - a.size);
+    const places: number[] = [];
+    for (const { k } of likely)
+      if (places.length < MOST_BANDS + (unit ? 5 : 0) && places.every((other) => Math.abs(k - other) > BAND))
+        places.push(k);
+    const ahead = Array.from(
+      { length: Math.ceil(Math.max(0, 256 - count) / STRIDE) },
+      (_, j) => count + (j + 1) * STRIDE,
+    );
+    await this.compute([...places, ...ahead]);
+    const first = logSizeOf(this.known.get(0) as TransformValue);
+    const sizeAt = (k: number) =>
+      this.known.has(k) ? modulus(relativeTo(this.known.get(k) as TransformValue, first)) : 0;
+    const rises = ahead.filter((k, j) => sizeAt(k) > 2 * sizeAt(k - STRIDE - Number(j === 0)));
+    const revivals = [...places, ...rises.slice(0, MOST_BANDS)].filter(
+      (k) => (sizeAt(k) * BAND) / k > this.accuracy / 64,
+    );
+    await this.compute(revivals.flatMap((k) => Array.from({ length: 2 * BAND + 1 }, (_, j) => k - BAND + j)));
+    this.revivals = revivals;
+  }
+
+  /** Term k at a level, with its conjugate; and the error that it may carry. */
+  private termAt(k: number, level: number, isMass: boolean): Complex & { error: number } {
+    const { unit, line, known } = this;
+    const [value, s] = [known.get(k), this.nodeAt(k)];
+    if (!value) return { re: 0, im: 0, error: 0 };
+    const half = scale(s, (unit ?? 0) / 2);
+    const kernel = !unit
+      ? s
+      : isMass
+        ? complex(1 / unit)
+        : scale(plus(expm1(half), scale(expm1(scale(half, -1)), -1)), 1 / unit);
+    const weight = over(complex((k === 0 ? 1 : 2) / line.period), kernel);
+    const shift = scale(s, this.centre - level);
+    const size = Math.exp(logSizeOf(known.get(0) as TransformValue) + shift.re) * modulus(weight);
+    const term = times(times(value, weight), exp(complex(value.log + shift.re, shift.im)));
+    return { ...term, error: size * value.error + 4 * UNIT * modulus(shift) * modulus(term) };
+  }
+
+  /** The statistic, without the aliases. More terms can shrink `truncation`, but not `error`. */
+  at(statistic: LevelStatistic, level: number): { value: number; truncation: number; error: number } {
+    const { count, line } = this;
+    const [taper, shorter] = this.tapers;
+    const [plain, tapered] = [new Sum(), new Sum()];
+    let [left, last, squares] = [complex(0), 0, 0];
+    for (let k = 0; k < count; k++) {
+      const term = this.termAt(k, level, statistic === "pmf");
+      plain.add(term.re);
+      tapered.add(term.re * taper[k]);
+      left = plus(left, scale(term, taper[k] - (shorter[k] ?? 0)));
+      if (k >= 0.75 * count) last += modulus(term);
+      squares += (term.error / FLOOR) ** 2;
+    }
+    // The errors turn with the terms, and so add up as their squares do.
+    const error = 2 * FLOOR * Math.sqrt(squares);
+    const isPlain = count === this.whole || 4 * last < SAFETY * modulus(left);
+    let truncation = count === this.whole ? 0 : isPlain ? 4 * last : SAFETY * modulus(left);
+    for (const middle of this.revivals ?? []) {
+      let band = complex(0);
+      for (let k = middle - BAND; k <= middle + BAND; k++) {
+        const unsummed = k >= count ? 1 : isPlain ? 0 : 1 - (taper[k] ?? 1);
+        band = plus(
+          band,
+          scale(this.termAt(k, level, statistic === "pmf"), unsummed * (bandTaper()[Math.abs(k - middle)] ?? 0)),
+        );
+      }
+      truncation += 3 * modulus(band);
+    }
+    const sum = (isPlain ? plain : tapered).value;
+    if (statistic === "pmf") return { value: sum, truncation, error };
+    const mass = Math.exp(logSizeOf(this.mass as TransformValue));
+    const constant = 1 / Math.expm1(Math.abs(line.tilt) * line.period);
+    const own = Math.sign(line.tilt) * sum - mass * constant;
+    const isOwn = line.tilt > 0 === (statistic === "tail");
+    return {
+      value: isOwn ? own : mass - own,
+      truncation,
+      error: error + mass * (this.mass as TransformValue).error * (constant + Number(!isOwn)),
+    };
+  }
+}
