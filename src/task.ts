@@ -20,8 +20,13 @@ export interface TaskOptions {
 }
 
 const PAUSE_EVERY_MS = 40;
-/** Work predicted to take longer than this is announced. */
-const LONG_SECONDS = 60;
+/** A phase is announced once it has run for so long, if more than that is left; and again if its forecast is far off. */
+const MEASURED_SECONDS = 2;
+const LONG_SECONDS = 20;
+const FAR_OFF = 1.5;
+const BETWEEN_NOTICES_SECONDS = 10;
+
+const now = (): number => performance.now() / 1000;
 
 /** Lets events in. A message port is the browser's way round the 4 ms clamp on timers. */
 function nextTurn(): Promise<void> {
@@ -52,43 +57,68 @@ export function describeDuration(seconds: number): string {
  */
 export class Task {
   private phase = "starting";
-  private phaseStart = performance.now();
-  private nextPause = this.phaseStart + PAUSE_EVERY_MS;
+  private mostCount = Number.POSITIVE_INFINITY;
+  /** Counts of this phase at times that double. Speed is measured from the earlier, so it follows a change. */
+  private marks: { time: number; count: number }[] = [];
+  private began = now();
+  private foretold?: { time: number; end: number };
+  private nextPause = performance.now() + PAUSE_EVERY_MS;
 
+  /** `quicker` says what would take less time than a phase. */
   constructor(
     private readonly options: Pick<TaskOptions, "onProgress"> = {},
     private readonly signals: readonly AbortSignal[] = [],
+    private readonly quicker: (phase: string) => string = () => "A smaller model would be quicker",
   ) {}
 
   get due(): boolean {
     return performance.now() >= this.nextPause;
   }
 
-  /** Starts a phase. One that is predicted to be long is announced first. */
-  begin(phase: string, predictedSeconds = 0): void {
+  /** Starts a phase. One that is only a try is given up at `mostCount`. */
+  begin(phase: string, mostCount = Number.POSITIVE_INFINITY): void {
     for (const signal of this.signals) signal.throwIfAborted();
-    this.phase = phase;
-    this.phaseStart = performance.now();
-    if (predictedSeconds > LONG_SECONDS) this.announce(`${phase} may take up to ${describeDuration(predictedSeconds)}`);
-    else this.options.onProgress?.({ phase, count: 0 });
+    [this.phase, this.mostCount, this.began, this.marks, this.foretold] = [phase, mostCount, now(), [], undefined];
+    this.options.onProgress?.({ phase, count: 0 });
   }
 
   announce(notice: string): void {
     this.options.onProgress?.({ phase: this.phase, count: 0, notice });
   }
 
-  /** Reports progress, lets events in, and throws if the work was aborted. */
+  /** Reports progress, lets events in, and throws if the work was aborted. The count must grow as the work does. */
   async pause(count = 0, total?: number): Promise<void> {
-    const { onProgress } = this.options;
+    const { phase } = this;
     if (total !== undefined && count > 0) {
-      const fraction = Math.min(1, count / total);
-      const secondsLeft = (((performance.now() - this.phaseStart) / 1000) * (1 - fraction)) / fraction;
-      onProgress?.({ phase: this.phase, count, fraction, secondsLeft });
+      const most = Math.max(count, Math.min(total, this.mostCount));
+      this.options.onProgress?.({ phase, count, fraction: count / most, secondsLeft: this.forecast(count, most) });
     } else {
-      onProgress?.({ phase: this.phase, count });
+      this.options.onProgress?.({ phase, count });
     }
     await nextTurn();
     for (const signal of this.signals) signal.throwIfAborted();
     this.nextPause = performance.now() + PAUSE_EVERY_MS;
+  }
+
+  /** The seconds left, at the speed of about the latter half of the phase. */
+  private forecast(count: number, total: number): number {
+    const { began, foretold } = this;
+    const time = now();
+    const [latest] = this.marks;
+    if (!latest || count < latest.count) this.marks = [{ time, count }];
+    else if (time - began >= 1.5 * (latest.time - began) && count > latest.count)
+      this.marks = [{ time, count }, latest];
+    const from = this.marks[1] ?? { time: began, count: 0 };
+    const left = ((total - count) * (time - from.time)) / (count - from.count);
+    const isNews = foretold
+      ? time - foretold.time >= BETWEEN_NOTICES_SECONDS &&
+        !(Math.abs(Math.log(left / (foretold.end - time))) < Math.log(FAR_OFF))
+      : time - began >= MEASURED_SECONDS;
+    if (isNews && left > LONG_SECONDS) {
+      const forecast = `${this.phase} may take up to ${describeDuration(left)} more, at its speed so far`;
+      this.announce(foretold ? forecast : `${forecast}. ${this.quicker(this.phase)}`);
+      this.foretold = { time, end: time + left };
+    }
+    return left;
   }
 }

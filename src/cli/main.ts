@@ -34,6 +34,7 @@ function modelCommand(name: string, description: string): Command {
   return program
     .command(name)
     .description(description)
+    .hook("preAction", () => terminal.keepReporting())
     .argument("<model>", "a model file")
     .option("--const <list>", "values for constants, as in N=16,T=10; for solve, also ranges, as in T=1:1:10", another)
     .option("--max-states <n>", "stop if the model has more states (default: 2e7)", number);

@@ -12,6 +12,8 @@ export const EXIT = { answered: 0, fault: 1, badInput: 2, missedTolerance: 3, SI
 const BAR_WIDTH = 24;
 /** Work shorter than this shows no bar, and a bar is redrawn no more often. */
 const REDRAW_MS = 150;
+/** Outside a terminal, progress is a line after this long with nothing said. */
+const SILENCE_MS = 3500;
 /** Characters of a long line shown on each side of the place. */
 const CONTEXT = 100;
 /** Under `npx` or `timeout`, one signal comes twice within this time: directly, and passed on. */
@@ -49,26 +51,46 @@ export class Terminal {
   private drawnAt = performance.now();
   private lastNotice = "";
 
-  readonly onProgress = ({ phase, count, fraction, secondsLeft, notice }: Progress): void => {
-    if (notice !== undefined) {
-      if (notice !== this.lastNotice) this.say(notice);
+  private latest: Progress = { phase: "starting", count: 0 };
+
+  readonly onProgress = (progress: Progress): void => {
+    const { notice } = progress;
+    if (notice === undefined) {
+      this.latest = progress;
+      if (performance.now() - this.drawnAt >= (process.stderr.isTTY ? REDRAW_MS : SILENCE_MS)) this.draw();
+    } else if (notice !== this.lastNotice) {
+      this.say(notice);
       this.lastNotice = notice;
-      return;
     }
-    if (performance.now() - this.drawnAt < REDRAW_MS || !process.stderr.isTTY) return;
-    let text = count > 0 ? `${phase}: ${showCount(count)}` : phase;
-    if (fraction !== undefined) {
-      const bar = "#".repeat(Math.round(BAR_WIDTH * fraction)).padEnd(BAR_WIDTH, "-");
-      text = `${phase} [${bar}] ${Math.floor(100 * fraction)}%, ${describeDuration(secondsLeft ?? 0)} left`;
-    }
-    process.stderr.write(`\r\x1b[K${text.slice(0, (process.stderr.columns || 80) - 1)}`);
-    [this.drawn, this.drawnAt] = [true, performance.now()];
   };
 
   /** For work that has a bar of its own. */
   readonly onNotice = (progress: Progress): void => {
     if (progress.notice !== undefined) this.onProgress(progress);
+    else if (this.latest.phase !== "sweep") this.latest = progress;
   };
+
+  /** From now on the latest progress is shown again after every silence, as when other processes do the work. */
+  keepReporting(): void {
+    setInterval(() => performance.now() - this.drawnAt >= SILENCE_MS && this.draw(), REDRAW_MS).unref();
+  }
+
+  /** As a bar in a terminal, and as a line of its own elsewhere. */
+  private draw(): void {
+    const { phase, count, fraction, secondsLeft = 0 } = this.latest;
+    const { isTTY, columns } = process.stderr;
+    const bar = isTTY ? ` [${"#".repeat(Math.round(BAR_WIDTH * (fraction ?? 0))).padEnd(BAR_WIDTH, "-")}]` : ":";
+    const done =
+      fraction === undefined
+        ? count > 0
+          ? `: ${showCount(count)}`
+          : ""
+        : `${bar} ${Math.floor(100 * fraction)}%, ${describeDuration(secondsLeft)} left`;
+    const text = `${phase}${done} (${describeDuration(Math.floor(performance.now() / 1000))} so far)`;
+    if (isTTY) process.stderr.write(`\r\x1b[K${printable(text).slice(0, (columns || 80) - 1)}`);
+    else this.say(text);
+    [this.drawn, this.drawnAt] = [isTTY, performance.now()];
+  }
 
   /** From now on the signal asks the work to stop, and a second one ends the process at once. */
   stopOn(name: "SIGINT" | "SIGTERM"): void {
@@ -88,7 +110,7 @@ export class Terminal {
 
   say(text: string): void {
     this.clear();
-    this.hasSaid = true;
+    [this.hasSaid, this.drawnAt] = [true, performance.now()];
     process.stderr.write(`${printable(text)}\n`);
   }
 

@@ -59,8 +59,9 @@ export interface System {
 export interface Factors {
   /** Factorizes some more rows, and gives the number done. Nothing else may be allocated until all are. */
   advance(): number;
-  /** Entries stored so far. */
+  /** Entries stored so far, and roughly the multiplications made. */
   readonly entries: number;
+  readonly multiplications: number;
   /** Replaces b by the solution of A·x = b. */
   solve(b: Vector): void;
   /** Replaces b by the solution of x·A = b. */

@@ -4,7 +4,7 @@ import { SojournError } from "../errors.js";
 import type { Backend } from "../kernels/backend.js";
 import type { Context } from "../methods/intervals/estimate.js";
 import { Task, type TaskOptions } from "../task.js";
-import { checkedSettings, type MethodOptions, withinMemory } from "./settings.js";
+import { checkedSettings, type MethodOptions, quickerThan, withinMemory } from "./settings.js";
 
 /** Waits for the calls ahead, or for the signal if that comes first. */
 function untilAborted(ahead: Promise<unknown>, signal?: AbortSignal): Promise<unknown> {
@@ -24,8 +24,8 @@ export class Engine {
 
   constructor(private backend: Backend | undefined) {}
 
-  task({ signal, onProgress }: TaskOptions): Task {
-    return new Task({ onProgress }, signal ? [signal, this.disposal.signal] : [this.disposal.signal]);
+  task({ signal, onProgress }: TaskOptions, quicker?: (phase: string) => string): Task {
+    return new Task({ onProgress }, signal ? [signal, this.disposal.signal] : [this.disposal.signal], quicker);
   }
 
   async run<Value>(options: TaskOptions & MethodOptions, work: (context: Context) => Promise<Value>): Promise<Value> {
@@ -33,7 +33,7 @@ export class Engine {
     const { signal } = options;
     const before = this.queue;
     const turn = untilAborted(before, signal).then(() => {
-      const task = this.task(options);
+      const task = this.task(options, (phase) => quickerThan(phase, settings));
       task.begin("solving");
       const backend = this.backend as Backend;
       return withinMemory(() => backend.scoped(() => work({ ...settings, backend, task })));

@@ -55,6 +55,15 @@ export function checkedSettings(options: MethodOptions): MethodOptions & Pick<Co
   };
 }
 
+/** What to tell a user who faces a long phase of a solve. */
+export function quickerThan(phase: string, { method, guarantee, discard }: MethodOptions): string {
+  if (phase === "simulation")
+    return `Fewer --samples would be quicker${method ? ", and so may leaving out --method" : ""}`;
+  if (method || discard !== undefined) return `Leaving out ${method ? "--method" : "--discard"} may be much quicker`;
+  if (guarantee === "bounded") return "An estimate may be much quicker: leave out --guarantee";
+  return `A looser --tolerance, ${guarantee ? "" : "--guarantee estimated "}or --method simulate may be quicker`;
+}
+
 /** Turns the engine's failure to allocate an array into an error that a user can act on. */
 export async function withinMemory<Value>(work: () => Promise<Value>): Promise<Value> {
   try {

@@ -12,6 +12,8 @@ export interface Inputs {
   /** Constants that have no input of their own, as --const takes them. */
   readonly more: string;
   readonly tolerance: string;
+  /** As --guarantee takes it. Links and drafts may lack it. */
+  readonly guarantee?: string;
 }
 
 export interface Draft extends Inputs {
@@ -41,10 +43,10 @@ export function inputsOf(file: string, text: string): Inputs & { about: string }
 }
 
 function checked(value: Partial<Record<keyof Inputs, unknown>>): Inputs {
-  const { file, text, queries, more, tolerance, constants } = value;
-  const parts = [file, text, queries, more, tolerance, ...Object.values(constants as object)];
+  const { file, text, queries, more, tolerance, guarantee, constants } = value;
+  const parts = [file, text, queries, more, tolerance, guarantee ?? "", ...Object.values(constants as object)];
   if (parts.some((each) => typeof each !== "string")) throw new Error("a part is missing");
-  return { file, text, queries, more, tolerance, constants } as Inputs;
+  return { file, text, queries, more, tolerance, constants, ...(guarantee ? { guarantee } : {}) } as Inputs;
 }
 
 /** Each draft has its own key, so that two tabs do not overwrite each other's. The latest comes first. */

@@ -11,7 +11,7 @@ import { cancel, clearResults, type Listener, say, solve } from "./solving.js";
 import type { Outline } from "./worker.js";
 
 const CHECK_AFTER_MS = 400;
-const TEXT_FIELDS = ["queries", "more", "tolerance"] as const;
+const TEXT_FIELDS = ["queries", "more", "tolerance", "guarantee"] as const;
 
 const checker = new Runner();
 const editor = new Editor(byId("editor"), (text) => edit({ text }));
@@ -87,7 +87,7 @@ function open(next: Draft, solves = true): void {
   editor.open(draft.file, draft.text);
   byId("file").textContent = draft.file;
   field("kind").value = kindOf(draft.file);
-  for (const id of TEXT_FIELDS) field(id).value = draft[id];
+  for (const id of TEXT_FIELDS) field(id).value = draft[id] ?? "";
   byId("link").hidden = true;
   byId("consent").hidden = !needsConsent();
   if (solves && draft.queries) start();

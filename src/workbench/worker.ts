@@ -13,6 +13,7 @@ import { type Answer, Experiment } from "../library/experiment.js";
 import { Points } from "../library/points.js";
 import { isProgram } from "../library/program/name.js";
 import { programTemplate } from "../library/program/template.js";
+import type { MethodOptions } from "../library/settings.js";
 import { checkedSettings } from "../library/settings.js";
 import { templateOf } from "../library/sources.js";
 import type { BuiltModel, Template } from "../models/generation/model.js";
@@ -113,7 +114,10 @@ async function perform({ inputs, backend }: WorkerRequest): Promise<void> {
   }
   const { engine, threads } = engines.get(backend) as { engine: Engine; threads: number };
   const settings = {
-    ...checkedSettings({ tolerance: Number(inputs.tolerance) }),
+    ...checkedSettings({
+      tolerance: Number(inputs.tolerance),
+      guarantee: (inputs.guarantee || undefined) as MethodOptions["guarantee"],
+    }),
     maxStates: MOST_STATES,
     onProgress: (progress: Progress) => tell({ progress }),
   };

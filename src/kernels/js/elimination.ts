@@ -9,6 +9,7 @@ const QUOTA = 4_000_000;
 
 export class JsFactors implements Factors {
   entries = 0;
+  multiplications = 0;
   private done = 0;
   private columns = new Int32Array(1024);
   private values = new Float64Array(1024);
@@ -45,6 +46,7 @@ export class JsFactors implements Factors {
       this.values = withRoom(this.values, room);
       spent += this.eliminateRow(this.done) + 40;
     }
+    this.multiplications += QUOTA;
     return this.done;
   }
 

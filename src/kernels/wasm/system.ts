@@ -50,6 +50,7 @@ class WasmFactors implements Factors {
   /** The most bytes that one row can take. */
   private readonly rowRoom: number;
   private end: number;
+  multiplications = 0;
   private done = 0;
 
   constructor(
@@ -91,6 +92,7 @@ class WasmFactors implements Factors {
     arena.extendTo(limit + this.rowRoom);
     this.done = machine.kernels.eliminate(arena.write(FACTORS, this.record, { nextRow: this.done, limit }));
     this.end = arena.words(this.bounds + 8 * this.done, 1)[0];
+    if (this.end < limit) this.multiplications += QUOTA / ENTRY_BYTES;
     arena.extendTo(this.end);
     return this.done;
   }

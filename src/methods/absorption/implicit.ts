@@ -10,7 +10,6 @@ import { type Product, type Vector, vectorFrom } from "../../kernels/backend.js"
 import { asProbability } from "../intervals/derived.js";
 import { allowedWidth, type Context, type Estimate, estimateOf, sumRounding, width } from "../intervals/estimate.js";
 import { BY_ELIMINATION, Elimination } from "../linear/direct.js";
-import { stepSeconds } from "../planner/costs.js";
 import { ForwardIteration, uniformizationRate } from "../transient/iteration.js";
 import { type PassPlan, runPass } from "../transient/pass.js";
 import { Series } from "../transient/series.js";
@@ -53,7 +52,7 @@ async function reducedSteps(
     return Float64Array.of(backend.dot(y, probe));
   };
   passThrough(start);
-  task.begin("uniformization", rate * horizon * stepSeconds(2 * chain.rowStart[chain.size] + 4 * elimination.entries));
+  task.begin("uniformization");
   const stepError = elimination.rounding + 3 * sumRounding(Math.max(longestRow(moves), longestRow(chain)));
   return new ForwardIteration(backend, { rate, operator, stepError }, start.view().slice(), [weights], step);
 }

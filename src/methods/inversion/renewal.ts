@@ -1,10 +1,12 @@
 // A Markov renewal process: jumps with given probabilities, each after a time with its own law.
+import { remembered } from "../../caching.js";
 import { membersOf, type StateSet, sequence, setWhere, supportOf } from "../../chain/arrays.js";
 import { components, groupByComponent } from "../../chain/components.js";
 import { accumulate, type Matrix } from "../../chain/matrix.js";
 import { reachableFrom } from "../../chain/reachability.js";
 import { placesOf } from "../../chain/subchain.js";
-import type { Measure } from "../../models/laws/law.js";
+import type { Complex } from "../../models/laws/complex.js";
+import type { Measure, Transform } from "../../models/laws/law.js";
 
 export interface Renewal {
   /** The chain's state of each row. */
@@ -113,4 +115,10 @@ export function latestJump({ jumps, clocks, initial }: Renewal): number {
 /** A reward that is a value in each row, and that no jump adds to. */
 export function stateReward({ jumps }: Renewal, staying: Float64Array): RenewalReward {
   return { staying, amounts: jumps.table.map(() => 0) };
+}
+
+/** The transform of each jump's clock. A clock that several share is evaluated once. */
+export function transformsOf({ clocks }: Renewal, s: Complex): Transform[] {
+  const known = new Map<Measure, Transform>();
+  return clocks.map((clock) => remembered(known, clock, () => clock.transform(s)));
 }

@@ -1,10 +1,10 @@
 // A renewal reward at a time, through its transform (Ciardo et al., equation 6). Jumps and kinks near the time are
 // taken out of the transform and added back exactly. The error is estimated, not proved.
 
-import { once, remembered } from "../../caching.js";
+import { once } from "../../caching.js";
 import { sumOf } from "../../chain/arrays.js";
 import { complex, exp, over, plus, scale, times } from "../../models/laws/complex.js";
-import type { Corner, Measure, Transform } from "../../models/laws/law.js";
+import type { Corner } from "../../models/laws/law.js";
 import { TABLE_ERROR } from "../../models/laws/table.js";
 import { notNegative } from "../intervals/derived.js";
 import { type Context, type Estimate, estimateOf, UNIT, widened } from "../intervals/estimate.js";
@@ -12,6 +12,7 @@ import { CORNER_WORK, MOST_SERIES_TERMS, MOST_SERIES_WORK } from "../planner/cos
 import { SAME_TIME } from "./corners.js";
 import { saddlePoint, type Transformed } from "./fourier.js";
 import type { Renewal, RenewalReward } from "./renewal.js";
+import { transformsOf } from "./renewal.js";
 import { RenewalSystem } from "./renewal-system.js";
 
 export interface Shape {
@@ -81,9 +82,8 @@ export class TransformDomain {
   private transformOn(system: RenewalSystem): Transformed {
     const { staying, amounts } = this.renewalReward;
     return (s) => {
-      const known = new Map<Measure, Transform>();
-      const each = this.renewal.clocks.map((clock) => remembered(known, clock, () => clock.transform(s)));
-      system.spent += sumOf(Array.from(known.values(), ({ nodes }) => nodes ?? 0));
+      const each = transformsOf(this.renewal, s);
+      system.spent += sumOf(Array.from(new Set(each), ({ nodes }) => nodes ?? 0));
       const x = system.solve(
         (k) => each[k],
         (i) =>

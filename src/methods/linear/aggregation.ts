@@ -1,12 +1,14 @@
-// A coarse correction for chains that are nearly decomposable: blocks that mix quickly and exchange mass rarely. Sweeps
-// settle each block but hardly move one against another. A small chain with one state for each block does that.
-import { vectorOf } from "../../chain/arrays.js";
+// A preconditioner for chains that are nearly decomposable: blocks that mix quickly and exchange mass rarely (Courtois,
+// 1977; Koury, McAllister and Stewart, 1984). Each block is settled by itself, by its exact factors where those are
+// affordable. That hardly moves one block against another, so a small chain with one state for each block does.
+
+import { sumOf, vectorOf, weightedSum } from "../../chain/arrays.js";
 import { ChainBuilder } from "../../chain/builder.js";
 import { exitRates } from "../../chain/chain.js";
 import { components, groupByComponent } from "../../chain/components.js";
 import type { Subchain } from "../../chain/subchain.js";
 import type { Context } from "../intervals/estimate.js";
-import { Elimination } from "./direct.js";
+import { Elimination, findOrder } from "./direct.js";
 
 /** A transition is weak if it is below this share of its row's greatest. Smaller shares give fewer blocks. */
 const WEAK_SHARES = [1e-2, 1e-4, 1e-6];
@@ -74,40 +76,100 @@ function coarsen(
   return { states: new Int32Array(count), rates, leak, exits: vectorOf(count, (c) => leak[c] + inner[c]) };
 }
 
-/** Adds to x the correction, constant on each block, that the residual calls for. */
-export type CoarseCorrection = (residual: Float64Array, x: Float64Array) => void;
-
-/**
- * Gives undefined where the part has no such blocks. `occupancy` estimates where the probability is within each block.
- * A closed class needs a `regularization`: the share of its rate by which each block is made to leak.
- */
-export async function coarseCorrection(
-  part: Subchain,
-  occupancy: () => Promise<Float64Array>,
-  regularization: number,
-  context: Context,
-): Promise<CoarseCorrection | undefined> {
-  let visits: Float64Array | undefined;
-  for (const share of WEAK_SHARES) {
-    const { count, of } = findBlocks(part, share);
-    if (count < (regularization > 0 ? 2 : 1)) return undefined;
-    visits ??= (await occupancy()).map((value) => Math.max(value, 1e-100));
-    const totals = new Float64Array(count);
-    for (let i = 0; i < of.length; i++) if (of[i] !== OUTSIDE) totals[of[i]] += visits[i];
-    const weights = visits.map((value, i) => (of[i] === OUTSIDE ? 0 : value / totals[of[i]]));
-    const coarse = coarsen(part, count, of, weights, regularization);
-    if (count === 1 && coarse.leak[0] > RARE * weights.reduce((sum, weight, i) => sum + weight * part.exits[i], 0))
-      return undefined;
-    const elimination = await Elimination.within(coarse, "cheap", context);
-    if (!elimination) continue;
-    return (residual, x) => {
-      totals.fill(0);
-      for (let i = 0; i < x.length; i++) if (of[i] !== OUTSIDE) totals[of[i]] += weights[i] * residual[i];
-      const shifts = elimination.solve(totals);
-      // On a closed class a common shift means nothing, and it is huge.
-      const common = regularization > 0 ? shifts[0] : 0;
-      for (let i = 0; i < x.length; i++) if (of[i] !== OUTSIDE) x[i] += shifts[of[i]] - common;
-    };
+/** The part with the transitions between blocks turned into leak. */
+function withinBlocks({ states, rates, leak, exits }: Subchain, of: Int32Array): Subchain {
+  const { size, rowStart, columns, codes, table } = rates;
+  const [builder, leaving] = [new ChainBuilder(), leak.slice()];
+  for (let i = 0; i < size; i++) {
+    for (let k = rowStart[i]; k < rowStart[i + 1]; k++) {
+      if (of[columns[k]] === of[i]) builder.add(i, columns[k], table[codes[k]]);
+      else leaving[i] += table[codes[k]];
+    }
   }
-  return undefined;
+  return { states, rates: builder.finish(size), leak: leaving, exits };
+}
+
+/** Each state's share of its block. */
+function sharesOf(visits: Float64Array, count: number, of: Int32Array): Float64Array {
+  const totals = new Float64Array(count);
+  for (let i = 0; i < of.length; i++) if (of[i] !== OUTSIDE) totals[of[i]] += Math.max(visits[i], 1e-100);
+  return visits.map((value, i) => (of[i] === OUTSIDE ? 0 : Math.max(value, 1e-100) / totals[of[i]]));
+}
+
+/** It lives in the caller's scope. */
+export class Aggregation {
+  /** The long-run probabilities that the blocks' chain gives, for a closed class. */
+  private readonly stationary?: Float64Array;
+
+  private constructor(
+    private readonly of: Int32Array,
+    private readonly weights: Float64Array,
+    private readonly coarse: Elimination,
+    private readonly totals: Float64Array,
+    /** The exact factors of all blocks. */
+    readonly blocks: Elimination | undefined,
+    isClosed: boolean,
+  ) {
+    if (!isClosed) return;
+    const times = coarse.solve(totals.fill(1), true);
+    const total = sumOf(times);
+    this.stationary = weights.map((weight, i) => (weight * (times[of[i]] ?? 0)) / total);
+  }
+
+  /**
+   * Gives undefined where the part has no such blocks. `occupancy` estimates where the probability is within each block.
+   * A closed class needs a `regularization`: the share of its rate by which each block is made to leak.
+   */
+  static async of(
+    part: Subchain,
+    occupancy: () => Promise<Float64Array>,
+    regularization: number,
+    context: Context,
+  ): Promise<Aggregation | undefined> {
+    let rough: Float64Array | undefined;
+    for (const share of WEAK_SHARES) {
+      const { count, of } = findBlocks(part, share);
+      if (count < (regularization > 0 ? 2 : 1)) return undefined;
+      rough ??= await occupancy();
+      let weights = sharesOf(rough, count, of);
+      let coarse = coarsen(part, count, of, weights, regularization);
+      if (count === 1 && coarse.leak[0] > RARE * weightedSum(weights, part.exits)) return undefined;
+      const plan = await findOrder(coarse, "cheap", context);
+      if (!plan) continue;
+      const blocks = count > 1 ? await Elimination.within(withinBlocks(part, of), "blocks", context) : undefined;
+      if (blocks && blocks.underflow < 1) {
+        for (let pass = 0; pass < 2; pass++) weights = sharesOf(blocks.solve(weights, true), count, of);
+        coarse = coarsen(part, count, of, weights, regularization);
+      }
+      const factors = await Elimination.of(coarse, plan, context);
+      return new Aggregation(
+        of,
+        weights,
+        factors,
+        new Float64Array(count),
+        blocks && blocks.underflow < 1 ? blocks : undefined,
+        regularization > 0,
+      );
+    }
+    return undefined;
+  }
+
+  /** Takes from a residual of A·x = b its long-run mean, which no x can change. */
+  centre(residual: Float64Array): void {
+    const mean = this.stationary ? weightedSum(this.stationary, residual) : 0;
+    for (let i = 0; i < residual.length && mean !== 0; i++) residual[i] -= mean;
+  }
+
+  /** Adds to x the correction that a residual calls for: constant on each block, or for x·A = b in the shape of its weights. */
+  correct(residual: Float64Array, x: Float64Array, transposed: boolean): void {
+    const { of, weights, totals } = this;
+    totals.fill(0);
+    for (let i = 0; i < x.length; i++)
+      if (of[i] !== OUTSIDE) totals[of[i]] += (transposed ? 1 : weights[i]) * residual[i];
+    const shifts = this.coarse.solve(totals, transposed);
+    // On a closed class a common shift means nothing, and it may be huge.
+    const common = this.stationary && !transposed ? shifts[0] : 0;
+    for (let i = 0; i < x.length; i++)
+      if (of[i] !== OUTSIDE) x[i] += (transposed ? weights[i] : 1) * (shifts[of[i]] - common);
+  }
 }

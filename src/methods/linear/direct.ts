@@ -5,7 +5,13 @@ import { gather, largestMagnitude } from "../../chain/arrays.js";
 import { restrict, type Subchain } from "../../chain/subchain.js";
 import type { Factors, System, Vector } from "../../kernels/backend.js";
 import { type Context, type Origin, UNIT } from "../intervals/estimate.js";
-import { cheapElimination, eliminationSeconds, MOST_ELIMINATION, MOST_ORDERED_STATES } from "../planner/costs.js";
+import {
+  blockElimination,
+  cheapElimination,
+  MOST_BLOCK_STATES,
+  MOST_ELIMINATION,
+  MOST_ORDERED_STATES,
+} from "../planner/costs.js";
 import { type EliminationOrder, eliminationOrder } from "./ordering.js";
 
 export const BY_ELIMINATION: Origin = { guarantee: "bounded", method: "lu", iterations: 0 };
@@ -13,8 +19,8 @@ export const BY_ELIMINATION: Origin = { guarantee: "bounded", method: "lu", iter
 const UNDERFLOW = 1e-280;
 export const MOST_JUMPS = 1e120;
 
-/** How hard to try: "cheap" only where it beats iteration, "any" as far as memory and patience go. */
-export type Effort = "cheap" | "any";
+/** How hard to try: "cheap" only where it beats iteration, "blocks" where iteration has stalled, "any" as far as memory and patience go. */
+export type Effort = "cheap" | "blocks" | "any";
 
 export function findOrder(
   { rates }: Subchain,
@@ -23,21 +29,22 @@ export function findOrder(
 ): Promise<EliminationOrder | undefined> {
   const entries = rates.rowStart[rates.size];
   if (effort === "cheap") return eliminationOrder(rates, cheapElimination(entries), MOST_ORDERED_STATES, task);
+  if (effort === "blocks") return eliminationOrder(rates, blockElimination(entries), MOST_BLOCK_STATES, task);
   return eliminationOrder(rates, MOST_ELIMINATION, Number.POSITIVE_INFINITY, task);
 }
 
-/** Runs a factorization to its end, or gives undefined once it has more than `mostEntries`. */
+/** Runs a factorization to its end, or gives undefined once it has more than `mostEntries`. `work` bounds its multiplications. */
 export async function factorize(
   system: System,
   blockStart: Int32Array,
   drop: number,
   { task }: Context,
-  mostEntries = Number.POSITIVE_INFINITY,
+  { mostEntries = Number.POSITIVE_INFINITY, work }: { mostEntries?: number; work?: number },
 ): Promise<Factors | undefined> {
   const factors = system.factorize(blockStart, Math.max(drop, UNDERFLOW));
   for (let done = 0; done < blockStart.length; done = factors.advance()) {
     if (factors.entries > mostEntries) return undefined;
-    if (task.due) await task.pause(done, blockStart.length);
+    if (task.due) await (work ? task.pause(factors.multiplications, work) : task.pause(done, blockStart.length));
   }
   return factors;
 }
@@ -65,9 +72,9 @@ export class Elimination {
   static async of({ rates, leak, exits }: Subchain, plan: EliminationOrder, context: Context): Promise<Elimination> {
     const { backend, task } = context;
     const { order, blockStart } = plan;
-    task.begin("elimination", eliminationSeconds(plan.work));
+    task.begin("elimination");
     const system = backend.system(restrict(rates, order).rates, gather(leak, order));
-    const factors = (await factorize(system, blockStart, 0, context)) as Factors;
+    const factors = (await factorize(system, blockStart, 0, context, plan)) as Factors;
     const rounding = 8 * UNIT * (longestDependency(rates, plan) + 8);
     return new Elimination(factors, order, backend.vector(order.length), rounding, exits);
   }

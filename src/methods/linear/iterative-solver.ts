@@ -7,7 +7,7 @@ import type { Subchain } from "../../chain/subchain.js";
 import type { System, Vector } from "../../kernels/backend.js";
 import { isOneOf } from "../../language/text/suggest.js";
 import type { Context } from "../intervals/estimate.js";
-import { coarseCorrection } from "./aggregation.js";
+import { Aggregation } from "./aggregation.js";
 import { BICGSTAB_VECTORS, bicgstab, type Equations } from "./bicgstab.js";
 import { type Effort, factorize } from "./direct.js";
 import { DAMPING, relax } from "./relaxation.js";
@@ -163,7 +163,7 @@ export class IterativeSolver {
       const leak = options.closed ? part.exits.map((exit) => exit * REGULARIZATION) : part.leak;
       const most = Math.min(drop[1] * matrix.rowStart[matrix.size] + 2e6, 1.2e8);
       const system = backend.system(part.rates, leak);
-      const factors = await factorize(system, new Int32Array(matrix.size), drop[0], context, most);
+      const factors = await factorize(system, new Int32Array(matrix.size), drop[0], context, { mostEntries: most });
       if (!factors) return false;
       this.precondition = (x, b) => {
         backend.combine(x, 1, b, 0, b);
@@ -179,25 +179,31 @@ export class IterativeSolver {
     return this.precondition !== undefined;
   }
 
-  /** A sweep, a coarse correction, and another sweep. */
+  /** The blocks are settled, moved against each other, and settled again. */
   private async twoLevel(sweeper: System): Promise<Equations["precondition"] | undefined> {
-    const { part, options, context } = this;
-    const { backend } = context;
-    if (options.transposed) return undefined;
+    const { part, context } = this;
+    const [{ backend }, { closed, transposed }] = [context, this.options];
     const occupancy = () => backend.scoped(() => this.roughOccupancy());
-    const correct = await coarseCorrection(part, occupancy, options.closed ? REGULARIZATION : 0, context);
-    if (!correct) return undefined;
+    const aggregation = await Aggregation.of(part, occupancy, closed ? REGULARIZATION : 0, context);
+    if (!aggregation) return undefined;
     const [residual, more] = [backend.vector(part.rates.size), backend.vector(part.rates.size)];
+    const { blocks } = aggregation;
+    const settle = (x: Vector) => {
+      if (!transposed) aggregation.centre(residual.view());
+      if (blocks) blocks.solve(residual.view(), transposed, x.view());
+      else sweeper.sweep(x, residual, 1);
+    };
     return (x, b) => {
       const update = () => {
         this.multiply(x, residual);
         backend.combine(residual, 1, b, -1, residual);
       };
-      sweeper.sweep(x, b, 1);
+      backend.combine(residual, 1, b, 0, b);
+      settle(x);
       update();
-      correct(residual.view(), x.view());
+      aggregation.correct(residual.view(), x.view(), transposed);
       update();
-      sweeper.sweep(more, residual, 1);
+      settle(more);
       backend.combine(x, 1, x, 1, more);
     };
   }

@@ -9,7 +9,6 @@ import { BY_GRAPH, type Context, type Origin, sumRounding, UNIT } from "../inter
 import {
   denseOrder,
   MOST_STEPS,
-  passSeconds,
   prefersSquaredMoments,
   squaredMomentSeconds,
   steppedMomentSeconds,
@@ -198,7 +197,7 @@ async function steppedMoments(pass: MomentPass, times: readonly number[], contex
   const [{ accumulation, part, order }, { backend, task, tolerance }] = [pass, context];
   const [size, horizon] = [part.states.length, extent(times)[1]];
   const rate = rateFor(part, horizon);
-  task.begin("moments", passSeconds(part, rate, horizon) * (order + 1));
+  task.begin("moments");
   const layers = new Layers(pass, new Recurrence(accumulation, part, order, rate, horizon, backend), backend);
   const vectors = times.map(() => (pass.starts ? undefined : backend.vector(size, order + 1)));
   const results: RawMoments[] = [];
@@ -232,7 +231,7 @@ async function squaredMoments(pass: MomentPass, time: number, { backend, task }:
   const width = denseOrder(size);
   const rate = rateFor(part, time);
   const squarings = Math.max(0, Math.ceil(Math.log2(rate * time)));
-  task.begin("squaring", squaredMomentSeconds(size, rate * time, order));
+  task.begin("squaring");
   const recurrence = new Recurrence(accumulation, part, order, rate, time, backend);
   const short = { rate, step: time / 2 ** squarings, terms: shortStep(rate, 2 * time).terms + 2 * order };
   let powers = await shortStepMatrices(part, short, "forward", backend, order + 1, recurrence.terms(size + 1));

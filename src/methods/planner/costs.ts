@@ -218,10 +218,12 @@ export function isJointTableAffordable(lengths: readonly number[], nodeSeconds: 
 
 // Linear systems. From the long-run rows of `processes`, and the reductions in `methods`.
 
-export const eliminationSeconds = (multiplications: number): number => 1.5e-9 * multiplications;
 /** Elimination goes before iteration up to this many multiplications, and after it up to that many: some minutes. */
 export const cheapElimination = (entries: number): number => 2e8 + 150 * entries;
 export const MOST_ELIMINATION = 3e11;
+/** The blocks of a weakly coupled chain are eliminated within this many multiplications, and this many states each. */
+export const blockElimination = (entries: number): number => 2e9 + 2000 * entries;
+export const MOST_BLOCK_STATES = 200_000;
 /** For a larger component, the search for an order costs more than iterating. */
 export const MOST_ORDERED_STATES = 20_000;
 /** The reduced matrix may have this many entries before the factors of the vanishing states are kept in its place. */

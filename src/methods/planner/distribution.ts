@@ -91,7 +91,7 @@ export async function exactDistribution(
   )) {
     if (!method && (bytes > MOST_BYTES || (seconds > budget && !(mayEndEarly && budget >= MOST_SECONDS)))) continue;
     const limit = method ? Number.POSITIVE_INFINITY : seconds <= budget ? 2 * budget : TRIAL_SECONDS;
-    context.task.begin(name, Math.min(seconds, limit));
+    context.task.begin(name);
     const found = await run(limit);
     if (found)
       return { bounds: found.bounds, origin: { guarantee, method: name, iterations: found.iterations }, seconds };

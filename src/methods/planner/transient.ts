@@ -18,6 +18,7 @@ import { projectedMeasures, projectedVector } from "../projection/measures.js";
 import { uniformizationRate } from "../transient/iteration.js";
 import { liveExtent, liveStates, type Measure, type Process, type StartedProcess } from "../transient/problem.js";
 import { pruned } from "../transient/pruning.js";
+import type { Region } from "../transient/region.js";
 import { square, squaredMeasures } from "../transient/squaring.js";
 import { backwardMeasures, forwardMeasures } from "../transient/uniformization.js";
 import { type Movement, uniformizedVector } from "../transient/vectors.js";
@@ -26,6 +27,7 @@ import {
   MOST_DENSE_STATES,
   MOST_VECTORS,
   PROJECTED_SPAN,
+  passSeconds,
   projectionSeconds,
   STIFF_STEPS,
   squaringSeconds,
@@ -156,7 +158,23 @@ async function bothWays(
   mostSeconds: number,
   context: Context,
 ) {
-  const forward = await forwardMeasures(process, measures, times, { work: entries * steps, mostSeconds }, context);
+  let most = mostSeconds;
+  // A try is measured against a projection on the same states in play, which may be far cheaper than one on them all.
+  const mostOn = ({ part, whole }: Region) => {
+    const isTry = Number.isFinite(mostSeconds) && steps > STIFF_STEPS && !whole;
+    const projected = projectionSeconds(part.rates.rowStart[part.rates.size] + part.rates.size);
+    const isDearer = passSeconds(part, extent(part.exits)[1], extent(times)[1]) > projected;
+    most = isTry && isDearer ? Math.min(mostSeconds, projected / 4) : mostSeconds;
+    return most;
+  };
+  const forward = await forwardMeasures(
+    process,
+    measures,
+    times,
+    { work: entries * steps, mostSeconds: mostOn },
+    context,
+  );
+  if (!forward && most < mostSeconds) return undefined;
   if (
     forward &&
     (allAccurate(forward, context) || (states <= MOST_DENSE_STATES && context.method !== "uniformization"))

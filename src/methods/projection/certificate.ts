@@ -8,10 +8,12 @@
 //   - what is below ε times the forward envelope w adds at most ε·w·f, but for their growth.
 
 import { extent } from "../../chain/arrays.js";
-import { longestRow, transpose } from "../../chain/matrix.js";
+import type { Matrix } from "../../chain/matrix.js";
+import { longestRow } from "../../chain/matrix.js";
 import type { Subchain } from "../../chain/subchain.js";
 import { type Context, sumRounding, UNIT } from "../intervals/estimate.js";
 import type { Basis } from "./basis.js";
+import { envelopeDecline } from "./envelope.js";
 import type { Piece } from "./trajectory.js";
 
 /** What the errors are weighed by. */
@@ -19,6 +21,7 @@ export interface Weights {
   /** The greatest f, and a bound on the integral of g from each state. */
   readonly greatest: number;
   readonly integral: Float64Array;
+  readonly horizon: number;
   /** ε·w, and what it adds to the error. */
   readonly allowance: Float64Array;
   readonly allowed: number;
@@ -39,9 +42,10 @@ export class ErrorSum {
   }
 
   /** Takes bounds on the integral of |r| over a piece, and gives what they add to both errors. A jump has no length. */
-  add(masses: Float64Array, length: number): { instant: number; cumulative: number } {
+  add(masses: Float64Array, start: number, length: number): { instant: number; cumulative: number } {
     const { left, paid } = this;
-    const { greatest, integral } = this.weights;
+    const { greatest, integral, horizon } = this.weights;
+    const late = envelopeDecline(start / horizon);
     let [instant, cumulative] = [0, 0];
     for (let i = 0; i < masses.length; i++) {
       const mass = Math.abs(masses[i]);
@@ -51,10 +55,10 @@ export class ErrorSum {
       left[i] -= spared;
       if (greatest * length <= integral[i]) instant += owed * greatest;
       else {
-        instant += (owed / length) * integral[i];
+        instant += (owed / length) * integral[i] * late;
         paid[i] += owed / length;
       }
-      cumulative += mass * integral[i];
+      cumulative += mass * integral[i] * late;
     }
     this.instant += instant;
     this.cumulative += cumulative;
@@ -73,7 +77,8 @@ export function certify(
 ): Promise<{ errors: ErrorSum; rounding: ErrorSum }> {
   const size = initial.length;
   const multiply = basis.products[0].forward;
-  const stepError = sumRounding(longestRow(part.rates) + 1) + sumRounding(longestRow(transpose(part.rates)) + 1);
+  // The exit rates are rounded sums, and so is each entry of a product.
+  const [exitError, productError] = [sumRounding(longestRow(part.rates)), sumRounding(longestColumn(part.rates) + 2)];
   return backend.scoped(async () => {
     const [errors, rounding] = [new ErrorSum(weights), new ErrorSum(weights)];
     const series = backend.vector(size, extent(pieces.map(({ coefficients }) => coefficients.length))[1]);
@@ -82,7 +87,7 @@ export function certify(
     );
     end.view().set(initial);
     task.begin("certifying");
-    for (const [p, { length, coefficients }] of pieces.entries()) {
+    for (const [p, { start, length, coefficients }] of pieces.entries()) {
       basis.expand(series.layer(0, coefficients.length), coefficients);
       backend.combine(jump, -1, end, 0, end);
       for (const vector of [residual, sizes, moving, end, ...slopes]) vector.view().fill(0);
@@ -102,19 +107,29 @@ export function certify(
       multiply(sizes, image);
       const [own, flow, change] = [sizes.view(), image.view(), moving.view()];
       const noise = own.map(
-        (value, i) => stepError * length * (flow[i] + 2 * part.exits[i] * value) + 32 * UNIT * change[i],
+        (value, i) =>
+          length * (productError * flow[i] + (2 * productError + exitError) * part.exits[i] * value) +
+          32 * UNIT * change[i],
       );
       errors.add(
         jump.view().map((value, i) => Math.abs(value) + 8 * UNIT * own[i]),
+        start,
         0,
       );
       errors.add(
         residual.view().map((value, i) => value + noise[i]),
+        start,
         length,
       );
-      rounding.add(noise, length);
+      rounding.add(noise, start, length);
       if (task.due) await task.pause(p + 1, pieces.length);
     }
     return { errors, rounding };
   });
+}
+
+function longestColumn({ size, rowStart, columns }: Matrix): number {
+  const counts = new Int32Array(size);
+  for (let k = 0; k < rowStart[size]; k++) counts[columns[k]]++;
+  return counts.reduce((a, b) => Math.max(a, b));
 }

@@ -17,6 +17,9 @@ const MOST_ROUNDS = 12;
 /** e^(κt), and the rounding of what it multiplies. */
 export const ENVELOPE_GROWTH = Math.exp(1 + SLACK) * 1.001;
 
+/** By what that shrinks for the time that is left after a share of the horizon. */
+export const envelopeDecline = (share: number): number => Math.exp(-share);
+
 export interface Envelope {
   readonly values: Float64Array;
   /** Whether the inequality was seen to hold in every state. If not, the values are only near the solution. */

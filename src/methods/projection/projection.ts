@@ -21,6 +21,7 @@ import {
   type Estimate,
   FLOOR,
   type Guarantee,
+  isAccurate,
   sumRounding,
   UNIT,
   type VectorEstimate,
@@ -45,6 +46,9 @@ const BACKGROUND = 1e-3;
 /** Rounds without the residual being halved, after which the basis stops growing. */
 const MOST_IDLE_ROUNDS = 4;
 
+/** The proof is tried once its forecast is within this share of the tolerance, and at most so often. */
+const AIM = 0.5;
+const MOST_PROOFS = 4;
 /** The share of the tolerance that is not kept for what escapes from the region. */
 export const LEFT_BY_REGION = 0.75;
 /** A front is taken to have passed by this multiple of the time at which it costs most. */
@@ -133,6 +137,7 @@ export class Projection {
       integral: multiplied(importance.values, ENVELOPE_GROWTH),
       allowance: multiplied(occupancy.values, share),
       allowed,
+      horizon,
     };
     const basis = new Basis([generatorOf(part)], part.leak, occupancy.values, importance.values, context.backend);
     basis.add(initial);
@@ -259,7 +264,7 @@ export class Projection {
     const isInstant = this.parts.some(({ cumulative }) => !cumulative);
     const samples = sampled.map((piece, s) => {
       const length = (sampled[s + 1]?.start ?? this.horizon) - piece.start;
-      const { instant, cumulative } = errors.add(this.residualAt(piece, matrix, length), length);
+      const { instant, cumulative } = errors.add(this.residualAt(piece, matrix, length), piece.start, length);
       return { piece, cost: Math.max(isInstant ? instant : 0, cumulative / this.horizon) };
     });
     return { errors, samples: samples.sort((a, b) => b.cost - a.cost) };
@@ -311,7 +316,7 @@ export class Projection {
     const { basis, region, context } = this;
     const history: Values[] = [];
     let proved: Estimate[][] | undefined;
-    for (let [aim, least, idle] = [0.5, Number.POSITIVE_INFINITY, 0]; ; ) {
+    for (let [least, idle, failures, worthProving] = [Number.POSITIVE_INFINITY, 0, 0, Number.POSITIVE_INFINITY]; ; ) {
       context.task.begin("projection");
       const [matrix, size] = [basis.matrices(), basis.size];
       const pieces = await trajectoryOf(matrix, basis.coordinatesOf(region.initial), this.horizon, context);
@@ -326,17 +331,18 @@ export class Projection {
       const isSettled = isSmall && this.excessOf(values, this.estimated(history, basis.isComplete, 0)) <= 1;
       const isSpent =
         basis.isFull || (idle >= MOST_IDLE_ROUNDS && isSmall) || (isSettled && !isProofWorthMore(size, context));
-      if (this.isProvable && (excess <= aim || (isSpent && excess < 2))) {
+      if (this.isProvable && ((excess <= AIM && residual <= worthProving) || (isSpent && excess < 2))) {
         const { errors, rounding } = await certify(region.part, region.initial, basis, pieces, this.weights, context);
         [this.proof, proved] = [errors, this.bounded(values, errors)];
-        if (this.excessOf(values, this.bounded(values, errors, 0)) <= 1) return proved;
-        this.isProvable = this.excessOf(values, this.bounded(values, rounding, 0)) < 0.8 && aim > 0.01;
-        aim = Math.min(aim, excess) / 4;
+        const miss = this.excessOf(values, this.bounded(values, errors, 0));
+        if (miss <= 1 || proved.flat().every((each) => isAccurate(each, context.tolerance))) return proved;
+        this.isProvable = this.excessOf(values, this.bounded(values, rounding, 0)) < 1.1 && ++failures < MOST_PROOFS;
+        worthProving = residual / 1.5;
       }
       if (isSettled && !this.isProvable) return this.estimated(history, basis.isComplete);
       const headStart = mayRestart ? this.headStartFor(samples, excess) : undefined;
       if (headStart) return headStart;
-      if (!isSpent) await this.grow(samples, matrix, Math.max(1, excess / aim));
+      if (!isSpent) await this.grow(samples, matrix, Math.max(1, excess / AIM, residual / worthProving));
       // A basis that its residuals add nothing to is invariant, and as good as complete.
       if (basis.size === size) return isSmall ? this.estimated(history, basis.isComplete || !isSpent) : proved;
     }

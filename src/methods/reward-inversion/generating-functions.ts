@@ -6,6 +6,7 @@ import type { StateSet } from "../../chain/arrays.js";
 import { extent, supportOf } from "../../chain/arrays.js";
 import { canReach } from "../../chain/reachability.js";
 import type { Measure } from "../../models/laws/law.js";
+import { isSameLevel } from "../../models/laws/law.js";
 import { capped } from "../../models/laws/race.js";
 import type { Context, Estimate } from "../intervals/estimate.js";
 import { stateReward } from "../inversion/renewal.js";
@@ -44,13 +45,16 @@ export interface GeneratingFunction {
 }
 
 /**
- * Where no reward is negative, an amount above every level passes them all, whatever its size. So heavy tails can be cut
+ * Where all rewards have one sign, an amount beyond every level passes them all, whatever its size. So heavy tails can be cut
  * there. It is no round number, lest it meet an atom, and it moves in steps, so that nearby levels share it.
  */
 function capFor({ paths: { rates, amounts }, base }: Earnings, levels: readonly number[]): number {
-  const isMonotone =
-    extent(rates)[0] >= base && amounts.every((amount) => (typeof amount === "number" ? amount : amount.least) >= 0);
-  const highest = extent(levels)[1];
+  const sign = extent(levels)[1] > 0 ? 1 : -1;
+  const ends = amounts.flatMap((amount) => (typeof amount === "number" ? amount : [amount.least, amount.greatest]));
+  const isMonotone = [...extent(rates).map((rate) => (isSameLevel(rate, base) ? 0 : rate - base)), ...ends].every(
+    (each) => sign * each >= 0,
+  );
+  const highest = extent(levels.map((level) => sign * level))[1];
   return isMonotone && highest > 0 ? Math.cbrt(2) * 2 ** Math.ceil(Math.log2(highest)) : Number.POSITIVE_INFINITY;
 }
 
@@ -62,12 +66,14 @@ export class GeneratingFunctions {
 
   constructor(private readonly context: Context) {}
 
-  /** The probability that a path stays among the live states, which are all terminal. */
+  /** The probability that a path stays among the live states, and ends in a terminal one. */
   async chanceOfStaying(paths: CountedPaths & { live: StateSet }, time: number): Promise<Estimate> {
     const context = { ...this.context, method: undefined, tolerance: Math.max(this.context.tolerance / 16, 1e-12) };
     if (!paths.clocks) return (await transientMeasures(paths, [partsOf(paths.terminal, false)], [time], context))[0][0];
     const { renewal, terminal } = renewalEarnerOf(paths, 0);
-    const decays = canReach(renewal.jumps, (row) => terminal[row] === 0).every(Boolean);
+    const decays =
+      terminal.every((counts, row) => counts === Number(paths.live[renewal.states[row]])) &&
+      canReach(renewal.jumps, (row) => terminal[row] === 0).every(Boolean);
     return (await new Inversion(renewal, stateReward(renewal, terminal), { decays }, context).values([time]))[0];
   }
 

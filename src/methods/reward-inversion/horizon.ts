@@ -6,7 +6,7 @@
 // nearer end of its range, so that many nines and near-equal rates lose no digits.
 
 import { once, remembered } from "../../caching.js";
-import { extent, setWhere, sumOf } from "../../chain/arrays.js";
+import { extent, sumOf } from "../../chain/arrays.js";
 import type { Reward } from "../../chain/chain.js";
 import { grainOf, isSameLevel } from "../../models/laws/law.js";
 import type { Limits } from "../distribution/lattice.js";
@@ -27,7 +27,7 @@ import type { TimedModel } from "../inversion/semi-markov.js";
 import { DiscreteInverter } from "./discrete.js";
 import { GeneratingFunctions } from "./generating-functions.js";
 import { type Demand, Inverter, NoConvergence } from "./inverter.js";
-import { byImpulse, type CountedPaths, earnsImpulses, withSteadyCopies } from "./paths.js";
+import { byImpulse, type CountedPaths, earnsImpulses, steadyPathsAt, withSteadyCopies } from "./paths.js";
 
 /** Steady paths less likely than this are not told from the rest. */
 const NO_ATOM = 1e-60;
@@ -124,9 +124,8 @@ export class InvertedHorizon {
     const copied = this.copied();
     const shares: Share[] = [];
     let hasAtoms = false;
-    for (const level of distinctLevels(paths.rates.filter((_, i) => paths.initial[i] > 0))) {
-      const live = setWhere(copied.chain.size, (i) => i >= copied.original && isSameLevel(copied.rates[i], level));
-      const steady = { ...copied, live, terminal: new Float64Array(live) };
+    for (const level of distinctLevels(copied.steadyAt.filter((level) => !Number.isNaN(level)))) {
+      const steady = steadyPathsAt(copied, level);
       const stays = await this.functions.chanceOfStaying(steady, time);
       hasAtoms ||= stays.lower > NO_ATOM || stays.upper > FLOOR;
       if (!counts(level) || !(stays.lower > NO_ATOM || stays.upper > FLOOR)) continue;
@@ -141,8 +140,12 @@ export class InvertedHorizon {
         return isSlight ? points.map(() => ({ lower: 0, upper: stays.upper })) : inverted(statistic, points, demandAt);
       });
     }
-    // A delay with an atom makes atoms on other paths too.
-    if (statistic === "pmf" && paths.clocks?.some((clock) => grainOf(clock) === 0) && !isOneRate)
+    // A delay with an atom among other values makes atoms on other paths too.
+    if (
+      statistic === "pmf" &&
+      paths.clocks?.some((clock) => grainOf(clock) === 0 && clock.least < clock.greatest) &&
+      !isOneRate
+    )
       throw new NoConvergence();
     if (statistic === "pmf") return shares;
     const changing: Share = (statistic, points, demandAt) => {

@@ -61,6 +61,7 @@ export class Inverter {
       await this.cumulants.cover(level);
       const { tilt, exponent } = this.cumulants.saddle(level);
       const mass = Math.exp(this.cumulants.exponents(level).find((point) => point.tilt === 0)?.exponent ?? 0);
+      if (!Number.isFinite(mass)) throw new NoConvergence();
       const bound = Math.min(1, 2 * Math.exp(exponent));
       const isSmallSide = statistic === "pmf" || tilt === 0 || tilt > 0 === (statistic === "tail");
       const found = isSmallSide

@@ -2,18 +2,20 @@
 // accumulated reward, and the rest, whose distribution is continuous.
 
 import { remembered } from "../../caching.js";
-import { complement, gather, membersOf, sequence, supportOf } from "../../chain/arrays.js";
+import type { StateSet } from "../../chain/arrays.js";
+import { complement, gather, membersOf, sequence, setWhere, supportOf, vectorOf } from "../../chain/arrays.js";
 import { ChainBuilder } from "../../chain/builder.js";
 import { type Amount, type Chain, impulseAt, type Reward } from "../../chain/chain.js";
 import { canReach, reachableFrom } from "../../chain/reachability.js";
 import { placesOf, type Subchain } from "../../chain/subchain.js";
 import type { Measure } from "../../models/laws/law.js";
 import { isSameLevel } from "../../models/laws/law.js";
+import { distinctLevels } from "../intervals/levels.js";
 import { renewalOf } from "../inversion/renewal.js";
 import type { TimedModel } from "../inversion/semi-markov.js";
 import type { Earner } from "../projection/projected-model.js";
 import type { StartedProcess } from "../transient/problem.js";
-import type { RenewalEarner } from "./renewal-transform.js";
+import type { RenewalEarner } from "./renewal-windows.js";
 
 /** A chain on which some of the paths count: those that stay in `live` and end in `terminal`. */
 export interface CountedPaths extends StartedProcess {
@@ -50,38 +52,81 @@ export function byImpulse({ chain, semiMarkov }: TimedModel, reward: Reward, ini
   return { ...paths, chain: builder.finish(size), amounts, clocks: semiMarkov && clocks };
 }
 
+/** The length of a clock that is constant. */
+const fixedLength = (clock?: Measure): number | undefined =>
+  clock && clock.least === clock.greatest ? clock.least : undefined;
+
 /**
- * The states that steady paths reach from the start, as copies after the chain's own. A transition that changes the rate
- * or earns a random impulse leads from a copy to the state itself. The paths that count are those that have taken one.
+ * The states that steady paths reach from the start, as copies after the chain's own. A path is steady while it has earned
+ * no random impulse, and all its stays of random length were at one rate. One that ends at that rate has earned an atom.
+ * `steadyAt` has the rate for each copy that ends such a path, and NaN for the states in which the other paths end.
  */
-export function withSteadyCopies(paths: CountedPaths): CountedPaths & { readonly original: number } {
-  const { chain, amounts, rates, initial } = paths;
+export function withSteadyCopies(paths: CountedPaths): CountedPaths & { readonly steadyAt: Float64Array } {
+  const { chain, amounts, clocks, rates, initial } = paths;
   const { size, rowStart, columns, codes, table, actions } = chain;
-  const isSteady = (i: number, k: number) =>
-    isSameLevel(rates[i], rates[columns[k]]) && typeof (amounts[actions[codes[k]] - 1] ?? 0) === "number";
-  const copies = new Map(Array.from(membersOf(initial), (state, c) => [state, size + c]));
+  const hasFixed = clocks?.some((clock) => fixedLength(clock) !== undefined);
+  const levels = hasFixed ? distinctLevels(rates) : [];
+  /** A copy, with the rate that its paths are bound to, if they are yet. */
+  const copies: { state: number; level?: number }[] = [];
+  const places = new Map<number, number>();
+  const copyOf = (state: number, level?: number) =>
+    remembered(
+      places,
+      state + size * (1 + levels.findIndex((each) => level !== undefined && isSameLevel(each, level))),
+      () => size + copies.push({ state, level }) - 1,
+    );
+  const starts = membersOf(initial);
+  for (const state of starts) copyOf(state);
   const builder = new ChainBuilder();
-  for (const [i, copy] of copies) {
-    for (let k = rowStart[i]; k < rowStart[i + 1]; k++)
-      builder.add(
-        copy,
-        isSteady(i, k) ? remembered(copies, columns[k], () => size + copies.size) : columns[k],
-        table[codes[k]],
-        actions[codes[k]],
-      );
+  for (const [c, { state: i, level }] of copies.entries()) {
+    for (let k = rowStart[i]; k < rowStart[i + 1]; k++) {
+      const [j, action] = [columns[k], actions[codes[k]]];
+      const isFixed = fixedLength(clocks?.[action - 1]) !== undefined;
+      const keepsRate = isFixed || isSameLevel(rates[i], hasFixed ? (level ?? rates[i]) : rates[j]);
+      const isSteady = keepsRate && typeof (amounts[action - 1] ?? 0) === "number";
+      builder.add(size + c, isSteady ? copyOf(j, isFixed ? level : rates[i]) : j, table[codes[k]], action);
+    }
   }
   for (let i = 0; i < size; i++)
     for (let k = rowStart[i]; k < rowStart[i + 1]; k++) builder.add(i, columns[k], table[codes[k]], actions[codes[k]]);
-  const origins = Int32Array.from([...sequence(size), ...copies.keys()]);
+  const origins = Int32Array.from([...sequence(size), ...copies.map(({ state }) => state)]);
+  const steadyAt = vectorOf(origins.length, (i) => {
+    const copy = copies[i - size];
+    return copy && (!hasFixed || isSameLevel(rates[copy.state], copy.level ?? rates[copy.state]))
+      ? rates[copy.state]
+      : Number.NaN;
+  });
   return {
     chain: builder.finish(origins.length),
     amounts,
-    clocks: paths.clocks,
+    clocks,
     rates: gather(rates, origins),
-    initial: gather(initial, origins).fill(0, 0, size),
-    terminal: new Float64Array(origins.length).fill(1, 0, size),
-    original: size,
+    initial: gather(initial, origins)
+      .fill(0, 0, size)
+      .fill(0, size + starts.length),
+    terminal: steadyAt.map((level) => Number(Number.isNaN(level))),
+    steadyAt,
   };
+}
+
+/** The steady paths that end at a rate. Their stays at other rates are of fixed lengths, so the differences become impulses. */
+export function steadyPathsAt(
+  copied: ReturnType<typeof withSteadyCopies>,
+  level: number,
+): CountedPaths & { readonly live: StateSet } {
+  const { chain, clocks, rates, steadyAt } = copied;
+  const ends = setWhere(chain.size, (i) => isSameLevel(steadyAt[i], level));
+  const steady = { ...copied, live: clocks ? canReach(chain, ends) : ends, terminal: new Float64Array(ends) };
+  if (!clocks) return steady;
+  const amounts = [...copied.amounts];
+  for (let i = 0; i < chain.size; i++) {
+    for (let k = chain.rowStart[i]; k < chain.rowStart[i + 1] && !isSameLevel(rates[i], level); k++) {
+      const kind = chain.actions[chain.codes[k]] - 1;
+      const [amount, length] = [copied.amounts[kind], fixedLength(clocks[kind])];
+      if (typeof amount === "number" && length !== undefined) amounts[kind] = amount + (rates[i] - level) * length;
+    }
+  }
+  return { ...steady, amounts, rates: rates.map(() => level) };
 }
 
 /** The paths on some of their states, with a rate taken off all rewards, and only the impulses that are earned there. */

@@ -14,6 +14,10 @@ export function tooManySteps(steps: number): LimitError {
   );
 }
 
+/** About the steps of a pass, for its progress. One that is too long to finish can only settle early, at a step that nothing foretells. */
+export const lengthOfPass = (mean: number): number | undefined =>
+  mean < MOST_STEPS ? mean + 8 * Math.sqrt(mean) + 16 : undefined;
+
 export interface PassPlan {
   readonly iteration: Iteration;
   /** One for each term of the walk. */
@@ -88,7 +92,7 @@ export async function runPass(plan: PassPlan, task: Task): Promise<PassPoint[] |
     const expected = rate * times[open[open.length - 1]];
     if (steps >= MOST_STEPS) throw tooManySteps(expected);
     if ((steps % 64 === 0 || iteration.current.length > 2000) && task.due) {
-      await task.pause(steps, expected + 6 * Math.sqrt(expected) + 8);
+      await task.pause(steps, lengthOfPass(expected));
     }
     iteration.step();
   }

@@ -170,7 +170,7 @@ export class Region {
 
     if (this.whole) return;
     for (const queue of queues) for (const state of queue ?? []) scores[state] = 0;
-    this.fillSlices();
+    if (!this.fixedSteps) this.fillSlices();
 
     const missed = new Sum();
     for (const state of starts) if (!inside[state]) missed.add(initial[state]);

@@ -6,7 +6,7 @@ import { extent, gather, largestMagnitude, sumOf, weightedSum } from "../../chai
 import type { Subchain } from "../../chain/subchain.js";
 import { type Backend, type ProductTerm, type Vector, vectorFrom } from "../../kernels/backend.js";
 import { type Context, UNIT, type VectorEstimate } from "../intervals/estimate.js";
-import { denseOrder, SQUARED_TOGETHER, squaringSeconds } from "../planner/costs.js";
+import { denseOrder, SQUARED_TOGETHER } from "../planner/costs.js";
 import { type Direction, uniformizationRate, uniformize } from "./iteration.js";
 import { Poisson } from "./poisson.js";
 import { assemble, type Measure } from "./problem.js";
@@ -149,7 +149,7 @@ async function squareGroup(
   const horizon = extent(times)[1];
   const rate = uniformizationRate(part.exits, horizon);
   const { step, squarings, terms } = shortStep(rate, horizon);
-  task.begin("squaring", squaringSeconds(size, rate * horizon, times.length));
+  task.begin("squaring");
   const early = await walked(part, start, { rate, step, terms }, direction, backend);
   let [power] = await shortStepMatrices(part, { rate, step, terms }, direction, backend);
   let next = backend.vector(order * order);

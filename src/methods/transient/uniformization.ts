@@ -112,7 +112,7 @@ function attemptForward(
     const [{ part }, parts, horizon] = [region, measures.flat(), extent(times)[1]];
     const rate = uniformizationRate(part.exits, horizon);
     const [mean, seconds] = [rate * horizon, passSeconds(part, rate, horizon)];
-    task.begin("uniformization", Math.min(seconds, mostSeconds));
+    task.begin("uniformization", (mean * mostSeconds) / seconds);
     const matrix = uniformize(backend, part, rate, "forward");
     if (measures.length > 0 && roundsTooMuch(mean, matrix.stepError, tolerance)) return undefined;
     const weights = [...parts.map(({ values }) => valuesOn(part, values)), region.escapeRates()];
@@ -141,22 +141,23 @@ function firstRegion(process: StartedProcess, horizon: number, budget: number, w
 
 /**
  * The measures at each time, by a forward pass whose region grows until the probability lost from it no longer matters.
- * It gives up past `mostSeconds` of predicted work, or where the rounding of so many steps would pass the tolerance.
+ * It gives up past the predicted work that `mostSeconds` allows on a region, or where the rounding of so many steps would
+ * pass the tolerance.
  */
 export async function forwardMeasures(
   process: StartedProcess,
   measures: readonly Measure[],
   times: readonly number[],
-  { work, mostSeconds }: { work: number; mostSeconds: number },
+  { work, mostSeconds }: { work: number; mostSeconds: (region: Region) => number },
   context: Context,
 ): Promise<Estimate[][] | undefined> {
   let budget = 1e-4 * context.tolerance;
   const region = firstRegion(process, extent(times)[1], budget, work);
   for (;;) {
     if (region.whole && measures.flat().length === 1 && extent(region.part.exits)[1] * extent(times)[1] < SHORT_PASS) {
-      return backwardMeasures(region.part, process.initial, measures, times, mostSeconds, context);
+      return backwardMeasures(region.part, process.initial, measures, times, mostSeconds(region), context);
     }
-    const attempt = await attemptForward(process, region, measures, times, budget, mostSeconds, context);
+    const attempt = await attemptForward(process, region, measures, times, budget, mostSeconds(region), context);
     if (!attempt) return undefined;
     if (attempt.points) {
       let enough = true;
@@ -222,7 +223,7 @@ export function backwardMeasures(
     const forecasts = !leaks || rate * horizon > 1.1 * SHORT_PASS;
     const leak = leaks && forecasts ? part.leak : undefined;
     const seconds = passSeconds(part, rate, horizon) * (parts.length + (leak ? 2 : 0));
-    task.begin("uniformization", Math.min(seconds, mostSeconds));
+    task.begin("uniformization", (rate * horizon * mostSeconds) / seconds);
     const values = parts.map((each) => valuesOn(part, each.values));
     const iteration = new BackwardIteration(
       backend,

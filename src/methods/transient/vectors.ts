@@ -5,7 +5,7 @@ import type { Subchain } from "../../chain/subchain.js";
 import { type Context, FLOOR, UNIT, type VectorEstimate } from "../intervals/estimate.js";
 import { MOST_STEPS, nextForecast, passSeconds } from "../planner/costs.js";
 import { BackwardIteration, type Direction, ForwardIteration, uniformizationRate, uniformize } from "./iteration.js";
-import { tooManySteps } from "./pass.js";
+import { lengthOfPass, tooManySteps } from "./pass.js";
 import { POISSON_CUT, Poisson, poissonLeft } from "./poisson.js";
 import { geometricRest } from "./series.js";
 import { byUniformization, reachableTolerance } from "./uniformization.js";
@@ -28,7 +28,7 @@ export async function uniformizedVector(
 ): Promise<VectorEstimate | undefined> {
   const rate = uniformizationRate(part.exits, time);
   const [mean, seconds] = [rate * time, passSeconds(part, rate, time)];
-  task.begin("uniformization", Math.min(seconds, mostSeconds));
+  task.begin("uniformization", (mean * mostSeconds) / seconds);
   const matrix = uniformize(backend, part, rate, direction);
   const leak = largestMagnitude(part.leak) > 0 ? part.leak : undefined;
   const iteration =
@@ -74,6 +74,6 @@ export async function uniformizedVector(
     }
     if (seconds * steps > mostSeconds * mean) return undefined;
     if (steps >= MOST_STEPS) throw tooManySteps(mean);
-    if (task.due) await task.pause(steps, mean + 12 * Math.sqrt(mean) + 30);
+    if (task.due) await task.pause(steps, lengthOfPass(mean));
   }
 }

@@ -162,8 +162,9 @@ export class Table {
           nodes.rest -= mass * Math.expm1(-s.re * x);
         });
       }
-      if (end < panel.to)
-        nodes.rest += integral(end, panel.to, (x) => -valueIn(panel, x) * Math.expm1(-Math.max(s.re, 0) * x));
+      if (end === panel.from && s.re * end > 40) nodes.rest += massOf(panel);
+      else if (end < panel.to && s.re > 0)
+        nodes.rest += integral(end, panel.to, (x) => -valueIn(panel, x) * Math.expm1(-s.re * x));
     });
     this.nodes = nodes;
     return nodes;
