@@ -35,7 +35,7 @@ function hashOf(commit: string): string {
 }
 
 /** Builds a commit inside `folder`, with ../shared beside it as it is here, and gives its root. */
-async function exportCommit(hash: string, folder: string): Promise<string> {
+export async function exportCommit(hash: string, folder: string): Promise<string> {
   const root = join(folder, "sojourn");
   const ownIndex = { GIT_INDEX_FILE: join(folder, "index") };
   await run(".", ["git", "read-tree", hash], ownIndex);

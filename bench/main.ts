@@ -12,6 +12,7 @@ import { browser } from "./browser.js";
 import { CASES, methods } from "./cases.js";
 import { generation } from "./generation.js";
 import { growth } from "./growth.js";
+import { horizons, stiffness } from "./horizons.js";
 import { kernels } from "./kernels.js";
 import { layout } from "./layout.js";
 import { printHeading, printRow, type Suite, UNKNOWN_SUITE } from "./measure.js";
@@ -27,6 +28,8 @@ const SUITES: Readonly<Record<string, Suite>> = {
   layout,
   kernels,
   methods,
+  horizons,
+  stiffness,
   sweeps,
   browser,
   processes,

@@ -13,7 +13,7 @@ export interface Instance {
   readonly constants: Readonly<Record<string, number>>;
 }
 
-function instance(path: string, constants: Record<string, number> = {}): Instance {
+export function instance(path: string, constants: Record<string, number> = {}): Instance {
   const name = path.replace(/.*\/|\.\w+$/g, "").replace(".", " ");
   return {
     title: [name, ...Object.entries(constants).map(([key, value]) => `${key}=${value}`)].join(" "),

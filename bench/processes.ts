@@ -53,24 +53,28 @@ export interface Solved extends ProcessRun {
     method: string;
     seconds: number;
     buildSeconds: number;
+    states: number;
     transitions: number;
   };
 }
 
+/** Node's arguments for a job, from the project's root. */
+export const commandFor = ({ model, query }: Omit<Job, "group">, flags: readonly string[]): string[] => [
+  "dist/cli.cjs",
+  "solve",
+  model.path,
+  "--const",
+  constantList(model),
+  "-q",
+  query,
+  "--format",
+  "jsonl",
+  ...flags,
+];
+
 /** The median run of several, where they are short. */
-export function solveInProcess({ model, query }: Omit<Job, "group">, flags: readonly string[] = [], most = 9): Solved {
-  const args = [
-    "dist/cli.cjs",
-    "solve",
-    model.path,
-    "--const",
-    constantList(model),
-    "-q",
-    query,
-    "--format",
-    "jsonl",
-    ...flags,
-  ];
+export function solveInProcess(job: Omit<Job, "group">, flags: readonly string[] = [], most = 9): Solved {
+  const args = commandFor(job, flags);
   const runs = [runNode(args)];
   while (runs.length < Math.min(most, runs[0].seconds < 0.5 ? 9 : runs[0].seconds < 4 ? 3 : 1))
     runs.push(runNode(args));

@@ -2,6 +2,7 @@ import fc from "fast-check";
 import { afterAll, describe, expect, test } from "vitest";
 import { ChainBuilder, createBackend, LimitError } from "../../build/internals.js";
 import { generator, seeded } from "../support/chains.js";
+import { dot } from "../support/oracle.js";
 import { BACKENDS, failure } from "../support/solve.js";
 
 /** A matrix with bands, which become runs, and scattered entries, which become singles. */
@@ -179,6 +180,45 @@ describe.each(BACKENDS)("kernels: $title", async (options) => {
 
   test("the factors solve both ways", () =>
     forAll(25, fc.integer({ min: 1, max: 300 }), fc.nat(1e6), (size, seed) => checkFactors(backend, size, seed)));
+
+  test("projection on a basis and expansion in it equal the plain sums", () =>
+    forAll(10, fc.integer({ min: 1, max: 1500 }), fc.nat(1e6), (size, seed) => {
+      const { values } = mixedMatrix(size, seed);
+      const [vectors, xs] = [8, 2].map((count) => Array.from({ length: count }, values));
+      const [basis, x] = [filled(backend, ...vectors), filled(backend, ...xs)];
+      const products = backend.project(basis, x);
+      expectClose(
+        products,
+        xs.flatMap((own) => vectors.map((vector) => dot(vector, own))),
+      );
+      backend.expand(x, basis, products);
+      for (const [l, own] of xs.entries())
+        expectClose(
+          x.view(l),
+          own.map((value, i) => vectors.reduce((sum, vector, j) => sum + products[8 * l + j] * vector[i], value)),
+        );
+    }));
+
+  test("complex exponentials equal the closed form of a triangular matrix, far past the range of a double", () => {
+    // The first term moves from row 0 to row 1, and the second is the identity.
+    const terms = new Float64Array(128);
+    [terms[0], terms[1]] = [-1, 1];
+    for (let i = 0; i < 8; i++) terms[64 + 9 * i] = 1;
+    for (const [rate, growth, turn] of [
+      [0.5, 0, 1],
+      [1e7, 2000, 30],
+      [3, -2000, -7],
+    ]) {
+      const row = backend.exponentials(
+        terms,
+        Float64Array.of(rate, 0, growth, turn),
+        Float64Array.of(1, 0, 0, 0, 0, 0, 0, 0),
+      );
+      const factor = Math.exp(row[16] * Math.LN2 - growth);
+      const moved = -Math.expm1(-rate);
+      expectClose([row[1] * factor, row[9] * factor], [moved * Math.cos(turn), moved * Math.sin(turn)], 1e-8);
+    }
+  });
 
   test("incomplete factors are smaller, and err on the low side", () => {
     const { matrix, values } = mixedMatrix(400, 5, { diagonal: false });

@@ -216,3 +216,15 @@ describe("totals that may be infinite", () => {
     expect([...values]).toEqual([0.25, ...new Array(3).fill(Number.POSITIVE_INFINITY)]);
   });
 });
+
+test.each([1e-3, 1e-9])("regimes that switch at the rate %d are settled block by block, with a proof", async (eps) => {
+  const model = await solver.build(`ctmc module m r : [0..3]; x : [0..29]; y : [0..29];
+    [] x < 29 -> 0.8 + 0.1 * r : (x' = x + 1); [] x > 0 & y < 29 -> 1 : (x' = x - 1) & (y' = y + 1); [] y > 0 -> 1.1 : (y' = y - 1);
+    [] r < 3 & x < 5 -> ${eps} : (r' = r + 1); [] r > 0 -> ${eps} * (1 + y / 20) : (r' = r - 1);
+  endmodule rewards true : x + y; endrewards`);
+  for (const query of ["mean(rate(inf))", "S=? [ r = 3 & x = 29 ]", "mean(time(until r = 3))"]) {
+    const [{ value }] = await model.solve(query, { method: "lu", tolerance: 1e-9 });
+    const { method, iterations } = await check(model, query, value, { method: "aggregation", slack: 1e-9 });
+    expect([method, iterations < 100]).toEqual(["aggregation", true]);
+  }
+});

@@ -54,3 +54,25 @@ export function independentComponents(failures, repair) {
   return `ctmc ${modules.join("\n")} formula up = ${failures.map((_, c) => `u${c}`).join(" + ")};
     rewards "up" true : up; endrewards\n`;
 }
+
+/** Unlike units that are up (0), restarting (1) or in repair (2): each as a chain, and all together in the PRISM language. */
+export function plant(count, seed, speed = 1) {
+  const random = generator(seed);
+  const units = Array.from({ length: count }, () => {
+    const [failure, loss] = [1e-3 * (1 + 3 * random()), 1 + 5 * random()];
+    const edges = [
+      [0, 1, 0.85 * failure],
+      [0, 2, 0.15 * failure],
+      [1, 0, speed * 200 * (1 + 10 * random())],
+      [2, 0, 0.1 + 0.4 * random(), 10 + 20 * random()],
+    ];
+    return { size: 3, edges, rates: [0, loss, loss] };
+  });
+  const each = (write) => units.map(write).join("\n");
+  const moves = (edges, u) =>
+    edges.map(([from, to, rate, bill]) => `[${bill ? `mend${u}` : ""}] u${u} = ${from} -> ${rate} : (u${u}' = ${to});`);
+  const text = `ctmc ${each(({ edges }, u) => `module m${u} u${u} : [0..2]; ${moves(edges, u).join(" ")} endmodule`)}
+    formula out = ${units.map((_, u) => `(u${u} > 0 ? 1 : 0)`).join(" + ")};
+    rewards "cost" ${each(({ rates, edges }, u) => `u${u} > 0 : ${rates[1]}; [mend${u}] true : ${edges[3][3]};`)} endrewards`;
+  return { units, text };
+}

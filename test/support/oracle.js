@@ -98,3 +98,32 @@ export function poissonTail(mean, k) {
   for (let i = k + 1; term > 1e-20 * sum || i < mean; i++) [sum, term] = [sum + term, (term * mean) / i];
   return sum;
 }
+
+/** P[a gamma variable of rate 1 is above x], as a series from whichever side is small. */
+export function gammaTail(shape, x) {
+  if (shape === 0 || x <= 0) return Number(shape > 0);
+  // Stirling's series, from a larger argument.
+  let [z, log] = [shape, 0];
+  for (; z < 30; z++) log -= Math.log(z);
+  log +=
+    (z - 0.5) * Math.log(z) - z + Math.log(2 * Math.PI) / 2 + 1 / (12 * z) - 1 / (360 * z ** 3) + 1 / (1260 * z ** 5);
+  const kernel = Math.exp(shape * Math.log(x) - x - log);
+  let sum = 0;
+  if (x < shape + 1) {
+    for (let [k, term] = [1, 1 / shape]; term > 1e-18 * sum; term *= x / (shape + k++)) sum += term;
+    return 1 - kernel * sum;
+  }
+  for (let k = 400; k >= 1; k--) sum = (k * (shape - k)) / (x + 2 * k + 1 - shape + sum);
+  return kernel / (x + 1 - shape + sum);
+}
+
+/** Takács (1957): the tail of the downtime by a time, if failures come at a rate while up. `tailOf` is that of n repairs. */
+export function downtimeTail(failure, time, level, tailOf) {
+  const mean = failure * (time - level);
+  let sum = 0;
+  for (let n = 1, log = -mean; n < mean + 40 * Math.sqrt(mean) + 200; n++) {
+    log += Math.log(mean / n);
+    sum += Math.exp(log) * tailOf(n, level);
+  }
+  return sum;
+}

@@ -1,0 +1,182 @@
+// Distributions over a finite horizon by inversion in the reward, against the exact methods and closed forms.
+import fc from "fast-check";
+import { describe, expect, test } from "vitest";
+import { chains, seeded, toCsr } from "../support/chains.js";
+import { downtimeTail, gammaTail, poisson, poissonTail } from "../support/oracle.js";
+import { bestEffort, check, expectAnswer, failure, one, readProject, solverFor } from "../support/solve.js";
+
+const solver = await solverFor();
+const YEAR = 8760;
+const ESTIMATED = { guarantee: "estimated", slack: 1e-11 };
+
+const upAndDown = (failure, repair) => ({
+  size: 2,
+  edges: [
+    [0, 1, failure],
+    [1, 0, repair],
+  ],
+  rates: [0, 1],
+});
+/** One state, with a stream of events for each rate and impulse. */
+const streams = (...kinds) => ({
+  format: "sojourn-model/1",
+  states: ["s"],
+  initial: "s",
+  transitions: kinds.map(([rate], k) => ({ from: "s", to: "s", rate, action: `a${k}` })),
+  rewards: { r: { actions: Object.fromEntries(kinds.map(([, impulse], k) => [`a${k}`, impulse])) } },
+});
+
+test("its intervals meet those of the exact methods on random chains, also at atoms and kinks", () =>
+  fc.assert(
+    fc.asyncProperty(
+      chains({ most: 5, decades: 1.5, levels: [0, 0, 1, 2.5, -3], impulses: [0, 0, 0, 1, -2] }),
+      fc.constantFrom(0.5, 2, 6),
+      fc.constantFrom(-3, -1, 0, 0.3, 1, 1.001, 2.5, 4),
+      fc.constantFrom("cdf", "tail"),
+      async (chain, time, share, name) => {
+        const model = await solver.build(toCsr(chain));
+        const query = `${name}(accumulated(${time}), ${share * time})`;
+        const exact = await one(model, query, { guarantee: "bounded", tolerance: 1e-9 });
+        const { lower, upper } = await bestEffort(model, query, { method: "inversion" });
+        expect(lower, query).toBeLessThanOrEqual(exact.upper + 1e-30);
+        expect(upper, query).toBeGreaterThanOrEqual(exact.lower - 1e-30);
+        expect(upper - lower, query).toBeLessThan(0.05);
+      },
+    ),
+    seeded(12),
+  ));
+
+test("a year's downtime has Takács's tail, from restarts in milliseconds to repairs in days", () =>
+  fc.assert(
+    fc.asyncProperty(
+      fc.integer({ min: -6, max: -1 }),
+      fc.integer({ min: -2, max: 5 }),
+      fc.constantFrom(0.1, 1, 1.3, 3),
+      async (a, b, share) => {
+        const [fails, mends] = [10 ** a, 10 ** b];
+        const level = Math.min(YEAR / 2, (share * (1 + fails * YEAR)) / mends);
+        const truth = downtimeTail(fails, YEAR, level, (n, x) => gammaTail(n, mends * x));
+        const model = await solver.build(toCsr(upAndDown(fails, mends)));
+        await check(model, `tail(accumulated(${YEAR}), ${level})`, truth, { ...ESTIMATED, method: "inversion" });
+      },
+    ),
+    seeded(20),
+  ));
+
+describe("a unit that fails daily and restarts in a second", async () => {
+  const model = await solver.build(toCsr(upAndDown(1 / 24, 3600)));
+  const tailAt = (level) => downtimeTail(1 / 24, YEAR, level, (n, x) => gammaTail(n, 3600 * x));
+
+  test("a range of levels from 0 reaches far into the tail", async () => {
+    const results = await model.solve(`tail(accumulated(${YEAR}), 0:0.01:0.17)`);
+    for (const result of results)
+      expectAnswer(result, tailAt(result.at), { ...ESTIMATED, guarantee: result.guarantee });
+    expect(results.at(-1).value).toBeLessThan(1e-12);
+  });
+
+  test("a quantile brackets its probability", async () => {
+    const { lower, upper } = await one(model, `quantile(accumulated(${YEAR}), 0.999999999)`);
+    expect(tailAt(lower)).toBeGreaterThan(0.9999999e-9);
+    expect(tailAt(upper)).toBeLessThan(1.0000001e-9);
+  });
+
+  test("a deadline is missed when the downtime is too long", async () => {
+    const working = await solver.build(toCsr({ ...upAndDown(1 / 24, 3600), rates: [1, 0] }));
+    await check(working, `tail(completion(${YEAR - 0.125}), ${YEAR})`, tailAt(0.125), ESTIMATED);
+  });
+});
+
+describe("impulses alone", () => {
+  test("a count in the millions is exact to its last event", async () => {
+    const model = await solver.build(streams([500, 1]));
+    const [mean, count] = [500 * YEAR, 500 * YEAR + 4000];
+    // Stirling's series for the mass, and then the ratios of the terms.
+    const mass =
+      Math.exp(count - mean - count * Math.log1p(4000 / mean) - 1 / (12 * count)) / Math.sqrt(2 * Math.PI * count);
+    let tail = 0;
+    for (let [k, term] = [count + 1, mass]; term > 1e-25; k++)
+      [term, tail] = [(term * mean) / k, tail + (term * mean) / k];
+    await check(model, `pmf(accumulated(${YEAR}), ${count})`, mass, ESTIMATED);
+    for (const level of [count, count + 0.9])
+      await check(model, `tail(accumulated(${YEAR}), ${level})`, tail, ESTIMATED);
+  });
+
+  test.each([137.5, Math.PI * 40])("unlike sizes, one of them %d, have the tail of a double sum", async (small) => {
+    const model = await solver.build(streams([0.01, small], [3e-4, 48999]));
+    for (const level of [11000, 48999 + 90 * small, 9e5]) {
+      let truth = 0;
+      for (let n = 0; n < 100; n++)
+        truth +=
+          poisson(3e-4 * YEAR, n) *
+          poissonTail(0.01 * YEAR, Math.max(0, Math.floor((level - 48999 * n) / small + 1e-9) + 1));
+      await check(model, `tail(accumulated(${YEAR}), ${level})`, truth, { ...ESTIMATED, method: "inversion" });
+    }
+  });
+
+  test("random ones of a gamma law make a compound Poisson sum", async () => {
+    const model = await solver.build(streams([2e-3, { type: "gamma", shape: 0.7, mean: 70 }]));
+    for (const level of [0, 300, 1200, 6000]) {
+      let truth = 0;
+      for (let n = 1; n < 200; n++) truth += poisson(2e-3 * YEAR, n) * gammaTail(0.7 * n, level / 100);
+      await check(model, `tail(accumulated(${YEAR}), ${level})`, truth, ESTIMATED);
+    }
+  });
+
+  test("a heavy tail keeps its digits far out", async () => {
+    const bill = { type: "weibull", shape: 0.5, scale: 10 };
+    const once = {
+      ...streams([1e-3, bill]),
+      states: ["s", "paid"],
+      transitions: [{ from: "s", to: "paid", rate: 1e-3, action: "a0" }],
+    };
+    await check(await solver.build(once), `tail(accumulated(${YEAR}), 4000)`, -Math.expm1(-8.76) * Math.exp(-20), {
+      ...ESTIMATED,
+      slack: 1e-9,
+    });
+  });
+});
+
+describe("the guarantee", async () => {
+  const model = await solver.build(toCsr(upAndDown(1 / 500, 40)));
+  const truth = (time, level) => downtimeTail(1 / 500, time, level, (n, x) => gammaTail(n, 40 * x));
+
+  test("a quick proof is taken by default, and a slow one on request", async () => {
+    await check(model, "tail(accumulated(100), 0.05)", truth(100, 0.05), { slack: 1e-11 });
+    const [query, options] = ["tail(accumulated(87600), 5)", { guarantee: "bounded" }];
+    expectAnswer(await one(model, query, { guarantee: "estimated" }), truth(87600, 5), ESTIMATED);
+    expectAnswer(await one(model, query, options), truth(87600, 5), { slack: 1e-11 });
+  });
+
+  test("where nothing proves, asking for a proof is an error that says what works", async () => {
+    const bills = await solver.build(streams([1, { type: "lognormal", mu: 0, sigma: 1 }]));
+    expect((await failure(bills.solve("tail(accumulated(5), 3)", { guarantee: "bounded" }))).message).toMatch(
+      /no proof.*Leave out the guarantee/s,
+    );
+    expect((await failure(model.solve("mean(rate(1))", { guarantee: "proved" }))).message).toMatch(
+      /no guarantee "proved"/,
+    );
+  });
+});
+
+const casesOf = (folder, file) =>
+  JSON.parse(readProject(`test/data/${folder}/${file}`)).map((each) => ({ ...each, folder }));
+/** The larger ones are checked by the benchmark. */
+const CASES = [
+  ...casesOf("horizons", "expected.json"),
+  ...casesOf("horizons", "yearly.json"),
+  ...casesOf("reported", "counts.expected.json"),
+].filter(({ model }) => !/plant-1\d|fast-queue/.test(model));
+
+test.each(CASES)("$model is answered without simulation", async ({ folder, model: file, constants = "", expected }) => {
+  const given = Array.from(constants.matchAll(/(\w+)=([^,]+)/g), ([, name, value]) => [name, Number(value)]);
+  const model = await solver.build(readProject(`test/data/${folder}/${file}`), {
+    constants: Object.fromEntries(given),
+  });
+  for (const { query, value, relativeTolerance } of expected) {
+    const result = await one(model, query);
+    expectAnswer(result, value, {
+      slack: relativeTolerance,
+      guarantee: result.guarantee === "bounded" ? "bounded" : "estimated",
+    });
+  }
+});
