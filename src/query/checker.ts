@@ -31,7 +31,7 @@ export function selectProperties({ properties }: PropertiesFile, names: readonly
 export class QueryChecker {
   private readonly vocabulary: Vocabulary;
 
-  constructor({ scope: outer, rewardNames }: Description, constants: Constants, file?: PropertiesFile) {
+  constructor({ scope: outer, rewardNames, defaultReward }: Description, constants: Constants, file?: PropertiesFile) {
     const scope = new Scope(constants, outer);
     const properties = new Map<string, Expression>();
     if (file) scope.declare(file);
@@ -42,7 +42,7 @@ export class QueryChecker {
     }
     scope.declareGiven();
     scope.declareInfinity();
-    this.vocabulary = { scope, rewardNames, properties };
+    this.vocabulary = { scope, rewardNames, defaultReward, properties };
   }
 
   get scope(): Scope {

@@ -61,6 +61,16 @@ describe("DRN", () => {
     expectAll({ "m.drn": drn(tool, names, rates) }, { 'R{"a"}=? [ S ]': 2, 'R{"b"}=? [ S ]': 3, "R=? [ S ]": first }),
   );
 
+  test.each([
+    [" a ", [4, 8], 1],
+    ["a  ", [4, 8], 2],
+  ])("Storm's %j keeps its order, and a statistic takes the unnamed reward", (names, rates, unnamed) =>
+    expectAll(
+      { "m.drn": drn("storm", names, rates) },
+      { "R{1}=? [ S ]": 1, "R{2}=? [ S ]": 2, "R=? [ S ]": unnamed, "mean(rate(inf))": unnamed },
+    ),
+  );
+
   test("PRISM's only reward may have no name", () => expectAll({ "m.drn": drn("prism", "", [8]) }, { "R=? [ S ]": 2 }));
 
   test.each(["inf", "2*p", "[1, 2]"])("a reward of %s spoils no other", (amount) =>
@@ -210,6 +220,12 @@ describe("UMB", () => {
     await expectAll(await umb(index, halves), { "R=? [ S ]": 1.5, "S=? [ x=7 ]": 1 });
     await expectAll(await umb({}, { "branch-to-target.bin": null, "state-is-initial.bin": words(2) }), FROM_ONE);
     await expectAll(await umb({}, { "state-to-exit-rate.bin": null }), { "P=? [ F state=1 ]": 0 });
+  });
+
+  test("branches with no exit rates get a notice", async () => {
+    const files = await umb({}, { "state-to-exit-rate.bin": null });
+    const { err } = sojourn(["solve", file("still.umb", files["m.umb"]), "-q", "S=? [ state=0 ]"]);
+    expect(err).toMatch(/has branches but no exit rates/);
   });
 
   test("a broken or unsupported part stops only the query that uses it", async () => {

@@ -116,8 +116,8 @@ function rewardsOf(body: Body, chain: Chain, isFromPrism: boolean, file: string)
       return [name, new InputError(reason, ADVICE)];
     },
   );
-  // A query with no name means the first reward. PRISM lists them last first, and Storm means the unnamed one.
-  return isFromPrism ? rewards.reverse() : rewards.sort(([a], [b]) => Number(a !== "") - Number(b !== ""));
+  // PRISM lists them last first.
+  return isFromPrism ? rewards.reverse() : rewards;
 }
 
 export async function readDrn(file: InputFile, { task, maxStates }: ReadLimits): Promise<Imported> {
@@ -155,5 +155,8 @@ export async function readDrn(file: InputFile, { task, maxStates }: ReadLimits):
   if (state + 1 < size) throw lines.cutShort(state + 1, size, "states");
   body.endState();
   const chain = builder.finish(size);
-  return { chain, labels, rewards: rewardsOf(body, chain, header.isFromPrism, file.name) };
+  const rewards = rewardsOf(body, chain, header.isFromPrism, file.name);
+  // In Storm, a query that names no reward means the unnamed one.
+  const unnamed = header.isFromPrism ? -1 : rewards.findIndex(([name]) => name === "");
+  return { chain, labels, rewards, defaultReward: unnamed < 0 ? undefined : unnamed };
 }

@@ -63,6 +63,7 @@ export interface Imported {
   /** Present where not even the names of the labels could be read. */
   readonly otherLabels?: InputError;
   readonly rewards: readonly (readonly [string, Part<Reward>])[];
+  readonly defaultReward?: number;
   readonly initial?: Float64Array;
   readonly valuations?: Part<Valuations>;
 }
@@ -116,6 +117,7 @@ export function importedTemplate(imported: Imported, file: string): Template {
     return {
       scope,
       rewardNames: rewards.map(([name]) => name),
+      defaultReward: imported.defaultReward,
       // Starting from that label raises its error.
       ...(noStart && { initial: '"init"' }),
       build: async () => ({

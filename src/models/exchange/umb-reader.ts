@@ -165,5 +165,7 @@ export async function readUmb(file: InputFile, { task, maxStates }: ReadLimits):
     return 2 ** 24 + 1024 * states + 64 * branches;
   });
   if (!index) throw new InputError(`${file.name} has no ${INDEX}, so it is not a UMB model`);
+  if (index["transition-system"]["#branches"] > 0 && !entries.has("state-to-exit-rate.bin"))
+    task.announce(`${file.name} has branches but no exit rates, so all its rates are 0 and it has no transitions`);
   return guarded(file.name, () => readModel(new Arrays(file.name, entries), index as Index));
 }

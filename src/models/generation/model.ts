@@ -12,6 +12,8 @@ export interface Description {
   readonly scope: Scope;
   /** "" for a reward with no name. */
   readonly rewardNames: readonly string[];
+  /** The place of the reward that a query means if it names none, where the format has a rule of its own. */
+  readonly defaultReward?: number;
   /** Where queries start unless they are told otherwise, as the option `initial` has it. */
   readonly initial?: string;
   /** The constants that the chain and the rewards depend on, if asked before any query is checked; by default, all. */

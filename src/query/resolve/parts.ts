@@ -10,6 +10,7 @@ import type { Points, Query } from "../query.js";
 export interface Vocabulary {
   readonly scope: Scope;
   readonly rewardNames: readonly string[];
+  readonly defaultReward?: number;
   readonly properties: ReadonlyMap<string, Expression>;
 }
 
@@ -36,10 +37,11 @@ export function resolveReward(
   at: Place,
   firstByDefault: boolean,
 ): number {
-  const { rewardNames: names, scope } = parts.vocabulary;
+  const { rewardNames: names, defaultReward, scope } = parts.vocabulary;
   if (names.length === 0)
     throw errorAt(at, "the model has no rewards", 'Add one, as in: rewards "up" x>0 : 1; endrewards');
   if (!expression) {
+    if (defaultReward !== undefined) return defaultReward;
     if (firstByDefault || names.length === 1) return 0;
     throw errorAt(
       at,
