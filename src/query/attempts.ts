@@ -92,8 +92,11 @@ export async function estimateAtStart(root: Query, mrm: RewardModel, start: Star
   const undecided = await tighten(root, mrm, start, context, async (evaluator, ties) => {
     const estimates = (await evaluator.atStart(root)).map((each) => (ties.length > 0 ? restingOnTie(each) : each));
     // A broken tie is worth having only if it gives an answer that was lacking.
+    const isAnswer = (each: Estimate) => isAccurate(each, context.tolerance);
     const isBetter = (each: Estimate, known: Estimate) =>
-      ties.length > 0 ? excessAt(known) > 1 && excessAt(each) <= 1 : !(width(known) < width(each));
+      ties.length > 0
+        ? excessAt(known) > 1 && (excessAt(each) <= 1 || (isAnswer(each) && !isAnswer(known)))
+        : !(width(known) < width(each));
     best = estimates.map((each, p) => (best[p] && !isBetter(each, best[p]) ? best[p] : each));
     if (ties.length > 0 && best.some((each, p) => each === estimates[p])) announceTie(context, ties);
     doubts = evaluator.doubts;

@@ -1,13 +1,14 @@
 // Conditions inside a query, as sets of states. A nested threshold may be undecided in some states, and a comparison
 // with 0 or 1 is settled by the graph.
 
-import type { StateSet } from "../chain/arrays.js";
+import { allStates, type StateSet } from "../chain/arrays.js";
 import { SojournError } from "../errors.js";
+import { isOneOf } from "../language/text/suggest.js";
 import { BY_GRAPH, jointOrigin, type Origin, pointInterval, type StateBounds } from "../methods/intervals/estimate.js";
 import { nextSupport, type Support, steadySupport, untilSupport } from "../methods/measures/support.js";
 import type { Until, Window } from "../methods/measures/until.js";
 import { applyToIntervals } from "./intervals.js";
-import { pointOf, type Query, type ThresholdQuery, type UntilQuery } from "./query.js";
+import { pointOf, type Query, type StatisticQuery, type ThresholdQuery, type UntilQuery } from "./query.js";
 import type { RewardModel } from "./reward-model.js";
 import { dependsOnTime } from "./timed.js";
 
@@ -80,11 +81,31 @@ export class Conditions {
       const run = async (until: Until): Promise<Support | undefined> => untilSupport(until, windowsOf(query)[point]);
       return this.monotone(query, run, (low, high) => (low === high ? low : undefined));
     }
+    if (query.kind === "statistic") return this.supportOfTime(query);
     if (query.kind !== "next" && query.kind !== "steady") return undefined;
     const { sure, possible } = await this.of(query.operand);
     if (sure !== possible) return undefined;
     return query.kind === "next" ? nextSupport(chain, sure) : steadySupport(chain, sure);
   }
+
+  /** The cdf of a time until a condition is the probability of reaching it by then. */
+  private async supportOfTime({ name, variable, argument }: StatisticQuery): Promise<Support | undefined> {
+    const { chain, model, expansion } = this.mrm;
+    const [to] = argument;
+    if (variable.name !== "time" || !variable.until || (name !== "cdf" && name !== "tail")) return undefined;
+    if (argument.length > 1 || !(to > 0 && Number.isFinite(to)) || (model.semiMarkov && !expansion)) return undefined;
+    const { sure, possible } = await this.of(variable.until);
+    const until = { chain, left: allStates(chain.size), right: sure, negated: name === "tail", strict: false };
+    return sure === possible ? untilSupport(until, { from: 0, to }) : undefined;
+  }
+}
+
+/** A statistic compared with a constant, as the threshold that it amounts to. */
+export function asThreshold({ operator, operands, type, at }: Query & { kind: "apply" }): ThresholdQuery | undefined {
+  const [operand, bound] = operands;
+  if (!isOneOf(operator, ["<", "<=", ">", ">="] as const) || operand.kind !== "statistic") return undefined;
+  if (bound.kind !== "term" || bound.term.kind !== "constant") return undefined;
+  return { kind: "threshold", operand, comparison: operator, bound: bound.term.value, type, at };
 }
 
 export function windowsOf({ from, to, isOpen }: UntilQuery): Window[] {

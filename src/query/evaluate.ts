@@ -26,7 +26,7 @@ import type { Until } from "../methods/measures/until.js";
 import { MOST_SINGLY } from "../methods/planner/costs.js";
 import { startingIn } from "../models/generation/model.js";
 import { combine, pointwise } from "./arithmetic.js";
-import { Conditions, windowsOf } from "./conditions.js";
+import { asThreshold, Conditions, windowsOf } from "./conditions.js";
 import { attaining, isPerState, listing, reduce } from "./filters.js";
 import { type FilterQuery, pointOf, type Query, type StatisticQuery, type ThresholdQuery } from "./query.js";
 import type { RewardModel } from "./reward-model.js";
@@ -102,6 +102,9 @@ export class Evaluator {
         return [this.sharedByStarts(query, (state) => exactly(valueIn(state)))];
       }
       case "apply": {
+        const threshold = asThreshold(query);
+        const decided = threshold ? await this.decidedByGraph(threshold) : [];
+        if (decided.length > 0) return decided;
         const operands: Estimate[][] = [];
         for (const operand of query.operands) operands.push(await this.atStart(operand));
         const points = operands.reduce((most, { length }) => Math.max(most, length), 1);
@@ -219,8 +222,9 @@ export class Evaluator {
     return between(low, condition.sure === condition.possible ? low : await run(condition.possible), condition);
   }
 
-  private async thresholdAtStart(query: ThresholdQuery): Promise<Estimate[]> {
-    const { operand, comparison, bound } = query;
+  /** The truth at each point, or at none where the graph does not settle it. */
+  private async decidedByGraph(query: ThresholdQuery): Promise<Estimate[]> {
+    const { operand, comparison } = query;
     const points = operand.kind === "until" ? windowsOf(operand).length : 1;
     const decided: Estimate[] = [];
     for (let point = 0; point < points; point++) {
@@ -230,6 +234,12 @@ export class Evaluator {
       const starts = membersOf(this.initial);
       decided.push(exactly(+(comparison.length === 1 ? starts.some(holds) : starts.every(holds))));
     }
+    return decided;
+  }
+
+  private async thresholdAtStart(query: ThresholdQuery): Promise<Estimate[]> {
+    const { operand, comparison, bound } = query;
+    const decided = await this.decidedByGraph(query);
     if (decided.length > 0) return decided;
     return (await this.atStart(operand)).map((estimate, point) => {
       const truth = combine(query, comparison, [estimate, exactly(bound)], this.context);

@@ -4,7 +4,7 @@ import { describe, expect, test } from "vitest";
 import { defineModel } from "../../build/internals.js";
 import { seeded, toCsr } from "../support/chains.js";
 import { exactRatio } from "../support/oracle.js";
-import { check, expectAnswer, failure, one, solverFor } from "../support/solve.js";
+import { bestEffort, check, expectAnswer, failure, one, solverFor } from "../support/solve.js";
 
 const solver = await solverFor({ threads: 1 });
 
@@ -88,6 +88,118 @@ test("a quantile on a level stretch of the cdf is where that starts", async () =
     }),
   );
   await check(model, 'quantile(time(until "b"), 0.5)', 1, { guarantee: "estimated" });
+});
+
+const modelOf = (states, initial, transitions, reward) =>
+  solver.build(defineModel({ states, initial, transitions, rewards: { r: reward } }));
+const ESTIMATED = { guarantee: "estimated" };
+const TOTAL = 'accumulated(until "g")';
+
+/** One of several delays is drawn by its weight, and earns 1 while it lasts. */
+function drawn(weights, delays) {
+  const ways = delays.map((_, i) => `s${i}`);
+  const transitions = ways.flatMap((way, i) => [
+    { from: "a", to: way, rate: weights[i] },
+    { from: way, to: "g", delay: delays[i] },
+  ]);
+  return modelOf(["a", ...ways, "g"], "a", transitions, { states: Object.fromEntries(ways.map((way) => [way, 1])) });
+}
+
+describe("among point masses", () => {
+  test.each([10, 24])("every tie in parts of %i is the lower atom", async (whole) => {
+    const delays = [1, 2, 1000].map((value) => ({ type: "constant", value }));
+    for (let a = 1; a < whole - 1; a++) {
+      for (let b = 1; a + b < whole; b++) {
+        const model = await drawn([a, b, whole - a - b], delays);
+        await check(model, `quantile(${TOTAL}, ${a / whole})`, 1, ESTIMATED);
+        await check(model, `quantile(${TOTAL}, ${(a + b) / whole})`, 2, ESTIMATED);
+      }
+    }
+  });
+
+  test.each([3, 7, 9, 12])("a p of %i nines ties with the tail that it stands for", async (nines) => {
+    const p = `0.${"9".repeat(nines)}`;
+    const transitions = [
+      { from: "a", to: "a", rate: 1, action: "x" },
+      { from: "a", to: "g", rate: 9 },
+    ];
+    const geometric = await modelOf(["a", "g"], "a", transitions, { actions: { x: 1 } });
+    for (const variable of [TOTAL, "accumulated(200)"])
+      expect((await one(geometric, `quantile(${variable}, ${p})`)).value, variable).toBe(nines - 1);
+    const rare = await lottery([10 ** nines - 1, 1], [1, 5], 9);
+    for (const variable of ["rate(inf)", "minimum(100)"])
+      expect((await one(rare, `quantile(${variable}, ${p})`)).value, variable).toBe(1);
+    const uniforms = [1, 5].map((min) => ({ type: "uniform", min, max: min + 1 }));
+    expect((await one(await drawn([10 ** nines - 1, 1], uniforms), `quantile(${TOTAL}, ${p})`)).value).toBeCloseTo(
+      2,
+      5,
+    );
+  });
+
+  test("where the cdf rises, many nines are taken as they stand", async () => {
+    const p = 0.9999999999999;
+    await check(await lottery([1], [0]), `quantile(time(until state=1), ${p})`, -Math.log1p(-p));
+  });
+
+  test("an atom near zero ties, among rewards of both signs", async () => {
+    const model = await modelOf(["a", "b", "c"], { a: 0.25, b: 0.5, c: 0.25 }, [{ from: "a", to: "a", rate: 1 }], {
+      states: { a: -0.5, b: 0.1, c: 7 },
+    });
+    await check(model, "quantile(accumulated(2), 0.75)", 0.2, ESTIMATED);
+  });
+});
+
+describe("a tie across a gap is where the gap starts", () => {
+  const uniform = (min, max) => ({ type: "uniform", min, max });
+
+  test("between delays, however gently the cdf rises into it", async () => {
+    await check(await drawn([1, 1], [uniform(1, 2), uniform(5, 6)]), `quantile(${TOTAL}, 0.5)`, 2, ESTIMATED);
+    const gentle = { type: "sum", of: [uniform(0, 1), uniform(0, 1), uniform(0, 1)] };
+    await check(await drawn([1, 1], [gentle, uniform(5, 6)]), `quantile(${TOTAL}, 0.5)`, 3, ESTIMATED);
+  });
+
+  test.each([
+    [uniform(1, 2), 2],
+    [{ type: "weibull", shape: 2, scale: 1 }, Number.POSITIVE_INFINITY],
+  ])("where half the paths end after %j, and the rest never", async (delay, truth) => {
+    const model = await modelOf(["a", "g", "z"], { a: 0.5, z: 0.5 }, [{ from: "a", to: "g", delay }], {
+      states: { a: 1 },
+    });
+    await check(model, 'quantile(time(until "g"), 0.5)', truth, ESTIMATED);
+    await check(model, `quantile(${TOTAL}, 0.5)`, 0, ESTIMATED);
+  });
+
+  test.each([
+    [1, 2],
+    [2, 1],
+  ])("between the starts of a chain, with the rates %i and %i", async (a, b) => {
+    const transitions = ["ab", "ba", "cd"].map(([from, to]) => ({ from, to, rate: 1 }));
+    const model = await modelOf([..."abcd"], { a: 0.3, c: 0.7 }, transitions, { states: { a, b, c: 5, d: 6 } });
+    await check(model, "quantile(accumulated(50), 0.3)", 100, ESTIMATED);
+    await check(model, "quantile(completion(300), 0.7)", 60, ESTIMATED);
+  });
+
+  test("and with no gap it stays open, in an interval that holds the answer", async () => {
+    const transitions = [
+      { from: "a", to: "g", rate: 1 },
+      { from: "a", to: "g", rate: 1, action: "x" },
+    ];
+    const model = await modelOf(["a", "g"], "a", transitions, { states: { a: 1 }, actions: { x: 1000 } });
+    const { value, lower, upper } = await bestEffort(model, `quantile(${TOTAL}, 0.5)`);
+    expect([value, lower <= 1000, upper >= 1000]).toEqual([undefined, true, true]);
+  });
+});
+
+test("a tail of a time that is too small for a double is still above zero", async () => {
+  const model = await lottery([1], [0]);
+  const truths = {
+    "tail(V, 1000) > 0": true,
+    "cdf(V, 1000) >= 1": false,
+    "cdf(V, 1000) < 1": true,
+    "tail(V, 1) <= 0": false,
+  };
+  for (const [query, value] of Object.entries(truths))
+    expect(await one(model, query.replace("V", "time(until state=1)"))).toMatchObject({ value, guarantee: "bounded" });
 });
 
 test("a cdf that only creeps up to p never gets there", async () => {

@@ -3,12 +3,13 @@
 
 import { allStates, complement, setWhere, vectorOf } from "../../chain/arrays.js";
 import { added, asProbability } from "../intervals/derived.js";
-import { averageOver, type Context, exactly, linear } from "../intervals/estimate.js";
+import { averageOver, type Context, exactly, knownExactly, linear } from "../intervals/estimate.js";
 import { inBatches } from "../intervals/levels.js";
 import { type Distribution, MOST_ATOMS } from "../intervals/quantile.js";
 import { renewalOf, stateReward } from "../inversion/renewal.js";
 import { Inversion } from "../inversion/renewal-reward.js";
 import { earnedOn, type TimedModel, timeBefore } from "../inversion/semi-markov.js";
+import { endingRanges } from "../inversion/support.js";
 import { untilAtStart } from "../measures/until.js";
 import { countedTotal } from "../reward-inversion/total.js";
 import { cdfByExpansion } from "./by-expansion.js";
@@ -116,12 +117,13 @@ export function invertedTotal(
   const over = going.map((value) => 1 - value);
   const ended = new Inversion(renewal, stateReward(renewal, over), {}, context);
   const lasting = new Inversion(renewal, stateReward(renewal, going), { decays: !isEndless }, context);
-  const finite: Finite = async (statistic, levels) => {
-    if (statistic === "tail") return lasting.values(levels);
+  const finite: Finite = async (statistic, levels, goals) => {
+    if (statistic === "tail") return lasting.values(levels, goals);
     const pastTheEnd = (level: number) => (level >= ended.latest && !isEndless ? exactly(1) : undefined);
-    if (statistic === "cdf") return inBatches(levels, pastTheEnd, (rest) => ended.values(rest));
-    const [jumpsAt, { atStart }] = [await ended.jumps(levels), await ended.corners(0)];
-    return jumpsAt.map((jump, l) => (levels[l] === 0 ? added(jump, exactly(atStart)) : jump));
+    if (statistic === "cdf") return inBatches(levels, pastTheEnd, (rest) => ended.values(rest, goals));
+    const jumpsAt = await ended.jumps(levels);
+    const atStart = averageOver(renewal.initial, knownExactly(over));
+    return jumpsAt.map((jump, l) => (levels[l] === 0 ? added(jump, atStart) : jump));
   };
   return {
     least: states.some((state) => initial[state] > 0 && !lifetime.earning[state]) ? 0 : ended.earliest,
@@ -129,6 +131,8 @@ export function invertedTotal(
     isTight: true,
     isUnbounded: !Number.isFinite(ended.latest),
     isDiscrete: ended.isDiscrete,
+    isCostly: !ended.isDiscrete,
+    support: (limit) => endingRanges(renewal, over, limit),
     async atoms(from, to) {
       const atoms = (await ended.corners(to)).corners.filter(
         ({ at, mass }) => mass > 0 && at >= from && at <= to * (1 + 1e-12),

@@ -1,6 +1,6 @@
 // The distribution of the reward accumulated by a time. What its range does not settle goes to the planner.
 
-import { allStates, extent, setWhere, supportOf, vectorOf } from "../../chain/arrays.js";
+import { allStates, extent, membersOf, setWhere, supportOf, vectorOf } from "../../chain/arrays.js";
 import { type Chain, fastestExit, forEachImpulse, meanRates, type Reward } from "../../chain/chain.js";
 import { reachableFrom } from "../../chain/reachability.js";
 import { isOneOf } from "../../language/text/suggest.js";
@@ -12,6 +12,7 @@ import {
   estimateOf,
   exactly,
   FLOOR,
+  type Interval,
   isAccurate,
   narrower,
   within,
@@ -229,6 +230,19 @@ export class HorizonDistribution {
   async typical(time: number): Promise<number> {
     const [lost, gained, above] = await this.roughMeans(time);
     return lost + gained + Math.abs(above + this.limits.rates.lower * time);
+  }
+
+  /** With no impulses, each start of a Markov chain can earn anything between the least and the greatest rate that it reaches. */
+  support(time: number, mostStarts: number): Interval[] | undefined {
+    const { chain, reward, initial, limits, model } = this;
+    const starts = membersOf(initial);
+    if (limits.impulses.lower < limits.impulses.upper || model.semiMarkov || starts.length > mostStarts)
+      return undefined;
+    return Array.from(starts, (start) => {
+      const reached = reachableFrom(chain, (i) => i === start);
+      const [lower, upper] = extent(reward.rates.filter((_, i) => reached[i]));
+      return { lower: lower * time, upper: upper * time };
+    });
   }
 
   /** The point masses between two levels, if they are few and easy to list. */

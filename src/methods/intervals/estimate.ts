@@ -78,6 +78,8 @@ export function width({ lower, upper }: Interval): number {
   return lower === upper ? 0 : upper - lower;
 }
 
+export const overlap = (a: Interval, b: Interval): boolean => a.lower <= b.upper && b.lower <= a.upper;
+
 /** Of each estimate and the one that was known before it, the narrower. */
 export function narrower(found: readonly Estimate[], known: readonly Estimate[] = []): Estimate[] {
   return found.map((each, p) => (known[p] && width(known[p]) < width(each) ? known[p] : each));

@@ -2,7 +2,17 @@
 
 import { firstWhere } from "../../chain/arrays.js";
 import { isSameLevel } from "../../models/laws/law.js";
-import { type Context, type Estimate, estimateOf, jointOrigin, UNIT, widened, width } from "./estimate.js";
+import {
+  type Context,
+  type Estimate,
+  estimateOf,
+  type Interval,
+  jointOrigin,
+  pointInterval,
+  UNIT,
+  widened,
+  width,
+} from "./estimate.js";
 import { areTied, restingOnTie, TIE_WIDTH } from "./ties.js";
 
 export type LevelStatistic = "cdf" | "tail" | "pmf";
@@ -42,22 +52,54 @@ export function levelIndex(levels: ArrayLike<number>, value: number): number {
 
 export const sideFor = (p: number): "cdf" | "tail" => (p <= 0.5 ? "cdf" : "tail");
 
+/** What the probability on that side is at the quantile. */
+const goalFor = (p: number): number => (sideFor(p) === "cdf" ? p : 1 - p);
+
 /** A cdf that is this many widths of its interval short of p is not just creeping up to a tie. */
 const CLEARLY_SHORT = 8;
 
+/** Whether an interval is so far from all the goals that a narrower one would decide no more. */
+export function isClearOf(interval: Interval, goals?: readonly number[]): boolean {
+  const { lower, upper } = widened(interval, 0, 2 * CLEARLY_SHORT * width(interval));
+  return goals?.every((goal) => goal < lower || goal > upper) === true;
+}
+
 /**
- * Whether the cdf has reached p: true, false, undefined where the interval allows both, or "tie" where ties are broken.
- * Small tails decide for large p. That brings out the rounding of p itself: 1 - 0.9999 is not the double nearest 1e-4.
+ * What the probability at the quantile may have been meant to be. Small tails decide for large p, which brings out the
+ * rounding of p itself: 1 - 0.9999 is not the double nearest 1e-4. Where the cdf `isLevel`, all of that counts. Where it
+ * rises, little hangs on it, and p is taken nearly as it stands.
  */
-export function hasReached(p: number, probability: Estimate, breaksTies: boolean): boolean | "tie" | undefined {
-  const isCdf = sideFor(p) === "cdf";
-  const goal = isCdf ? p : 1 - p;
-  const target = widened({ lower: goal, upper: goal }, 0, isCdf ? 0 : Math.min(UNIT / 2, (TIE_WIDTH * goal) / 4));
+export function targetFor(p: number, isLevel = true): Interval {
+  const goal = goalFor(p);
+  if (sideFor(p) === "cdf" || p === 1) return pointInterval(goal);
+  const slight = Math.min(UNIT / 2, (TIE_WIDTH * goal) / 4);
+  if (!isLevel) return widened(pointInterval(goal), 0, slight);
+  if (Number(p.toFixed(15)) !== p) return widened(pointInterval(goal), 0, UNIT / 2);
+  const written = Number(goal.toFixed(15));
+  return widened({ lower: Math.min(goal, written), upper: Math.max(goal, written) }, 0, slight);
+}
+
+/** The numbers from which a probability must be told, to settle whether the cdf has reached p. */
+export function goalsFor(p: number): number[] {
+  const { lower, upper } = targetFor(p);
+  return [...new Set([goalFor(p), lower, upper])];
+}
+
+/** Whether the cdf has reached p: true, false, undefined where the interval allows both, or "tie" where ties are broken. */
+export function hasReached(
+  p: number,
+  probability: Estimate,
+  breaksTies: boolean,
+  isLevel = true,
+): boolean | "tie" | undefined {
+  const [isCdf, goal, target] = [sideFor(p) === "cdf", goalFor(p), targetFor(p, isLevel)];
   const [passed, short] = isCdf
     ? [probability.lower - target.upper, target.lower - probability.upper]
     : [goal - probability.upper, probability.lower - target.upper];
   if (passed >= 0) return true;
-  if (breaksTies && areTied(probability, target)) return "tie";
+  const nearest = Math.min(Math.max(probability.value, target.lower), target.upper);
+  const isWithin = target.lower <= probability.lower && probability.upper <= target.upper;
+  if (breaksTies && (isWithin || areTied(probability, pointInterval(nearest)))) return "tie";
   return short > (breaksTies ? CLEARLY_SHORT * width(probability) : 0) ? false : undefined;
 }
 

@@ -1,4 +1,7 @@
 // Quantiles of any variable whose cdf and tail can be bounded, by narrowing a bracket with batches of levels.
+
+import { extent } from "../../chain/arrays.js";
+import { loosened } from "./derived.js";
 import {
   allowedWidth,
   type Context,
@@ -6,11 +9,16 @@ import {
   type Estimate,
   estimateOf,
   exactly,
+  type Interval,
   isAccurate,
   jointOrigin,
+  midpoint,
   type Origin,
+  overlap,
+  UNIT,
+  width,
 } from "./estimate.js";
-import { hasReached, type LevelStatistic, sideFor, tieAt } from "./levels.js";
+import { goalsFor, hasReached, type LevelStatistic, sideFor, targetFor, tieAt } from "./levels.js";
 import { restingOnTie } from "./ties.js";
 
 export interface Distribution {
@@ -27,6 +35,8 @@ export interface Distribution {
   typical(): Promise<number>;
   /** The places of its point masses between two levels, if there are few. */
   atoms?(from: number, to: number): Promise<readonly number[]> | readonly number[];
+  /** Ranges that together are its finite values, if they are few. Those past `limit` may be missing. */
+  support?(limit: number): readonly Interval[] | undefined;
   /** Whether each level of a batch may cost as much as the first. */
   readonly isCostly?: boolean;
   /** Whether it has nothing but those. */
@@ -37,6 +47,20 @@ const MOST_ROUNDS = 60;
 export const MOST_ATOMS = 24;
 /** Where a batch looks around its guess, as shares of the bracket. */
 const OFFSETS = [1 / 4, 1 / 40, 1 / 1000, 1e-5];
+/** A cdf that is the same at two levels this far apart, for their size, is level between them. */
+const LEVEL_SPAN = 1e-4;
+const MOST_GAPS = 8;
+
+/** The stretches between ranges, and the one after them all, ascending. */
+function gapsBetween(ranges: readonly Interval[]): Interval[] {
+  const gaps: Interval[] = [];
+  let end = Number.NaN;
+  for (const { lower, upper } of [...ranges].sort((a, b) => a.lower - b.lower)) {
+    if (lower - end > 1e-9 * Math.abs(end)) gaps.push({ lower: end, upper: lower });
+    if (!(upper <= end)) end = upper;
+  }
+  return Number.isFinite(end) ? [...gaps, { lower: end, upper: Number.POSITIVE_INFINITY }] : gaps;
+}
 
 class Search {
   /** The cdf is surely below p at `lower`, and surely at least p at `upper`. */
@@ -48,6 +72,9 @@ class Search {
   isTied = false;
   tiesAtLimit = false;
   private hasTriedLeast = false;
+  /** Whether the cdf is known to stay level within the rounding of p. */
+  private isLevel: boolean;
+  private readonly seen: { level: number; probability: Estimate }[] = [];
   private values = [Number.NaN, Number.NaN];
 
   constructor(
@@ -55,7 +82,9 @@ class Search {
     private readonly distribution: Distribution,
     private readonly typical: number,
     private readonly context: Context,
-  ) {}
+  ) {
+    this.isLevel = distribution.isDiscrete === true;
+  }
 
   /** Below the least value the cdf is 0, so the bracket is closed there too. */
   get from(): number {
@@ -77,7 +106,7 @@ class Search {
     return !this.hasTriedLeast && this.lower < this.distribution.least;
   }
 
-  private get tolerance(): number {
+  get tolerance(): number {
     return this.context.quantileTolerance ?? this.context.tolerance;
   }
 
@@ -87,9 +116,40 @@ class Search {
     return this.from + (this.to - this.from) * (share >= 0 && share <= 1 ? share : 0.5);
   }
 
+  /** The least level where the cdf has reached p with no help from a tie. */
+  get surelyBy(): number {
+    return extent(this.seen.flatMap(({ level, probability }) => (this.reached(probability) === true ? level : [])))[0];
+  }
+
+  /** Whether the cdf has come too near its limit to be told from p, so that no greater level can be told either. */
+  get isLostInLimit(): boolean {
+    const unsure = this.seen.filter(({ probability }) => this.reached(probability) === undefined);
+    return unsure.length > 1 && unsure.some(({ level }) => level === Number.POSITIVE_INFINITY);
+  }
+
+  /** Whether the answer hangs on a tie at zero, which no bracket comes near enough to for its size. */
+  get tiesAtZero(): boolean {
+    const first = this.distribution.least === 0 && this.seen.find(({ level }) => level === 0);
+    return Boolean(first && hasReached(this.p, first.probability, true, this.isLevel) === "tie");
+  }
+
+  reached(probability: Estimate): ReturnType<typeof hasReached> {
+    return hasReached(this.p, probability, this.context.onTie !== undefined, this.isLevel);
+  }
+
   learn(level: number, probability: Estimate): void {
+    const isLevelWith = (other: Search["seen"][number]) =>
+      Math.abs(other.level - level) > LEVEL_SPAN * Math.min(Math.abs(level), Math.abs(other.level)) &&
+      overlap(other.probability, probability);
+    const turnsLevel = !this.isLevel && overlap(targetFor(this.p), probability) && this.seen.some(isLevelWith);
+    this.seen.push({ level, probability });
+    if (turnsLevel) [this.isLevel, this.lower, this.values[0]] = [true, Number.NEGATIVE_INFINITY, Number.NaN];
+    for (const each of this.seen.slice(turnsLevel ? 0 : -1)) this.narrow(each.level, each.probability);
+  }
+
+  private narrow(level: number, probability: Estimate): void {
     this.hasTriedLeast ||= level === this.distribution.least;
-    const reached = hasReached(this.p, probability, this.context.onTie !== undefined);
+    const reached = this.reached(probability);
     this.tiesAtLimit ||= reached === "tie" && level === Number.POSITIVE_INFINITY;
     if (reached === false && level >= this.lower) [this.lower, this.values[0]] = [level, probability.value];
     if (reached && level <= this.upper)
@@ -129,11 +189,9 @@ class Search {
       ? [Math.min(1 / 8, (4 * (to - from)) / Math.max(this.scale, to - from))]
       : OFFSETS;
     const offsets = shares.map((share) => Math.max(step, share * (to - from)));
-    const nearAtoms = this.atoms.flatMap((atom) => [
-      atom,
-      atom - Math.max(step, 0.4 * this.tolerance * Math.abs(atom)),
-    ]);
-    const towardsZero = from === 0 ? [1e-2, 1e-4, 1e-8].map((share) => share * to) : [];
+    const nearAtoms = this.atoms.flatMap((atom) => [atom, atom - (0.4 * this.tolerance * Math.abs(atom) || step)]);
+    const isNearZero = from === 0 && !(this.distribution.isCostly && to > typical / 8);
+    const towardsZero = isNearZero ? [1e-2, 1e-4, 1e-8].map((share) => share * to) : [];
     const levels = [
       from / 2 + to / 2,
       ...offsets.flatMap((offset) => [this.guess - offset, this.guess + offset]),
@@ -157,6 +215,20 @@ class Search {
   }
 }
 
+/**
+ * A cdf may rise into a level stretch too gently for any interval to show where. If it ties with p in a gap between the
+ * variable's values, the quantile is where that gap starts.
+ */
+async function tiedGap(search: Search, distribution: Distribution): Promise<number | undefined> {
+  const { p, from, surelyBy } = search;
+  const gaps = gapsBetween(distribution.support?.(surelyBy) ?? [])
+    .filter(({ lower }) => lower >= from && lower < surelyBy)
+    .slice(0, MOST_GAPS);
+  const levels = gaps.map(({ lower, upper }) => midpoint({ lower, upper: Math.min(upper, surelyBy) }));
+  const found = gaps.length > 0 ? await distribution.probabilities(sideFor(p), levels, goalsFor(p)) : [];
+  return gaps.find((_, g) => hasReached(p, found[g], true) === "tie")?.lower;
+}
+
 /** For each p, the least level whose cdf is at least p. All the searches share each batch. */
 export async function quantiles(
   distribution: Distribution,
@@ -175,7 +247,7 @@ export async function quantiles(
       const estimates = await distribution.probabilities(
         side,
         levels,
-        group.map(({ p }) => (side === "cdf" ? p : 1 - p)),
+        group.flatMap(({ p }) => goalsFor(p)),
       );
       origins.push(jointOrigin(estimates));
       for (const search of group) for (const [l, level] of levels.entries()) search.learn(level, estimates[l]);
@@ -199,15 +271,27 @@ export async function quantiles(
     await evaluate((search) => search.candidates(round));
     searches.forEach((search, s) => {
       const after = search.to - search.from;
+      search.isOver ||= search.tiesAtZero;
       // A bracket that stops shrinking has met intervals too wide to decide.
-      search.isOver ||= Number.isFinite(after) ? !(after < 0.9 * before[s]) : search.from >= search.to || round > 20;
+      search.isOver ||= Number.isFinite(after)
+        ? !(after < 0.9 * before[s])
+        : search.from >= search.to || search.isLostInLimit || round > 20;
     });
   }
 
   const origin = { ...jointOrigin(origins), iterations: origins.length };
-  return searches.map((search) => {
+  const gapStarts: (number | undefined)[] = [];
+  for (const search of searches) {
     const found = search.result(origin);
-    if (!search.isTied) return found;
+    const isOpen = search.p > 0 && search.p < 1 && !isAccurate(found, search.tolerance);
+    const mayHelp = isOpen || (search.isTied && search.atoms.length === 0 && width(found) > 0);
+    const start = context.onTie && mayHelp ? await tiedGap(search, distribution) : undefined;
+    gapStarts.push(start !== undefined && (isOpen || start <= found.upper) ? start : undefined);
+  }
+  return searches.map((search, s) => {
+    const gapStart = gapStarts[s];
+    const found = gapStart === undefined ? search.result(origin) : loosened(exactly(gapStart, origin), 16 * UNIT);
+    if (!search.isTied && gapStart === undefined) return found;
     // A cdf that only creeps up to its limit is level with it, for all that rounding shows, long before it gets there.
     const creeps = search.tiesAtLimit && distribution.isUnbounded && !isAccurate(found, DEFAULT_TOLERANCE);
     const tied = creeps ? exactly(Number.POSITIVE_INFINITY, origin) : found;

@@ -7,10 +7,11 @@ import { remembered } from "../../caching.js";
 import { firstWhere, Sum, vectorOf, weightedSum } from "../../chain/arrays.js";
 import { ChainBuilder } from "../../chain/builder.js";
 import { exitRates } from "../../chain/chain.js";
+import { longestRow } from "../../chain/matrix.js";
 import { wholeOf } from "../../chain/subchain.js";
 import { LimitError } from "../../errors.js";
 import type { Corner } from "../../models/laws/law.js";
-import type { Context } from "../intervals/estimate.js";
+import { type Context, sumRounding } from "../intervals/estimate.js";
 import { Elimination } from "../linear/direct.js";
 import { changesOf, type Renewal, type RenewalReward } from "./renewal.js";
 
@@ -100,9 +101,10 @@ export function findCorners(
   return context.backend.scoped(async () => {
     const { close, rounding } = await instantClosure(renewal, context);
     context.task.begin("listing point masses");
-    let rounds = 0;
+    let [rounds, mostArrivals] = [0, 0];
     for (let now = pending.pop(); now; now = pending.pop()) {
       if (++rounds * (size + columns.length + 200) > MOST_LISTING_WORK) throw tooManyCorners();
+      mostArrivals = Math.max(mostArrivals, now.items.length / 3);
       const [arrived, bent] = [new Float64Array(size), new Float64Array(size)];
       for (let item = 0; item < now.items.length; item += 3) {
         arrived[now.items[item]] += now.items[item + 1];
@@ -140,6 +142,7 @@ export function findCorners(
       if (context.task.due) await context.task.pause(now.at, limit);
     }
     const atStart = weightedSum(initial, renewalReward.staying);
-    return { corners, atStart, atLimit: atLimit.value, dropped, rounding: (rounds + 4) * (rounding + 2e-15) };
+    const perRound = rounding + 2e-15 + sumRounding(longestRow(jumps)) + sumRounding(mostArrivals);
+    return { corners, atStart, atLimit: atLimit.value, dropped, rounding: (rounds + 4) * perRound };
   });
 }

@@ -3,6 +3,7 @@
 
 import { extent, largestMagnitude, sumOf } from "../../chain/arrays.js";
 import type { Corner } from "../../models/laws/law.js";
+import { TABLE_ERROR } from "../../models/laws/table.js";
 import { notNegative } from "../intervals/derived.js";
 import {
   type Context,
@@ -14,6 +15,7 @@ import {
   widened,
   width,
 } from "../intervals/estimate.js";
+import { isClearOf } from "../intervals/levels.js";
 import { INVERSION_TRIALS } from "../planner/costs.js";
 import { type Corners, findCorners, SAME_TIME } from "./corners.js";
 import { TimeDomain } from "./quadrature.js";
@@ -23,10 +25,16 @@ import { certainValue } from "./support.js";
 
 const BY_POINT_MASSES: Origin = { guarantee: "bounded", method: "point-masses", iterations: 0 };
 
+/** The series allows for this much in the laws' tables and a little more, so no work meets a smaller tolerance. */
+const FINEST_TOLERANCE = 6 * TABLE_ERROR;
+/** An interval this narrow is nearly all allowances. It serves a tie, and longer turns of the methods do not narrow it. */
+const NEAR_FINEST = 40 * TABLE_ERROR;
+
 export class Inversion {
   readonly earliest: number;
   readonly latest: number;
   private readonly smoothFrom: number;
+  private readonly tolerance: number;
   private listed?: { limit: number; corners: Corners };
   private readonly transformDomain: TransformDomain;
   private readonly timeDomain: TimeDomain;
@@ -41,8 +49,10 @@ export class Inversion {
     this.earliest = earliestChange(renewal, changes, true);
     this.smoothFrom = earliestChange(renewal, changes);
     this.latest = latestJump(renewal);
-    this.transformDomain = new TransformDomain(renewal, renewalReward, shape, context);
-    this.timeDomain = new TimeDomain(renewal, renewalReward, shape.integrated === true, context);
+    this.tolerance = Math.max(context.tolerance, FINEST_TOLERANCE);
+    const reachable = { ...context, tolerance: this.tolerance };
+    this.transformDomain = new TransformDomain(renewal, renewalReward, shape, reachable);
+    this.timeDomain = new TimeDomain(renewal, renewalReward, shape.integrated === true, reachable);
   }
 
   get isDiscrete(): boolean {
@@ -65,24 +75,27 @@ export class Inversion {
     });
   }
 
-  async values(moments: readonly number[]): Promise<Estimate[]> {
+  /** With `goals`, a value need only be told from those. */
+  async values(moments: readonly number[], goals?: readonly number[]): Promise<Estimate[]> {
     const last = extent(moments)[1];
     const found = await this.corners(last <= this.smoothFrom ? last : 1.5 * last);
     const estimates: Estimate[] = [];
     for (const t of moments) {
       if (this.shape.decays && t >= this.latest) estimates.push(exactly(0));
-      else estimates.push(await this.computed(found, t, Math.min(last, 4 * t)));
+      else estimates.push(await this.computed(found, t, Math.min(last, 4 * t), goals));
     }
     return estimates;
   }
 
   /** Tries each method in turn, until one meets the tolerance. */
-  private async computed(found: Corners, t: number, horizon: number): Promise<Estimate> {
+  private async computed(found: Corners, t: number, horizon: number, goals?: readonly number[]): Promise<Estimate> {
     let best = t <= this.smoothFrom ? this.fromJumps(found, t) : undefined;
     if (best && width(best) === 0) return best;
     const certain = this.shape.integrated ? undefined : certainValue(this.renewal, this.renewalReward, t);
     if (certain !== undefined) return exactly(certain);
     const { timeDomain, transformDomain } = this;
+    const isEnough = (estimate?: Estimate) =>
+      estimate !== undefined && (isAccurate(estimate, this.tolerance) || isClearOf(estimate, goals));
     const series = (work: number) => () => transformDomain.value(found.corners, t, work);
     const quadrature = (rules: number) => () => timeDomain.value(t, horizon, transformDomain.guess, rules);
     const trials = INVERSION_TRIALS.slice(
@@ -96,9 +109,9 @@ export class Inversion {
         ];
     // Where quadrature was needed for one time, it has done most of the work for the next.
     if (!best && trials.length > 0 && timeDomain.isReady(t)) methods.shift();
-    const isEnough = (estimate?: Estimate) => estimate && isAccurate(estimate, this.context.tolerance);
-    for (const method of methods) {
-      const next = isEnough(best) ? undefined : await method();
+    for (const [tried, method] of methods.entries()) {
+      if (isEnough(best) || (best && (goals || tried >= 2) && isAccurate(best, NEAR_FINEST))) break;
+      const next = await method();
       if (next && (!best || isEnough(next) || width(next) < width(best))) best = next;
     }
     transformDomain.guess = (best as Estimate).upper;
@@ -116,7 +129,7 @@ export class Inversion {
     const [sum, size] = [sumOf(terms), sumOf(terms.map(Math.abs))];
     const lost =
       dropped * span(0) * (largestMagnitude(this.renewalReward.staying) + largestMagnitude(this.renewalReward.amounts));
-    const bounds = widened({ lower: sum, upper: sum }, 0, (terms.length > 1 ? rounding * size : 0) + lost);
+    const bounds = widened({ lower: sum, upper: sum }, 0, rounding * size + lost);
     return notNegative(estimateOf(bounds, BY_POINT_MASSES, sum, size));
   }
 }

@@ -1,6 +1,7 @@
 // Where a process can be at a time, from the least and greatest values of its delays alone.
 import { membersOf } from "../../chain/arrays.js";
 import { offsetSum } from "../../models/laws/parts.js";
+import type { Interval } from "../intervals/estimate.js";
 import { SAME_TIME } from "./corners.js";
 import type { Renewal, RenewalReward } from "./renewal.js";
 
@@ -42,4 +43,28 @@ export function certainValue(
     if (values.size > 1 || queue.length > MOST_RANGES) return undefined;
   }
   return [...values][0];
+}
+
+/** Ranges that together are the times at which the process can come to rest in an `end`. Those past `limit` may be missing. */
+export function endingRanges(
+  { jumps, clocks, initial }: Renewal,
+  ends: Float64Array,
+  limit: number,
+): Interval[] | undefined {
+  const { rowStart, columns } = jumps;
+  const entered = new Map<number, Interval[]>();
+  const queue = Array.from(membersOf(initial), (state) => [state, 0, 0]);
+  for (const [state, lower, upper] of queue) {
+    const known = entered.get(state) ?? [];
+    if (lower > limit || known.some((range) => range.lower <= lower && upper <= range.upper)) continue;
+    entered.set(state, [...known, { lower, upper }]);
+    for (let k = rowStart[state]; k < rowStart[state + 1]; k++) {
+      for (const { at, spread } of clocks[k].parts()) {
+        const latest = upper + at + (spread?.greatest ?? 0);
+        queue.push([columns[k], lower + at, latest > limit ? Number.POSITIVE_INFINITY : latest]);
+      }
+    }
+    if (queue.length > MOST_RANGES) return undefined;
+  }
+  return [...entered].flatMap(([state, ranges]) => (ends[state] > 0 ? ranges : []));
 }

@@ -9,7 +9,7 @@ import { hasPhaseTypeImpulses } from "../../methods/absorption/time-change.js";
 import { HorizonDistribution } from "../../methods/distribution/distribution.js";
 import { type Estimate, exactly, linear, within } from "../../methods/intervals/estimate.js";
 import { inBatches, type LevelStatistic } from "../../methods/intervals/levels.js";
-import type { Distribution } from "../../methods/intervals/quantile.js";
+import { type Distribution, MOST_ATOMS } from "../../methods/intervals/quantile.js";
 import { varianceOf } from "../../methods/intervals/variance.js";
 import { Completion } from "../../methods/moments/completion.js";
 import { scale } from "../../models/laws/complex.js";
@@ -146,6 +146,11 @@ export const completionDistribution: AtStart = (problem) => {
           goals,
         ),
       typical: async () => work / (weightedSum(initial, gains) || gains.reduce((a, b) => Math.max(a, b)) || 1),
+      support: () =>
+        negated
+          .support(1, MOST_ATOMS)
+          ?.filter(({ lower }) => lower < 0)
+          .map(({ lower, upper }) => ({ lower: work / Math.abs(lower), upper: work / Math.abs(upper) })),
       atoms: (from, to) =>
         speeds
           .map((speed) => work / speed)

@@ -85,6 +85,7 @@ export const horizonDistribution: AtStart = (problem) => {
           goals,
         ),
       typical: () => horizon.typical(time),
+      support: () => horizon.support(time, MOST_ATOMS),
       atoms: (from, to) => horizon.atoms(time, from, to, MOST_ATOMS),
     };
     return fromDistribution(distribution, problem);
