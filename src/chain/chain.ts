@@ -12,6 +12,12 @@ export interface Chain extends Matrix {
   readonly actions: Int32Array;
 }
 
+/** A number, and how far off it may be. */
+export interface Approximate {
+  readonly value: number;
+  readonly error: number;
+}
+
 /** A random amount that is known at least by its moments. */
 export interface Amount {
   readonly least: number;
@@ -19,6 +25,8 @@ export interface Amount {
   /** Present where only so many are known, and nothing else is. Those beyond are given as Infinity. */
   readonly highestOrder?: number;
   moment(order: number): number;
+  /** Present where it can be had with less cancellation than from the moments. */
+  variance?(): Approximate;
 }
 
 /** What one action earns: the same everywhere, an amount for each state that it leaves, or a random amount. */

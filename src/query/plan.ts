@@ -43,7 +43,13 @@ import {
   rateStatistic,
 } from "./statistics/rate.js";
 import { simulated } from "./statistics/simulated.js";
-import { totalByExpansion, totalByInversion, totalMoment, totalMomentEverywhere } from "./statistics/total.js";
+import {
+  totalByExpansion,
+  totalByInversion,
+  totalMoment,
+  totalMomentEverywhere,
+  totalVarianceEverywhere,
+} from "./statistics/total.js";
 
 /** What --method may name. */
 export const METHODS = [
@@ -64,6 +70,8 @@ const LEAST_HORIZON = 1e-300;
 export interface Route {
   readonly atStart: AtStart;
   readonly everywhere?: Everywhere;
+  /** The variance from each state, where it has a better way than through the moments. */
+  readonly variances?: Everywhere;
   /** It works on a Markov chain: the model's own, or the expansion of its phase-type delays. */
   readonly needsMarkov?: boolean;
   /** An expansion to use in place of the model's own. */
@@ -133,7 +141,8 @@ function orSimulated(numerical: AtStart, fromMoments?: AtStart): AtStart {
 
 function forTotal(problem: StatisticProblem): Route {
   const { query, mrm, chain, reward, stop, context } = problem;
-  if (isMoment(query)) return { atStart: totalMoment, everywhere: totalMomentEverywhere };
+  if (isMoment(query))
+    return { atStart: totalMoment, everywhere: totalMomentEverywhere, variances: totalVarianceEverywhere };
   if (canBeNegative(chain, reward, stop)) {
     refuse(
       problem,

@@ -2,21 +2,22 @@
 
 import { InputError } from "../errors.js";
 import { errorAt } from "../language/text/source.js";
-import { inState, notNegative } from "../methods/intervals/derived.js";
+import { notNegative } from "../methods/intervals/derived.js";
 import {
   type Estimate,
-  linear,
+  exactly,
   type Origin,
   type StateBounds,
   tighter,
   UNIT,
   widened,
 } from "../methods/intervals/estimate.js";
-import { standardDeviation, varianceOf } from "../methods/intervals/variance.js";
+import { standardDeviation, standardDeviations, variancesOf } from "../methods/intervals/variance.js";
 import { isLongPass } from "../methods/planner/costs.js";
+import { averaging, rewardFactor, scaledReward } from "./averaging.js";
 import { onLumped, type Problem } from "./lumped.js";
 import { choose, type Route } from "./plan.js";
-import { pointOf, type StatisticQuery } from "./query.js";
+import { pointOf } from "./query.js";
 import { highest, type StatisticProblem } from "./statistics/problem.js";
 import { onEntering } from "./timed.js";
 
@@ -36,12 +37,11 @@ function onMarkovChain(problem: StatisticProblem, method: Route): StatisticProbl
   };
 }
 
-/** The methods work on the accumulated reward. This is what turns their answer into one about the average. */
-function perTime({ name, variable, argument }: StatisticQuery, point: number): number {
-  const time = pointOf(variable.horizon, point);
-  if (variable.name !== "average" || !Number.isFinite(time) || name === "cdf" || name === "tail" || name === "pmf")
-    return 1;
-  return time ** -(name === "quantile" ? 1 : pointOf(argument, point));
+/** The methods work on the accumulated reward. For an average, they may get it in another unit. */
+function inFittingUnit(problem: StatisticProblem, method: Route): { fitted: StatisticProblem; factor: number } {
+  const markov = onMarkovChain(problem, method);
+  const factor = rewardFactor(problem.query, markov.reward, !method.needsMarkov);
+  return { fitted: { ...markov, reward: scaledReward(markov.reward, factor) }, factor };
 }
 
 /** Tells the user where the model's file holds less of a reward than the statistic needs. */
@@ -58,7 +58,8 @@ export async function statisticAtStart(problem: StatisticProblem): Promise<Estim
     return (await statisticAtStart({ ...problem, query: { ...query, name: "variance" } })).map(standardDeviation);
   announceCaveat(problem);
   const method = choose(problem);
-  const markov = { ...onMarkovChain(problem, method), context: tighter(problem.context, 1.05) };
+  const { fitted, factor } = inFittingUnit(problem, method);
+  const markov = { ...fitted, context: tighter(problem.context, 1.05) };
   const { chain, initial, reward, stop } = markov;
   const lumps =
     method.lumps ||
@@ -67,9 +68,7 @@ export async function statisticAtStart(problem: StatisticProblem): Promise<Estim
     method.atStart({ ...markov, ...small, reward: rewards[0], stop: sets[0] });
   const whole = { chain, initial, rewards: [reward], sets: stop ? [stop] : [] };
   const estimates = await (lumps ? onLumped(whole, problem.context, onSmall) : method.atStart(markov));
-  const scaled = estimates.map((each, point) =>
-    perTime(query, point) === 1 ? each : linear([[perTime(query, point), each]], each),
-  );
+  const scaled = estimates.map((each, point) => averaging(query, point, factor)?.(each) ?? each);
   return problem.reward.uncertainty ? allowForSubmodels(problem, scaled) : scaled;
 }
 
@@ -106,17 +105,20 @@ export class OnlyFromAStart extends InputError {}
 
 export async function statisticEverywhere(problem: StatisticProblem): Promise<StateBounds> {
   const { query, mrm } = problem;
-  if (query.name === "variance" || query.name === "stddev") {
+  if (query.name === "stddev")
+    return standardDeviations(await statisticEverywhere({ ...problem, query: { ...query, name: "variance" } }));
+  announceCaveat(problem);
+  const method = choose(problem);
+  if (query.name === "variance") {
+    if (method.variances && !problem.reward.uncertainty) return method.variances(problem);
     const moment = (order: number) =>
       statisticEverywhere({
         ...problem,
         query: { ...query, name: "moment", argument: [order] },
         context: tighter(problem.context, 100),
       });
-    return variances(await moment(1), await moment(2), query.name === "stddev");
+    return variancesOf(await moment(1), await moment(2));
   }
-  announceCaveat(problem);
-  const method = choose(problem);
   if (!method.everywhere) {
     const { reason, suggestion, location } = errorAt(
       query.at,
@@ -125,31 +127,24 @@ export async function statisticEverywhere(problem: StatisticProblem): Promise<St
     );
     throw new OnlyFromAStart(reason, suggestion, location);
   }
-  const found = await method.everywhere(onMarkovChain(problem, method));
+  const { fitted, factor } = inFittingUnit(problem, method);
+  const found = await method.everywhere(fitted);
   const bounds = method.needsMarkov && mrm.expansion ? onEntering(mrm.expansion, found, mrm.chain.size) : found;
-  const factor = perTime(query, 0);
+  const averaged = averaging(query, 0, factor);
   const error = submodelError(problem, bounds, 0);
-  if (factor === 1 && !error) return bounds;
+  if (!averaged && !error) return bounds;
   const share = 4 * UNIT + (error?.share ?? 0);
   const end = (values: Float64Array, side: number) =>
     values.map((value, i) => {
       const size = Math.max(Math.abs(value), bounds.scale?.[i] ?? 0);
-      return factor * (Number.isFinite(size) ? value + side * share * size : value);
+      const moved = Number.isFinite(size) ? value + side * share * size : value;
+      return averaged?.(exactly(moved))[side < 0 ? "lower" : "upper"] ?? moved;
     });
   return {
     ...bounds,
     guarantee: error?.guarantee ?? bounds.guarantee,
     lower: end(bounds.lower, -1),
     upper: end(bounds.upper, 1),
-    scale: bounds.scale?.map((size) => factor * size),
+    scale: bounds.scale?.map((size) => averaged?.(exactly(size)).value ?? size),
   };
-}
-
-function variances(first: StateBounds, second: StateBounds, rooted: boolean): StateBounds {
-  const [lower, upper] = [second.lower.slice(), second.upper.slice()];
-  for (let i = 0; i < lower.length; i++) {
-    const variance = varianceOf(inState(first, i), inState(second, i));
-    ({ lower: lower[i], upper: upper[i] } = rooted ? standardDeviation(variance) : variance);
-  }
-  return { ...second, lower, upper, scale: undefined };
 }

@@ -1,6 +1,16 @@
 // Variances and standard deviations from intervals on moments.
 
-import { type Estimate, estimateOf, exactly, jointOrigin, leastSize, UNIT, widened } from "./estimate.js";
+import { inState } from "./derived.js";
+import {
+  type Estimate,
+  estimateOf,
+  exactly,
+  jointOrigin,
+  leastSize,
+  type StateBounds,
+  UNIT,
+  widened,
+} from "./estimate.js";
 
 /** The variance from the first two moments about any point. The tolerance is on the variance, not on its two terms. */
 export function varianceOf(first: Estimate, second: Estimate): Estimate {
@@ -14,6 +24,18 @@ export function varianceOf(first: Estimate, second: Estimate): Estimate {
   };
   return estimateOf(interval, origin, second.value - first.value ** 2);
 }
+
+function inEachState(origin: StateBounds, estimate: (state: number) => Estimate): StateBounds {
+  const [lower, upper] = [origin.lower.slice(), origin.upper.slice()];
+  for (let i = 0; i < lower.length; i++) ({ lower: lower[i], upper: upper[i] } = estimate(i));
+  return { ...origin, lower, upper, scale: undefined };
+}
+
+export const variancesOf = (first: StateBounds, second: StateBounds): StateBounds =>
+  inEachState(second, (i) => varianceOf(inState(first, i), inState(second, i)));
+
+export const standardDeviations = (variances: StateBounds): StateBounds =>
+  inEachState(variances, (i) => standardDeviation(inState(variances, i)));
 
 export function standardDeviation(variance: Estimate): Estimate {
   const interval = widened(

@@ -7,6 +7,7 @@ import { onePart } from "./parts.js";
 import { erlangPhases } from "./phase-type.js";
 import { gammaKernel, incompleteGamma, logGamma, normalDensity, normalTail } from "./special.js";
 import { TABLE_ERROR, Table } from "./table.js";
+import { byFormula, FORMULA_ERROR, weibullSpread, weighted } from "./variance.js";
 
 const ENDLESS = Number.POSITIVE_INFINITY;
 const CONTINUOUS = { isDiscrete: false, corners: () => [], phases: () => undefined };
@@ -54,6 +55,7 @@ export function gammaLaw(shape: number, rate: number): Law {
       for (let k = 0; k < order; k++) product *= (shape + k) / rate;
       return product;
     },
+    variance: () => byFormula(shape / rate / rate),
     transform: (s) => (s.re > -rate ? exponentiated(scale(log1p(scale(s, 1 / rate)), -shape)) : DIVERGENT),
     survival: (x) => (shape === 1 ? Math.exp(-rate * Math.max(x, 0)) : incompleteGamma(shape, rate * x).above),
     density: (x) => (x > 0 ? gammaKernel(shape, rate * x) / x : 0),
@@ -91,6 +93,7 @@ export function uniformLaw(min: number, max: number): Law {
       for (let k = 0; k <= order; k++) sum += min ** k * max ** (order - k);
       return sum / (order + 1);
     },
+    variance: () => byFormula((max - min) ** 2 / 12),
     transform: (s) => inSeries(exponentiated(scale(s, -min)), unitTransform(scale(s, max - min))),
     survival: (x) => Math.min(1, Math.max(0, (max - x) * height)),
     density: (x) => (x > min && x < max ? height : 0),
@@ -108,6 +111,7 @@ export function weibullLaw(shape: number, size: number): Law {
     least: 0,
     greatest: ENDLESS,
     moment: (order) => Math.exp(order * Math.log(size) + logGamma(1 + order / shape)),
+    variance: () => weighted([[size ** 2 * Math.exp(2 * logGamma(1 + 1 / shape)), weibullSpread(shape)]]),
     survival,
     density: (x) => (x > 0 && survival(x) > 0 ? (shape / x) * (x / size) ** shape * survival(x) : 0),
     landmarks: () => [1e-12, 1e-6, 1e-3, 0.1, 1, 10, 100].map((hazard) => size * hazard ** (1 / shape)),
@@ -122,6 +126,7 @@ export function lognormalLaw(mu: number, sigma: number): Law {
     least: 0,
     greatest: ENDLESS,
     moment: (order) => Math.exp(order * mu + (order * sigma) ** 2 / 2),
+    variance: () => byFormula(Math.expm1(sigma ** 2) * Math.exp(2 * mu + sigma ** 2)),
     survival: (x) => (x > 0 ? normalTail(score(x)) : 1),
     density: (x) => (x > 0 ? normalDensity(score(x)) / (sigma * x) : 0),
     landmarks: () => aroundMean(mu, sigma).map(Math.exp),
@@ -142,6 +147,14 @@ export function normalLaw(mean: number, deviation: number, positive: boolean): L
       const moments = [1, mean + (positive ? deviation ** 2 * density(0) : 0)];
       for (let k = 2; k <= order; k++) moments.push(mean * moments[k - 1] + (k - 1) * deviation ** 2 * moments[k - 2]);
       return moments[order];
+    },
+    variance() {
+      const shift = positive ? deviation ** 2 * density(0) : 0;
+      const cut = shift * (shift + mean);
+      return {
+        value: deviation ** 2 - cut,
+        error: FORMULA_ERROR * (deviation ** 2 + shift * (shift + Math.abs(mean))),
+      };
     },
     survival: (x) => normalTail((Math.max(x, least) - mean) / deviation) / mass,
     density,

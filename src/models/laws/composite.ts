@@ -6,6 +6,7 @@ import { aroundMean, type Corner, grainOf, inSeries, type Law, type Measure, mer
 import { mixedParts, partsInSeries, scaledPart, survivalOf } from "./parts.js";
 import { MOST_PHASES, type PhaseType, phasesInSeries, phasesSideBySide } from "./phase-type.js";
 import { binomials } from "./special.js";
+import { amountVariance, choiceVariance, FORMULA_ERROR, weighted } from "./variance.js";
 
 function phasesOf(laws: readonly Law[]): PhaseType[] | undefined {
   const forms = laws.map((law) => law.phases());
@@ -28,6 +29,16 @@ export function mixtureLaw(parts: readonly (readonly [number, Law])[]): Law {
     grain: () => Math.min(...laws.map(grainOf)),
     corners: once(() => mergedCorners(parts.flatMap(weightedCorners))),
     moment: (order) => mean((law) => law.moment(order)),
+    variance: once(() => {
+      const meanOf = (law: Law) => ({
+        value: law.moment(1),
+        error: law.least === law.greatest ? 0 : FORMULA_ERROR * Math.abs(law.moment(1)),
+      });
+      return weighted([
+        [1, choiceVariance(parts.map(([weight, law]) => [weight, meanOf(law)]))],
+        ...parts.map(([weight, law]) => [weight, amountVariance(law)] as const),
+      ]);
+    }),
     transform: (s) => mixed(parts.map(([weight, law]) => [weight, law.transform(s)])),
     parts: once(() => mixedParts(parts.flatMap(([weight, law]) => law.parts().map((part) => [weight, part] as const)))),
     survival: (x) => mean((law) => law.survival(x)),
@@ -60,6 +71,7 @@ export function sumMeasure(a: Measure, b: Measure): Measure {
       moments[order] ??= binomials(order).reduce((sum, ways, k) => sum + ways * a.moment(k) * b.moment(order - k), 0);
       return moments[order];
     },
+    variance: once(() => weighted([a, b].map((term) => [1, amountVariance(term)]))),
     transform: (s) => inSeries(a.transform(s), b.transform(s)),
     parts: once(() => partsInSeries(a.parts(), b.parts())),
   };
@@ -76,6 +88,7 @@ export function scaledMeasure(measure: Measure, factor: number): Measure {
       measure.corners().map(({ at, mass, jump }) => ({ at: at * factor, mass, jump: jump / factor })),
     ),
     moment: (order) => measure.moment(order) * factor ** order,
+    variance: () => weighted([[factor ** 2, amountVariance(measure)]]),
     transform: (s) => measure.transform(scale(s, factor)),
     parts: once(() => measure.parts().map((part) => scaledPart(part, factor))),
   };

@@ -1,7 +1,7 @@
 // Clocks that start together. The first to end picks the transition, and its time depends on which one that is.
 
 import { once } from "../../caching.js";
-import { sumOf } from "../../chain/arrays.js";
+import { extent, sumOf } from "../../chain/arrays.js";
 import { constantLaw, gammaLaw } from "./basic.js";
 import { type Complex, complex, over, plus, scale } from "./complex.js";
 import { SHORTEST } from "./density.js";
@@ -10,6 +10,7 @@ import { mixedParts, onePart, type Spread, spreadOf, survivalOf } from "./parts.
 import { type ByPhase, fromStart, type PhaseRace, phasesInRace, resolvent } from "./phase-type.js";
 import { factorial, incompleteGamma } from "./special.js";
 import { TABLE_ERROR, Table } from "./table.js";
+import { fromMoments } from "./variance.js";
 
 export interface Winner {
   readonly probability: number;
@@ -172,10 +173,10 @@ function integratedWinner(clocks: readonly Law[], c: number): Winner {
     .map(({ at, mass, spread }) => ({ at, mass: mass + (spread?.lump ?? 0) }))
     .filter(({ mass }) => mass > 0);
   const tables = parts.flatMap(({ at, spread }) => (spread ? [{ at, table: spread.table }] : []));
-  const moment = (order: number) =>
+  const moment = (order: number, about = 0) =>
     sumOf([
-      ...points.map(({ at, mass }) => mass * at ** order),
-      ...tables.map(({ at, table }) => table.moment(order, at)),
+      ...points.map(({ at, mass }) => mass * (at - about) ** order),
+      ...tables.map(({ at, table }) => table.moment(order, at - about)),
     ]);
   const probability = moment(0);
   if (!(probability > 0)) return NEVER;
@@ -201,6 +202,10 @@ function integratedWinner(clocks: readonly Law[], c: number): Winner {
     corners: () => corners,
     parts: once(() => mixedParts(parts.map((part) => [1 / probability, part]))),
     moment: (order) => moment(order) / probability,
+    variance: once(() => {
+      const [start] = extent(parts.map(({ at }) => at));
+      return fromMoments(moment(1, start) / probability, moment(2, start) / probability, TABLE_ERROR);
+    }),
     transform: (s) =>
       mixed([
         ...points.map(({ at, mass }) => [mass / probability, exponentiated(scale(s, -at))] as const),
@@ -246,6 +251,7 @@ export function capped(measure: Measure, cap: number): Measure {
   return {
     ...measure,
     greatest: cap,
+    variance: undefined,
     moment: (order) => probability * time.moment(order) + beyond * cap ** order,
     transform: (s) =>
       mixed([[probability, time.transform(s)], ...(beyond > 0 ? [[beyond, end.transform(s)] as const] : [])]),

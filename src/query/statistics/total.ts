@@ -5,18 +5,24 @@ import { canReach } from "../../chain/reachability.js";
 import { errorAt } from "../../language/text/source.js";
 import { expandedTotal, invertedTotal, totalOfCounts } from "../../methods/absorption/distribution.js";
 import { totalMoments } from "../../methods/absorption/moments.js";
+import { type KnownTotal, totalVariance, totalVariances } from "../../methods/absorption/variance.js";
+import { inState } from "../../methods/intervals/derived.js";
 import {
   averageOver,
   type Context,
   type Estimate,
   exactly,
+  isAccurate,
+  jointOrigin,
   knownExactly,
+  narrower,
   type StateBounds,
   tighter,
+  width,
 } from "../../methods/intervals/estimate.js";
 import type { LevelStatistic } from "../../methods/intervals/levels.js";
 import { type Distribution, quantiles } from "../../methods/intervals/quantile.js";
-import { settled, varianceOf } from "../../methods/intervals/variance.js";
+import { settled, varianceOf, variancesOf } from "../../methods/intervals/variance.js";
 import { asImpulses } from "../../methods/inversion/semi-markov.js";
 import { type AtStart, type Everywhere, highest, type StatisticProblem } from "./problem.js";
 
@@ -47,13 +53,28 @@ async function momentsOf(
   return [knownExactly(new Float64Array(chain.size).fill(1)), ...moments];
 }
 
+const knownTotal = ({ chain, reward, stop, mrm }: StatisticProblem, means: StateBounds): KnownTotal => ({
+  chain,
+  reward,
+  stop,
+  semiMarkov: mrm.model.semiMarkov,
+  means,
+});
+
+/** Where the two moments nearly cancel, the variance is summed from terms that do not. */
+async function sharpened(variance: Estimate, problem: StatisticProblem, means: StateBounds): Promise<Estimate> {
+  const { initial, context } = problem;
+  if (isAccurate(variance, context.tolerance) || !Number.isFinite(variance.upper)) return variance;
+  return narrower([variance], [await totalVariance(knownTotal(problem, means), initial, tighter(context, 4))])[0];
+}
+
 export const totalMoment: AtStart = async (problem) => {
   const { query, initial, context } = problem;
   const isVariance = query.name === "variance";
   const bounds = await momentsOf(problem, highest(query.argument), initial, tighter(context, isVariance ? 16 : 1));
   const moments = bounds.map((each, order) => (order === 0 ? exactly(1) : averageOver(initial, each)));
   const estimates = isVariance
-    ? [settled(varianceOf(moments[1], moments[2]), moments[2])]
+    ? [settled(await sharpened(varianceOf(moments[1], moments[2]), problem, bounds[1]), moments[2])]
     : query.argument.map((order) => moments[order]);
   if (!estimates.some(({ lower }) => Number.isNaN(lower))) return estimates;
   throw errorAt(
@@ -66,6 +87,21 @@ export const totalMoment: AtStart = async (problem) => {
 export const totalMomentEverywhere: Everywhere = async (problem) => {
   const [order] = problem.query.argument;
   return (await momentsOf(problem, order, undefined, problem.context))[order];
+};
+
+export const totalVarianceEverywhere: Everywhere = async (problem) => {
+  const context = tighter(problem.context, 100);
+  const [, means, squares] = await momentsOf(problem, 2, undefined, context);
+  const plain = variancesOf(means, squares);
+  const isOpen = (i: number) =>
+    Number.isFinite(plain.upper[i]) && !isAccurate(inState(plain, i), problem.context.tolerance);
+  if (!plain.lower.some((_, i) => isOpen(i))) return plain;
+  const summed = await totalVariances(knownTotal(problem, means), undefined, context);
+  const end = (side: "lower" | "upper") =>
+    plain[side].map((value, i) =>
+      isOpen(i) && width(inState(summed, i)) < width(inState(plain, i)) ? summed[side][i] : value,
+    );
+  return { ...jointOrigin([plain, summed]), lower: end("lower"), upper: end("upper") };
 };
 
 /** A quantile needs probabilities that are sharper than itself. */
