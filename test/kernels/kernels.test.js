@@ -286,3 +286,11 @@ describe("the Wasm backend", () => {
     await backend.dispose();
   });
 });
+
+test("an array whose size is not a number is refused, and later ones are still zeroed", async () => {
+  const backend = await createBackend({ backend: "wasm", threads: 1 });
+  await backend.scoped(async () => backend.vector(8).view().fill(1));
+  expect(await failure(backend.scoped(async () => backend.vector(Number.NaN)))).toBeInstanceOf(LimitError);
+  expect([...backend.vector(8).view()]).toEqual(new Array(8).fill(0));
+  backend.dispose();
+});

@@ -59,6 +59,8 @@ export class Arena {
   extendTo(end: number): void {
     const pages = this.buffer.byteLength / PAGE;
     const needed = Math.ceil(end / PAGE);
+    // Such an end would lose track of what has been written, and later solves would get memory that is not zeroed.
+    if (Number.isNaN(end)) throw new LimitError("a method asked for an array whose size is not a number");
     if (end > LIMIT) throw tooLarge(end, "the limit of 4 GiB");
     if (needed > pages) {
       try {
