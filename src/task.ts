@@ -61,6 +61,7 @@ export class Task {
   /** Counts of this phase at times that double. Speed is measured from the earlier, so it follows a change. */
   private marks: { time: number; count: number }[] = [];
   private began = now();
+  private paused = { time: this.began, count: 0 };
   private foretold?: { time: number; end: number };
   private nextPause = performance.now() + PAUSE_EVERY_MS;
 
@@ -79,6 +80,7 @@ export class Task {
   begin(phase: string, mostCount = Number.POSITIVE_INFINITY): void {
     for (const signal of this.signals) signal.throwIfAborted();
     [this.phase, this.mostCount, this.began, this.marks, this.foretold] = [phase, mostCount, now(), [], undefined];
+    this.paused = { time: this.began, count: 0 };
     this.options.onProgress?.({ phase, count: 0 });
   }
 
@@ -102,16 +104,19 @@ export class Task {
 
   /** The seconds left, at the speed of about the latter half of the phase. */
   private forecast(count: number, total: number): number {
-    const { began, foretold } = this;
     const time = now();
+    // A count that falls belongs to a new round of the phase.
+    if (count < this.paused.count) [this.began, this.marks] = [this.paused.time, []];
+    this.paused = { time, count };
+    const { began, foretold } = this;
     const [latest] = this.marks;
-    if (!latest || count < latest.count) this.marks = [{ time, count }];
+    if (!latest) this.marks = [{ time, count }];
     else if (time - began >= 1.5 * (latest.time - began) && count > latest.count)
       this.marks = [{ time, count }, latest];
     const from = this.marks[1] ?? { time: began, count: 0 };
     const left = ((total - count) * (time - from.time)) / (count - from.count);
     const isNews = foretold
-      ? time - foretold.time >= BETWEEN_NOTICES_SECONDS &&
+      ? time - Math.max(foretold.time, began) >= BETWEEN_NOTICES_SECONDS &&
         !(Math.abs(Math.log(left / (foretold.end - time))) < Math.log(FAR_OFF))
       : time - began >= MEASURED_SECONDS;
     if (isNews && left > LONG_SECONDS) {

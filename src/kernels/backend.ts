@@ -47,6 +47,8 @@ export const FLUSH_PERIOD = 8;
 export interface System {
   /** Sets x to the result of one symmetric SOR sweep on A·x = b from zero. Omega = 1 is Gauss-Seidel. */
   sweep(x: Vector, b: Vector, omega: number): void;
+  /** Gives the sweeps other exit rates. */
+  setExits(exits: Float64Array): void;
   /**
    * Begins an LU factorization in the order of the rows. `blockStart` gives for each row the first row of its block,
    * and no row may have an entry in a later block: fill then stays within blocks. An entry below `drop` times its

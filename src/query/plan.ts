@@ -13,7 +13,7 @@ import {
   isAccurate,
   jointOrigin,
 } from "../methods/intervals/estimate.js";
-import { TooLargeToInvert } from "../methods/inversion/renewal-system.js";
+import { NoConvergence, TooLargeToInvert } from "../methods/inversion/renewal-system.js";
 import { ITERATIVE_METHODS } from "../methods/linear/iterative-solver.js";
 import { HORIZON_METHODS, NoExactMethod } from "../methods/planner/distribution.js";
 import { isLaw } from "../models/laws/law.js";
@@ -112,6 +112,7 @@ function orSimulated(numerical: AtStart, fromMoments?: AtStart): AtStart {
     const isNamed = method === "inversion" || isOneOf(method, HORIZON_METHODS);
     const found = await numerical(problem).catch((error) => {
       if (error instanceof NoExactMethod && !isNamed) return error.reason;
+      if (error instanceof NoConvergence && !isNamed) return "inversion does not converge";
       if (error instanceof TooLargeToInvert && !isNamed) return "the model is too large for inversion";
       throw error;
     });

@@ -82,7 +82,10 @@ describe("a unit that fails daily and restarts in a second", async () => {
 
   test("a deadline is missed when the downtime is too long", async () => {
     const working = await solver.build(toCsr({ ...upAndDown(1 / 24, 3600), rates: [1, 0] }));
-    await check(working, `tail(completion(${YEAR - 0.125}), ${YEAR})`, tailAt(0.125), ESTIMATED);
+    await check(working, `tail(completion(${YEAR - 0.125}), ${YEAR})`, tailAt(0.125), {
+      ...ESTIMATED,
+      method: "inversion",
+    });
   });
 });
 
@@ -142,9 +145,13 @@ describe("the guarantee", async () => {
 
   test("a quick proof is taken by default, and a slow one on request", async () => {
     await check(model, "tail(accumulated(100), 0.05)", truth(100, 0.05), { slack: 1e-11 });
-    const [query, options] = ["tail(accumulated(87600), 5)", { guarantee: "bounded" }];
-    expectAnswer(await one(model, query, { guarantee: "estimated" }), truth(87600, 5), ESTIMATED);
-    expectAnswer(await one(model, query, options), truth(87600, 5), { slack: 1e-11 });
+    const busy = await solver.build(toCsr(upAndDown(0.5, 40)));
+    const [query, tail] = [
+      "tail(accumulated(1.6e4), 200)",
+      downtimeTail(0.5, 1.6e4, 200, (n, x) => gammaTail(n, 40 * x)),
+    ];
+    await check(busy, query, tail, { ...ESTIMATED, slack: 1e-9 });
+    expectAnswer(await one(busy, query, { guarantee: "bounded" }), tail, { slack: 1e-9 });
   });
 
   test("where nothing proves, asking for a proof is an error that says what works", async () => {

@@ -33,6 +33,10 @@ export class JsSystem implements System {
     }
   }
 
+  setExits(exits: Float64Array): void {
+    this.inverseExit.set(exits.map((exit) => 1 / exit));
+  }
+
   factorize(blockStart: Int32Array, drop: number): Factors {
     return new JsFactors(this.rates, this.leak, this.inverseExit, blockStart, drop);
   }

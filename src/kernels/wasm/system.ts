@@ -15,6 +15,7 @@ const GROWTH = 2 ** 23;
 
 export class WasmSystem implements System {
   private readonly record: number;
+  private readonly inverseExit: number;
 
   constructor(
     private readonly machine: Machine,
@@ -24,6 +25,7 @@ export class WasmSystem implements System {
     const { arena } = machine;
     const { size, table } = rates;
     const [inverseExit, split] = [arena.allocate(8 * size), arena.allocate(4 * size)];
+    this.inverseExit = inverseExit;
     describeRows(rates, leak, arena.reals(inverseExit, size), new Int32Array(arena.buffer, split, size));
     this.record = arena.record(SYSTEM, {
       rates: arena.matrix(rates, arena.store(table)),
@@ -36,6 +38,10 @@ export class WasmSystem implements System {
   sweep(x: Vector, b: Vector, omega: number): void {
     const { machine } = this;
     machine.kernels.sweep(machine.call(SWEEP, { system: this.record, x: addressOf(x), b: addressOf(b), omega }));
+  }
+
+  setExits(exits: Float64Array): void {
+    this.machine.arena.reals(this.inverseExit, exits.length).set(exits.map((exit) => 1 / exit));
   }
 
   factorize(blockStart: Int32Array, drop: number): Factors {

@@ -18,6 +18,7 @@ import {
   within,
 } from "../intervals/estimate.js";
 import { inBatches, type LevelStatistic } from "../intervals/levels.js";
+import { NoConvergence } from "../inversion/renewal-system.js";
 import type { TimedModel } from "../inversion/semi-markov.js";
 import { untilAtStart } from "../measures/until.js";
 import {
@@ -34,7 +35,6 @@ import { exactDistribution, HORIZON_METHODS, NoExactMethod } from "../planner/di
 import { transientMeasures } from "../planner/transient.js";
 import { FINEST_LATTICE } from "../reward-inversion/discrete.js";
 import { InvertedHorizon } from "../reward-inversion/horizon.js";
-import { NoConvergence } from "../reward-inversion/inverter.js";
 import { partsOf } from "../transient/problem.js";
 import { statesInPlay } from "../transient/uniformization.js";
 import { type Limits, latticeOf } from "./lattice.js";

@@ -5,9 +5,10 @@
 // most a of the first a + b + 1 visits are to the counted level. Counts beyond the a that matter, or beyond those that
 // the chain reaches, are not told apart, so the cost follows the shorter tail.
 
+import { sumOf } from "../../chain/arrays.js";
 import { type Context, type Interval, widened } from "../intervals/estimate.js";
 import type { Candidate } from "../planner/choice.js";
-import { countingCost } from "../planner/costs.js";
+import { countingCost, doubleSumSeconds } from "../planner/costs.js";
 import { type Counts, count } from "./counting.js";
 import { type Bounds, excessOver, type LevelModel, PoissonSpan, type Request, roughLast } from "./level-model.js";
 
@@ -39,7 +40,7 @@ export function visitCount(
   // More time at the low level means less reward.
   const wantsFew = (statistic === "cdf") === (counted === 1);
 
-  async function run() {
+  async function run(mostSeconds: number) {
     const spans = clocks.map((means) => [counted, 1 - counted].map((l) => new PoissonSpan(means[l], allowed / 8)));
     const first = spans.reduce((least, [a, b]) => Math.min(least, a.first + b.first), Number.POSITIVE_INFINITY);
     const last = spans.reduce((greatest, [a, b]) => Math.max(greatest, a.last + b.last), 0);
@@ -48,14 +49,20 @@ export function visitCount(
     const rateOf = (state: number) => rates[model.levelOf[state]];
     const gain = (_: number, to: number) => isCounted(to);
     for (let layers = enough <= 2 * likely ? enough : Math.ceil(likely); ; layers = Math.min(enough, 2 * layers)) {
+      if (layers > 2 * likely && countingCost(model, layers, steps, kept).seconds > mostSeconds / 2) return undefined;
       const counts = await count({ model, rateOf, gain, layers, firstLayer: isCounted, first, last }, context);
       for (let step = first; step <= last; step++) accumulateRow(counts.row(step), layers, wantsFew);
-      const sums = spans.map(([a, b]) => sumOverSteps(counts, a, b, layers, wantsFew));
+      const sums: ReturnType<typeof sumOverSteps>[] = [];
+      for (const [a, b] of spans) {
+        sums.push(sumOverSteps(counts, a, b, layers, wantsFew));
+        if (context.task.due) await context.task.pause(sums.length, spans.length);
+      }
       if (layers === enough || sums.every(({ unsure }) => unsure <= allowed / 2))
         return { bounds: sums.map(({ bounds }) => bounds), iterations: last };
     }
   }
-  return { ...countingCost(model, Math.min(needed, likely), steps, kept), run };
+  const { seconds, bytes } = countingCost(model, Math.min(needed, likely), steps, kept);
+  return { seconds: seconds + sumOf(clocks.map(([a, b]) => doubleSumSeconds(a, b))), bytes, run };
 }
 
 /** Turns the probabilities of the counts into those of at most each, or of more than each. */

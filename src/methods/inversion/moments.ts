@@ -8,31 +8,37 @@
 // where E[T^l·e^(-sT)] = l·G_(l-1) - s·G_l. Each order is one linear system. The error is estimated, not proved.
 
 import { remembered } from "../../caching.js";
-import { extent } from "../../chain/arrays.js";
+import { extent, sumOf } from "../../chain/arrays.js";
 import type { Reward } from "../../chain/chain.js";
 import { canBeNegative, impulseMoment } from "../../chain/chain.js";
 import type { Complex } from "../../models/laws/complex.js";
 import { complex, over, plus, scale, times } from "../../models/laws/complex.js";
 import type { Measure, Transform } from "../../models/laws/law.js";
+import { grainOf } from "../../models/laws/law.js";
 import { survivalOf } from "../../models/laws/parts.js";
 import { binomials, factorial } from "../../models/laws/special.js";
 import { TABLE_ERROR, Table } from "../../models/laws/table.js";
 import { notNegative } from "../intervals/derived.js";
 import type { Context, Estimate } from "../intervals/estimate.js";
-import { estimateOf, exactly } from "../intervals/estimate.js";
+import { BY_GRAPH, estimateOf, exactly, pointInterval, UNIT, widened } from "../intervals/estimate.js";
 import { varianceOf } from "../intervals/variance.js";
-import { MOST_MOMENT_WORK, MOST_SERIES_TERMS } from "../planner/costs.js";
-import type { Inverse, Transformed } from "./fourier.js";
+import { MOST_MOMENT_WORK, MOST_SERIES_TERMS, TABLE_NODE_WORK } from "../planner/costs.js";
+import type { Transformed } from "./fourier.js";
 import { saddlePoint } from "./fourier.js";
 import type { Renewal } from "./renewal.js";
-import { renewalOf } from "./renewal.js";
-import { RenewalSystem } from "./renewal-system.js";
+import { earliestChange, renewalOf } from "./renewal.js";
+import { NoConvergence, RenewalSystem } from "./renewal-system.js";
 import type { TimedModel } from "./semi-markov.js";
 import { timeBefore } from "./semi-markov.js";
 
-/** G_l of a delay, for an l above 0. */
-function survivalTransform(clock: Measure, order: number): (s: Complex) => Complex {
-  const mean = clock.moment(1);
+/** G_l of a delay, for an l above 0, where s is about 1/t or more. */
+function survivalTransform(
+  clock: Measure,
+  order: number,
+  t: number,
+  account: { spent: number },
+): (s: Complex) => Complex {
+  const mean = Math.min(clock.moment(1), t);
   if (clock.greatest === 0) return () => complex(0);
   if (clock.memorylessRate) {
     const rate = complex(clock.memorylessRate);
@@ -45,20 +51,26 @@ function survivalTransform(clock: Measure, order: number): (s: Complex) => Compl
   const parts = clock.parts();
   const table = new Table({
     least: 0,
-    greatest: clock.greatest,
+    greatest: Math.min(clock.greatest, 1000 * t),
     density: (x) => ((x / mean) * survivalOf(parts, x) ** (1 / order)) ** order / mean,
     survival: (x) => survivalOf(parts, x),
-    landmarks: () =>
-      parts.flatMap(({ at, spread }) =>
+    landmarks: () => [
+      mean / 64,
+      ...parts.flatMap(({ at, spread }) =>
         [0, ...(spread ? [...spread.breaks(), ...spread.landmarks()] : [])].map((x) => at + x),
       ),
+    ],
   });
-  return (s) => scale(table.transform(s).kept, mean ** (order + 1));
+  return (s) => {
+    const { kept, nodes = 0 } = table.transform(s);
+    account.spent += TABLE_NODE_WORK * nodes;
+    return scale(kept, mean ** (order + 1));
+  };
 }
 
 /** It lives in the caller's scope. */
 export class RenewalMoments {
-  private readonly survivals = new Map<Measure, Map<number, (s: Complex) => Complex>>();
+  private readonly survivals = new Map<number, Map<Measure, Map<number, (s: Complex) => Complex>>>();
 
   private constructor(
     private readonly model: TimedModel,
@@ -74,8 +86,9 @@ export class RenewalMoments {
   }
 
   /** The transform of a moment, with a rate taken off every state's. */
-  private transformOf(order: number, base: number): Transformed {
-    const { model, reward, system, survivals } = this;
+  private transformOf(order: number, base: number, t: number): Transformed {
+    const { model, reward, system } = this;
+    const survivals = remembered(this.survivals, t, () => new Map());
     const { states, jumps, entries, clocks } = this.renewal;
     const ways = Array.from({ length: order + 1 }, (_, n) => binomials(n));
     const rates = Array.from(states, (state) => reward.rates[state] - base);
@@ -93,9 +106,9 @@ export class RenewalMoments {
         remembered(known, clock, () => {
           const [own, made] = [clock.transform(s), remembered(survivals, clock, () => new Map())];
           const stays = ways.map((_, l) =>
-            l > 0 ? remembered(made, l, () => survivalTransform(clock, l))(s) : over(own.lost, s),
+            l > 0 ? remembered(made, l, () => survivalTransform(clock, l, t, system))(s) : over(own.lost, s),
           );
-          system.spent += (own.nodes ?? 0) * (order + 1);
+          system.spent += TABLE_NODE_WORK * (own.nodes ?? 0);
           return {
             own,
             stays,
@@ -128,22 +141,36 @@ export class RenewalMoments {
   /** The moment about `base` times the time. An odd one may change its sign, so it is given the `size` of its terms. */
   private async about(order: number, base: number, t: number, size?: number): Promise<Estimate> {
     const { system, context } = this;
-    const transform = this.transformOf(order, base);
+    const { jumps, clocks } = this.renewal;
+    const first = earliestChange(this.renewal, jumps.table, true);
+    if (t < first || (t === first && clocks.every((clock) => grainOf(clock) > 0)))
+      return this.beforeAnyJump(order, base, t);
+    const transform = this.transformOf(order, base, t);
     context.task.begin("inversion");
     const saddle = size === undefined ? saddlePoint(transform, t, false) : { s: order / t, size };
     const series = { transform, t, saddle };
-    const mostTerms = Math.min(MOST_SERIES_TERMS, MOST_MOMENT_WORK / (order * system.work));
-    const { value, error, terms } = (await system.summed(series, 0, mostTerms, Number.POSITIVE_INFINITY)) as Inverse;
+    // An offset of twice the size makes the tolerance relative to that.
+    const found = await system.summed(series, 2 * (size ?? 0), MOST_SERIES_TERMS, MOST_MOMENT_WORK);
+    if (!found) throw new NoConvergence();
+    const { value, error, terms } = found;
     const margin = error + 8 * order * TABLE_ERROR * Math.max(Math.abs(value), size ?? 0);
-    const interval = Number.isFinite(value + margin)
-      ? { lower: value - margin, upper: value + margin }
-      : { lower: Number.NEGATIVE_INFINITY, upper: Number.POSITIVE_INFINITY };
+    const interval = widened(pointInterval(value), 0, margin);
     return estimateOf(
       interval,
       { guarantee: "estimated", method: "inversion", iterations: terms },
       value,
       Math.max(Math.abs(value), size ?? 0),
     );
+  }
+
+  private beforeAnyJump(order: number, base: number, t: number): Estimate {
+    const { states, initial } = this.renewal;
+    const terms = Array.from(
+      states,
+      (state, i) => initial[i] && initial[i] * ((this.reward.rates[state] - base) * t) ** order,
+    );
+    const [value, size] = [sumOf(terms), sumOf(terms.map(Math.abs))];
+    return estimateOf(widened(pointInterval(value), 0, 4 * (order + 1) * UNIT * size), BY_GRAPH, value, size);
   }
 
   async moment(order: number, t: number): Promise<Estimate> {

@@ -121,3 +121,10 @@ export class TooLargeToInvert extends LimitError {
     super("this model is too large for transform inversion. Use --method simulate, or phase-type times and impulses");
   }
 }
+
+/** An inversion that has simulation behind it has given up. */
+export class NoConvergence extends LimitError {
+  constructor() {
+    super("inversion does not converge on this model. Use --method simulate");
+  }
+}

@@ -138,7 +138,7 @@ export async function untilAtStart(
   const [{ from, to }] = windows;
   const lengths = windows.map((window) => window.to - window.from);
   const startTogether = windows.every((window) => window.from === from);
-  const shared = tighter(context, 3);
+  const shared = tighter(context, lengths.some((length) => length > 0) ? 3 : 1.05);
   if (startTogether && from === 0 && !strict) {
     if (!Number.isFinite(to)) return [averageOver(initial, await withinWindow(until, to, context, initial))];
     const { process, outcome } = openWindow(until);

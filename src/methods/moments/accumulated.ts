@@ -6,7 +6,7 @@ import { fastestExit } from "../../chain/chain.js";
 import { restrict, type Subchain, spread } from "../../chain/subchain.js";
 import { binomials, factorial } from "../../models/laws/special.js";
 import { type Context, type Estimate, estimateOf, exactly, type StateBounds } from "../intervals/estimate.js";
-import { isStiff } from "../planner/costs.js";
+import { isStiff, MOST_LAYERED_ENTRIES } from "../planner/costs.js";
 import { stiffStatesInPlay } from "../projection/stiff-region.js";
 import { liveStates } from "../transient/problem.js";
 import { statesInPlay } from "../transient/uniformization.js";
@@ -86,6 +86,12 @@ export async function onStatesInPlay<Result>(
     1e-6 * context.tolerance,
     guess > 0 ? loss.budgetFor(1e-4 * context.tolerance * guess, horizon, order) : 1,
   );
+  // A chain of moments finds its own states in play, and more sharply. They are sought first only to save memory.
+  if (
+    prefersMomentChain(accumulation, order, times, context) &&
+    chain.rowStart[chain.size] * order < MOST_LAYERED_ENTRIES
+  )
+    budget = 0;
   for (;;) {
     const process = { chain, live, initial: starts[0] };
     const stiff =

@@ -88,19 +88,33 @@ export async function momentsByChain(
   );
 }
 
-/** Whether that chain, projected, is quicker than a pass or squaring. */
-export function prefersMomentChain(
+/** The quicker of a pass and squaring, for the same moments. */
+export function unprojectedMoments(
   { chain }: Accumulation,
+  order: number,
+  times: readonly number[],
+): { method: string; seconds: number } {
+  const steps = fastestExit(chain) * extent(times)[1];
+  const stepped = steps * stepSeconds(chain.rowStart[chain.size] + chain.size) * (order + 1);
+  const squared = times.length * squaredMomentSeconds(chain.size, steps, order);
+  return { method: squared < stepped ? "squaring" : "uniformization", seconds: Math.min(squared, stepped) };
+}
+
+/** Whether the chain of moments, projected, is quicker than those. */
+export function prefersMomentChain(
+  accumulation: Accumulation,
   order: number,
   times: readonly number[],
   { method }: Context,
 ): boolean {
-  const [entries, steps] = [chain.rowStart[chain.size] + chain.size, fastestExit(chain) * extent(times)[1]];
+  const { chain } = accumulation;
+  const steps = fastestExit(chain) * extent(times)[1];
   if (method === "projection" || method === "uniformization" || method === "squaring")
     return method === "projection" && steps > 0 && order <= MOST_PROJECTED_ORDER;
-  const others = Math.min(
-    steps * stepSeconds(entries) * (order + 1),
-    times.length * squaredMomentSeconds(chain.size, steps, order),
+  const seconds = projectedMomentSeconds(chain.rowStart[chain.size] + chain.size, order);
+  return (
+    steps > STIFF_STEPS &&
+    order <= MOST_PROJECTED_ORDER &&
+    seconds < unprojectedMoments(accumulation, order, times).seconds
   );
-  return steps > STIFF_STEPS && order <= MOST_PROJECTED_ORDER && projectedMomentSeconds(entries, order) < others;
 }

@@ -1,12 +1,25 @@
 // The variance of what accumulates over a finite horizon, from the moments of accumulated.ts.
 
-import { extent } from "../../chain/arrays.js";
-import { type Context, type Estimate, estimateOf, isAccurate, tighter, UNIT, width } from "../intervals/estimate.js";
+import { extent, weightedSum } from "../../chain/arrays.js";
+import {
+  better,
+  type Context,
+  type Estimate,
+  estimateOf,
+  isAccurate,
+  tighter,
+  UNIT,
+  width,
+} from "../intervals/estimate.js";
 import { settled, varianceOf } from "../intervals/variance.js";
+import { MOST_SECONDS } from "../planner/costs.js";
 import { accumulatedMoments, onStatesInPlay, type Starts } from "./accumulated.js";
-import { prefersMomentChain } from "./moment-chain.js";
+import { prefersMomentChain, unprojectedMoments } from "./moment-chain.js";
 import { rawMoments } from "./passes.js";
 import { type Accumulation, strengthsOf } from "./racz-telek.js";
+
+/** A first look at both moments shows how far they cancel. */
+const PILOT_TOLERANCE = 1e-3;
 
 /** The variance at each time. Where the two moments nearly cancel, the reward is first shifted by its mean rate. */
 export async function accumulatedVariances(
@@ -15,8 +28,18 @@ export async function accumulatedVariances(
   times: readonly number[],
   context: Context,
 ): Promise<Estimate[]> {
-  if (prefersMomentChain(accumulation, 2, times, context))
-    return variancesByChain(accumulation, starts, times, context);
+  if (prefersMomentChain(accumulation, 2, times, context)) {
+    const projected = await variancesByChain(accumulation, starts, times, context);
+    const { method, seconds } = unprojectedMoments(accumulation, 2, times);
+    const isProved = (each: Estimate) => each.guarantee === "bounded" || context.guarantee !== "bounded";
+    const isEnough = projected.every((each) => isAccurate(each, context.tolerance) && isProved(each));
+    if (isEnough || context.method || (seconds > MOST_SECONDS && context.guarantee !== "bounded")) return projected;
+    return better(
+      await accumulatedVariances(accumulation, starts, times, { ...context, method }),
+      projected,
+      context.tolerance,
+    );
+  }
   const moments = await accumulatedMoments(accumulation, starts, 2, times, {
     ...context,
     tolerance: Math.max(context.tolerance / 1e3, 1e-11),
@@ -54,25 +77,24 @@ async function variancesByChain(
   context: Context,
 ): Promise<Estimate[]> {
   const [least, greatest] = extent(original.rates);
-  const mean =
-    (
-      await accumulatedMoments(original, starts, 1, [extent(times)[1]], {
-        ...context,
-        tolerance: 0.01,
-        guarantee: "estimated",
-      })
-    )[0][1].value / extent(times)[1];
-  const base = mean - least <= greatest - mean ? least : greatest;
+  const first = weightedSum(starts[0], original.rates);
+  const base = first - least <= greatest - first ? least : greatest;
   const accumulation = { ...original, rates: original.rates.map((rate) => rate - base) };
-  for (let [tolerance, round] = [context.tolerance / 100, 0]; ; round++) {
-    const moments = await accumulatedMoments(accumulation, starts, 2, times, { ...context, tolerance });
+  for (let [tolerance, round] = [Math.max(PILOT_TOLERANCE, context.tolerance), 0]; ; round++) {
+    const moments = await accumulatedMoments(accumulation, starts, 2, times, {
+      ...context,
+      tolerance,
+      guarantee: round > 0 ? context.guarantee : "estimated",
+    });
     const variances = moments.map(([, first, second]) => settled(varianceOf(first, second), second));
     const needed = extent(
       variances.map((each, t) =>
-        isAccurate(each, context.tolerance) ? 1 : (context.tolerance * each.value) / moments[t][2].scale / 4,
+        isAccurate(each, context.tolerance) && round > 0
+          ? 1
+          : (context.tolerance * (each.lower || each.upper / 10)) / moments[t][2].scale / 4,
       ),
     )[0];
-    if (round > 0 || !(needed < tolerance)) return variances;
+    if (round > 2 || !(needed < tolerance && tolerance > 1e-12)) return variances;
     tolerance = Math.max(needed, 1e-12);
   }
 }

@@ -125,6 +125,10 @@ export const countingCost = (
   bytes: 8 * layers * (2 * size + kept),
 });
 
+/** A sum over two Poisson counts with these means. */
+export const doubleSumSeconds = (a: number, b: number): number =>
+  5e-9 * (10 + 16 * Math.sqrt(a)) * (10 + 16 * Math.sqrt(b));
+
 /** The steps within reach of one Poisson weight's mean, which are all that one point needs stored. */
 export const keptSteps = (steps: number, points: number): number => (points > 1 ? steps : 30 * Math.sqrt(steps));
 
@@ -172,12 +176,16 @@ export const PROJECTED_SPAN = 1 / 32;
 /** A chain of moments has a layer for each order, and a basis that grows with them. */
 export const projectedMomentSeconds = (entries: number, order: number): number =>
   (order + 1) * projectionSeconds((order + 1) * entries);
+export const MOST_LAYERED_ENTRIES = 1e7;
 /** Beyond this order its layers differ too much in size. */
 export const MOST_PROJECTED_ORDER = 12;
 /** A quantile asks for about this many batches of levels, and an exact method starts anew for each. */
 export const QUANTILE_BATCHES = 6;
 /** A total of constant impulses is listed atom by atom, up to about so many. */
 export const MOST_LISTED_TOTALS = 5e4;
+/** Outside these, the scales of a generating function pass the range or the precision of a double. */
+export const isInvertible = (steps: number, time: number): boolean => steps < 1e20 && time > 1e-100 && time < 1e100;
+
 /** A larger basis takes seconds for each dense exponential. */
 export const MOST_VECTORS = 400;
 export const MOST_BASIS_BYTES = 6e8;
@@ -268,12 +276,14 @@ export const MOST_TRANSFORM_WORK = 2e7;
 export const MOST_SERIES_WORK = 2e10;
 export const MOST_SERIES_TERMS = 2 ** 17;
 /** Moments and generating functions over a horizon have simulation behind them, so they give up after some seconds. */
-export const MOST_MOMENT_WORK = 2e8;
+export const MOST_MOMENT_WORK = 1e9;
 export const MOST_RENEWAL_WORK = 1.5e9;
 export const RENEWAL_WORK_SECONDS = 6e-9;
 /** What a value costs beside its elimination: for each state and each delay, and for each corner that is taken out. */
 export const TRANSFORM_OVERHEAD = 100;
 export const CORNER_WORK = 10;
+/** And for each node of a numerical integral. */
+export const TABLE_NODE_WORK = 6;
 /** Quadrature integrates over every jump, so it is tried early only on few states, and never on this many jumps. */
 export const FEW_QUADRATURE_STATES = 30;
 export const MOST_QUADRATURE_JUMPS = 2000;

@@ -8,7 +8,9 @@ import { largestMagnitude, vectorOf, weightedSum } from "../../chain/arrays.js";
 import { type Matrix, transpose } from "../../chain/matrix.js";
 import type { Subchain } from "../../chain/subchain.js";
 import { type Backend, type Product, type Vector, vectorFrom } from "../../kernels/backend.js";
+import { Random } from "../../models/laws/random.js";
 import { padded } from "../absorption/time-change.js";
+import { UNIT } from "../intervals/estimate.js";
 import { MOST_BASIS_BYTES, MOST_VECTORS } from "../planner/costs.js";
 
 /** What is left of a vector after Gram-Schmidt is noise, if it is below this share of it. */
@@ -200,3 +202,18 @@ export const generatorOf = ({ rates, exits }: Subchain): Term => ({
   matrix: rates,
   diagonal: exits.map((exit) => -exit),
 });
+
+/**
+ * The projected terms with the generator's entries moved as rounding may have moved them, by a few units. Slow modes
+ * are differences of fast rates there, so what this does to an answer estimates what rounding has done.
+ */
+export function shaken(matrices: Float64Array, order: number, seed: number): Float64Array {
+  const [moved, random] = [matrices.slice(), new Random(seed)];
+  const sizes = vectorOf(order, (j) => Math.sqrt(Math.abs(matrices[j * (order + 1)])));
+  for (let j = 0; j < order; j++)
+    for (let k = 1; k < order; k++)
+      if (moved[j * order + k] !== 0)
+        moved[j * order + k] +=
+          4 * UNIT * random.normal() * Math.max(sizes[j] * sizes[k], Math.abs(moved[j * order + k]));
+  return moved;
+}

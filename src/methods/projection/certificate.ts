@@ -3,11 +3,14 @@
 // With r = x' - x·Q, the error in the mean of f at time t is the integral of r(s)·g(t - s), where g(u) = exp(Qu)·f, and
 // likewise for each jump of x between two pieces. On a piece, r is a Chebyshev series, so it is at most the sum of the
 // sizes of its coefficients. Three bounds on g serve, and each state takes the best:
-//   - g is at most the greatest f;
+//   - g is at most the greatest f, and at most any multiple of the backward envelope of f that is above f;
 //   - its integral is at most the backward envelope of f, which is what keeps a tiny answer's relative accuracy;
 //   - what is below ε times the forward envelope w adds at most ε·w·f, but for their growth.
+//
+// A tiny error in a fast state makes a large residual and does no harm. So those states first take a step of Jacobi's,
+// and what that moves the mean of f by is added to the error.
 
-import { extent } from "../../chain/arrays.js";
+import { extent, weightedSum } from "../../chain/arrays.js";
 import type { Matrix } from "../../chain/matrix.js";
 import { longestRow } from "../../chain/matrix.js";
 import type { Subchain } from "../../chain/subchain.js";
@@ -16,11 +19,17 @@ import type { Basis } from "./basis.js";
 import { envelopeDecline } from "./envelope.js";
 import type { Piece } from "./trajectory.js";
 
+/** A state is fast on a piece that lasts so many of its stays. */
+const FAST = 1e4;
+
 /** What the errors are weighed by. */
 export interface Weights {
-  /** The greatest f, and a bound on the integral of g from each state. */
-  readonly greatest: number;
+  /** f; and from each state, bounds on g and on its integral. */
+  readonly values: Float64Array;
+  readonly greatest: Float64Array;
   readonly integral: Float64Array;
+  /** The first and the last time that is asked for. */
+  readonly earliest: number;
   readonly horizon: number;
   /** ε·w, and what it adds to the error. */
   readonly allowance: Float64Array;
@@ -53,7 +62,7 @@ export class ErrorSum {
       const spared = Math.min(mass, left[i] / 8);
       const owed = Math.max(0, mass - spared - paid[i] * length);
       left[i] -= spared;
-      if (greatest * length <= integral[i]) instant += owed * greatest;
+      if (greatest[i] * length <= integral[i]) instant += owed * greatest[i];
       else {
         instant += (owed / length) * integral[i] * late;
         paid[i] += owed / length;
@@ -76,26 +85,40 @@ export function certify(
   { backend, task }: Context,
 ): Promise<{ errors: ErrorSum; rounding: ErrorSum }> {
   const size = initial.length;
+  const fastest = extent(part.exits)[1];
   const multiply = basis.products[0].forward;
   // The exit rates are rounded sums, and so is each entry of a product.
   const [exitError, productError] = [sumRounding(longestRow(part.rates)), sumRounding(longestColumn(part.rates) + 2)];
   return backend.scoped(async () => {
     const [errors, rounding] = [new ErrorSum(weights), new ErrorSum(weights)];
     const series = backend.vector(size, extent(pieces.map(({ coefficients }) => coefficients.length))[1]);
-    const [image, residual, sizes, moving, jump, end, ...slopes] = Array.from({ length: 8 }, () =>
+    const [image, residual, sizes, moving, jump, end, settling, moved, ...slopes] = Array.from({ length: 10 }, () =>
       backend.vector(size),
     );
     end.view().set(initial);
+    let farthest = 0;
     task.begin("certifying");
     for (const [p, { start, length, coefficients }] of pieces.entries()) {
       basis.expand(series.layer(0, coefficients.length), coefficients);
       backend.combine(jump, -1, end, 0, end);
-      for (const vector of [residual, sizes, moving, end, ...slopes]) vector.view().fill(0);
+      for (const vector of [residual, sizes, moving, end, moved, ...slopes]) vector.view().fill(0);
+      const [steps, exits] = [settling.view(), part.exits];
+      for (let i = 0; i < size; i++) steps[i] = exits[i] * length > FAST ? 1 / (exits[i] * length) : 0;
+      const hasFast = fastest * length > FAST;
       for (let k = coefficients.length - 1; k >= 0; k--) {
         // The derivative's coefficient k is that of k + 2, plus 2(k + 1) times coefficient k + 1; the first is halved.
         const [x, slope] = [series.layer(k), slopes[k % 2]];
-        multiply(x, image);
-        backend.combine(image, length, image, k === 0 ? -1 : -2, slope);
+        const findResidual = () => {
+          multiply(x, image);
+          backend.combine(image, length, image, k === 0 ? -1 : -2, slope);
+        };
+        if (hasFast) {
+          findResidual();
+          backend.weigh(image, image, settling);
+          backend.combine(x, 1, x, 1, image);
+          backend.addMagnitude(moved, image);
+        }
+        findResidual();
         backend.addMagnitude(residual, image);
         backend.addMagnitude(moving, slope);
         backend.addMagnitude(sizes, x);
@@ -122,8 +145,12 @@ export function certify(
         length,
       );
       rounding.add(noise, start, length);
+      const shift = 1.001 * weightedSum(moved.view(), weights.values) + 2 * UNIT * weightedSum(own, weights.values);
+      if (start + length >= 0.999 * weights.earliest) farthest = Math.max(farthest, shift);
+      errors.cumulative += shift * length;
       if (task.due) await task.pause(p + 1, pieces.length);
     }
+    errors.instant += farthest;
     return { errors, rounding };
   });
 }

@@ -6,11 +6,11 @@
 import type { Subchain } from "../../chain/subchain.js";
 import { sumRounding } from "../intervals/estimate.js";
 import type { Direction } from "../transient/iteration.js";
-import { asComplex, partOf, type ShiftedSystem } from "./shifted-system.js";
+import type { ShiftedSystem } from "./shifted-system.js";
 
 /** The solve is at the shift 1/t, and may be off by this share of it, and of b. */
 const SLACK = 0.05;
-/** Passes of the factors alone, which find the orders of magnitude that the iteration is then scaled by. */
+/** Passes of the preconditioner alone, which find the orders of magnitude that the iteration is then scaled by. */
 const FIRST_PASSES = 6;
 const MOST_ROUNDS = 12;
 
@@ -56,8 +56,8 @@ export async function envelopeOf(
   direction: Direction,
 ): Promise<Envelope> {
   const [shift, forward] = [1 / horizon, direction === "forward"];
-  system.shiftReal(part.leak, shift);
-  let x = partOf(system.approximate(asComplex(b), forward));
+  system.shiftReal(shift);
+  let x = system.approximateReal(b, forward);
   for (let round = 0, best = Number.POSITIVE_INFINITY; ; round++) {
     const { values, rounding } = residualOf(part, x, b, shift, forward);
     let [excess, noise] = [0, 0];
@@ -71,13 +71,13 @@ export async function envelopeOf(
     best = Math.min(best, excess);
     const step =
       round < FIRST_PASSES
-        ? system.approximate(asComplex(values), forward)
-        : await system.solve(
-            asComplex(values),
+        ? system.approximateReal(values, forward)
+        : await system.solveReal(
+            values,
             forward,
             x.map((value) => 1 / value),
             0.05 / excess,
           );
-    x = x.map((value, i) => Math.max(value + step[2 * i], 1e-3 * value) || value);
+    x = x.map((value, i) => Math.max(value + step[i], 1e-3 * value) || value);
   }
 }

@@ -3,9 +3,11 @@
 import { extent, sequence } from "../../chain/arrays.js";
 import type { Subchain } from "../../chain/subchain.js";
 import {
+  BY_GRAPH,
   type Context,
   type Estimate,
   isAccurate,
+  linear,
   originOf,
   tighter,
   type VectorEstimate,
@@ -67,6 +69,7 @@ export function projectedMeasures(
         horizon,
       ),
     async (region) => {
+      if (region.initial.length === 0) return { result: times.map(() => measures.map(() => linear([], BY_GRAPH))) };
       const result = await onRegion(region, measures, times, context);
       const proves = (each: Estimate): Estimate =>
         region.lost > 0 && !region.occupancy.isProved ? { ...each, guarantee: "estimated" } : each;
@@ -88,7 +91,7 @@ export function projectedVector(
   const own = { ...part, states: sequence(start.length) };
   const measures = [partsOf(new Float64Array(start.length).fill(1), cumulative)];
   return context.backend.scoped(async () => {
-    const system = await ShiftedSystem.of(part.rates, context);
+    const system = await ShiftedSystem.of(part, context);
     const occupancy = await envelopeOf(own, system, withLeastMass(start), time, "forward");
     const region = { part: own, system, initial: start, lost: 0, occupancy };
     const projection = await Projection.of(region, measures, [time], { ...tighter(context, 2), guarantee: "bounded" });

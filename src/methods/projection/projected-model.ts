@@ -15,7 +15,7 @@ import { padded } from "../absorption/time-change.js";
 import type { Context } from "../intervals/estimate.js";
 import { MOST_UNPROJECTED_STATES } from "../planner/costs.js";
 import type { TransformValue } from "../reward-inversion/transform.js";
-import { Basis, generatorOf } from "./basis.js";
+import { Basis, generatorOf, shaken } from "./basis.js";
 import { envelopeOf } from "./envelope.js";
 import { asComplex, partOf, ShiftedSystem } from "./shifted-system.js";
 import { withLeastMass } from "./stiff-region.js";
@@ -66,7 +66,7 @@ export class ProjectedModel {
     const { moves, amounts, leak, rates, initial, terminal } = model;
     const inner = restrict(moves, sequence(moves.size));
     const part = { ...inner, leak, exits: inner.exits.map((exit, i) => exit + leak[i]) };
-    const system = await ShiftedSystem.of(moves, context);
+    const system = await ShiftedSystem.of(part, context, moves);
     const { values: occupancy } = await envelopeOf(part, system, withLeastMass(initial), horizon, "forward");
     const meanOf = (values: Float64Array) => weightedSum(occupancy, values) / sumOf(occupancy);
     // Where few paths come to count, the states are scaled by their chance of it.
@@ -114,16 +114,17 @@ export class ProjectedModel {
     this.packed = undefined;
   }
 
-  /** For each node, the coordinates at its time, but for a factor; and the value that they give. */
+  /** For each node, the coordinates at its time, but for a factor; and the value that they give. `shake` is a seed for `shaken`. */
   solve(
     nodes: readonly Coefficients[],
     timeOf: (node: number) => number,
+    shake = 0,
   ): (ComplexCoordinates & { value: TransformValue })[] {
     const { terms, start, end } = this.reduced;
     const order = start.length;
     const all = nodes.flatMap((node, k) => node.map((coefficient) => scale(coefficient, timeOf(k))));
     const results = this.context.backend.exponentials(
-      terms,
+      shake ? shaken(terms, order, shake) : terms,
       interleaved(all.length, (k) => all[k]),
       start,
     );

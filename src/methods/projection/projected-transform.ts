@@ -4,11 +4,12 @@
 // grows by complex solves at sample nodes, until it gets fresh samples right before it has seen them.
 
 import { remembered } from "../../caching.js";
-import { sumOf } from "../../chain/arrays.js";
+import { extent, sumOf } from "../../chain/arrays.js";
+import { exitRates } from "../../chain/chain.js";
 import { complex, modulus, plus, scale } from "../../models/laws/complex.js";
 import { UNIT } from "../intervals/estimate.js";
+import { NoConvergence } from "../inversion/renewal-system.js";
 import { exponentialSeconds, QUICK_SECONDS } from "../planner/costs.js";
-import { NoConvergence } from "../reward-inversion/inverter.js";
 import {
   extentOf,
   gainOf,
@@ -33,6 +34,8 @@ const UNSAMPLED = 8;
 const USELESS = 100;
 /** For an accuracy above this, the early times are not looked at. */
 const ROUGH = 1e-3;
+/** With fewer steps than this, the worst that rounding can do is too little to be worth measuring. */
+const SHAKEN_STEPS = 1e3;
 
 export class ProjectedTransform implements RewardTransform {
   readonly least: number;
@@ -41,6 +44,8 @@ export class ProjectedTransform implements RewardTransform {
   readonly impulses: RewardTransform["impulses"];
   /** By real part: the real shift of the solves, and whether the last samples there were right with room to spare. */
   private readonly lines = new Map<string, { shift?: number; isEasy?: boolean }>();
+
+  private readonly noises = new Map<string, number>();
 
   /** The time must not be far from the horizon that the model was reduced for. */
   constructor(
@@ -83,11 +88,23 @@ export class ProjectedTransform implements RewardTransform {
       miss = await this.train(all, sizes, accuracies, real);
       if (basis.size !== size) [first, ...values] = await this.evaluate([real, ...all]);
     }
+    const noise = accuracies[0] < ROUGH ? this.noiseOn(real, first) : 0;
     return values.map((value, k) => {
       const turns = sumOf(all[k].slice(2).map((each, c) => modulus(each) * (flows[c + 1] ?? 1))) + flows[0] / 4;
-      const rounding = UNIT * (1024 + 8 * turns * time) * (Math.exp(logSizeOf(value) - logSizeOf(first)) + 1 / 64);
+      const rounding =
+        (noise + UNIT * (1024 + 8 * turns * time)) * (Math.exp(logSizeOf(value) - logSizeOf(first)) + 1 / 64);
       return { ...value, error: rounding + (basis.isComplete ? 0 : miss * accuracies[k]) };
     });
+  }
+
+  /** What rounding does to the value at a line's real part, as a share of it. */
+  private noiseOn(real: Coefficients, value: TransformValue): number {
+    const { reduced, time } = this;
+    const moved = (seed: number) =>
+      Math.abs(logSizeOf(reduced.solve([real], () => time, seed)[0].value) - logSizeOf(value)) || 0;
+    const [, fastest] = extent(exitRates(reduced.model.moves));
+    if (fastest * time < SHAKEN_STEPS) return 4 * UNIT * fastest * time;
+    return remembered(this.noises, `${JSON.stringify(real)} ${reduced.basis.size}`, () => moved(1) + moved(2));
   }
 
   private async evaluate(nodes: readonly Coefficients[]): Promise<TransformValue[]> {

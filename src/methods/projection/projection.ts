@@ -29,10 +29,9 @@ import {
 } from "../intervals/estimate.js";
 import { HEAD_START_STEPS, HEAD_START_VECTORS, isProofWorthMore } from "../planner/costs.js";
 import { assemble, ceilingOf, type Measure, type Part } from "../transient/problem.js";
-import { Basis, generatorOf } from "./basis.js";
+import { Basis, generatorOf, shaken } from "./basis.js";
 import { certify, ErrorSum, type Weights } from "./certificate.js";
 import { ENVELOPE_GROWTH, envelopeOf } from "./envelope.js";
-import { asComplex, partOf } from "./shifted-system.js";
 import type { StiffRegion } from "./stiff-region.js";
 import { type Piece, polynomialsAt, trajectoryOf } from "./trajectory.js";
 
@@ -53,6 +52,8 @@ const MOST_PROOFS = 4;
 export const LEFT_BY_REGION = 0.75;
 /** A front is taken to have passed by this multiple of the time at which it costs most. */
 const FRONT_PASSES = 8;
+/** A round that divides the residual by more than this is held back by no front. */
+const FRONT_PROGRESS = 8;
 
 /** For each time and each part: a value, and the size of the terms that it was summed from. */
 type Values = { value: number; size: number }[][];
@@ -132,11 +133,15 @@ export class Projection {
     );
     const allowed = context.tolerance / 32;
     const share = allowed / ENVELOPE_GROWTH / Math.max(weightedSum(occupancy.values, total), horizon);
+    const most = largestMagnitude(total);
+    const multiple = ENVELOPE_GROWTH * largestMagnitude(total.map((value, i) => value / importance.values[i]));
     const weights = {
-      greatest: largestMagnitude(total),
+      values: total,
+      greatest: importance.values.map((value) => Math.min(most, multiple * value)),
       integral: multiplied(importance.values, ENVELOPE_GROWTH),
       allowance: multiplied(occupancy.values, share),
       allowed,
+      earliest: extent(times)[0] - (head?.time ?? 0),
       horizon,
     };
     const basis = new Basis([generatorOf(part)], part.leak, occupancy.values, importance.values, context.backend);
@@ -216,8 +221,16 @@ export class Projection {
   }
 
   /** The values from how they moved in the last two rounds. Every jump rounds a little, which no round shows. */
-  private estimated([values, ...earlier]: readonly Values[], hasStopped: boolean, lost?: number): Estimate[][] {
+  private estimated(
+    [values, ...earlier]: readonly Values[],
+    hasStopped: boolean,
+    shakes: readonly Values[],
+    lost?: number,
+  ): Estimate[][] {
     const jumps = weightedSum(this.region.occupancy.values, this.region.part.exits);
+    const rounding = UNIT * (jumps / 4 + 65536);
+    const noise = (t: number, p: number) =>
+      sumOf(shakes.map((other) => Math.abs(other[t][p].value - values[t][p].value)));
     const moved = (t: number, p: number) =>
       hasStopped
         ? 0
@@ -226,10 +239,30 @@ export class Projection {
           );
     return this.assembled(
       values,
-      (t, p) => 4 * moved(t, p) + UNIT * (jumps / 4 + 1024) * values[t][p].size,
+      (t, p) =>
+        4 * moved(t, p) +
+        2 * noise(t, p) +
+        rounding * values[t][p].size +
+        (this.context.tolerance / 64) * Math.abs(values[t][p].value),
       "estimated",
       lost,
     );
+  }
+
+  private async finalEstimate(history: readonly Values[], hasStopped: boolean): Promise<Estimate[][] | undefined> {
+    const { basis, region, context } = this;
+    const shakes: Values[] = [];
+    for (const seed of [1, 2, 3]) {
+      const pieces = await trajectoryOf(
+        shaken(basis.matrices(), basis.order, seed),
+        basis.coordinatesOf(region.initial),
+        this.horizon,
+        context,
+      );
+      if (!pieces) return undefined;
+      shakes.push(this.valuesOf(pieces));
+    }
+    return this.estimated(history, hasStopped, shakes);
   }
 
   /** How many times too wide the widest is, without what the region loses, which no basis can mend. */
@@ -282,15 +315,15 @@ export class Projection {
     }
     const steps = Math.ceil((excess > 100 ? 6 + basis.size / 4 : 2 + basis.size / 8) / seeds.length);
     for (const { time, seed } of seeds) {
-      region.system.shiftReal(region.part.leak, SHIFT / time);
+      region.system.shiftReal(SHIFT / time);
       for (let step = 0; step < steps && !basis.isFull; step++) {
-        const x = await region.system.solve(
-          asComplex(step === 0 ? seed : basis.latest()),
+        const x = await region.system.solveReal(
+          step === 0 ? seed : basis.latest(),
           true,
           basis.scales,
           Math.min(1e-4, 1e-2 / excess),
         );
-        if (!basis.add(partOf(x))) break;
+        if (!basis.add(x)) break;
         if (context.task.due) await context.task.pause(basis.size);
       }
     }
@@ -316,6 +349,7 @@ export class Projection {
     const { basis, region, context } = this;
     const history: Values[] = [];
     let proved: Estimate[][] | undefined;
+    let before = Number.POSITIVE_INFINITY;
     for (let [least, idle, failures, worthProving] = [Number.POSITIVE_INFINITY, 0, 0, Number.POSITIVE_INFINITY]; ; ) {
       context.task.begin("projection");
       const [matrix, size] = [basis.matrices(), basis.size];
@@ -328,7 +362,7 @@ export class Projection {
       const [residual, excess] = [samples[0].cost, this.excessOf(values, this.bounded(values, errors, 0))];
       [least, idle] = residual < least / 2 ? [residual, 0] : [least, idle + 1];
       const isSmall = residual < Math.sqrt(context.tolerance);
-      const isSettled = isSmall && this.excessOf(values, this.estimated(history, basis.isComplete, 0)) <= 1;
+      const isSettled = isSmall && this.excessOf(values, this.estimated(history, basis.isComplete, [], 0)) <= 1;
       const isSpent =
         basis.isFull || (idle >= MOST_IDLE_ROUNDS && isSmall) || (isSettled && !isProofWorthMore(size, context));
       if (this.isProvable && ((excess <= AIM && residual <= worthProving) || (isSpent && excess < 2))) {
@@ -339,12 +373,14 @@ export class Projection {
         this.isProvable = this.excessOf(values, this.bounded(values, rounding, 0)) < 1.1 && ++failures < MOST_PROOFS;
         worthProving = residual / 1.5;
       }
-      if (isSettled && !this.isProvable) return this.estimated(history, basis.isComplete);
-      const headStart = mayRestart ? this.headStartFor(samples, excess) : undefined;
+      if (isSettled && !this.isProvable) return this.finalEstimate(history, basis.isComplete);
+      const headStart =
+        mayRestart && residual > before / FRONT_PROGRESS ? this.headStartFor(samples, excess) : undefined;
       if (headStart) return headStart;
+      before = residual;
       if (!isSpent) await this.grow(samples, matrix, Math.max(1, excess / AIM, residual / worthProving));
       // A basis that its residuals add nothing to is invariant, and as good as complete.
-      if (basis.size === size) return isSmall ? this.estimated(history, basis.isComplete || !isSpent) : proved;
+      if (basis.size === size) return isSmall ? this.finalEstimate(history, basis.isComplete || !isSpent) : proved;
     }
   }
 }

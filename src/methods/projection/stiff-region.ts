@@ -49,7 +49,7 @@ export async function onStiffRegion<Result>(
     const { part } = region;
     const outcome = await context.backend.scoped(async () => {
       context.task.begin("finding the states in play");
-      const [system, initial] = [await ShiftedSystem.of(part.rates, context), gather(process.initial, part.states)];
+      const [system, initial] = [await ShiftedSystem.of(part, context), gather(process.initial, part.states)];
       const occupancy = await envelopeOf(part, system, withLeastMass(initial), horizon, "forward");
       const lost = ENVELOPE_GROWTH * weightedSum(region.escapeRates(), occupancy.values) + region.missed;
       const found = { part, system, initial, occupancy, lost };

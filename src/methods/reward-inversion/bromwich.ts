@@ -15,7 +15,15 @@ import { FLOOR, UNIT } from "../intervals/estimate.js";
 import type { LevelStatistic } from "../intervals/levels.js";
 import { QUICK_SECONDS } from "../planner/costs.js";
 import type { Line } from "./chernoff.js";
-import { gainOf, logSizeOf, type RewardTransform, relativeTo, type TransformValue } from "./transform.js";
+import {
+  gainOf,
+  isSteady,
+  logSizeOf,
+  peaksOf,
+  type RewardTransform,
+  relativeTo,
+  type TransformValue,
+} from "./transform.js";
 
 const FIRST_TERMS = 24;
 const GROWTH = 1.35;
@@ -100,21 +108,23 @@ export class BromwichSeries {
    */
   async lookAhead(): Promise<void> {
     const { count, line, unit, transform } = this;
-    const amounts = [...transform.impulses.map(({ amount }) => amount), ...(transform.teeth ?? [])];
-    const harmonics = amounts.flatMap((amount) => {
-      const spacing = line.period / Math.abs(typeof amount === "number" ? amount : amount.moment(1));
-      const first = Math.ceil((FLAT * count) / spacing);
-      // A count that is nearly always even, say, has twice the spacing.
-      return [
-        ...Array.from({ length: 64 }, (_, j) => first + j),
-        ...(unit ? [1 / 2, 1 / 3, 1 / 4, 1 / 5, 1 / 6] : []),
-      ].map((j) => ({ j, k: Math.round(j * spacing) }));
-    });
+    const steady = transform.impulses.filter(({ amount }) => isSteady(amount));
+    const harmonics = [...steady.flatMap(({ amount }) => peaksOf(amount)), ...(transform.teeth ?? [])].flatMap(
+      (amount) => {
+        const spacing = line.period / Math.abs(amount);
+        const first = Math.ceil((FLAT * count) / spacing);
+        // A count that is nearly always even, say, has twice the spacing.
+        return [
+          ...Array.from({ length: 64 }, (_, j) => first + j),
+          ...(unit ? [1 / 2, 1 / 3, 1 / 4, 1 / 5, 1 / 6] : []),
+        ].map((j) => ({ j, k: Math.round(j * spacing) }));
+      },
+    );
     const likely = harmonics
       .filter(({ k }) => k > FLAT * count && k <= this.whole && Number.isFinite(k))
       .map(({ j, k }) => {
         const apart = sumOf(
-          transform.impulses.map(({ amount, count }) => -count * gainOf(amount, complex(0, this.nodeAt(k).im)).re),
+          steady.map(({ amount, count }) => -count * gainOf(amount, complex(0, this.nodeAt(k).im)).re),
         );
         return { k: Math.min(k, this.whole - 1), size: j < 1 ? 2 : Math.exp(-apart / 2) / j };
       })

@@ -6,8 +6,9 @@ import { latticeOf } from "../distribution/lattice.js";
 import { isNearZero } from "../distribution/level-model.js";
 import { type Context, type Interval, pointInterval, width } from "../intervals/estimate.js";
 import type { LevelStatistic } from "../intervals/levels.js";
+import { NoConvergence } from "../inversion/renewal-system.js";
 import { isCoarseLattice } from "../planner/costs.js";
-import { type Demand, Inverter, NoConvergence } from "./inverter.js";
+import { type Demand, Inverter } from "./inverter.js";
 import { JointCounts } from "./joint-counts.js";
 import type { RewardTransform } from "./transform.js";
 

@@ -8,6 +8,7 @@
 import { once, remembered } from "../../caching.js";
 import { extent, sumOf } from "../../chain/arrays.js";
 import type { Reward } from "../../chain/chain.js";
+import { fastestExit } from "../../chain/chain.js";
 import { grainOf, isSameLevel } from "../../models/laws/law.js";
 import type { Limits } from "../distribution/lattice.js";
 import { excessOver, type Point, type Request } from "../distribution/level-model.js";
@@ -23,10 +24,12 @@ import {
   within,
 } from "../intervals/estimate.js";
 import { countsTowards, distinctLevels, type LevelStatistic } from "../intervals/levels.js";
+import { NoConvergence } from "../inversion/renewal-system.js";
 import type { TimedModel } from "../inversion/semi-markov.js";
+import { isInvertible } from "../planner/costs.js";
 import { DiscreteInverter } from "./discrete.js";
 import { GeneratingFunctions } from "./generating-functions.js";
-import { type Demand, Inverter, NoConvergence } from "./inverter.js";
+import { type Demand, Inverter } from "./inverter.js";
 import { byImpulse, type CountedPaths, earnsImpulses, steadyPathsAt, withSteadyCopies } from "./paths.js";
 
 /** Steady paths less likely than this are not told from the rest. */
@@ -93,6 +96,7 @@ export class InvertedHorizon {
     goals?: readonly number[],
   ): Promise<Interval[]> {
     const { tolerance } = this.context;
+    if (!isInvertible(fastestExit(this.paths.chain) * points[0].time, points[0].time)) throw new NoConvergence();
     const shares = await this.sharesAt(points[0].time, statistic, atLevels);
     let sums = points.map(() => pointInterval(0));
     for (const [s, share] of shares.entries()) {
@@ -123,10 +127,11 @@ export class InvertedHorizon {
       return counts(limits.rates.lower) ? [this.invertedShare("all", paths, limits.rates.lower, true)] : [];
     const copied = this.copied();
     const shares: Share[] = [];
-    let hasAtoms = false;
+    let [hasAtoms, rest] = [false, sumOf(paths.initial)];
     for (const level of distinctLevels(copied.steadyAt.filter((level) => !Number.isNaN(level)))) {
       const steady = steadyPathsAt(copied, level);
       const stays = await this.functions.chanceOfStaying(steady, time);
+      rest -= stays.lower;
       hasAtoms ||= stays.lower > NO_ATOM || stays.upper > FLOOR;
       if (!counts(level) || !(stays.lower > NO_ATOM || stays.upper > FLOOR)) continue;
       const earns = earnsImpulses(steady);
@@ -147,7 +152,7 @@ export class InvertedHorizon {
       !isOneRate
     )
       throw new NoConvergence();
-    if (statistic === "pmf") return shares;
+    if (statistic === "pmf" || (rest <= 0 && paths.clocks)) return shares;
     const changing: Share = (statistic, points, demandAt) => {
       const { lower, upper } = limits.rates;
       const mean = sumOf(points.map(({ level }) => level)) / points.length / time;

@@ -1,9 +1,9 @@
 // The cdf, tail or pmf of a variable from its generating function: lays Bromwich lines until every level is served.
 
-import { LimitError } from "../../errors.js";
 import { complex } from "../../models/laws/complex.js";
 import { type Context, type Interval, pointInterval, widened, width } from "../intervals/estimate.js";
 import type { LevelStatistic } from "../intervals/levels.js";
+import { NoConvergence } from "../inversion/renewal-system.js";
 import { mostInversionTerms } from "../planner/costs.js";
 import { BromwichSeries } from "./bromwich.js";
 import { Cumulants } from "./chernoff.js";
@@ -197,12 +197,5 @@ export class Inverter {
       }
     }
     return levels.map((level) => found.get(level) as Interval);
-  }
-}
-
-/** No Bromwich line can be laid: the generating function diverges on both sides, or the model is too large for it. */
-export class NoConvergence extends LimitError {
-  constructor() {
-    super("inversion in the reward does not converge on this model. Use --method simulate");
   }
 }

@@ -3,14 +3,14 @@
 import type { Complex } from "../../models/laws/complex.js";
 import { complex, scale } from "../../models/laws/complex.js";
 import type { Measure } from "../../models/laws/law.js";
-import { grainOf, isSameLevel } from "../../models/laws/law.js";
+import { isSameLevel } from "../../models/laws/law.js";
 import { distinctLevels } from "../intervals/levels.js";
 import type { Renewal } from "../inversion/renewal.js";
 import { transformsOf } from "../inversion/renewal.js";
 import type { RenewalSystem } from "../inversion/renewal-system.js";
-import { STEADY } from "../inversion/ringing.js";
+import { NoConvergence } from "../inversion/renewal-system.js";
 import { MOST_RENEWAL_WORK } from "../planner/costs.js";
-import { NoConvergence } from "./inverter.js";
+import { isSteady, peaksOf } from "./transform.js";
 
 /** The least half-width of a window's flat part, in terms. */
 const LEAST_FLAT = 40;
@@ -54,15 +54,6 @@ export function discountedMeans({ renewal }: RenewalEarner, system: RenewalSyste
     ofJumps: (value: (jump: number) => number) =>
       meanOf((row) => system.overRow(row, (k) => scale(each[k].kept, value(k)))),
   };
-}
-
-const isSteady = (amount: number | Measure): boolean =>
-  typeof amount === "number" || grainOf(amount) < STEADY * Math.abs(amount.moment(1));
-
-/** The lengths at which a steady delay has its peaks: its atoms, or else its mean. */
-function peaksOf(clock: Measure): number[] {
-  const atoms = clock.corners().flatMap(({ at, mass }) => (mass > 0 ? [at] : []));
-  return atoms.length > 0 ? atoms : [clock.moment(1)];
 }
 
 export function windowsFor(model: RenewalEarner, system: RenewalSystem, time: number): Windows {

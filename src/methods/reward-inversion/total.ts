@@ -20,10 +20,10 @@ import {
 } from "../intervals/estimate.js";
 import type { LevelStatistic } from "../intervals/levels.js";
 import { type Renewal, renewalOf } from "../inversion/renewal.js";
+import { NoConvergence } from "../inversion/renewal-system.js";
 import { eliminationOrder } from "../linear/ordering.js";
 import { complexSolveSeconds, MOST_LISTED_TOTALS, MOST_SHIFTED_WORK } from "../planner/costs.js";
 import { DiscreteInverter, FINEST_LATTICE } from "./discrete.js";
-import { NoConvergence } from "./inverter.js";
 import { gainOf, type RewardTransform, type TransformNode, type TransformValue } from "./transform.js";
 
 /** Paths that earn without end do not count. `jumps` has the probabilities, and a row with no entry ends the total. */

@@ -5,12 +5,11 @@ import { remembered } from "../../caching.js";
 import { complex, modulus } from "../../models/laws/complex.js";
 import type { Measure, Transform } from "../../models/laws/law.js";
 import { chebyshevFit, chebyshevNodes } from "../inversion/chebyshev-fit.js";
+import { TABLE_NODE_WORK } from "../planner/costs.js";
 
 /** The first pieces are this many steps long. They are halved until they are smooth, or one step long. */
 const LONGEST_PIECE = 512;
 const SMOOTH = 1e-13;
-/** One node of a numerical integral, in complex multiplications. */
-const NODE_WORK = 6;
 
 /** As a function of the imaginary part. With `isOnGrid` that is always a whole number of steps. The work goes to `account`. */
 export function transformAlong(
@@ -22,7 +21,7 @@ export function transformAlong(
 ): (im: number) => Transform {
   const exact = (im: number) => {
     const found = clock.transform(complex(re, im));
-    account.spent += NODE_WORK * (found.nodes ?? 0);
+    account.spent += TABLE_NODE_WORK * (found.nodes ?? 0);
     return found;
   };
   const real = exact(0);

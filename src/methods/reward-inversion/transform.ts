@@ -4,6 +4,8 @@ import { extent, sumOf } from "../../chain/arrays.js";
 import { constantLaw } from "../../models/laws/basic.js";
 import { type Complex, complex, expm1, modulus, plus, scale } from "../../models/laws/complex.js";
 import type { Measure } from "../../models/laws/law.js";
+import { grainOf } from "../../models/laws/law.js";
+import { STEADY } from "../inversion/ringing.js";
 
 /** The point of E[exp(s·(Y - centre) + the sum over the impulses of `counts` times how often each is earned)]. */
 export interface TransformNode {
@@ -56,4 +58,15 @@ export function extentOf(rates: Float64Array, meanRate: number, impulses: Reward
     reach:
       meanRate * time + sumOf(amounts.map((amount, c) => Math.sqrt(amount.moment(2)) * (1 + impulses[c].count))) || 1,
   };
+}
+
+/** Whether an amount has a peak so narrow that its multiples stand apart. */
+export const isSteady = (amount: number | Measure): boolean =>
+  typeof amount === "number" || grainOf(amount) < STEADY * Math.abs(amount.moment(1));
+
+/** Where a steady amount has its peaks: its atoms, or else its mean. */
+export function peaksOf(amount: number | Measure): number[] {
+  if (typeof amount === "number") return [amount];
+  const atoms = amount.corners().flatMap(({ at, mass }) => (mass > 0 ? [at] : []));
+  return atoms.length > 0 ? atoms : [amount.moment(1)];
 }

@@ -77,7 +77,7 @@ export function sumMeasure(a: Measure, b: Measure): Measure {
   };
 }
 
-/** The variable times a factor. With a negative one, only its range and moments are right. */
+/** The variable times a factor. With a negative one, its parts are not right. */
 export function scaledMeasure(measure: Measure, factor: number): Measure {
   return {
     least: (factor > 0 ? measure.least : measure.greatest) * factor,

@@ -1,6 +1,6 @@
 // A density as polynomials on adaptive panels, for what has no closed form: transforms, races and convolutions.
 
-import { firstWhere } from "../../chain/arrays.js";
+import { firstWhere, sumOf } from "../../chain/arrays.js";
 import { type Complex, complex, modulus } from "./complex.js";
 import { forEachNode, gaussRule, integral, ORDER } from "./gauss.js";
 import type { Transform } from "./law.js";
@@ -13,6 +13,7 @@ const NEGLIGIBLE = 1e-200;
 const MOST_PANELS = 20_000;
 /** The most radians that one Gauss rule is trusted with. */
 const MOST_PHASE = 10;
+const STRAIGHT = 1e-13;
 /** Where a bound on a transform passes e to this power, it is taken to diverge. */
 const MOST_EXPONENT = 2000;
 
@@ -150,16 +151,33 @@ export class Table {
     if (s.re < 0 && largest > MOST_EXPONENT) return { key, at: [0], damped: [Number.NaN], rest: Number.NaN };
     const least = largest - 60;
     const nodes = { key, at: [] as number[], damped: [] as number[], rest: 0 };
+    // A singular start has hundreds of panels on which exp(-s·x) is a straight line. One node at their mean serves.
+    const short = this.panels.filter(({ to }) => this.panels[0].from >= 0 && to * speed < STRAIGHT);
+    const mass = sumOf(short.map(massOf));
+    if (mass > 0) {
+      const mean =
+        sumOf(
+          short.map(
+            ({ from, to, coefficients: [a, b] }) => (to - from) * ((a * (from + to)) / 2 + (b * (to - from)) / 6),
+          ),
+        ) / mass;
+      [nodes.at[0], nodes.damped[0], nodes.rest] = [
+        mean,
+        mass * Math.exp(-s.re * mean),
+        -mass * Math.expm1(-s.re * mean),
+      ];
+    }
     this.panels.forEach((panel, p) => {
+      if (p < short.length) return;
       const end = logSizes[p] < least ? panel.from : s.re > 0 ? Math.min(panel.to, panel.from + 100 / s.re) : panel.to;
       const pieces = Math.min(Math.ceil(((end - panel.from) * speed) / MOST_PHASE), 1e5);
       for (let piece = 0; piece < pieces; piece++) {
         const edge = (k: number) => panel.from + ((end - panel.from) * k) / pieces;
         forEachNode(edge(piece), edge(piece + 1), (x, weight) => {
           nodes.at.push(x);
-          const mass = weight * valueIn(panel, x);
-          nodes.damped.push(mass * Math.exp(-s.re * x));
-          nodes.rest -= mass * Math.expm1(-s.re * x);
+          const share = weight * valueIn(panel, x);
+          nodes.damped.push(share * Math.exp(-s.re * x));
+          nodes.rest -= share * Math.expm1(-s.re * x);
         });
       }
       if (end === panel.from && s.re * end > 40) nodes.rest += massOf(panel);

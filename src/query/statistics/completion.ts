@@ -3,7 +3,7 @@
 
 import { remembered } from "../../caching.js";
 import { type StateSet, weightedSum } from "../../chain/arrays.js";
-import { type Amount, meanRates, type Reward } from "../../chain/chain.js";
+import { meanRates, type Reward } from "../../chain/chain.js";
 import { expandedTotal, invertedTotal } from "../../methods/absorption/distribution.js";
 import { hasPhaseTypeImpulses } from "../../methods/absorption/time-change.js";
 import { HorizonDistribution } from "../../methods/distribution/distribution.js";
@@ -12,7 +12,7 @@ import { inBatches, type LevelStatistic } from "../../methods/intervals/levels.j
 import { type Distribution, MOST_ATOMS } from "../../methods/intervals/quantile.js";
 import { varianceOf } from "../../methods/intervals/variance.js";
 import { Completion } from "../../methods/moments/completion.js";
-import { scale } from "../../models/laws/complex.js";
+import { scaledMeasure } from "../../models/laws/composite.js";
 import type { Law } from "../../models/laws/law.js";
 import {
   type AtStart,
@@ -77,21 +77,13 @@ export const completionEver: AtStart = (problem) =>
     work > 0 ? finishing(problem, work, problem.query.name !== "cdf") : exactly(Number(problem.query.name === "cdf")),
   );
 
-/** What a distribution over a finite horizon needs of minus a random impulse. */
-const negatedLaw = (law: Law): Amount & Pick<Law, "transform"> => ({
-  least: -law.greatest,
-  greatest: -law.least,
-  moment: (order) => (-1) ** order * law.moment(order),
-  transform: (s) => law.transform(scale(s, -1)),
-});
-
 export const completionDistribution: AtStart = (problem) => {
   const { query, chain, reward, initial } = problem;
   const impulses = reward.impulses.map((impulse) =>
     impulse instanceof Float64Array
       ? impulse.map((amount) => -amount)
       : typeof impulse === "object"
-        ? negatedLaw(impulse as Law)
+        ? scaledMeasure(impulse as Law, -1)
         : impulse && -impulse,
   );
   const model = timedModelOf(problem);

@@ -1,6 +1,6 @@
 // accumulated(t) beyond its mean.
 
-import { impulseMoment } from "../../chain/chain.js";
+import { fastestExit, impulseMoment } from "../../chain/chain.js";
 import { HorizonDistribution } from "../../methods/distribution/distribution.js";
 import type { Point } from "../../methods/distribution/level-model.js";
 import { boundsFromMoments } from "../../methods/distribution/moment-bounds.js";
@@ -8,9 +8,11 @@ import { productError } from "../../methods/intervals/exact-arithmetic.js";
 import type { LevelStatistic } from "../../methods/intervals/levels.js";
 import { type Distribution, MOST_ATOMS } from "../../methods/intervals/quantile.js";
 import { RenewalMoments } from "../../methods/inversion/moments.js";
+import { NoConvergence } from "../../methods/inversion/renewal-system.js";
 import { accumulatedMoments, momentsEverywhere } from "../../methods/moments/accumulated.js";
 import type { Accumulation } from "../../methods/moments/racz-telek.js";
 import { accumulatedVariances } from "../../methods/moments/variances.js";
+import { isInvertible } from "../../methods/planner/costs.js";
 import {
   type AtStart,
   type Everywhere,
@@ -44,6 +46,8 @@ export const horizonMoment: AtStart = async (problem) => {
 
 export const momentByInversion: AtStart = async (problem) => {
   const { query, initial, reward, context } = problem;
+  if (query.variable.horizon.some((time) => time > 0 && !isInvertible(fastestExit(problem.chain) * time, time)))
+    throw new NoConvergence();
   const moments = await RenewalMoments.of(timedModelOf(problem), initial, reward, context);
   return inTurn(pointsOf(query), ({ time, level }) =>
     query.name === "variance" ? moments.variance(time) : moments.moment(level, time),
