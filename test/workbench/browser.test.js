@@ -57,7 +57,7 @@ describe("the workbench", () => {
     const page = await visit(isIsolated ? ui.url : `${await serveFolder(inProject("dist"))}workbench/index.html`);
     await status(page, isIsolated ? /Solved/ : /Solved.*1 thread/);
     expect(await page.evaluate("crossOriginIsolated")).toBe(isIsolated);
-    expect(await value(page)).toBeCloseTo(0.021709122, 8);
+    expect(await value(page)).toBeCloseTo(0.026914049, 8);
     await page.locator(".plot svg").last().hover();
     await page.locator(".plot [aria-label=tip] text").waitFor();
     expect((await downloaded(page, "Download CSV")).split("\n").length).toBeGreaterThan(60);

@@ -1,6 +1,6 @@
 // The variance of what accumulates over a finite horizon, from the moments of accumulated.ts.
 
-import { extent, weightedSum } from "../../chain/arrays.js";
+import { extent } from "../../chain/arrays.js";
 import {
   better,
   type Context,
@@ -68,7 +68,7 @@ export async function accumulatedVariances(
 
 /**
  * In the chain of moments a shift by the mean rate gains nothing, since gains and losses are kept apart. So the reward is
- * measured from the end of its range that the start is nearer to, and the moments are made as sharp as their difference needs.
+ * measured from the rate that it starts at, and the moments are made as sharp as their difference needs.
  */
 async function variancesByChain(
   original: Accumulation,
@@ -76,9 +76,7 @@ async function variancesByChain(
   times: readonly number[],
   context: Context,
 ): Promise<Estimate[]> {
-  const [least, greatest] = extent(original.rates);
-  const first = weightedSum(starts[0], original.rates);
-  const base = first - least <= greatest - first ? least : greatest;
+  const base = original.rates[starts[0].indexOf(extent(starts[0])[1])];
   const accumulation = { ...original, rates: original.rates.map((rate) => rate - base) };
   for (let [tolerance, round] = [Math.max(PILOT_TOLERANCE, context.tolerance), 0]; ; round++) {
     const moments = await accumulatedMoments(accumulation, starts, 2, times, {

@@ -30,13 +30,20 @@ interface Prepared {
   readonly order?: Int32Array;
 }
 
+interface Sweeper {
+  readonly system: System;
+  readonly product: Product;
+  /** What its exit rates now include. */
+  shift?: number;
+}
+
 /** An iteration's product, and its preconditioner. */
 type Operations = Pick<Equations, "multiply" | "precondition">;
 
 /** It lives in the caller's scope, and may allocate in any call. */
 export class ShiftedSystem {
   private readonly works = new Map<number, Vector[]>();
-  private readonly sweepers = new Map<boolean, { system: System; product: Product; shift?: number }>();
+  private readonly sweepers = new Map<boolean, Sweeper>();
   private values: [Float64Array, Float64Array] = [new Float64Array(0), new Float64Array(0)];
   private shift = 0;
   private maySweep: boolean;
@@ -94,7 +101,7 @@ export class ShiftedSystem {
   private sweeps(transposed: boolean): Operations {
     const { part, shift } = this;
     const { backend } = this.context;
-    const sweeper = remembered(this.sweepers, transposed, () => {
+    const sweeper = remembered(this.sweepers, transposed, (): Sweeper => {
       const rates = transposed ? transpose(part.rates) : part.rates;
       const operator = backend.operator(scaled(rates, -1), part.exits);
       return { system: backend.system(rates, part.exits), product: backend.product([{ operator, shift: 0 }]) };
