@@ -142,6 +142,9 @@ test.each(readdirSync(inProject("examples")).filter((name) => !name.endsWith(".p
     const text = readProject(`examples/${name}`);
     const about = name.endsWith(".json") ? JSON.parse(text).description.replaceAll(" Ask:", "\nAsk:") : text;
     const queries = [...about.matchAll(/Ask: (.*)/g)].flatMap(([, query]) => ["-q", query]);
-    expect(sojourn(["solve", `examples/${name}`, ...queries])).toMatchObject({ code: 0, err: "" });
+    expect(sojourn(["solve", `examples/${name}`, ...queries])).toMatchObject({
+      code: 0,
+      err: expect.stringMatching(/^(.* so far\)\n)*$/),
+    });
   },
 );

@@ -279,7 +279,7 @@ describe("simulation", () => {
     expect(await withWork(undefined)).toBe(await withWork(1));
   });
 
-  test("it takes over, and says so, where delays are not of phase type", async () => {
+  test("it takes over, and says so, where nothing else serves", async () => {
     const model = await solver.build(
       defineModel({
         states: ["up", "down"],
@@ -289,10 +289,10 @@ describe("simulation", () => {
       }),
     );
     const notices = [];
-    const result = await one(model, "cdf(accumulated(5), 3)", {
+    const result = await one(model, "mean(minimum(3))", {
       onProgress: ({ notice }) => notice && notices.push(notice),
     });
-    expectAnswer(result, 0.3, { guarantee: "statistical", tolerance: 0.1 });
+    expectAnswer(result, 0.7, { guarantee: "statistical", tolerance: 0.1 });
     expect(notices.join()).toMatch(/simulated/);
   });
 });

@@ -187,3 +187,47 @@ test.each(CASES)("$model is answered without simulation", async ({ folder, model
     });
   }
 });
+
+describe("combs whose terms die out and revive far along the line", () => {
+  test("a fee at each failure and another at each repair", async () => {
+    const [fails, mends, level] = [0.05, 120, 129_800];
+    const model = await solver.build(
+      toCsr({
+        size: 2,
+        edges: [
+          [0, 1, fails, 200],
+          [1, 0, mends, 70],
+        ],
+        rates: [0, 60],
+      }),
+    );
+    // The density of n repairs in the downtime d, and of a failure after them that is not mended by the end.
+    let truth = 0;
+    for (let n = 400; n < 700; n++) {
+      for (const isDown of [0, 1]) {
+        const from = Math.max(0, (level - 270 * n - 200 * isDown) / 60);
+        const density = (d) =>
+          poisson(fails * (YEAR - d), n) * (isDown ? fails * poisson(mends * d, n) : mends * poisson(mends * d, n - 1));
+        for (let k = 0, step = (8 - from) / 400; k <= 400 && from < 8; k++)
+          truth += (density(from + k * step) * step * (k % 400 === 0 ? 1 : 2 + 2 * (k % 2))) / 3;
+      }
+    }
+    await check(model, `tail(accumulated(${YEAR}), ${level})`, truth, { ...ESTIMATED, slack: 1e-7 });
+  });
+
+  test("repairs of two hundred stages, which take nearly the same time", async () => {
+    const model = await solver.build(`ctmc module m x : [0..200];
+      [] x = 0 -> 0.01 : (x' = 200); [] x > 0 -> 2000 : (x' = x - 1); endmodule rewards x > 0 : 1; endrewards`);
+    await check(
+      model,
+      `tail(accumulated(${YEAR}), 11.025)`,
+      downtimeTail(0.01, YEAR, 11.025, (n, x) => gammaTail(200 * n, 2000 * x)),
+      { ...ESTIMATED, slack: 1e-9 },
+    );
+  });
+});
+
+test.each([810, 900])("a level of %d, which any bill passes, has the chance of a bill", async (level) => {
+  const model = await solver.build(streams([5e-4, { type: "uniform", min: 900, max: 1100 }]));
+  await check(model, `tail(accumulated(${YEAR}), ${level})`, -Math.expm1(-4.38), ESTIMATED);
+});

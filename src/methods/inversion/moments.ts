@@ -52,7 +52,7 @@ function survivalTransform(
   const table = new Table({
     least: 0,
     greatest: Math.min(clock.greatest, 1000 * t),
-    density: (x) => ((x / mean) * survivalOf(parts, x) ** (1 / order)) ** order / mean,
+    density: (x) => ((x / mean) * Math.max(0, survivalOf(parts, x)) ** (1 / order)) ** order / mean,
     survival: (x) => survivalOf(parts, x),
     landmarks: () => [
       mean / 64,
@@ -151,7 +151,7 @@ export class RenewalMoments {
     const series = { transform, t, saddle };
     // An offset of twice the size makes the tolerance relative to that.
     const found = await system.summed(series, 2 * (size ?? 0), MOST_SERIES_TERMS, MOST_MOMENT_WORK);
-    if (!found) throw new NoConvergence();
+    if (!found || !Number.isFinite(found.value + found.error)) throw new NoConvergence();
     const { value, error, terms } = found;
     const margin = error + 8 * order * TABLE_ERROR * Math.max(Math.abs(value), size ?? 0);
     const interval = widened(pointInterval(value), 0, margin);

@@ -6,7 +6,7 @@ import { fastestExit } from "../../chain/chain.js";
 import { restrict, type Subchain, spread } from "../../chain/subchain.js";
 import { binomials, factorial } from "../../models/laws/special.js";
 import { type Context, type Estimate, estimateOf, exactly, type StateBounds } from "../intervals/estimate.js";
-import { isStiff, MOST_LAYERED_ENTRIES } from "../planner/costs.js";
+import { MOST_LAYERED_ENTRIES, STIFF_STEPS } from "../planner/costs.js";
 import { stiffStatesInPlay } from "../projection/stiff-region.js";
 import { liveStates } from "../transient/problem.js";
 import { statesInPlay } from "../transient/uniformization.js";
@@ -104,7 +104,7 @@ export async function onStatesInPlay<Result>(
           process,
           horizon,
           budget,
-          budget < LEAST_BUDGET || isStiff(chain, horizon / 30) ? 0 : work,
+          budget < LEAST_BUDGET || fastestExit(chain) * horizon > 30 * STIFF_STEPS ? 0 : work,
           context,
         );
     const onPart = part.states.length === chain.size ? starts : starts.map((start) => gather(start, part.states));

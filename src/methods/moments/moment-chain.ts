@@ -12,6 +12,7 @@ import { factorial } from "../../models/laws/special.js";
 import { type Context, type Estimate, linear, tighter, UNIT, widened } from "../intervals/estimate.js";
 import {
   MOST_PROJECTED_ORDER,
+  MOST_PROJECTED_STEPS,
   projectedMomentSeconds,
   STIFF_STEPS,
   squaredMomentSeconds,
@@ -114,6 +115,7 @@ export function prefersMomentChain(
   const seconds = projectedMomentSeconds(chain.rowStart[chain.size] + chain.size, order);
   return (
     steps > STIFF_STEPS &&
+    steps < MOST_PROJECTED_STEPS &&
     order <= MOST_PROJECTED_ORDER &&
     seconds < unprojectedMoments(accumulation, order, times).seconds
   );

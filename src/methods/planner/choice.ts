@@ -2,7 +2,7 @@
 
 import { InputError } from "../../errors.js";
 import type { Context, Guarantee } from "../intervals/estimate.js";
-import { type Cost, MOST_SECONDS, proofBudget, QUICK_SECONDS } from "./costs.js";
+import { type Cost, MOST_RETRY_SECONDS, proofBudget, QUICK_SECONDS } from "./costs.js";
 
 /** A method, set up for one problem. */
 export interface Candidate<Answer> extends Cost {
@@ -60,11 +60,11 @@ export async function inOrderOfCost<Answer>(
   }
   for (const choice of choices) {
     const patience =
-      !verdict || context.guarantee === "bounded"
-        ? Number.POSITIVE_INFINITY
-        : verdict === "estimated"
-          ? proofBudget(cheapest.seconds, context)
-          : MOST_SECONDS;
+      verdict === "estimated"
+        ? proofBudget(cheapest.seconds, context)
+        : verdict
+          ? MOST_RETRY_SECONDS
+          : Number.POSITIVE_INFINITY;
     if (verdict === "proved" || choice.seconds > patience) return;
     const answer = await choice.run(Number.POSITIVE_INFINITY);
     if (answer) verdict = judge(answer);

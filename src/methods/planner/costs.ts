@@ -28,6 +28,9 @@ export const proofBudget = (estimateSeconds: number, { guarantee }: Context): nu
       ? estimateSeconds
       : Math.max(PROOF_SECONDS, 2 * estimateSeconds);
 
+/** An answer that misses the tolerance is followed by any method that takes up to some hours. Its forecast lets the user stop it. */
+export const MOST_RETRY_SECONDS = 1e4;
+
 // Uniformization. From `step`, and from the transient and long-horizon rows of `processes`.
 
 /** One step on so many entries, the diagonal included. */
@@ -168,6 +171,8 @@ export const projectionSeconds = (entries: number): number =>
   0.25 + Math.min(PROJECTION_STEPS * 6e-10 * entries, 1 + 2e-6 * entries);
 /** Past this many steps a pass hardly ever ends early, and projection is faster even where the chain drifts. */
 export const STIFF_STEPS = 3e4;
+/** Past this many, rounding leaves a projection no digits to speak of. */
+export const MOST_PROJECTED_STEPS = 2e12;
 /** Whether projection is likely to be the planner's choice for a chain. */
 export const isStiff = (chain: Matrix, horizon: number): boolean =>
   chain.size > 300 && Number.isFinite(horizon) && fastestExit(chain) * horizon > STIFF_STEPS;
@@ -213,6 +218,11 @@ export const isProjectionAffordable = (states: number, impulses: number): boolea
 export const inversionSeconds = (entries: number): number => 0.15 + Math.min(1e-4 * entries, 2 + 3e-6 * entries);
 /** The terms on one line: as many as take some seconds. */
 export const mostInversionTerms = (nodeSeconds: number): number => Math.min(2e5, Math.max(600, 6 / nodeSeconds));
+/** The nodes of a scan for peaks far out on a line. */
+export const scannedNodes = (nodeSeconds: number): number => Math.min(300, Math.max(30, 0.08 / nodeSeconds));
+/** Once a line has taken this long, it goes on only if its trend leads to the goal within those terms. */
+export const hasHadItsChance = (terms: number, nodeSeconds: number): boolean =>
+  terms > 150 && terms * nodeSeconds > 0.4;
 /** A lattice is coarse if a period of 16 deviations, in its units, has so few points that all can be taken. */
 export const isCoarseLattice = (deviation: number, nodeSeconds: number): boolean => 8 * deviation * nodeSeconds < 0.3;
 export const MOST_JOINT_SECONDS = 30;
@@ -277,7 +287,7 @@ export const MOST_SERIES_WORK = 2e10;
 export const MOST_SERIES_TERMS = 2 ** 17;
 /** Moments and generating functions over a horizon have simulation behind them, so they give up after some seconds. */
 export const MOST_MOMENT_WORK = 1e9;
-export const MOST_RENEWAL_WORK = 1.5e9;
+export const MOST_RENEWAL_WORK = 1.2e9;
 export const RENEWAL_WORK_SECONDS = 6e-9;
 /** What a value costs beside its elimination: for each state and each delay, and for each corner that is taken out. */
 export const TRANSFORM_OVERHEAD = 100;

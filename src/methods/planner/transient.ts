@@ -25,6 +25,7 @@ import { type Movement, uniformizedVector } from "../transient/vectors.js";
 import { choicesFor, inOrderOfCost, type Method, type Verdict } from "./choice.js";
 import {
   MOST_DENSE_STATES,
+  MOST_PROJECTED_STEPS,
   MOST_VECTORS,
   PROJECTED_SPAN,
   passSeconds,
@@ -53,7 +54,8 @@ const uniformizationSeconds = ({ states, entries, steps }: Size): number =>
   (steps + 20) * stepSeconds(entries + states);
 const mayEndEarly = ({ states, steps }: Size): boolean =>
   steps < 10 * STIFF_STEPS || squaringSeconds(states, steps) < projectionSeconds(0);
-const mayProject = ({ steps }: Size, { method }: Context): boolean => steps > STIFF_STEPS || method === "projection";
+const mayProject = ({ steps }: Size, { method }: Context): boolean =>
+  (steps > STIFF_STEPS && steps < MOST_PROJECTED_STEPS) || method === "projection";
 const wholeOf = (process: Process): Subchain => restrict(process.chain, liveStates(process));
 
 const FOR_MEASURES: readonly Method<Measures, Estimate[][]>[] = [

@@ -1,7 +1,7 @@
 // A reward model on a reduced basis: Q, R and the transitions of each impulse are projected once, and the matrix
 // Q(s) + s·R of any node is a combination of those. It gives a node's solution, and the corrections that it lacks.
 
-import { largestMagnitude, sequence, sumOf, weightedSum } from "../../chain/arrays.js";
+import { extent, largestMagnitude, multiplied, sequence, sumOf, weightedSum } from "../../chain/arrays.js";
 import { ChainBuilder } from "../../chain/builder.js";
 import type { Chain } from "../../chain/chain.js";
 import { emptyMatrix, type Matrix } from "../../chain/matrix.js";
@@ -57,6 +57,9 @@ export class ProjectedModel {
     /** The mean size of the reward rate; and the mean number of jumps, and of each impulse, in a unit of time. */
     readonly meanRate: number,
     readonly flows: readonly number[],
+    /** Each state's share of the time, and the rate at which it is left. */
+    private readonly shares: Float64Array,
+    private readonly exits: Float64Array,
     readonly context: Context,
   ) {
     this.work = context.backend.vector(model.leak.length, 6);
@@ -94,7 +97,32 @@ export class ProjectedModel {
     for (let i = 0; i < moves.size && moves.size <= MOST_UNPROJECTED_STATES; i++)
       basis.add(startingIn(i, moves.size), 1e-6);
     const flows = [part.rates, ...earning].map((matrix) => meanOf(rowSums(matrix)));
-    return new ProjectedModel(model, system, basis, meanOf(rates.map(Math.abs)), flows, context);
+    return new ProjectedModel(
+      model,
+      system,
+      basis,
+      meanOf(rates.map(Math.abs)),
+      flows,
+      multiplied(occupancy, 1 / sumOf(occupancy)),
+      part.exits,
+      context,
+    );
+  }
+
+  /**
+   * The rate at which the spread of the stays alone damps a frequency in the reward, whatever their phases. It is measured
+   * from the reward rate of the long stays, as a steady drift damps nothing.
+   */
+  dampingAt(frequency: number, horizon: number): number {
+    const { shares, exits, model } = this;
+    const weights = shares.map((share, i) => share / Math.hypot(exits[i], 1 / horizon));
+    const steady = weightedSum(weights, model.rates) / sumOf(weights);
+    const from = (rate: number) =>
+      weightedSum(
+        shares,
+        exits.map((exit, i) => exit && exit * (1 - exit / Math.hypot(exit, frequency * (model.rates[i] - rate)))),
+      );
+    return Math.min(from(steady), from(model.rates[weights.indexOf(extent(weights)[1])]));
   }
 
   private get reduced() {

@@ -6,6 +6,7 @@
 import { remembered } from "../../caching.js";
 import { extent, sumOf } from "../../chain/arrays.js";
 import { exitRates } from "../../chain/chain.js";
+import type { Complex } from "../../models/laws/complex.js";
 import { complex, modulus, plus, scale } from "../../models/laws/complex.js";
 import { UNIT } from "../intervals/estimate.js";
 import { NoConvergence } from "../inversion/renewal-system.js";
@@ -19,7 +20,7 @@ import {
   type TransformNode,
   type TransformValue,
 } from "../reward-inversion/transform.js";
-import type { Coefficients, ProjectedModel } from "./projected-model.js";
+import type { Coefficients, ComplexCoordinates, ProjectedModel } from "./projected-model.js";
 
 /** The residual is taken at the horizon and at this share of it, in turn. */
 const EARLIER = 0.3;
@@ -34,6 +35,10 @@ const UNSAMPLED = 8;
 const USELESS = 100;
 /** For an accuracy above this, the early times are not looked at. */
 const ROUGH = 1e-3;
+const LEAST_FACTOR = 1e-6;
+/** The damping by the spread of the stays may be overrated by this factor. */
+const OVERRATED = 1.5;
+const MOST_FADING_CYCLES = 8;
 /** With fewer steps than this, the worst that rounding can do is too little to be worth measuring. */
 const SHAKEN_STEPS = 1e3;
 
@@ -65,22 +70,79 @@ export class ProjectedTransform implements RewardTransform {
     return exponentialSeconds(this.reduced.basis.order);
   }
 
+  /** A rough value bounds the true one from above, and never rests on a random impulse's factor that has lost its digits. */
+  private coefficientsOf({ s, counts }: TransformNode, centre: number, isRough = false): Coefficients {
+    const gains = this.reduced.model.amounts.map((amount, c) => {
+      const gain = gainOf(amount, s, counts?.[c]);
+      return isRough && s.im === 0 && typeof amount !== "number" ? complex(Math.max(gain.re, LEAST_FACTOR - 1)) : gain;
+    });
+    return [complex(1), s, ...gains, scale(s, -centre / this.time)];
+  }
+
+  async fadingAt(s: Complex, centre: number, faint: number): Promise<number> {
+    const { reduced, time } = this;
+    const explained = time * reduced.dampingAt(s.im, time);
+    if (explained > OVERRATED * faint) return Number.POSITIVE_INFINITY;
+    const [real, node] = [complex(s.re), s].map((each) => this.coefficientsOf({ s: each }, centre));
+    const line = this.lineOf(real);
+    for (let cycles = 0, before = Number.NaN, size = 0; ; cycles++) {
+      const [atReal, now] = reduced.solve([real, node], () => time);
+      const fading = logSizeOf(atReal.value) - logSizeOf(now.value);
+      // Only what the phases cancel can come back. A basis that has not seen a node may show too much of that.
+      const isSure =
+        reduced.basis.isComplete || fading < 2.5 * explained + 4 || Math.abs(fading - before) < 0.1 * fading + 0.3;
+      if (Math.abs(fading - before) < 0.01) reduced.shrinkTo(size);
+      size = reduced.basis.size;
+      if (isSure || cycles === MOST_FADING_CYCLES) return Math.min(fading, 1e9) || 0;
+      if (reduced.basis.isFull) throw new NoConvergence();
+      const shift = this.shiftFor(node, real, line, atReal, now);
+      if (!shift) return fading;
+      await reduced.correct(reduced.residualOf(node, await reduced.resolvent(node, shift)));
+      await reduced.correct(reduced.residualOf(node, reduced.solve([node], () => time)[0]));
+      before = fading;
+      if (reduced.context.task.due) await reduced.context.task.pause(reduced.basis.size);
+    }
+  }
+
+  private lineOf(real: Coefficients): { shift?: number; isEasy?: boolean } {
+    return remembered(this.lines, JSON.stringify(real), () => ({}));
+  }
+
+  /** Prepares the solves at a node, with a shift a little to the right of the line's slowest mode. */
+  private shiftFor(
+    node: Coefficients,
+    real: Coefficients,
+    line: { shift?: number },
+    atReal: ComplexCoordinates,
+    now: ComplexCoordinates,
+  ): Complex | undefined {
+    const { reduced, time } = this;
+    let isShifted = false;
+    for (let margin = 2 / time; line.shift === undefined; margin *= 4) {
+      const shift = Math.max(reduced.growthOf(real, atReal).re, 0) + margin;
+      if (margin > 1e30 / time) return undefined;
+      isShifted = reduced.shiftTo(real, complex(shift));
+      if (isShifted) line.shift = shift;
+    }
+    const shift = complex(line.shift, reduced.growthOf(node, now).im);
+    if (!isShifted || node.some(({ im }) => im !== 0)) reduced.shiftTo(node, shift);
+    return shift;
+  }
+
   async values(
     nodes: readonly TransformNode[],
     centre: number,
     accuracies?: readonly number[],
   ): Promise<TransformValue[]> {
     const { reduced, time } = this;
-    const { model, basis, flows } = reduced;
-    const coefficientsOf = ({ s, counts }: TransformNode): Coefficients => [
-      complex(1),
-      s,
-      ...model.amounts.map((amount, c) => gainOf(amount, s, counts?.[c])),
-      scale(s, -centre / time),
-    ];
-    const all = nodes.map(coefficientsOf);
+    const { basis, flows } = reduced;
+    const all = nodes.map((node) => this.coefficientsOf(node, centre, !accuracies || accuracies[0] >= ROUGH));
     if (!accuracies) return this.evaluate(all);
-    const real = coefficientsOf({ s: complex(nodes[0].s.re), counts: nodes[0].counts?.map(({ re }) => complex(re)) });
+    const real = this.coefficientsOf(
+      { s: complex(nodes[0].s.re), counts: nodes[0].counts?.map(({ re }) => complex(re)) },
+      centre,
+      accuracies[0] >= ROUGH,
+    );
     let [first, ...values] = await this.evaluate([real, ...all]);
     let miss = 0;
     if (!basis.isComplete && real.every(({ re }) => Number.isFinite(re))) {
@@ -88,7 +150,9 @@ export class ProjectedTransform implements RewardTransform {
       miss = await this.train(all, sizes, accuracies, real);
       if (basis.size !== size) [first, ...values] = await this.evaluate([real, ...all]);
     }
-    const noise = accuracies[0] < ROUGH ? this.noiseOn(real, first) : 0;
+    const factors = this.impulses.map(({ amount }, c) => (typeof amount === "number" ? 1 : 1 + real[c + 2].re));
+    const noise =
+      accuracies[0] < ROUGH ? this.noiseOn(real, first) + (4 * UNIT) / Math.max(UNIT, Math.min(1, ...factors)) : 0;
     return values.map((value, k) => {
       const turns = sumOf(all[k].slice(2).map((each, c) => modulus(each) * (flows[c + 1] ?? 1))) + flows[0] / 4;
       const rounding =
@@ -126,7 +190,7 @@ export class ProjectedTransform implements RewardTransform {
     real: Coefficients,
   ): Promise<number> {
     const { basis } = this.reduced;
-    const line = remembered(this.lines, JSON.stringify(real), (): { shift?: number; isEasy?: boolean } => ({}));
+    const line = this.lineOf(real);
     // The error of a node grows with its size and its frequency: so the last node of each order of size is looked at.
     const lastAbove = (least: number) => sizes.findLastIndex((size, k) => size > Math.max(least, accuracies[k]));
     const wanted = line.isEasy ? [lastAbove(0)] : [0, ...[0.2, 1e-2, 1e-4, 1e-6, 0].map(lastAbove)];
@@ -157,16 +221,8 @@ export class ProjectedTransform implements RewardTransform {
     const { reduced, time } = this;
     const { basis, context } = reduced;
     let [atReal, now] = reduced.solve([real, node], () => time);
-    // The shift lies a little to the right of the slowest mode.
-    let isShifted = false;
-    for (let margin = 2 / time; line.shift === undefined; margin *= 4) {
-      const shift = Math.max(reduced.growthOf(real, atReal).re, 0) + margin;
-      if (margin > 1e30 / time) return { miss: 0, cycles: 1 };
-      isShifted = reduced.shiftTo(real, complex(shift));
-      if (isShifted) line.shift = shift;
-    }
-    const shift = complex(line.shift, reduced.growthOf(node, now).im);
-    if (!isShifted || node.some(({ im }) => im !== 0)) reduced.shiftTo(node, shift);
+    const shift = this.shiftFor(node, real, line, atReal, now);
+    if (!shift) return { miss: 0, cycles: 1 };
     for (let cycles = 1, least = Number.POSITIVE_INFINITY, idle = 0; ; cycles++) {
       const [size, before] = [basis.size, now.value];
       const [late] = cycles % 2 === 1 ? [now] : reduced.solve([node], () => EARLIER * time);

@@ -13,7 +13,7 @@ import { type Complex, complex, exp, expm1, modulus, over, plus, scale, times } 
 import { normalTail } from "../../models/laws/special.js";
 import { FLOOR, UNIT } from "../intervals/estimate.js";
 import type { LevelStatistic } from "../intervals/levels.js";
-import { QUICK_SECONDS } from "../planner/costs.js";
+import { QUICK_SECONDS, scannedNodes } from "../planner/costs.js";
 import type { Line } from "./chernoff.js";
 import {
   gainOf,
@@ -26,7 +26,7 @@ import {
 } from "./transform.js";
 
 const FIRST_TERMS = 24;
-const GROWTH = 1.35;
+export const GROWTH = 1.35;
 /** A taper is flat for this share of its terms. */
 const FLAT = 0.25;
 /** The shorter taper, and what its difference is multiplied by: enough for an atom at the level itself. */
@@ -53,6 +53,7 @@ export class BromwichSeries {
   private mass?: TransformValue;
   /** The middles of the bands beyond them that may matter. */
   private revivals?: number[];
+  private peaks?: number[];
   /** All the terms that there are. */
   readonly whole: number;
 
@@ -104,7 +105,7 @@ export class BromwichSeries {
   /**
    * Impulses of a steady size make a comb of the distribution, and so do cycles of a steady length. Its terms die out
    * and then revive. This looks at the harmonics of the impulses where a Poisson number of them would be most in step,
-   * and along the next stretch of the line.
+   * at the peaks that a scan finds, and along the next stretch of the line.
    */
   async lookAhead(): Promise<void> {
     const { count, line, unit, transform } = this;
@@ -138,6 +139,8 @@ export class BromwichSeries {
       { length: Math.ceil(Math.max(0, 256 - count) / STRIDE) },
       (_, j) => count + (j + 1) * STRIDE,
     );
+    this.peaks ??= await this.scanned();
+    places.push(...this.peaks.filter((k) => k > FLAT * count && places.every((other) => Math.abs(k - other) > STRIDE)));
     await this.compute([...places, ...ahead]);
     const first = logSizeOf(this.known.get(0) as TransformValue);
     const sizeAt = (k: number) =>
@@ -148,6 +151,35 @@ export class BromwichSeries {
     );
     await this.compute(revivals.flatMap((k) => Array.from({ length: 2 * BAND + 1 }, (_, j) => k - BAND + j)));
     this.revivals = revivals;
+  }
+
+  /**
+   * The peaks beyond the main lobe. The logarithm of the modulus curves no more anywhere than on the main lobe, so from deep
+   * in a trough the scan can stride far: a comb of any number of teeth takes a few values from one peak to the next.
+   */
+  private async scanned(): Promise<number[]> {
+    const { transform, count, known } = this;
+    const first = logSizeOf(known.get(0) as TransformValue);
+    const fadingOf = (k: number) => first - logSizeOf(known.get(k) as TransformValue);
+    const edge = sequence(count).find((k) => fadingOf(k) > 1) ?? count;
+    const deviation = edge / Math.sqrt(2 * Math.max(1, edge < count ? Math.min(fadingOf(edge), 4) : 1));
+    const faint = Math.log(64 / this.accuracy);
+    const peaks: number[] = [];
+    let [before, last, k] = [0, { k: edge, fading: 0 }, Math.ceil(Math.max(edge, FLAT * count))];
+    for (
+      let step = 0;
+      step < scannedNodes(transform.nodeSeconds) && k < this.whole && peaks.length < MOST_BANDS && transform.fadingAt;
+      step++
+    ) {
+      const fading = await transform.fadingAt(this.nodeAt(k), this.centre, faint);
+      if (last.fading < Math.min(before - 1, fading, faint)) peaks.push(last.k);
+      if (fading === Number.POSITIVE_INFINITY) break;
+      // `before` is the depth of the trough since the last peak.
+      before = peaks.at(-1) === last.k ? 0 : Math.max(before, last.fading);
+      last = { k, fading };
+      k += Math.ceil(deviation * Math.max(2, 0.9 * Math.sqrt(2 * Math.max(fading, 0)) - 0.5 * Math.sqrt(2 * faint)));
+    }
+    return peaks;
   }
 
   /** Term k at a level, with its conjugate; and the error that it may carry. */

@@ -30,7 +30,7 @@ import { isInvertible } from "../planner/costs.js";
 import { DiscreteInverter } from "./discrete.js";
 import { GeneratingFunctions } from "./generating-functions.js";
 import { type Demand, Inverter } from "./inverter.js";
-import { byImpulse, type CountedPaths, earnsImpulses, steadyPathsAt, withSteadyCopies } from "./paths.js";
+import { byImpulse, type CountedPaths, earnsImpulses, leastEarned, steadyPathsAt, withSteadyCopies } from "./paths.js";
 
 /** Steady paths less likely than this are not told from the rest. */
 const NO_ATOM = 1e-60;
@@ -177,7 +177,9 @@ export class InvertedHorizon {
         const { key, transform, lost } = await this.functions.of(earnings, time, levels, affordable);
         if (!transform) return points.map(() => ({ lower: 0, upper: lost }));
         const inverter = remembered(this.inverters, `${key} ${time} ${lost}`, () =>
-          isDiscrete ? new DiscreteInverter(transform, this.context) : new Inverter(transform, this.context),
+          isDiscrete
+            ? new DiscreteInverter(transform, this.context)
+            : new Inverter(transform, this.context, undefined, leastEarned(paths, base)),
         );
         const at = new Map(levels.map((level, p) => [level, demandAt(p)]));
         const demand: Demand = {

@@ -4,8 +4,8 @@ import { complex } from "../../models/laws/complex.js";
 import { type Context, type Interval, pointInterval, widened, width } from "../intervals/estimate.js";
 import type { LevelStatistic } from "../intervals/levels.js";
 import { NoConvergence } from "../inversion/renewal-system.js";
-import { mostInversionTerms } from "../planner/costs.js";
-import { BromwichSeries } from "./bromwich.js";
+import { hasHadItsChance, mostInversionTerms } from "../planner/costs.js";
+import { BromwichSeries, GROWTH } from "./bromwich.js";
 import { Cumulants } from "./chernoff.js";
 import { logSizeOf, type RewardTransform } from "./transform.js";
 
@@ -37,6 +37,8 @@ export class Inverter {
     private readonly transform: RewardTransform,
     private readonly context: Context,
     private readonly unit?: number,
+    /** The variable is surely above this. */
+    private readonly floor = Number.NEGATIVE_INFINITY,
   ) {
     this.cumulants = new Cumulants(transform);
   }
@@ -58,8 +60,11 @@ export class Inverter {
     demand: Demand,
   ): Promise<Interval & { guess: number }> {
     for (;;) {
-      await this.cumulants.cover(level);
-      const { tilt, exponent } = this.cumulants.saddle(level);
+      const isBelow = level <= this.floor && this.floor > 0;
+      if (!isBelow) await this.cumulants.cover(level);
+      const { tilt, exponent } = isBelow
+        ? { tilt: -1, exponent: Number.NEGATIVE_INFINITY }
+        : this.cumulants.saddle(level);
       const mass = Math.exp(this.cumulants.exponents(level).find((point) => point.tilt === 0)?.exponent ?? 0);
       if (!Number.isFinite(mass)) throw new NoConvergence();
       const bound = Math.min(1, 2 * Math.exp(exponent));
@@ -68,7 +73,7 @@ export class Inverter {
         ? { lower: 0, upper: bound, guess: bound / 2 / OVERSHOOT }
         : { lower: Math.max(0, mass - bound), upper: mass, guess: mass / 2 };
       if (!demand.isMet(level, found)) return found;
-      if (!(await this.cumulants.confirm([tilt], level))) continue;
+      if (!isBelow && !(await this.cumulants.confirm([tilt], level))) continue;
       if (isSmallSide) return found;
       const [sure] = await this.transform.values([{ s: complex(0) }], 0, [demand.allowed(level, mass) / mass / 8]);
       const whole = widened(pointInterval(Math.exp(logSizeOf(sure))), sure.error);
@@ -125,11 +130,25 @@ export class Inverter {
     looksAhead = true,
   ): Promise<Interval> {
     const mostTerms = mostInversionTerms(this.transform.nodeSeconds);
+    const widths: number[] = [];
+    /** At a kink the error falls only as a power of the terms. */
+    const isHopeless = (bounds: Interval) => {
+      if (widths.length < 4 || !hasHadItsChance(series.count, this.transform.nodeSeconds)) return false;
+      const fall = widths[3] / widths[0];
+      const rounds = (3 * Math.log(width(bounds) / demand.allowed(level, bounds.lower))) / Math.log(fall);
+      return !(fall > 1 && series.count * GROWTH ** rounds < mostTerms);
+    };
     for (;;) {
       const { bounds, mayGain } =
         series.count > 0 ? this.boundsBy(series, statistic, level) : { bounds: undefined, mayGain: true };
+      if (bounds && !series.hasLookedAhead) widths.unshift(width(bounds));
       const isOver =
-        bounds && (demand.isMet(level, bounds) || !mayGain || series.count === series.whole || series.next > mostTerms);
+        bounds &&
+        (demand.isMet(level, bounds) ||
+          !mayGain ||
+          series.count === series.whole ||
+          series.next > mostTerms ||
+          isHopeless(bounds));
       if (isOver && (!looksAhead || series.hasLookedAhead || series.count === series.whole)) return bounds;
       this.context.task.begin("inversion");
       this.nodes += isOver ? 0 : series.next - series.count;

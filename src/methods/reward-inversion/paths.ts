@@ -3,7 +3,7 @@
 
 import { remembered } from "../../caching.js";
 import type { StateSet } from "../../chain/arrays.js";
-import { complement, gather, membersOf, sequence, setWhere, supportOf, vectorOf } from "../../chain/arrays.js";
+import { complement, extent, gather, membersOf, sequence, setWhere, supportOf, vectorOf } from "../../chain/arrays.js";
 import { ChainBuilder } from "../../chain/builder.js";
 import { type Amount, type Chain, impulseAt, type Reward } from "../../chain/chain.js";
 import { canReach, reachableFrom } from "../../chain/reachability.js";
@@ -187,4 +187,21 @@ export function renewalEarnerOf(
     terminal: gather(terminal, renewal.states),
     amounts: Array.from(renewal.entries, (entry) => (live[chain.columns[entry]] ? amounts[kindOf(entry)] : 0)),
   };
+}
+
+/** A bound from below on what the paths that count earn above a rate: where nothing is below that, their least impulses. */
+export function leastEarned({ chain, amounts, rates, initial, terminal }: CountedPaths, base: number): number {
+  const leasts = [0, ...amounts.map((amount) => (typeof amount === "number" ? amount : amount.least))];
+  if (extent(rates)[0] < base || extent(leasts)[0] < 0) return Number.NEGATIVE_INFINITY;
+  const queue = new Set(extent(leasts)[1] > 0 ? membersOf(initial) : []);
+  const earned = initial.map((share) => (share > 0 || queue.size === 0 ? 0 : Number.POSITIVE_INFINITY));
+  for (const i of queue) {
+    queue.delete(i);
+    for (let k = chain.rowStart[i]; k < chain.rowStart[i + 1] && terminal[i] === 0; k++) {
+      const [j, total] = [chain.columns[k], earned[i] + leasts[chain.actions[chain.codes[k]]]];
+      if (total < earned[j]) queue.add(j);
+      earned[j] = Math.min(earned[j], total);
+    }
+  }
+  return extent(earned.filter((_, i) => terminal[i] > 0))[0];
 }

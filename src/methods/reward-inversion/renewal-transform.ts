@@ -5,7 +5,7 @@
 // summed only in windows around those frequencies.
 
 import { once, remembered } from "../../caching.js";
-import { vectorOf } from "../../chain/arrays.js";
+import { sumOf, vectorOf } from "../../chain/arrays.js";
 import type { Complex } from "../../models/laws/complex.js";
 import { complex, exp, modulus, over, plus, scale, times } from "../../models/laws/complex.js";
 import type { Measure, Transform } from "../../models/laws/law.js";
@@ -17,7 +17,7 @@ import { DAMPING, saddlePoint } from "../inversion/fourier.js";
 import type { RenewalSystem } from "../inversion/renewal-system.js";
 import { NoConvergence } from "../inversion/renewal-system.js";
 import { POWERS_OF_I } from "../inversion/ringing.js";
-import { MOST_RENEWAL_WORK, RENEWAL_WORK_SECONDS } from "../planner/costs.js";
+import { MOST_RENEWAL_WORK, RENEWAL_WORK_SECONDS, TABLE_NODE_WORK } from "../planner/costs.js";
 import type { RenewalEarner, Windows } from "./renewal-windows.js";
 import { discountedMeans, windowsFor } from "./renewal-windows.js";
 import type { RewardTransform, TransformNode, TransformValue } from "./transform.js";
@@ -64,6 +64,7 @@ export class RenewalTransform implements RewardTransform {
   private readonly stayOf: number[] = [];
   private readonly kindOf: number[];
   private readonly windows: Windows;
+  private readonly jumps: number;
   private readonly lines = new Map<string, TimeLine>();
   /** The transforms of the stays, which all nodes of the latest line share. */
   private shared = { key: "", stays: [] as ((frequency: number) => Transform)[] };
@@ -97,6 +98,7 @@ export class RenewalTransform implements RewardTransform {
       greatest: this.greatest,
       reach: this.reach,
     } = extentOf(rates, meanRate, this.impulses, time));
+    this.jumps = means.ofJumps(() => 1);
     this.windows = windowsFor(model, system, time);
     this.teeth = this.windows.teeth;
     const terms = 2 * (this.windows.flat + EDGE_TERMS) * (1 + Math.max(1, this.windows.combed.length));
@@ -192,6 +194,24 @@ export class RenewalTransform implements RewardTransform {
       error: 2 * modulus(plus(wide, scale(narrow, -1))) * modulus(factor) + noise,
       noise,
     };
+  }
+
+  /** Near a pole λ the transform in time is about C/(s - λ), so one value shows how far λ has moved to the left. */
+  async fadingAt(theta: Complex, centre: number): Promise<number> {
+    const { windows, stays } = this;
+    if (windows.combed.length === 0) return Number.POSITIVE_INFINITY;
+    const { shift } = this.lineFor({ s: complex(theta.re), counts: undefined }, centre);
+    const at = (node: Complex, slope: number) => {
+      const own = stays.map(({ clock, rate }) =>
+        clock.transform(complex(shift - node.re * rate, node.im * (slope - rate))),
+      );
+      this.system.spent += TABLE_NODE_WORK * sumOf(own.map(({ nodes }) => nodes ?? 0));
+      return this.solve(complex(shift, node.im * slope), node, this.gainsAt({ s: node }), own) ?? complex(0);
+    };
+    if (this.system.spent > MOST_RENEWAL_WORK) throw new NoConvergence();
+    const real = at(complex(theta.re), 0);
+    const ratios = windows.combed.map((slope) => over(real, at(theta, slope)).re || 1);
+    return (DAMPING + 1) * Math.min(Math.max(0, Math.min(...ratios) - 1), this.jumps / 4);
   }
 
   async values(

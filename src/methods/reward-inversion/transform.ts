@@ -36,6 +36,11 @@ export interface RewardTransform {
   readonly impulses: readonly { readonly amount: number | Measure; readonly count: number }[];
   /** Other amounts that are earned again and again, such as a rate times a steady delay. */
   readonly teeth?: readonly number[];
+  /**
+   * Far along a line, minus the logarithm of the value's modulus over that at the real part, to some percent even where
+   * that is in the hundreds. It is Infinity where the spread of the stays keeps that above `faint` from there on.
+   */
+  fadingAt?(s: Complex, centre: number, faint: number): Promise<number>;
   /** The predicted time for one node. */
   readonly nodeSeconds: number;
   /** With `accuracies`, the nodes share their real parts, and each has at most that error. Without, values may be rough. So may any above e^100. */
