@@ -287,13 +287,13 @@ export const MOST_SERIES_WORK = 2e10;
 export const MOST_SERIES_TERMS = 2 ** 17;
 /** Moments and generating functions over a horizon have simulation behind them, so they give up after some seconds. */
 export const MOST_MOMENT_WORK = 1e9;
-export const MOST_RENEWAL_WORK = 1.2e9;
+export const MOST_RENEWAL_WORK = 7e8;
 export const RENEWAL_WORK_SECONDS = 6e-9;
 /** What a value costs beside its elimination: for each state and each delay, and for each corner that is taken out. */
 export const TRANSFORM_OVERHEAD = 100;
 export const CORNER_WORK = 10;
 /** And for each node of a numerical integral. */
-export const TABLE_NODE_WORK = 6;
+export const TABLE_NODE_WORK = 10;
 /** Quadrature integrates over every jump, so it is tried early only on few states, and never on this many jumps. */
 export const FEW_QUADRATURE_STATES = 30;
 export const MOST_QUADRATURE_JUMPS = 2000;

@@ -26,6 +26,8 @@ import type { RewardTransform } from "./transform.js";
 /** A projection serves times from this share of its horizon, which is set a little past the first that it is asked for. */
 const SHORTEST_SHARE = 1 / 5;
 const HEADROOM = 1.25;
+/** Less than all the work so far is counted, so that a long range of cheap times goes on. */
+const KEPT_WORK = 0.9;
 
 /** The paths that a generating function is wanted for. */
 export interface Earnings {
@@ -61,6 +63,7 @@ function capFor({ paths: { rates, amounts }, base }: Earnings, levels: readonly 
 export class GeneratingFunctions {
   private readonly models: { key: string; horizon: number; lost: number; model: ProjectedModel }[] = [];
   private readonly renewals = new Map<string, Promise<RewardTransform>>();
+  private latest?: RenewalSystem;
   private readonly cuts = new Map<Measure, Map<number, Measure>>();
 
   constructor(private readonly context: Context) {}
@@ -97,7 +100,11 @@ export class GeneratingFunctions {
       const earner = renewalEarnerOf(paths, base, (clock, rate) =>
         this.cut(clock, Math.min(Math.cbrt(2) * time, cap / Math.abs(rate))),
       );
-      return new RenewalTransform(earner, await RenewalSystem.of(earner.renewal, this.context), time, this.context);
+      const system = await RenewalSystem.of(earner.renewal, this.context);
+      // The functions for one query share an allowance of work.
+      system.spent = (this.latest?.spent ?? 0) * KEPT_WORK;
+      this.latest = system;
+      return new RenewalTransform(earner, system, time, this.context);
     });
     return { key, transform: await made, lost: 0 };
   }
