@@ -169,6 +169,8 @@ export function trajectorySeconds({ entries, size }: Sized, counts: number, dept
 export const PROJECTION_STEPS = 40_000;
 export const projectionSeconds = (entries: number): number =>
   0.25 + Math.min(PROJECTION_STEPS * 6e-10 * entries, 1 + 2e-6 * entries);
+/** A projection may take this many times as long as is usual, while a pass often settles early. From the long horizons of `processes`. */
+export const PROJECTION_RISK = 4;
 /** Past this many steps a pass hardly ever ends early, and projection is faster even where the chain drifts. */
 export const STIFF_STEPS = 3e4;
 /** Past this many, rounding leaves a projection no digits to speak of. */

@@ -28,7 +28,7 @@ import {
   MOST_PROJECTED_STEPS,
   MOST_VECTORS,
   PROJECTED_SPAN,
-  passSeconds,
+  PROJECTION_RISK,
   projectionSeconds,
   STIFF_STEPS,
   squaringSeconds,
@@ -160,14 +160,13 @@ async function bothWays(
   mostSeconds: number,
   context: Context,
 ) {
-  let most = mostSeconds;
-  // A try is measured against a projection on the same states in play, which may be far cheaper than one on them all.
+  let isLimited = false;
+  // A try on the states in play gets as long as a projection on them may take, which can be far less than one on them all.
   const mostOn = ({ part, whole }: Region) => {
-    const isTry = Number.isFinite(mostSeconds) && steps > STIFF_STEPS && !whole;
-    const projected = projectionSeconds(part.rates.rowStart[part.rates.size] + part.rates.size);
-    const isDearer = passSeconds(part, extent(part.exits)[1], extent(times)[1]) > projected;
-    most = isTry && isDearer ? Math.min(mostSeconds, projected / 4) : mostSeconds;
-    return most;
+    isLimited = Number.isFinite(mostSeconds) && steps > STIFF_STEPS && states > MOST_DENSE_STATES && !whole;
+    return isLimited
+      ? PROJECTION_RISK * projectionSeconds(part.rates.rowStart[part.rates.size] + part.rates.size)
+      : mostSeconds;
   };
   const forward = await forwardMeasures(
     process,
@@ -176,7 +175,7 @@ async function bothWays(
     { work: entries * steps, mostSeconds: mostOn },
     context,
   );
-  if (!forward && most < mostSeconds) return undefined;
+  if (!forward && isLimited) return undefined;
   if (
     forward &&
     (allAccurate(forward, context) || (states <= MOST_DENSE_STATES && context.method !== "uniformization"))
