@@ -3,6 +3,7 @@
 // Each takes one record of src/kernels/wasm/layouts.ts. Those that threads share also take a range of blocks, and give
 // the same bits however the blocks are dealt out.
 export { expand, project } from "./basis";
+export { blockProduct, blockSweep } from "./blocks";
 export { factorizeComplex, multiplyComplex, substituteComplex } from "./complex-elimination";
 export { multiplyAdd } from "./dense";
 export { eliminate, substitute, substituteTransposed } from "./elimination";

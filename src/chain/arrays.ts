@@ -14,6 +14,26 @@ export function withRoom<Items extends NumberArray>(array: Items, needed: number
   return longer;
 }
 
+const supports = new WeakMap<object, Int32Array>();
+
+/**
+ * Says where a vector that will not change is other than zero, so that the loops here need not read the rest. The first
+ * touch of its memory would cost more than several steps of a method.
+ */
+export function withSupport(vector: Float64Array, members: Int32Array = new Int32Array(0)): Float64Array {
+  supports.set(vector, members);
+  return vector;
+}
+
+export const knownSupport = (vector: object): Int32Array | undefined => supports.get(vector);
+
+/** Copies a vector into one that is all zeros. */
+export function copyIntoZeros(into: Float64Array, vector: Float64Array): void {
+  const members = supports.get(vector);
+  if (members) for (const i of members) into[i] = vector[i];
+  else into.set(vector);
+}
+
 export function setWhere(size: number, holds: (state: number) => boolean | number): StateSet {
   const set = new Uint8Array(size);
   for (let i = 0; i < size; i++) if (holds(i)) set[i] = 1;
@@ -32,6 +52,8 @@ export function complement(set: StateSet): StateSet {
 
 /** The indices of the items that are not zero. */
 export function membersOf(set: NumberArray): Int32Array {
+  const known = supports.get(set);
+  if (known) return known.slice();
   let count = 0;
   for (let i = 0; i < set.length; i++) if (set[i] !== 0) count++;
   const members = new Int32Array(count);
@@ -78,6 +100,7 @@ export function firstWhere(end: number, holds: (index: number) => boolean): numb
 
 /** The least and the greatest item. */
 export function extent(values: ArrayLike<number>): [number, number] {
+  if (values.length > 0 && supports.get(values)?.length === 0) return [0, 0];
   let least = Number.POSITIVE_INFINITY;
   let greatest = Number.NEGATIVE_INFINITY;
   for (let i = 0; i < values.length; i++) {
@@ -88,6 +111,7 @@ export function extent(values: ArrayLike<number>): [number, number] {
 }
 
 export function largestMagnitude(values: ArrayLike<number>): number {
+  if (supports.get(values)?.length === 0) return 0;
   let largest = 0;
   for (let i = 0; i < values.length; i++) largest = Math.max(largest, Math.abs(values[i]));
   return largest;
@@ -117,8 +141,9 @@ export function sumOf(values: ArrayLike<number>): number {
 
 /** The sum of weight times value. A weight of zero cancels even an infinite value. */
 export function weightedSum(weights: Float64Array, values: ArrayLike<number>): number {
-  const sum = new Sum();
-  for (let i = 0; i < weights.length; i++) if (weights[i] !== 0) sum.add(weights[i] * values[i]);
+  const [sum, members] = [new Sum(), supports.get(weights)];
+  if (members) for (const i of members) sum.add(weights[i] * values[i]);
+  else for (let i = 0; i < weights.length; i++) if (weights[i] !== 0) sum.add(weights[i] * values[i]);
   return sum.value;
 }
 

@@ -1,6 +1,9 @@
 // The chain and its rewards as every method sees them, with their exit rates, impulses and mean rates.
 
-import { extent } from "./arrays.js";
+import { once, remembered } from "../caching.js";
+import { extent, largestMagnitude } from "./arrays.js";
+import { type BlockVector, sumsOverRows } from "./block-vector.js";
+import { type Blocks, blocksOf, type Pattern } from "./blocks.js";
 import { type Matrix, perMatrix } from "./matrix.js";
 
 /**
@@ -116,7 +119,7 @@ function meanSides(impulse: number | Amount): [number, number] {
 /** The mean reward per unit of time in each state, impulses included. */
 export function meanRates(chain: Chain, { rates, impulses }: Reward): SignedValues {
   if (impulses.length === 0) return signedValues(rates);
-  const { size, rowStart, codes, table, actions } = chain;
+  const { size, table, actions } = chain;
   const [gainOf, lossOf] = [new Float64Array(table.length), new Float64Array(table.length)];
   const amountsOf = Array.from(actions, (action, code) => {
     const impulse = impulses[action];
@@ -126,6 +129,16 @@ export function meanRates(chain: Chain, { rates, impulses }: Reward): SignedValu
     lossOf[code] = table[code] * loss;
     return undefined;
   });
+  const blocks = blocksOf(chain);
+  if (blocks && amountsOf.every((amounts) => !amounts)) {
+    const { gains, losses } = signedValues(rates);
+    const added = (values: Float64Array, into?: Float64Array) =>
+      largestMagnitude(values) > 0
+        ? sumsOverRows(blocks, values, true).expand(into && largestMagnitude(into) > 0 ? into.slice() : undefined)
+        : into;
+    return { gains: added(gainOf, gains) as Float64Array, losses: added(lossOf, losses) };
+  }
+  const { rowStart, codes } = chain;
   const gains = new Float64Array(size);
   let losses: Float64Array | undefined;
   for (let i = 0; i < size; i++) {
@@ -149,6 +162,8 @@ interface Departures {
   /** The total rate at which each state is left for another, and the greatest of those. */
   readonly exits: Float64Array;
   readonly fastest: number;
+  /** The same rates, for a chain in blocks. `exits` is then written out when it is first read. */
+  readonly byBlock?: BlockVector;
   readonly hasSelfLoops: boolean;
   /** The number of pairs of states with a transition between them. */
   readonly pairs: number;
@@ -174,7 +189,37 @@ function findDepartures({ size, rowStart, columns, codes, table }: Matrix): Depa
   return { exits, fastest, hasSelfLoops: loops > 0, pairs };
 }
 
-export const departuresOf = perMatrix(findDepartures);
+function departuresOfBlocks(blocks: Blocks, table: Float64Array): Departures {
+  const { start, targets, patterns } = blocks.links;
+  const byBlock = sumsOverRows(blocks, table, false);
+  const dense = once(() => byBlock.expand());
+  const known = new Map<Pattern, Departures>();
+  let [pairs, hasSelfLoops] = [0, false];
+  for (let block = 0; block < blocks.count; block++) {
+    for (let link = start[block]; link < start[block + 1]; link++) {
+      const pattern = patterns[link];
+      const own =
+        known.get(pattern) ??
+        remembered(known, pattern, () => findDepartures({ size: pattern.size, ...pattern.rows, table }));
+      pairs += own.pairs;
+      hasSelfLoops ||= targets[link] === block && own.hasSelfLoops;
+    }
+  }
+  return {
+    get exits() {
+      return dense();
+    },
+    byBlock,
+    fastest: byBlock.extent()[1],
+    hasSelfLoops,
+    pairs,
+  };
+}
+
+export const departuresOf = perMatrix((matrix) => {
+  const blocks = blocksOf(matrix);
+  return blocks ? departuresOfBlocks(blocks, matrix.table) : findDepartures(matrix);
+});
 
 export const exitRates = (chain: Matrix): Float64Array => departuresOf(chain).exits;
 

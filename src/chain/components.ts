@@ -1,6 +1,8 @@
 // The strongly connected components of a chain, and the closed classes among them.
 
-import { type StateSet, setWhere } from "./arrays.js";
+import { allStates, type StateSet, sequence, setWhere } from "./arrays.js";
+import { isIrreducible } from "./block-search.js";
+import { blocksOf } from "./blocks.js";
 import { accumulate, type Matrix, perMatrix } from "./matrix.js";
 import { canReach, reachableFrom } from "./reachability.js";
 
@@ -14,7 +16,10 @@ export interface Components {
 /** Above this size it pays to test first, in the order of memory, whether all states form one component. */
 const LARGE = 50_000;
 
-const isOneComponent = perMatrix((graph) => {
+export const isOneComponent = perMatrix((graph) => {
+  const blocks = blocksOf(graph);
+  const known = blocks && isIrreducible(blocks);
+  if (known !== undefined) return known;
   const one = new Uint8Array(graph.size);
   one[0] = 1;
   return !canReach(graph, one).includes(0) && !reachableFrom(graph, one).includes(0);
@@ -22,8 +27,9 @@ const isOneComponent = perMatrix((graph) => {
 
 /** Tarjan's algorithm, with its own stack in place of recursion. */
 export function components(graph: Matrix): Components {
-  const { size, rowStart, columns } = graph;
+  const { size } = graph;
   if (size > LARGE && isOneComponent(graph)) return { count: 1, of: new Int32Array(size) };
+  const { rowStart, columns } = graph;
   // 0 before a state is visited, its low link while it is on the stack, and then -1 - its component.
   const mark = new Int32Array(size);
   const waiting = new Int32Array(size);
@@ -89,10 +95,16 @@ export class ClosedClasses {
   private readonly groups: { states: Int32Array; start: Int32Array };
 
   constructor(graph: Matrix) {
-    const { size, rowStart, columns } = graph;
+    const { size } = graph;
     const parts = components(graph);
+    if (parts.count === 1) {
+      [this.count, this.recurrent, this.closed] = [1, allStates(size), [0]];
+      this.groups = { states: sequence(size), start: Int32Array.of(0, size) };
+      return;
+    }
+    const { rowStart, columns } = graph;
     const open = new Uint8Array(parts.count);
-    for (let i = 0; i < size && parts.count > 1; i++) {
+    for (let i = 0; i < size; i++) {
       for (let k = rowStart[i]; k < rowStart[i + 1]; k++)
         if (parts.of[columns[k]] !== parts.of[i]) open[parts.of[i]] = 1;
     }

@@ -17,6 +17,43 @@ export interface Matrix {
   readonly table: Float64Array;
 }
 
+export type Rows = Pick<Matrix, "rowStart" | "columns" | "codes">;
+
+/** A smaller form of a matrix's entries, from which its rows can be written out. blocks.ts has the one that there is. */
+export interface Compressed {
+  readonly size: number;
+  readonly entries: number;
+  /** A bound on the entries of a row. */
+  longestRow(): number;
+  rows(): Rows;
+  transposed(): Compressed;
+}
+
+const forms = new WeakMap<Matrix, Compressed>();
+
+export const compressedFormOf = (matrix: Matrix): Compressed | undefined => forms.get(matrix);
+
+/** A matrix whose rows are written out when they are first read. A copy made by spreading has only the rows. */
+export function compressedMatrix(form: Compressed, table: Float64Array): Matrix {
+  const matrix = {
+    size: form.size,
+    table,
+    get rowStart() {
+      return form.rows().rowStart;
+    },
+    get columns() {
+      return form.rows().columns;
+    },
+    get codes() {
+      return form.rows().codes;
+    },
+  };
+  forms.set(matrix, form);
+  return matrix;
+}
+
+export const entryCount = (matrix: Matrix): number => forms.get(matrix)?.entries ?? matrix.rowStart[matrix.size];
+
 /** Makes an analysis run once for each matrix. */
 export function perMatrix<Found>(analyse: (matrix: Matrix) => Found): (matrix: Matrix) => Found {
   const known = new WeakMap<Matrix, Found>();
@@ -47,14 +84,27 @@ export function accumulate(counts: Int32Array): Int32Array {
   return counts;
 }
 
-export function transpose({ size, rowStart, columns, codes, table }: Matrix): Matrix {
+export function transpose(matrix: Matrix): Matrix {
+  const [{ size, table }, form] = [matrix, forms.get(matrix)];
+  return form
+    ? compressedMatrix(form.transposed(), table)
+    : { size, table, ...transposedRows(matrix, size, size, table.length) };
+}
+
+/** For `size` rows of `width` columns, with codes below `distinct`. */
+export function transposedRows(
+  { rowStart, columns, codes }: Rows,
+  size: number,
+  width: number,
+  distinct: number,
+): Rows {
   const entries = rowStart[size];
   // Shifted by one more place, so that filling row j moves next[j + 1] from its start to its end.
-  const next = new Int32Array(size + 2);
+  const next = new Int32Array(width + 2);
   for (let k = 0; k < entries; k++) next[columns[k] + 2]++;
   accumulate(next);
   const rows = new Int32Array(entries);
-  const moved = codesFor(table.length, entries);
+  const moved = codesFor(distinct, entries);
   for (let i = 0; i < size; i++) {
     for (let k = rowStart[i], end = rowStart[i + 1]; k < end; k++) {
       const at = next[columns[k] + 1]++;
@@ -62,7 +112,7 @@ export function transpose({ size, rowStart, columns, codes, table }: Matrix): Ma
       moved[at] = codes[k];
     }
   }
-  return { size, rowStart: next.subarray(0, size + 1), columns: rows, codes: moved, table };
+  return { rowStart: next.subarray(0, width + 1), columns: rows, codes: moved };
 }
 
 /** The matrix with its rows and columns in the given order. The columns of a row then no longer ascend. */
@@ -81,10 +131,14 @@ export function permuted({ size, rowStart, columns, codes, table }: Matrix, orde
 
 /** The same entries, each times `factor`. Only the table is copied. */
 export function scaled(matrix: Matrix, factor: number): Matrix {
-  return { ...matrix, table: matrix.table.map((value) => value * factor) };
+  const [form, table] = [forms.get(matrix), matrix.table.map((value) => value * factor)];
+  return form ? compressedMatrix(form, table) : { ...matrix, table };
 }
 
-export function longestRow({ size, rowStart }: Matrix): number {
+/** The most entries of a row, or for a compressed matrix a bound on that. */
+export const longestRow = (matrix: Matrix): number => forms.get(matrix)?.longestRow() ?? longestOf(matrix);
+
+export function longestOf({ size, rowStart }: Pick<Matrix, "size" | "rowStart">): number {
   let longest = 0;
   for (let i = 0; i < size; i++) longest = Math.max(longest, rowStart[i + 1] - rowStart[i]);
   return longest;

@@ -1,8 +1,11 @@
 // A chain restricted to some of its states, and the moves of vectors between the part and the whole.
 
-import { gather, sequence } from "./arrays.js";
-import { departuresOf } from "./chain.js";
-import { accumulate, codesFor, type Matrix, sortRow } from "./matrix.js";
+import { once } from "../caching.js";
+import { extent, gather, sequence, withSupport } from "./arrays.js";
+import type { BlockVector } from "./block-vector.js";
+import { type Blocks, blocksOf, RowReader } from "./blocks.js";
+import { departuresOf, exitRates, fastestExit } from "./chain.js";
+import { accumulate, codesFor, compressedMatrix, type Matrix, perMatrix, sortRow } from "./matrix.js";
 
 /** The part of a chain on some of its states. Row i is the state `states[i]`. */
 export interface Subchain {
@@ -13,7 +16,18 @@ export interface Subchain {
   readonly leak: Float64Array;
   /** Each row's rates and leak together. */
   readonly exits: Float64Array;
+  /** The chain, if the part is all of it. */
+  readonly whole?: Matrix;
 }
+
+/** Fewer than one in so many rows of a chain in blocks are read one by one. */
+const FEW_ROWS = 4;
+
+export const fastestIn = (part: Subchain): number => (part.whole ? fastestExit(part.whole) : extent(part.exits)[1]);
+
+/** The exit rates, as a chain in blocks has them where the part is all of one. */
+export const exitsOf = (part: Subchain): Float64Array | BlockVector =>
+  (part.whole && departuresOf(part.whole).byBlock) ?? part.exits;
 
 /** For each state, its place among `states` plus one; zero for the others. */
 export function placesOf(states: Int32Array, size: number, places: Int32Array = new Int32Array(size)): Int32Array {
@@ -26,23 +40,26 @@ export function placesOf(states: Int32Array, size: number, places: Int32Array = 
  * places that are right for every state that these can reach in one step.
  */
 export function restrict(chain: Matrix, states: Int32Array, known?: Int32Array): Subchain {
-  const { rowStart, columns, codes, table } = chain;
   const size = states.length;
-  const leak = new Float64Array(size);
-  const { exits: allExits, hasSelfLoops } = departuresOf(chain);
   let ascending = true;
   for (let i = 1; i < size && ascending; i++) ascending = states[i] > states[i - 1];
   const isAll = ascending && size === chain.size;
-  const exits = isAll ? allExits : gather(allExits, states);
-  if (isAll && !known && !hasSelfLoops) return { states, rates: chain, leak, exits };
-
+  const blocks = blocksOf(chain);
+  if (isAll && !known && (blocks || !departuresOf(chain).hasSelfLoops)) return wholeOf(chain, states);
+  const leak = new Float64Array(size);
+  const few = blocks && size * FEW_ROWS < chain.size;
+  const exits = few ? new Float64Array(size) : isAll ? exitRates(chain) : gather(exitRates(chain), states);
+  const row = new RowReader(few ? chain : { ...chain });
+  const [{ columns, codes }, { table }] = [row, chain];
   const places = known ?? placesOf(states, chain.size);
   const counts = new Int32Array(size + 1);
   for (let i = 0; i < size; i++) {
     const state = states[i];
     let kept = 0;
-    for (let k = rowStart[state], end = rowStart[state + 1]; k < end; k++) {
+    row.read(state);
+    for (let k = row.first, end = row.end; k < end; k++) {
       if (columns[k] === state) continue;
+      if (few) exits[i] += table[codes[k]];
       if (places[columns[k]] > 0) kept++;
       else leak[i] += table[codes[k]];
     }
@@ -56,14 +73,19 @@ export function restrict(chain: Matrix, states: Int32Array, known?: Int32Array):
     codes: codesFor(table.length, entries),
     table,
   };
-  copyRows(chain, states, places, rates, ascending);
+  copyRows(row, states, places, rates, ascending);
   return { states, rates: entries * 4 < table.length ? withOwnTable(rates) : rates, leak, exits };
 }
 
-function copyRows(chain: Matrix, states: Int32Array, places: Int32Array, into: Matrix, ascending: boolean): void {
-  const { rowStart, columns, codes } = chain;
+const withoutSelfLoops = perMatrix((chain) =>
+  compressedMatrix((blocksOf(chain) as Blocks).withoutSelfLoops(), chain.table),
+);
+
+function copyRows(row: RowReader, states: Int32Array, places: Int32Array, into: Matrix, ascending: boolean): void {
+  const { columns, codes } = row;
   for (let i = 0, at = 0; i < states.length; i++) {
-    for (let k = rowStart[states[i]], end = rowStart[states[i] + 1]; k < end; k++) {
+    row.read(states[i]);
+    for (let k = row.first, end = row.end; k < end; k++) {
       const place = places[columns[k]] - 1;
       if (place < 0 || place === i) continue;
       into.columns[at] = place;
@@ -99,5 +121,20 @@ export function spread(values: ArrayLike<number>, states: Int32Array, into: Floa
   return into;
 }
 
-/** The whole chain as a part, which has no self-loops and no leak. */
-export const wholeOf = (chain: Matrix): Subchain => restrict(chain, sequence(chain.size));
+/** The whole chain as a part, which has no self-loops and no leak. Its vectors are made when they are first read. */
+export function wholeOf(chain: Matrix, all?: Int32Array): Subchain {
+  const states = once(() => all ?? sequence(chain.size));
+  const { hasSelfLoops } = departuresOf(chain);
+  if (hasSelfLoops && !blocksOf(chain)) return restrict(chain, states());
+  return {
+    get states() {
+      return states();
+    },
+    rates: hasSelfLoops ? withoutSelfLoops(chain) : chain,
+    leak: withSupport(new Float64Array(chain.size)),
+    get exits() {
+      return exitRates(chain);
+    },
+    whole: chain,
+  };
+}

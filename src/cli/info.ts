@@ -49,7 +49,10 @@ async function factsOf(path: string, flags: SolveFlags, terminal: Terminal): Pro
       rewards: rewardNames.map((name, index) => name || `${index + 1}`),
       openConstants: scope.openConstants,
     };
-    const model = await buildModel(description, new Engine(await createBackend()), settings);
+    const model = await buildModel(description, new Engine(await createBackend()), {
+      ...settings,
+      isOnlyCounted: true,
+    });
     const { chain, seconds: buildSeconds } = model;
     return { states: chain.size, transitions: countTransitions(chain), ...summarize(model), buildSeconds, ...names };
   } catch (error) {

@@ -37,7 +37,7 @@ function modelCommand(name: string, description: string): Command {
     .hook("preAction", () => terminal.keepReporting())
     .argument("<model>", "a model file")
     .option("--const <list>", "values for constants, as in N=16,T=10; for solve, also ranges, as in T=1:1:10", another)
-    .option("--max-states <n>", "stop if the model has more states (default: 2e7)", number);
+    .option("--max-states <n>", "stop if the model has more states (default: 2e7, or 1e8 in blocks)", number);
 }
 
 const formatOption = () =>

@@ -1,4 +1,5 @@
 // All that methods see of the kernels. Everything a backend hands out lives until the `scoped` call around it ends.
+import type { BlockVector } from "../chain/block-vector.js";
 import type { Matrix } from "../chain/matrix.js";
 
 /** One or more layers of `length` numbers, zero at first. They must stay finite. */
@@ -10,6 +11,11 @@ export interface Vector {
   /** One layer as a vector, or `count` layers from there on. */
   layer(layer: number, count?: number): Vector;
 }
+
+export type Diagonal = Float64Array | BlockVector;
+
+export const denseOf = (diagonal: Diagonal): Float64Array =>
+  diagonal instanceof Float64Array ? diagonal : diagonal.expand();
 
 /** A matrix plus a diagonal, laid out for products. */
 export interface Operator {
@@ -126,7 +132,7 @@ export interface Backend {
   /** Runs `work`, then frees what it allocated. Scopes nest, and do not overlap otherwise. */
   scoped<Result>(work: () => Promise<Result>): Promise<Result>;
   vector(length: number, layers?: number): Vector;
-  operator(matrix: Matrix, diagonal?: Float64Array): Operator;
+  operator(matrix: Matrix, diagonal?: Diagonal): Operator;
   product(terms: readonly ProductTerm[], probes?: readonly Probe[]): Product;
   /** out = a·x + b·y, on the first layer. `out` may be x or y. */
   combine(out: Vector, a: number, x: Vector, b: number, y: Vector): void;
@@ -146,7 +152,8 @@ export interface Backend {
   exponentials(terms: Float64Array, coefficients: Float64Array, start: Float64Array): Float64Array;
   /** out += a·b, for dense matrices stored by rows. The order of b is a multiple of eight, and a has an even number of rows. */
   multiplyAdd(out: Vector, a: Vector, b: Vector, order: number): void;
-  system(rates: Matrix, leak: Float64Array): System;
+  /** `isSwept` says that it is for Gauss-Seidel sweeps alone, which need no rows of a matrix in blocks. */
+  system(rates: Matrix, leak: Float64Array, isSwept?: boolean): System;
   complexFactors(rates: Matrix, fill: Fill): ComplexFactors;
   occupation(plan: OccupationPlan): Occupation;
   /**

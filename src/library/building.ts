@@ -6,7 +6,12 @@ import { sourceOf } from "../language/text/source.js";
 import { tooMuchFill } from "../methods/absorption/ciardo.js";
 import { exitRows } from "../methods/absorption/exit-rows.js";
 import { MOST_REDUCED } from "../methods/planner/costs.js";
-import { type BuildContext, type ChainCache, DEFAULT_MAX_STATES } from "../models/generation/context.js";
+import {
+  type BuildContext,
+  type ChainCache,
+  DEFAULT_MAX_BLOCK_STATES,
+  DEFAULT_MAX_STATES,
+} from "../models/generation/context.js";
 import type { BuiltModel, Description, Template } from "../models/generation/model.js";
 import { answer } from "../query/answer.js";
 import { QueryChecker } from "../query/checker.js";
@@ -23,6 +28,8 @@ const SUBMODEL_TOLERANCE = 1e-11;
 export interface BuildSettings extends TaskOptions {
   readonly maxStates?: number;
   readonly memo?: ChainCache;
+  /** No vector over the states will be made, so a chain in blocks may have any size. */
+  readonly isOnlyCounted?: boolean;
 }
 
 export function checkedMaxStates(maxStates = DEFAULT_MAX_STATES): number {
@@ -35,6 +42,7 @@ function buildContext(engine: Engine, settings: BuildSettings): BuildContext {
   return {
     task: engine.task(settings),
     maxStates: checkedMaxStates(settings.maxStates),
+    maxBlockStates: settings.maxStates ?? (settings.isOnlyCounted ? Number.MAX_SAFE_INTEGER : DEFAULT_MAX_BLOCK_STATES),
     memo: settings.memo,
     exitRows: (chain, vanishing, wanted, sum) =>
       engine.run({ signal, onProgress }, async (context) => {
@@ -99,5 +107,7 @@ export async function buildModel(
 ): Promise<BuiltModel & { seconds: number }> {
   const start = performance.now();
   const model = await withinMemory(() => description.build(buildContext(engine, settings)));
-  return { ...model, seconds: (performance.now() - start) / 1000 + (description.takeReadingSeconds?.() ?? 0) };
+  return Object.assign(model, {
+    seconds: (performance.now() - start) / 1000 + (description.takeReadingSeconds?.() ?? 0),
+  });
 }

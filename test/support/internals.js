@@ -1,7 +1,9 @@
 // What the tests and benchmarks reach for beyond the public surface. The build bundles it into build/internals.js.
 
+export { blocksOf } from "../../src/chain/blocks.js";
 export { ChainBuilder } from "../../src/chain/builder.js";
-export { components } from "../../src/chain/components.js";
+export { components, isOneComponent } from "../../src/chain/components.js";
+export { transpose } from "../../src/chain/matrix.js";
 export { canReach, reachableFrom } from "../../src/chain/reachability.js";
 export { restrict } from "../../src/chain/subchain.js";
 export { carriedFiles } from "../../src/cli/batch/disk.js";
@@ -22,6 +24,8 @@ export { Poisson } from "../../src/methods/transient/poisson.js";
 export { readDistribution } from "../../src/models/json/distribution.js";
 export { JsonNode } from "../../src/models/json/node.js";
 export { Random } from "../../src/models/laws/random.js";
+export { generateAtCut } from "../../src/models/prism/blocks/generate.js";
+export { prismTemplate } from "../../src/models/prism/template.js";
 export { showInterval, showValue } from "../../src/report/digits.js";
 export { tableFormat } from "../../src/report/table.js";
 export { Task } from "../../src/task.js";

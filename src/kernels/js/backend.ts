@@ -2,8 +2,10 @@
 
 import { vectorOf } from "../../chain/arrays.js";
 import type { Matrix } from "../../chain/matrix.js";
+import type { Diagonal } from "../backend.js";
 import {
   type Backend,
+  denseOf,
   FLUSH_PERIOD,
   type Operator,
   type Probe,
@@ -84,10 +86,10 @@ export class JsBackend implements Backend {
     );
   }
 
-  operator({ size, rowStart, columns, codes, table }: Matrix, diagonal: Float64Array = new Float64Array(size)): Csr {
+  operator({ size, rowStart, columns, codes, table }: Matrix, diagonal: Diagonal = new Float64Array(size)): Csr {
     const values = new Float64Array(rowStart[size]);
     for (let k = 0; k < values.length; k++) values[k] = table[codes[k]];
-    return { size, rowStart, columns, values, diagonal };
+    return { size, rowStart, columns, values, diagonal: denseOf(diagonal) };
   }
 
   product(terms: readonly ProductTerm[], probes: readonly Probe[] = []): Product {

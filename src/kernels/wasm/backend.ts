@@ -2,9 +2,12 @@
 
 import { vectorOf } from "../../chain/arrays.js";
 import type { Matrix } from "../../chain/matrix.js";
+import { entryCount } from "../../chain/matrix.js";
+import type { Diagonal } from "../backend.js";
 import {
   type Backend,
   type ComplexFactors,
+  denseOf,
   type Fill,
   FLUSH_PERIOD,
   type Occupation,
@@ -18,6 +21,7 @@ import {
   type Vector,
 } from "../backend.js";
 import { RecordLayout } from "./arena.js";
+import { BlockOperator, worthwhileBlocks } from "./blocks.js";
 import { wasmComplexFactors } from "./complex-factors.js";
 import type { SharedKernel } from "./instance.js";
 import {
@@ -60,7 +64,7 @@ interface Sliced extends Operator {
   readonly bytes: number;
 }
 
-const blocksOf = (rows: number): number => Math.ceil(rows / BLOCK);
+const unitsOf = (rows: number): number => Math.ceil(rows / BLOCK);
 
 export class WasmBackend implements Backend {
   readonly name = "wasm";
@@ -88,18 +92,39 @@ export class WasmBackend implements Backend {
     return WasmVector.allocate(this.machine.arena, length, layers);
   }
 
-  operator(matrix: Matrix, diagonal?: Float64Array): Sliced {
-    const { size, rowStart } = matrix;
-    this.machine.pool.expect(LEAST_PRODUCTS * rowStart[size]);
-    return { size, entries: rowStart[size] + size, ...storeSlices(this.machine.arena, matrix, diagonal) };
+  operator(matrix: Matrix, diagonal?: Diagonal): Sliced | BlockOperator {
+    this.machine.pool.expect(LEAST_PRODUCTS * entryCount(matrix));
+    const blocks = worthwhileBlocks(matrix);
+    return blocks ? new BlockOperator(this.machine.arena, blocks, matrix, diagonal) : this.sliced(matrix, diagonal);
   }
 
-  product(terms: readonly ProductTerm[], probes: readonly Probe[] = []): Product {
+  private sliced(matrix: Matrix, diagonal?: Diagonal): Sliced {
+    const { size } = matrix;
+    return {
+      size,
+      entries: entryCount(matrix) + size,
+      ...storeSlices(this.machine.arena, matrix, diagonal && denseOf(diagonal)),
+    };
+  }
+
+  product(given: readonly ProductTerm[], probes: readonly Probe[] = []): Product {
     const { arena, pool } = this.machine;
-    const { size } = terms[0].operator;
-    const blocks = blocksOf(size);
+    const [{ operator: only }] = given;
+    // The kernel for blocks takes one term.
+    const byBlocks = given.length === 1 && only instanceof BlockOperator ? only : undefined;
+    const terms = given.map((term) => {
+      const { operator } = term;
+      return operator instanceof BlockOperator && !byBlocks
+        ? { ...term, operator: this.sliced(operator.matrix, operator.diagonal) }
+        : term;
+    });
+    const { size } = only;
+    const blocks = byBlocks ? byBlocks.firsts.length - 1 : unitsOf(size);
     const stored = new Map(
-      Array.from(new Set(probes.map(({ weights }) => weights)), (each) => [each, this.storeWeights(each)]),
+      Array.from(new Set(probes.map(({ weights }) => weights)), (each) => [
+        each,
+        (byBlocks ?? this).storeWeights(each),
+      ]),
     );
     const parts = arena.allocate(8 * blocks * probes.length);
     const termOf = ({ operator, shift, first = 0 }: ProductTerm) => ({
@@ -109,7 +134,7 @@ export class WasmBackend implements Backend {
     });
     const call = arena.record(PRODUCT, {
       rows: paddedLength(size),
-      terms: arena.records(TERM, terms.map(termOf)),
+      terms: byBlocks?.stretches ?? arena.records(TERM, terms.map(termOf)),
       termCount: terms.length,
       probes: arena.records(
         PROBE,
@@ -133,7 +158,9 @@ export class WasmBackend implements Backend {
         layers,
         tiny: ++calls % FLUSH_PERIOD === 0 ? TINY : 0,
       });
-      sharing.run((shared) => pool.run("product", call, blocks, shared ? entries * layers : 0));
+      sharing.run((shared) =>
+        pool.run(byBlocks ? "blockProduct" : "product", call, blocks, shared ? entries * layers : 0),
+      );
       if (buffer !== arena.buffer) [buffer, partsView] = [arena.buffer, arena.reals(parts, blocks * probes.length)];
       for (let p = 0; p < values.length; p++) values[p] = sumParts(partsView, p, values.length);
       return values;
@@ -141,8 +168,8 @@ export class WasmBackend implements Backend {
   }
 
   /** Stores a probe's weights, and a flag for each block that has any. */
-  private storeWeights(weights: Float64Array): Partial<ProbeRecord> {
-    const flags = new Uint8Array(blocksOf(weights.length));
+  storeWeights(weights: Float64Array): Partial<ProbeRecord> {
+    const flags = new Uint8Array(unitsOf(weights.length));
     const vector = this.vector(weights.length);
     const stored = vector.view();
     for (let i = 0; i < weights.length; i++) {
@@ -155,7 +182,7 @@ export class WasmBackend implements Backend {
 
   private entrywise(kernel: SharedKernel, out: Vector, x: Vector, y: Vector, a = 0, b = 0): void {
     const call = { rows: paddedLength(out.length), out: addressOf(out), x: addressOf(x), y: addressOf(y), a, b };
-    this.machine.pool.run(kernel, this.machine.call(VECTORS, call), blocksOf(out.length), out.length);
+    this.machine.pool.run(kernel, this.machine.call(VECTORS, call), unitsOf(out.length), out.length);
   }
 
   combine(out: Vector, a: number, x: Vector, b: number, y: Vector): void {
@@ -181,16 +208,16 @@ export class WasmBackend implements Backend {
       layers,
       coefficients,
     };
-    this.machine.pool.run(kernel, this.machine.call(BASIS, call), blocksOf(length), length * layers * basis.layers);
+    this.machine.pool.run(kernel, this.machine.call(BASIS, call), unitsOf(length), length * layers * basis.layers);
   }
 
   project(basis: Vector, x: Vector): Float64Array {
     const { arena } = this.machine;
     const [top, count] = [arena.top, basis.layers * x.layers];
-    const address = arena.allocate(8 * blocksOf(x.length) * count);
+    const address = arena.allocate(8 * unitsOf(x.length) * count);
     this.onBasis("project", basis, x, address);
     arena.top = top;
-    const parts = arena.reals(address, blocksOf(x.length) * count);
+    const parts = arena.reals(address, unitsOf(x.length) * count);
     return vectorOf(count, (k) => sumParts(parts, k, count));
   }
 
@@ -218,7 +245,7 @@ export class WasmBackend implements Backend {
 
   dot(x: Vector, y: Vector): number {
     const { arena, pool } = this.machine;
-    const [top, blocks] = [arena.top, blocksOf(x.length)];
+    const [top, blocks] = [arena.top, unitsOf(x.length)];
     const parts = arena.allocate(8 * blocks);
     const call = { rows: paddedLength(x.length), out: parts, x: addressOf(x), y: addressOf(y) };
     pool.run("dot", this.machine.call(VECTORS, call), blocks, x.length);
@@ -232,8 +259,8 @@ export class WasmBackend implements Backend {
     this.machine.pool.run("multiplyAdd", call, Math.ceil(rows / PANEL), (rows * order * order) / 4);
   }
 
-  system(rates: Matrix, leak: Float64Array): System {
-    return new WasmSystem(this.machine, rates, leak);
+  system(rates: Matrix, leak: Float64Array, isSwept = false): System {
+    return new WasmSystem(this.machine, rates, leak, isSwept);
   }
 
   complexFactors(rates: Matrix, fill: Fill): ComplexFactors {

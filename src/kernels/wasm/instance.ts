@@ -4,6 +4,8 @@ import { instantiateSync } from "@assemblyscript/loader";
 /** The kernels that threads share. A job names one by its place here. */
 export const SHARED_KERNELS = [
   "product",
+  "blockProduct",
+  "blockSweep",
   "combine",
   "weigh",
   "addMagnitude",

@@ -17,7 +17,7 @@ export class ProductCall {
   /** Bytes from one layer to the next. */
   stride: u32 = 0;
   layers: i32 = 0;
-  /** Lists of `TermRecord` and of `ProbeRecord`. */
+  /** Lists of `TermRecord`, or for `blockProduct` of `StretchRecord`; and of `ProbeRecord`. */
   terms: usize = 0;
   termCount: u32 = 0;
   probes: usize = 0;
@@ -34,9 +34,42 @@ export class TermRecord {
   firstLayer: i32 = 0;
 }
 
+/** Some consecutive rows of one block, which are a unit of work. Its links are lists of `LinkRecord`. */
+export class StretchRecord {
+  first: u32 = 0;
+  rows: u32 = 0;
+  /** How many of the block's rows lie before it. */
+  skipped: u32 = 0;
+  /** The links whose pattern is the identity, from here up to `others`; and the rest, heaviest first, up to `end`. */
+  identities: usize = 0;
+  others: usize = 0;
+  end: usize = 0;
+  /** The diagonal is `scalar` plus the numbers from this address on. */
+  diagonal: usize = 0;
+  /** For a sweep, the block's own entries on the side of the diagonal that is read, as a `MatrixRecord` in the order of the sweep. */
+  own: usize = 0;
+  scalar: f64 = REAL;
+}
+
+export class LinkRecord {
+  /** In bytes, where the block that is read starts. */
+  source: u32 = 0;
+  slices: usize = 0;
+  factor: f64 = REAL;
+}
+
+/** Half a sweep on some whole blocks: each becomes its diagonal times `start`, plus its links times x, and then solves its own triangle. */
+export class BlockSweepCall {
+  stretches: usize = 0;
+  start: usize = 0;
+  x: usize = 0;
+  exits: usize = 0;
+  isUpward: u32 = 0;
+}
+
 export class ProbeRecord {
   weights: usize = 0;
-  /** A byte for each block, which says whether it has any weight. */
+  /** A byte for each block, which says whether it has any weight. For `blockProduct`, the address of each stretch's, or 0. */
   flags: usize = 0;
   layer: i32 = 0;
 }

@@ -67,14 +67,14 @@ class Slicer {
   }
 
   /** Writes a slice's pattern, and gives where it starts. */
-  write(first: number): number {
+  write(first: number, hasRuns = true): number {
     const { size, rowStart, columns, codes } = this.matrix;
     const { runs, tableBits, length: start } = this;
     const lanes = Math.min(LANES, size - first);
     runs.gather(first, lanes);
     const patterns = this.withRoom(start + 2 + 3 * (rowStart[first + lanes] - rowStart[first]));
     const { facts, bits, count } = runs;
-    const least = this.vectors.count < CACHED_VECTORS ? 2 : 4;
+    const least = !hasRuns ? LANES + 1 : this.vectors.count < CACHED_VECTORS ? 2 : 4;
     let at = start + 2;
     for (let run = 0; run < count; run++) {
       if (FILLED[facts[4 * run + 1]] < least) continue;
@@ -126,8 +126,13 @@ class Slicer {
   }
 }
 
-/** Stores matrix + diagonal in sliced form, and gives the address of the slices and the bytes that it all takes. */
-export function storeSlices(arena: Arena, matrix: Matrix, diagonal?: Float64Array): { slices: number; bytes: number } {
+/** Stores matrix + diagonal in sliced form, and gives the address of the slices and the bytes that it all takes. Those in `singly` get no runs. */
+export function storeSlices(
+  arena: Arena,
+  matrix: Matrix,
+  diagonal?: Float64Array,
+  singly?: ReadonlySet<number>,
+): { slices: number; bytes: number } {
   const slicer = new Slicer(arena, matrix);
   const count = Math.ceil(matrix.size / LANES);
   const starts = new Uint32Array(count);
@@ -138,6 +143,10 @@ export function storeSlices(arena: Arena, matrix: Matrix, diagonal?: Float64Arra
     if ((s + 1) * LANES > matrix.size) {
       starts[s] = slicer.write(s * LANES);
       break;
+    }
+    if (singly?.has(s)) {
+      starts[s] = slicer.write(s * LANES, false);
+      continue;
     }
     const slot = slicer.hash(s * LANES) >>> (32 - bits);
     const twin = latest[slot] - 1;

@@ -1,8 +1,12 @@
 // Linear systems and their factors in Wasm memory, for assembly/sweep.ts and assembly/elimination.ts.
 
+import { once } from "../../caching.js";
+import { sumsOverRows } from "../../chain/block-vector.js";
 import { longestRow, type Matrix } from "../../chain/matrix.js";
 import { describeRows, type Factors, type System, type Vector } from "../backend.js";
 import { RecordLayout } from "./arena.js";
+import { BlockSweeper } from "./block-sweeper.js";
+import { worthwhileBlocks } from "./blocks.js";
 import { ENTRY_BYTES, FactorsRecord, SweepCall, SystemRecord } from "./layouts.js";
 import { addressOf, type Machine } from "./machine.js";
 
@@ -14,38 +18,50 @@ const QUOTA = 100_000_000;
 const GROWTH = 2 ** 23;
 
 export class WasmSystem implements System {
-  private readonly record: number;
-  private readonly inverseExit: number;
+  private readonly sweeper?: BlockSweeper;
+  private inverseExit = 0;
 
   constructor(
     private readonly machine: Machine,
     private readonly rates: Matrix,
-    leak: Float64Array,
+    private readonly leak: Float64Array,
+    isSwept: boolean,
   ) {
-    const { arena } = machine;
-    const { size, table } = rates;
+    const blocks = isSwept ? worthwhileBlocks(rates) : undefined;
+    if (blocks)
+      this.sweeper = new BlockSweeper(machine, blocks, rates.table, sumsOverRows(blocks, rates.table, true), leak);
+    else this.record();
+  }
+
+  private readonly record = once(() => {
+    const { rates, leak } = this;
+    const [{ arena }, { size, table }] = [this.machine, rates];
     const [inverseExit, split] = [arena.allocate(8 * size), arena.allocate(4 * size)];
     this.inverseExit = inverseExit;
     describeRows(rates, leak, arena.reals(inverseExit, size), new Int32Array(arena.buffer, split, size));
-    this.record = arena.record(SYSTEM, {
+    return arena.record(SYSTEM, {
       rates: arena.matrix(rates, arena.store(table)),
       leak: arena.store(leak),
       inverseExit,
       split,
     });
-  }
+  });
 
   sweep(x: Vector, b: Vector, omega: number): void {
-    const { machine } = this;
-    machine.kernels.sweep(machine.call(SWEEP, { system: this.record, x: addressOf(x), b: addressOf(b), omega }));
+    const { machine, sweeper } = this;
+    if (sweeper && omega === 1) sweeper.sweep(x, b);
+    else machine.kernels.sweep(machine.call(SWEEP, { system: this.record(), x: addressOf(x), b: addressOf(b), omega }));
   }
 
   setExits(exits: Float64Array): void {
-    this.machine.arena.reals(this.inverseExit, exits.length).set(exits.map((exit) => 1 / exit));
+    const { machine, sweeper } = this;
+    machine.arena
+      .reals(sweeper?.exits ?? this.inverseExit, exits.length)
+      .set(sweeper ? exits : exits.map((exit) => 1 / exit));
   }
 
   factorize(blockStart: Int32Array, drop: number): Factors {
-    return new WasmFactors(this.machine, this.record, this.rates, blockStart, drop);
+    return new WasmFactors(this.machine, this.record(), this.rates, blockStart, drop);
   }
 }
 

@@ -2,6 +2,7 @@
 
 import { allStates, extent, membersOf, setWhere, supportOf, vectorOf } from "../../chain/arrays.js";
 import { type Chain, fastestExit, forEachImpulse, meanRates, type Reward } from "../../chain/chain.js";
+import { entryCount } from "../../chain/matrix.js";
 import { reachableFrom } from "../../chain/reachability.js";
 import { isOneOf } from "../../language/text/suggest.js";
 import {
@@ -108,7 +109,7 @@ export class HorizonDistribution {
     const { method, discard, guarantee, tolerance } = context;
     if (isOneOf(method, HORIZON_METHODS) || discard !== undefined || guarantee === "bounded")
       return this.refine(request, Number.POSITIVE_INFINITY);
-    const entries = chain.rowStart[chain.size] + chain.size;
+    const entries = entryCount(chain) + chain.size;
     const budget = proofBudget(inversionSeconds(entries), context) / (goals ? QUANTILE_BATCHES : 1);
     const horizon = extent(request.points.map(({ time }) => time))[1];
     const mayProve = this.isConstant && !this.model.semiMarkov && method !== "inversion";

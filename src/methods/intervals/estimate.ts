@@ -1,5 +1,5 @@
 // What methods are given, and what they return.
-import { weightedSum } from "../../chain/arrays.js";
+import { knownSupport, weightedSum } from "../../chain/arrays.js";
 import type { Backend } from "../../kernels/backend.js";
 import type { Task } from "../../task.js";
 
@@ -175,7 +175,10 @@ export function averageOver(initial: Float64Array, bounds: StateBounds): Estimat
   const interval = { lower: weightedSum(initial, bounds.lower), upper: weightedSum(initial, bounds.upper) };
   const scale = bounds.scale ? weightedSum(initial, bounds.scale) : leastSize(interval);
   const size = weightedSum(initial, bounds.scale ?? bounds.upper);
-  const rounding = initial.includes(1) || !Number.isFinite(size) ? 0 : 4 * UNIT * Math.abs(size);
+  const rounding =
+    knownSupport(initial)?.length === 1 || initial.includes(1) || !Number.isFinite(size)
+      ? 0
+      : 4 * UNIT * Math.abs(size);
   return estimateOf(widened(interval, 0, rounding), bounds, undefined, scale);
 }
 

@@ -122,7 +122,7 @@ async function close(flows: Map<number, Flow>, pivots: readonly Pivot[], algebra
 }
 
 /** The entries of a process that starts at a time with the law `start`. */
-export async function entriesOf(
+export async function entryLayersOf(
   process: Process,
   start: Flow,
   horizon: number,

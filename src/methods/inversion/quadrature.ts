@@ -21,7 +21,7 @@ import {
 } from "../intervals/estimate.js";
 import { FEW_QUADRATURE_STATES, FEW_TURNS, MOST_QUADRATURE_JUMPS, MOST_TURNS } from "../planner/costs.js";
 import { SAME_TIME } from "./corners.js";
-import { entriesOf, type Flow, type Jump, type Layer, totalOf } from "./entries.js";
+import { entryLayersOf, type Flow, type Jump, type Layer, totalOf } from "./entries.js";
 import type { Renewal, RenewalReward } from "./renewal.js";
 import { STEADY } from "./ringing.js";
 
@@ -211,7 +211,7 @@ export class TimeDomain {
     const rows = new Map(
       Array.from(this.rows(), ([state, row]) => [state, row.filter(({ to }) => to >= 0).map(coarser)]),
     );
-    const layers = await entriesOf({ ...this.renewal, rows }, start, horizon, quadrature, task);
+    const layers = await entryLayersOf({ ...this.renewal, rows }, start, horizon, quadrature, task);
     const visits = Math.max(1, sumOf(layers.flatMap(({ flows }) => Array.from(flows.values(), totalOf))));
     this.runs.unshift({ tolerance, floor, horizon, layers, visits });
     this.runs.splice(MOST_RUNS);

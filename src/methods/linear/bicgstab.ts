@@ -71,7 +71,7 @@ export async function bicgstab(
 ): Promise<Outcome> {
   const { backend, task, multiply, precondition } = equations;
   const [x, shadow, p, v, z, t] = work;
-  for (const vector of [best, x, p, v]) vector.view().fill(0);
+  for (const vector of [best, x, p, v]) backend.combine(vector, 0, r, 0, r);
   // A shadow vector of noise cannot be orthogonal to the residuals by the chain's structure, as the right side can.
   const noise = shadow.view();
   for (let i = 0, seed = 1; i < noise.length; i++) {

@@ -2,6 +2,7 @@
 // accuracy however stiff the chain is, so the only error is a small allowance for rounding.
 
 import { gather, largestMagnitude } from "../../chain/arrays.js";
+import { entryCount } from "../../chain/matrix.js";
 import { restrict, type Subchain } from "../../chain/subchain.js";
 import type { Factors, System, Vector } from "../../kernels/backend.js";
 import { type Context, type Origin, UNIT } from "../intervals/estimate.js";
@@ -27,7 +28,7 @@ export function findOrder(
   effort: Effort,
   { task }: Context,
 ): Promise<EliminationOrder | undefined> {
-  const entries = rates.rowStart[rates.size];
+  const entries = entryCount(rates);
   if (effort === "cheap") return eliminationOrder(rates, cheapElimination(entries), MOST_ORDERED_STATES, task);
   if (effort === "blocks") return eliminationOrder(rates, blockElimination(entries), MOST_BLOCK_STATES, task);
   return eliminationOrder(rates, MOST_ELIMINATION, Number.POSITIVE_INFINITY, task);

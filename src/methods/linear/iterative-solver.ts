@@ -1,9 +1,10 @@
 // Approximate solutions of (diag(exit) - rates)·x = b. No single iteration serves every chain, so methods are tried from
 // cheap to costly, each until it stalls. Nothing here is trusted: the callers certify what they get.
 
-import { largestMagnitude, sumOf } from "../../chain/arrays.js";
-import { scaled, transpose } from "../../chain/matrix.js";
+import { extent, largestMagnitude } from "../../chain/arrays.js";
+import { entryCount, scaled, transpose } from "../../chain/matrix.js";
 import type { Subchain } from "../../chain/subchain.js";
+import { exitsOf } from "../../chain/subchain.js";
 import type { System, Vector } from "../../kernels/backend.js";
 import { isOneOf } from "../../language/text/suggest.js";
 import type { Context } from "../intervals/estimate.js";
@@ -85,7 +86,7 @@ export class IterativeSolver {
     const { size } = part.rates;
     [this.pending, this.later] = methodsFor(context.method);
     this.matrix = options.transposed ? transpose(part.rates) : part.rates;
-    const product = backend.product([{ operator: backend.operator(scaled(this.matrix, -1), part.exits), shift: 0 }]);
+    const product = backend.product([{ operator: backend.operator(scaled(this.matrix, -1), exitsOf(part)), shift: 0 }]);
     this.multiply = (x, y) => void product(x, y);
     this.work = Array.from({ length: 2 + BICGSTAB_VECTORS }, () => backend.vector(size));
     if (options.closed && !options.transposed) {
@@ -112,20 +113,20 @@ export class IterativeSolver {
 
   /**
    * An x whose residual has no entry above `target`, or the best that the current method finds. The view is good until
-   * the next call.
+   * the next call. On a closed class, `offset` is taken from every entry of b.
    */
-  async approximate(b: Float64Array, target: number): Promise<Float64Array> {
+  async approximate(b: Float64Array, target: number, offset = 0): Promise<Float64Array> {
     const { backend, task } = this.context;
     const [x, r, ...work] = this.work;
     while (!this.exhausted && !(await this.prepare(this.pending[0]))) this.moveOn();
     const [current, precondition, ones] = [this.pending[0], this.precondition, this.ones];
     // Right sides are scaled to about 1, so that neither norms nor flushing depend on the units.
-    const size = largestMagnitude(b);
+    const size = largestMagnitude(extent(b).map((end) => end - offset));
     if (!current || !precondition || size === 0) return x.view().fill(0);
     task.begin(current.name);
     const unit = 2 ** Math.round(Math.log2(size));
     r.view().set(b);
-    backend.combine(r, 1 / unit, r, 0, r);
+    backend.combine(r, 1 / unit, r, -offset / unit, ones ?? r);
     const goal = { target: Math.max(target / unit, DEEPEST), patience: current.patience };
 
     const isKrylov = current.name !== "gauss-seidel" && current.name !== "sor";
@@ -141,10 +142,18 @@ export class IterativeSolver {
       : relax(equations, x, r, goal, work, this.options.closed, ones));
     this.iterations += outcome.iterations;
     this.method = current.name;
+    const diverged =
+      !Number.isFinite(backend.dot(x, x)) || (!isKrylov && !outcome.converged && (current.omega ?? 1) > 1);
     backend.combine(x, unit, x, 0, x);
-    const diverged = !Number.isFinite(sumOf(x.view())) || (!isKrylov && !outcome.converged && (current.omega ?? 1) > 1);
     this.stalled = !outcome.converged;
     return diverged ? x.view().fill(0) : x.view();
+  }
+
+  /** A·x for the latest approximation. The view is good until the next call. */
+  latestImage(): Float64Array {
+    const [x, r] = this.work;
+    this.multiply(x, r);
+    return r.view();
   }
 
   /** Tells it by what factor the last approximation shrank the true residual. Too little, and it moves on. */
@@ -161,7 +170,7 @@ export class IterativeSolver {
     if (drop) {
       context.task.begin("incomplete elimination");
       const leak = options.closed ? part.exits.map((exit) => exit * REGULARIZATION) : part.leak;
-      const most = Math.min(drop[1] * matrix.rowStart[matrix.size] + 2e6, 1.2e8);
+      const most = Math.min(drop[1] * entryCount(matrix) + 2e6, 1.2e8);
       const system = backend.system(part.rates, leak);
       const factors = await factorize(system, new Int32Array(matrix.size), drop[0], context, { mostEntries: most });
       if (!factors) return false;
@@ -172,7 +181,9 @@ export class IterativeSolver {
       };
       return true;
     }
-    const sweeper = this.sweeper ?? backend.system(matrix, options.transposed ? this.transposedLeak() : part.leak);
+    const sweeper =
+      this.sweeper ??
+      backend.system(matrix, options.transposed ? this.transposedLeak() : part.leak, context.method !== "sor");
     this.sweeper = sweeper;
     this.precondition =
       current === AGGREGATION ? await this.twoLevel(sweeper) : (x, b) => sweeper.sweep(x, b, omega ?? 1);

@@ -1,8 +1,9 @@
 // The order in which to eliminate states: component by component, successors first (Ciardo et al., section 5), and
 // within a component so as to keep the fill small.
 
-import { components, groupByComponent } from "../../chain/components.js";
-import { accumulate, type Matrix } from "../../chain/matrix.js";
+import { type Blocks, blocksOf } from "../../chain/blocks.js";
+import { components, groupByComponent, isOneComponent } from "../../chain/components.js";
+import { accumulate, entryCount, type Matrix } from "../../chain/matrix.js";
 import type { Task } from "../../task.js";
 import { narrowElimination } from "../planner/costs.js";
 import { type Graph, minimumDegree } from "./minimum-degree.js";
@@ -40,6 +41,21 @@ function envelopeWork({ size, rowStart, columns }: Matrix, order: Int32Array, co
       right++;
     }
     work += below * right;
+  }
+  return work;
+}
+
+/** About the least of that for a matrix in blocks, from the band that its links span where they have an entry in most rows. */
+function bandWork({ starts, count, links }: Blocks): number {
+  let work = 0;
+  for (let block = 0; block < count; block++) {
+    let [left, right] = [0, 0];
+    for (let link = links.start[block]; link < links.start[block + 1]; link++) {
+      const { entries, size } = links.patterns[link];
+      const distance = (starts[links.targets[link]] - starts[block]) * Math.min(1, entries / size);
+      [left, right] = [Math.max(left, -distance), Math.max(right, distance)];
+    }
+    work += (starts[block + 1] - starts[block]) * Math.min(left, right) ** 2;
   }
   return work;
 }
@@ -84,12 +100,15 @@ export async function eliminationOrder(
   largestSearched: number,
   task: Task,
 ): Promise<EliminationOrder | undefined> {
+  const blocks = blocksOf(rates);
+  if (blocks && rates.size > largestSearched && bandWork(blocks) > 4 * mostWork && isOneComponent(rates))
+    return undefined;
   const parts = components(rates);
   const { states, start } = groupByComponent(parts);
   let largest = 0;
   for (let c = 0; c < parts.count; c++) largest = Math.max(largest, start[c + 1] - start[c]);
   let best = { order: states, work: envelopeWork(rates, states, parts.of) };
-  if (best.work > narrowElimination(rates.rowStart[rates.size]) && largest <= largestSearched) {
+  if (best.work > narrowElimination(entryCount(rates)) && largest <= largestSearched) {
     task.begin("ordering");
     const found = await minimumDegree(undirected(rates, parts.of), Math.min(mostWork, best.work), task);
     if (found && found.work < best.work)

@@ -3,6 +3,7 @@
 import { extent, largestMagnitude } from "../../chain/arrays.js";
 import { longestRow } from "../../chain/matrix.js";
 import type { Subchain } from "../../chain/subchain.js";
+import { fastestIn } from "../../chain/subchain.js";
 import { type Interval, UNIT } from "../intervals/estimate.js";
 import { productError, sumError } from "../intervals/exact-arithmetic.js";
 
@@ -15,10 +16,12 @@ export class Residual {
   private readonly low: Float64Array;
   /** A bound on the rounding in any entry. */
   private slack = 0;
+  /** The corrections that were added in plain doubles. */
+  private rough?: Float64Array[] = [];
 
   constructor(
     private readonly part: Subchain,
-    b: Float64Array,
+    private readonly b: Float64Array,
   ) {
     this.values = b.slice();
     this.low = new Float64Array(b.length);
@@ -36,8 +39,30 @@ export class Residual {
     return largestMagnitude(this.values) <= this.slack;
   }
 
-  /** Adds Q·h, as the sum of rate·(h[j] - h[i]). */
+  /** Adds Q·h from a kernel's product, which is -Q·h, if its rounding is far below `target`. That reads no rows. */
+  addQuickly(h: Float64Array, product: () => Float64Array, target: number): void {
+    const { values, rough, part } = this;
+    const size = 2 * fastestIn(part) * largestMagnitude(h) + largestMagnitude(values);
+    const slack = this.slack + (2 * longestRow(part.rates) + 8) * UNIT * size;
+    if (!rough || !(slack < target / 16)) {
+      this.add(h);
+      return;
+    }
+    rough.push(h.slice());
+    const image = product();
+    for (let i = 0; i < values.length; i++) values[i] -= image[i];
+    this.slack = slack;
+  }
+
+  /** Adds Q·h, as the sum of rate·(h[j] - h[i]). Earlier rough corrections are first made again in this way. */
   add(h: Float64Array): void {
+    const { rough } = this;
+    this.rough = undefined;
+    if (rough?.length) {
+      this.values.set(this.b);
+      this.slack = 0;
+      for (const earlier of rough) this.add(earlier);
+    }
     const { values, low } = this;
     const { rates, leak } = this.part;
     const { size, rowStart, columns, codes, table } = rates;

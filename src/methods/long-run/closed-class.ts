@@ -176,23 +176,25 @@ class OdoniBounds {
     this.residual = new Residual(part, values);
   }
 
-  private get estimate(): Estimate {
+  private estimateNow(): Estimate {
     return estimateOf(widened(this.residual.range, 8 * UNIT), certified(this.iterative));
   }
 
   async narrow(tolerance: number): Promise<Estimate> {
     const { residual, iterative, values } = this;
     let guess = sumOf(values) / values.length;
-    while (!isAccurate(this.estimate, tolerance) && !iterative.exhausted) {
-      const before = width(this.estimate);
+    let estimate = this.estimateNow();
+    while (!isAccurate(estimate, tolerance) && !iterative.exhausted) {
+      const before = width(estimate);
       const target = Math.min(allowedWidth(guess, tolerance) / 4, before / 8);
-      const centre = midpoint(residual.range);
-      const centred = residual.values.map((value) => value - centre);
-      residual.add(await iterative.approximate(centred, target));
-      iterative.report(width(this.estimate) / before);
-      const { lower, upper } = this.estimate;
+      const centre = midpoint(estimate);
+      const h = await iterative.approximate(residual.values, target, centre);
+      residual.addQuickly(h, () => iterative.latestImage(), target);
+      estimate = this.estimateNow();
+      iterative.report(width(estimate) / before);
+      const { lower, upper } = estimate;
       guess = lower > 0 ? lower : Math.min(guess, upper / 100);
     }
-    return this.estimate;
+    return estimate;
   }
 }

@@ -1,9 +1,11 @@
 // The long run of any chain: each closed class by itself, weighted by the chance of ending in it.
-import { complement, gather, largestMagnitude, sumOf } from "../../chain/arrays.js";
+
+import { complement, gather, knownSupport, largestMagnitude, sumOf } from "../../chain/arrays.js";
+import { blocksOf } from "../../chain/blocks.js";
 import type { SignedValues } from "../../chain/chain.js";
-import { closedClasses } from "../../chain/components.js";
+import { closedClasses, isOneComponent } from "../../chain/components.js";
 import type { Matrix } from "../../chain/matrix.js";
-import { placesOf, restrict } from "../../chain/subchain.js";
+import { placesOf, restrict, wholeOf } from "../../chain/subchain.js";
 import { statesToSolve, valueOnLeaving } from "../absorption/value-on-leaving.js";
 import {
   BY_GRAPH,
@@ -13,6 +15,7 @@ import {
   exactly,
   jointOrigin,
   knownExactly,
+  originOf,
   type StateBounds,
   tighter,
   type VectorEstimate,
@@ -61,10 +64,20 @@ export async function longRunMean(
 ): Promise<StateBounds> {
   if (largestMagnitude(values) === 0) return knownExactly(values);
   context.task.begin("finding components");
+  const [lower, upper] = [new Float64Array(chain.size), new Float64Array(chain.size)];
+  if (blocksOf(chain) && isOneComponent(chain)) {
+    const average = await context.backend.scoped(() => new ClosedClass(wholeOf(chain), context).average(values));
+    const wanted = focus && knownSupport(focus);
+    for (const state of wanted ?? []) [lower[state], upper[state]] = [average.lower, average.upper];
+    return {
+      ...originOf(average),
+      lower: wanted ? lower : lower.fill(average.lower),
+      upper: wanted ? upper : upper.fill(average.upper),
+    };
+  }
   const classes = closedClasses(chain);
   const shared = classes.count > 1 ? tighter(context, 3) : context;
   const solver = new ClassSolver(chain, shared);
-  const [lower, upper] = [new Float64Array(chain.size), new Float64Array(chain.size)];
   let origin = BY_GRAPH;
   for (const states of classes) {
     const average = await solver.average(states, values);

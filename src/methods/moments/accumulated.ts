@@ -3,12 +3,13 @@
 import { remembered } from "../../caching.js";
 import { extent, gather, weightedSum } from "../../chain/arrays.js";
 import { fastestExit } from "../../chain/chain.js";
-import { restrict, type Subchain, spread } from "../../chain/subchain.js";
+import { entryCount } from "../../chain/matrix.js";
+import { type Subchain, spread } from "../../chain/subchain.js";
 import { binomials, factorial } from "../../models/laws/special.js";
 import { type Context, type Estimate, estimateOf, exactly, type StateBounds } from "../intervals/estimate.js";
 import { MOST_LAYERED_ENTRIES, STIFF_STEPS } from "../planner/costs.js";
 import { stiffStatesInPlay } from "../projection/stiff-region.js";
-import { liveStates } from "../transient/problem.js";
+import { livePart } from "../transient/problem.js";
 import { statesInPlay } from "../transient/uniformization.js";
 import { momentsByChain, prefersMomentChain } from "./moment-chain.js";
 import { type RawMoments, rawMoments } from "./passes.js";
@@ -80,17 +81,14 @@ export async function onStatesInPlay<Result>(
   const { chain, live, rates } = accumulation;
   const horizon = extent(times)[1];
   const loss = lossBound(accumulation, starts, order);
-  const work = chain.rowStart[chain.size] * fastestExit(chain) * horizon * order;
+  const work = entryCount(chain) * fastestExit(chain) * horizon * order;
   const guess = (weightedSum(starts[0], rates.map(Math.abs)) * horizon) ** order;
   let budget = Math.min(
     1e-6 * context.tolerance,
     guess > 0 ? loss.budgetFor(1e-4 * context.tolerance * guess, horizon, order) : 1,
   );
   // A chain of moments finds its own states in play, and more sharply. They are sought first only to save memory.
-  if (
-    prefersMomentChain(accumulation, order, times, context) &&
-    chain.rowStart[chain.size] * order < MOST_LAYERED_ENTRIES
-  )
+  if (prefersMomentChain(accumulation, order, times, context) && entryCount(chain) * order < MOST_LAYERED_ENTRIES)
     budget = 0;
   for (;;) {
     const process = { chain, live, initial: starts[0] };
@@ -176,7 +174,7 @@ export async function momentsEverywhere(
   time: number,
   context: Context,
 ): Promise<StateBounds[]> {
-  const part = restrict(accumulation.chain, liveStates(accumulation));
+  const part = livePart(accumulation);
   const { isSigned } = strengthsOf(accumulation, order);
   const [raw] = await rawMoments({ accumulation, part, order }, [time], context);
   const [sizes] = isSigned

@@ -7,6 +7,7 @@
 import { allStates, extent, sumOf } from "../../chain/arrays.js";
 import { ChainBuilder } from "../../chain/builder.js";
 import { fastestExit } from "../../chain/chain.js";
+import { entryCount } from "../../chain/matrix.js";
 import { placesOf } from "../../chain/subchain.js";
 import { factorial } from "../../models/laws/special.js";
 import { type Context, type Estimate, linear, tighter, UNIT, widened } from "../intervals/estimate.js";
@@ -96,7 +97,7 @@ export function unprojectedMoments(
   times: readonly number[],
 ): { method: string; seconds: number } {
   const steps = fastestExit(chain) * extent(times)[1];
-  const stepped = steps * stepSeconds(chain.rowStart[chain.size] + chain.size) * (order + 1);
+  const stepped = steps * stepSeconds(entryCount(chain) + chain.size) * (order + 1);
   const squared = times.length * squaredMomentSeconds(chain.size, steps, order);
   return { method: squared < stepped ? "squaring" : "uniformization", seconds: Math.min(squared, stepped) };
 }
@@ -112,7 +113,7 @@ export function prefersMomentChain(
   const steps = fastestExit(chain) * extent(times)[1];
   if (method === "projection" || method === "uniformization" || method === "squaring")
     return method === "projection" && steps > 0 && order <= MOST_PROJECTED_ORDER;
-  const seconds = projectedMomentSeconds(chain.rowStart[chain.size] + chain.size, order);
+  const seconds = projectedMomentSeconds(entryCount(chain) + chain.size, order);
   return (
     steps > STIFF_STEPS &&
     steps < MOST_PROJECTED_STEPS &&

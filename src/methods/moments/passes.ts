@@ -3,6 +3,7 @@
 
 import { extent, gather, largestMagnitude, sumOf, weightedSum } from "../../chain/arrays.js";
 import type { Subchain } from "../../chain/subchain.js";
+import { fastestIn } from "../../chain/subchain.js";
 import { type Backend, type Probe, type Product, TINY, type Vector } from "../../kernels/backend.js";
 import { factorial } from "../../models/laws/special.js";
 import { BY_GRAPH, type Context, type Origin, sumRounding, UNIT } from "../intervals/estimate.js";
@@ -45,7 +46,7 @@ export interface MomentPass {
 
 /** The uniformization rate. At least one step on average keeps the weights of high orders from underflowing. */
 const rateFor = (part: Subchain, horizon: number): number =>
-  Math.max(uniformizationRate(part.exits, horizon), 1 / horizon);
+  Math.max(uniformizationRate([fastestIn(part)], horizon), 1 / horizon);
 
 const terminalOf = ({ accumulation: { terminal }, part }: MomentPass): Float64Array =>
   terminal ? gather(terminal, part.states) : new Float64Array(part.states.length).fill(1);

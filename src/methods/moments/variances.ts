@@ -1,6 +1,7 @@
 // The variance of what accumulates over a finite horizon, from the moments of accumulated.ts.
 
 import { extent } from "../../chain/arrays.js";
+import { fastestIn } from "../../chain/subchain.js";
 import {
   better,
   type Context,
@@ -125,7 +126,7 @@ function shiftedVariances(
   const { strengths } = strengthsOf(accumulation, 1);
   return onStatesInPlay(accumulation, starts, 2, times, tighter(context, 4), async (part, onPart, lossAt) => {
     const all = [...times];
-    for (let time = extent(times)[1] / 2, fastest = extent(part.exits)[1]; 16 * fastest * time >= 1; time /= 8)
+    for (let time = extent(times)[1] / 2, fastest = fastestIn(part); 16 * fastest * time >= 1; time /= 8)
       all.push(time);
     const raws = await rawMoments({ accumulation, part, order: 2, starts: onPart }, all, tighter(context, 4));
     const peaks = runningPeaks(

@@ -6,6 +6,7 @@
 
 import { fastestExit } from "../../chain/chain.js";
 import type { Matrix } from "../../chain/matrix.js";
+import { entryCount } from "../../chain/matrix.js";
 import type { Subchain } from "../../chain/subchain.js";
 import { type Context, UNIT } from "../intervals/estimate.js";
 
@@ -37,7 +38,7 @@ export const MOST_RETRY_SECONDS = 1e4;
 export const stepSeconds = (entries: number): number => 3e-7 + 6e-10 * entries;
 
 export const passSeconds = ({ rates }: Subchain, rate: number, horizon: number): number =>
-  rate * horizon * stepSeconds(rates.rowStart[rates.size] + rates.size);
+  rate * horizon * stepSeconds(entryCount(rates) + rates.size);
 
 /** Beyond this the stored terms fill gigabytes, and rounding nears the default tolerance. */
 export const MOST_STEPS = 1e8;

@@ -1,8 +1,9 @@
 // The methods for transient measures from one start, and for whole transient vectors.
 
 import { extent, gather, largestMagnitude } from "../../chain/arrays.js";
-import { departuresOf } from "../../chain/chain.js";
-import { restrict, type Subchain, spread } from "../../chain/subchain.js";
+import { exitRates, fastestExit } from "../../chain/chain.js";
+import { entryCount } from "../../chain/matrix.js";
+import { fastestIn, type Subchain, spread } from "../../chain/subchain.js";
 import { LimitError } from "../../errors.js";
 import {
   BY_GRAPH,
@@ -16,7 +17,7 @@ import {
 } from "../intervals/estimate.js";
 import { projectedMeasures, projectedVector } from "../projection/measures.js";
 import { uniformizationRate } from "../transient/iteration.js";
-import { liveExtent, liveStates, type Measure, type Process, type StartedProcess } from "../transient/problem.js";
+import { liveExtent, livePart, type Measure, type Process, type StartedProcess } from "../transient/problem.js";
 import { pruned } from "../transient/pruning.js";
 import type { Region } from "../transient/region.js";
 import { square, squaredMeasures } from "../transient/squaring.js";
@@ -56,7 +57,6 @@ const mayEndEarly = ({ states, steps }: Size): boolean =>
   steps < 10 * STIFF_STEPS || squaringSeconds(states, steps) < projectionSeconds(0);
 const mayProject = ({ steps }: Size, { method }: Context): boolean =>
   (steps > STIFF_STEPS && steps < MOST_PROJECTED_STEPS) || method === "projection";
-const wholeOf = (process: Process): Subchain => restrict(process.chain, liveStates(process));
 
 const FOR_MEASURES: readonly Method<Measures, Estimate[][]>[] = [
   {
@@ -79,7 +79,7 @@ const FOR_MEASURES: readonly Method<Measures, Estimate[][]>[] = [
         : [
             {
               seconds: squaringSeconds(states, steps, times.length),
-              run: () => squaredMeasures(wholeOf(process), process.initial, measures, times, context),
+              run: () => squaredMeasures(livePart(process), process.initial, measures, times, context),
             },
           ],
   },
@@ -164,9 +164,7 @@ async function bothWays(
   // A try on the states in play gets as long as a projection on them may take, which can be far less than one on them all.
   const mostOn = ({ part, whole }: Region) => {
     isLimited = Number.isFinite(mostSeconds) && steps > STIFF_STEPS && states > MOST_DENSE_STATES && !whole;
-    return isLimited
-      ? PROJECTION_RISK * projectionSeconds(part.rates.rowStart[part.rates.size] + part.rates.size)
-      : mostSeconds;
+    return isLimited ? PROJECTION_RISK * projectionSeconds(entryCount(part.rates) + part.rates.size) : mostSeconds;
   };
   const forward = await forwardMeasures(
     process,
@@ -181,7 +179,7 @@ async function bothWays(
     (allAccurate(forward, context) || (states <= MOST_DENSE_STATES && context.method !== "uniformization"))
   )
     return forward;
-  const backward = await backwardMeasures(wholeOf(process), process.initial, measures, times, mostSeconds, context);
+  const backward = await backwardMeasures(livePart(process), process.initial, measures, times, mostSeconds, context);
   return backward?.map((row, t) => narrower(row, forward?.[t])) ?? forward;
 }
 
@@ -192,10 +190,9 @@ export async function transientMeasures(
   times: readonly number[],
   context: Context,
 ): Promise<Estimate[][]> {
-  const { exits, fastest } = departuresOf(process.chain);
   const horizon = extent(times)[1];
-  if (fastest * horizon < WORTH_PRUNING) return solve(process, measures, times, context);
-  const smaller = pruned(process, measures, exits);
+  if (fastestExit(process.chain) * horizon < WORTH_PRUNING) return solve(process, measures, times, context);
+  const smaller = pruned(process, measures, exitRates(process.chain));
   const results = await solve(smaller.process, smaller.measures, times, context);
   const { settled } = smaller;
   return settled ? results.map((row) => row.map((each, m) => linear([[1, each], ...settled[m]], each))) : results;
@@ -216,7 +213,7 @@ async function solve(
   const horizon = extent(times)[1];
   const size = {
     states,
-    entries: (chain.rowStart[chain.size] * states) / chain.size,
+    entries: (entryCount(chain) * states) / chain.size,
     steps: uniformizationRate([fastest], horizon) * horizon,
   };
   let best: Estimate[][] = [];
@@ -235,7 +232,7 @@ async function solve(
 /** Each entry meets the tolerance, down to the floor. States that are not live get zero. */
 export async function transientVector(process: Process, movement: Movement, context: Context): Promise<VectorEstimate> {
   const { time, cumulative } = movement;
-  const part = wholeOf(process);
+  const part = livePart(process);
   const start = gather(movement.start, part.states);
   let moved: VectorEstimate = {
     ...BY_GRAPH,
@@ -244,8 +241,11 @@ export async function transientVector(process: Process, movement: Movement, cont
     absolute: 0,
   };
   if (time > 0 && largestMagnitude(start) > 0) {
-    const { size: states, rowStart } = part.rates;
-    const size = { states, entries: rowStart[states], steps: uniformizationRate(part.exits, time) * time };
+    const size = {
+      states: part.rates.size,
+      entries: entryCount(part.rates),
+      steps: uniformizationRate([fastestIn(part)], time) * time,
+    };
     await inOrderOfCost(
       await choicesFor(
         FOR_VECTORS,

@@ -14,6 +14,7 @@ import { extent, weightedSum } from "../../chain/arrays.js";
 import type { Matrix } from "../../chain/matrix.js";
 import { longestRow } from "../../chain/matrix.js";
 import type { Subchain } from "../../chain/subchain.js";
+import { fastestIn } from "../../chain/subchain.js";
 import { type Context, sumRounding, UNIT } from "../intervals/estimate.js";
 import type { Basis } from "./basis.js";
 import { envelopeDecline } from "./envelope.js";
@@ -85,7 +86,7 @@ export function certify(
   { backend, task }: Context,
 ): Promise<{ errors: ErrorSum; rounding: ErrorSum }> {
   const size = initial.length;
-  const fastest = extent(part.exits)[1];
+  const fastest = fastestIn(part);
   const multiply = basis.products[0].forward;
   // The exit rates are rounded sums, and so is each entry of a product.
   const [exitError, productError] = [sumRounding(longestRow(part.rates)), sumRounding(longestColumn(part.rates) + 2)];

@@ -14,6 +14,7 @@ import {
   vectorOf,
   weightedSum,
 } from "../../chain/arrays.js";
+import { fastestIn } from "../../chain/subchain.js";
 import type { Vector } from "../../kernels/backend.js";
 import {
   allowedWidth,
@@ -339,7 +340,7 @@ export class Projection {
     return !this.head &&
       isWorth &&
       time < extent(this.times)[0] / 4 &&
-      time * extent(this.region.part.exits)[1] <= HEAD_START_STEPS
+      time * fastestIn(this.region.part) <= HEAD_START_STEPS
       ? time
       : undefined;
   }

@@ -7,7 +7,7 @@
 import { once, remembered } from "../../caching.js";
 import { sequence, vectorOf } from "../../chain/arrays.js";
 import type { Matrix } from "../../chain/matrix.js";
-import { permuted, scaled, transpose } from "../../chain/matrix.js";
+import { entryCount, permuted, scaled, transpose } from "../../chain/matrix.js";
 import type { Subchain } from "../../chain/subchain.js";
 import { restrict } from "../../chain/subchain.js";
 import type { ComplexFactors, Product, System, Vector } from "../../kernels/backend.js";
@@ -62,7 +62,7 @@ export class ShiftedSystem {
   static async of(part: Subchain, context: Context, moves = part.rates): Promise<ShiftedSystem> {
     const exact = await exactFactors(
       moves,
-      shiftedEliminationWork(moves.rowStart[moves.size]),
+      shiftedEliminationWork(entryCount(moves)),
       2 * MOST_ORDERED_STATES,
       context,
     );
@@ -104,7 +104,7 @@ export class ShiftedSystem {
     const sweeper = remembered(this.sweepers, transposed, (): Sweeper => {
       const rates = transposed ? transpose(part.rates) : part.rates;
       const operator = backend.operator(scaled(rates, -1), part.exits);
-      return { system: backend.system(rates, part.exits), product: backend.product([{ operator, shift: 0 }]) };
+      return { system: backend.system(rates, part.exits, true), product: backend.product([{ operator, shift: 0 }]) };
     });
     if (sweeper.shift !== shift) sweeper.system.setExits(part.exits.map((exit) => exit + shift));
     sweeper.shift = shift;

@@ -1,11 +1,14 @@
 // Steps of the uniformized chain P = I + Q / q, forward on a distribution or backward on values, each with a proof of
 // where the steps not yet taken must lead. Two iterates that are merely close prove nothing.
-import { extent, weightedSum } from "../../chain/arrays.js";
+
+import { copyIntoZeros, extent, vectorOf, weightedSum } from "../../chain/arrays.js";
+import { blocksOf } from "../../chain/blocks.js";
 import { longestRow, scaled, transpose } from "../../chain/matrix.js";
 import type { Subchain } from "../../chain/subchain.js";
+import { exitsOf } from "../../chain/subchain.js";
 import { InputError } from "../../errors.js";
 import { type Backend, type Operator, type Product, TINY, type Vector } from "../../kernels/backend.js";
-import { type Interval, sumRounding } from "../intervals/estimate.js";
+import { type Interval, sumRounding, UNIT } from "../intervals/estimate.js";
 import type { Decay } from "./series.js";
 
 export type Direction = "forward" | "backward";
@@ -25,21 +28,23 @@ export interface Uniformized {
   readonly operator: Operator;
   /** The allowance for the relative error of one step. */
   readonly stepError: number;
+  /** Sums over the states are then taken in other parts. */
+  readonly isInBlocks?: boolean;
 }
 
-export function uniformize(
-  backend: Backend,
-  { rates, exits }: Subchain,
-  rate: number,
-  direction: Direction,
-): Uniformized {
+export function uniformize(backend: Backend, part: Subchain, rate: number, direction: Direction): Uniformized {
+  const [{ rates }, exits] = [part, exitsOf(part)];
   const matrix = direction === "forward" ? transpose(rates) : rates;
-  const stay = new Float64Array(exits.length);
-  for (let i = 0; i < stay.length; i++) stay[i] = 1 - exits[i] / rate;
+  const stay =
+    exits instanceof Float64Array ? vectorOf(exits.length, (i) => 1 - exits[i] / rate) : exits.affine(1, -1 / rate);
   return {
     rate,
+    isInBlocks: blocksOf(rates) !== undefined,
     operator: backend.operator(scaled(matrix, 1 / rate), stay),
-    stepError: sumRounding(longestRow(matrix) + 1) + sumRounding(longestRow(rates)),
+    stepError:
+      sumRounding(longestRow(matrix) + 1) +
+      sumRounding(longestRow(rates)) +
+      (stay instanceof Float64Array ? 0 : 3 * UNIT),
   };
 }
 
@@ -81,8 +86,12 @@ export abstract class Iteration {
 
   /** The allowance for the relative error of the vectors and terms so far. */
   get rounding(): number {
-    const blocks = this.current.length / 512;
-    return this.steps * this.matrix.stepError + sumRounding(Math.min(this.current.length, 512)) + sumRounding(blocks);
+    const blocks = this.current.length / (this.matrix.isInBlocks ? 48 : 512);
+    return (
+      this.steps * this.matrix.stepError +
+      sumRounding(Math.min(this.current.length, this.matrix.isInBlocks ? 1024 : 512)) +
+      sumRounding(blocks)
+    );
   }
 
   /** Entries below `negligible` may be left out, at the price of `drift`. */
@@ -115,7 +124,7 @@ export class ForwardIteration extends Iteration {
     super(backend, matrix, 1);
     const probes = weights.map((each) => ({ weights: each, layer: 0 }));
     this.product = ownStep ?? backend.product([{ operator: matrix.operator, shift: 0 }], probes);
-    this.current.view().set(initial);
+    copyIntoZeros(this.current.view(), initial);
     this.terms = weights.map((each) => weightedSum(initial, each));
   }
 

@@ -1,8 +1,10 @@
 // What the transient methods are asked, as parts with no negative value, and how their sums become estimates.
 
 import { extent, membersOf, type StateSet, sequence, signedParts } from "../../chain/arrays.js";
-import { departuresOf } from "../../chain/chain.js";
+import { exitRates, fastestExit } from "../../chain/chain.js";
 import type { Matrix } from "../../chain/matrix.js";
+import type { Subchain } from "../../chain/subchain.js";
+import { restrict, wholeOf } from "../../chain/subchain.js";
 import { allowedWidth, type Estimate, estimateOf, type Interval, linear, type Origin } from "../intervals/estimate.js";
 
 /** A chain that counts only while it stays in `live` (by default, always). */
@@ -19,10 +21,13 @@ export function liveStates({ chain, live }: Process): Int32Array {
   return live ? membersOf(live) : sequence(chain.size);
 }
 
+export const livePart = ({ chain, live }: Process): Subchain =>
+  live ? restrict(chain, membersOf(live)) : wholeOf(chain);
+
 /** The number of live states, and the greatest rate at which one of them is left. */
 export function liveExtent({ chain, live }: Process): { count: number; fastest: number } {
-  const { exits, fastest } = departuresOf(chain);
-  if (!live) return { count: chain.size, fastest };
+  if (!live) return { count: chain.size, fastest: fastestExit(chain) };
+  const exits = exitRates(chain);
   const found = { count: 0, fastest: 0 };
   for (let i = 0; i < exits.length; i++) {
     found.count += live[i];

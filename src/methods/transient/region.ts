@@ -2,11 +2,11 @@
 // a region only, with the uniformization rate of that region, and what leaks out of it goes into the error bound.
 // How the region is chosen affects only the time taken.
 
-import { membersOf, type StateSet, Sum } from "../../chain/arrays.js";
-import { exitRates } from "../../chain/chain.js";
+import { membersOf, type StateSet, Sum, withSupport } from "../../chain/arrays.js";
+import { RowReader } from "../../chain/blocks.js";
 import { placesOf, restrict, type Subchain } from "../../chain/subchain.js";
 import { ADMISSION_COST, IRREGULARITY, LAYOUT_COST, STAKE } from "../planner/costs.js";
-import { liveExtent, liveStates, type StartedProcess } from "./problem.js";
+import { liveExtent, livePart, type StartedProcess } from "./problem.js";
 
 const FIRST_SIZE = 512;
 const GROWTH = 3;
@@ -28,7 +28,7 @@ export class Region {
   /** The initial probability of live states outside it. */
   missed = 0;
   private readonly inside: StateSet;
-  private readonly exits: Float64Array;
+  private readonly row: RowReader;
   private readonly wholeCost: number;
   /** The live states with initial probability. */
   private readonly starts: Int32Array;
@@ -54,7 +54,7 @@ export class Region {
     this.scores = new Float64Array(room);
     this.places = new Int32Array(room);
     this.starts = worthwhile ? membersOf(initial).filter((state) => !live || live[state]) : new Int32Array(0);
-    this.exits = exitRates(chain);
+    this.row = new RowReader(chain);
     const { count, fastest } = liveExtent(process);
     this.wholeCost = count * ((fixedSteps ?? fastest * horizon) + LAYOUT_COST);
     this.whole = !worthwhile;
@@ -65,8 +65,9 @@ export class Region {
 
   /** The rate at which each state of the region leaves for live states outside it. */
   escapeRates(): Float64Array {
-    const rates = new Float64Array(this.part.states.length);
-    if (!this.whole) this.forEachEscape((row, _, rate) => (rates[row] += rate));
+    const rates = new Float64Array(this.part.rates.size);
+    if (this.whole) return withSupport(rates);
+    this.forEachEscape((row, _, rate) => (rates[row] += rate));
     return rates;
   }
 
@@ -83,20 +84,30 @@ export class Region {
     this.restrict();
   }
 
+  /** It leaves the state's row in the reader. */
+  private exitOf(state: number): number {
+    const { row } = this;
+    const { table } = this.process.chain;
+    row.read(state);
+    let exit = 0;
+    for (let k = row.first; k < row.end; k++) if (row.columns[k] !== state) exit += table[row.codes[k]];
+    return exit;
+  }
+
   private isTooLarge(size: number): boolean {
     return size * (IRREGULARITY * (this.fixedSteps ?? this.fastest * this.horizon) + ADMISSION_COST) > this.wholeCost;
   }
 
   /** Whole slices keep the chain's regular layout, so fill them up where that does not raise the rate. */
   private fillSlices(): void {
-    const { inside, exits, fastest } = this;
+    const { inside, fastest } = this;
     const { live } = this.process;
     for (const first of new Set(this.members.map((state) => state - (state % SLICE)))) {
       const end = Math.min(first + SLICE, inside.length);
       let count = 0;
       for (let i = first; i < end; i++) count += inside[i];
       for (let i = first; i < end && count >= 3; i++) {
-        if (inside[i] || exits[i] > fastest || (live && !live[i])) continue;
+        if (inside[i] || (live && !live[i]) || this.exitOf(i) > fastest) continue;
         inside[i] = 1;
         this.members.push(i);
       }
@@ -106,7 +117,7 @@ export class Region {
   private restrict(): void {
     const { chain } = this.process;
     if (this.whole) {
-      this.part = restrict(chain, liveStates(this.process));
+      this.part = livePart(this.process);
       return;
     }
     const states = Int32Array.from(this.members).sort();
@@ -118,16 +129,17 @@ export class Region {
     const { states, leak } = this.part;
     for (let row = 0; row < states.length; row++) {
       if (leak[row] === 0) continue;
-      for (let k = chain.rowStart[states[row]]; k < chain.rowStart[states[row] + 1]; k++) {
-        const target = chain.columns[k];
-        if (!this.inside[target] && (!live || live[target])) visit(row, target, chain.table[chain.codes[k]]);
+      this.row.read(states[row]);
+      for (let { first: k, end, columns, codes } = this.row; k < end; k++) {
+        const target = columns[k];
+        if (!this.inside[target] && (!live || live[target])) visit(row, target, chain.table[codes[k]]);
       }
     }
   }
 
   /** Admits states best first. A state's score estimates the probability that reaches it from those admitted before. */
   private admit(budget: number, timeSpent?: Float64Array, growth = GROWTH): void {
-    const { inside, exits, horizon, scores, members, starts } = this;
+    const { inside, row, horizon, scores, members, starts } = this;
     const { chain, live, initial } = this.process;
     this.whole ||= this.isTooLarge(LEAST_GROWTH * members.length);
     this.missed = 0;
@@ -160,12 +172,11 @@ export class Region {
       const state = queues[best][heads[best]++];
       if (inside[state]) continue;
       inside[state] = 1;
-      this.fastest = Math.max(this.fastest, exits[state]);
+      const exit = this.exitOf(state);
+      this.fastest = Math.max(this.fastest, exit);
       this.whole = this.isTooLarge(members.push(state));
-      const stay = Math.min(1, scores[state]) / (exits[state] + 1 / horizon);
-      for (let k = chain.rowStart[state]; k < chain.rowStart[state + 1]; k++) {
-        offer(chain.columns[k], stay * chain.table[chain.codes[k]]);
-      }
+      const stay = Math.min(1, scores[state]) / (exit + 1 / horizon);
+      for (let k = row.first; k < row.end; k++) offer(row.columns[k], stay * chain.table[row.codes[k]]);
     }
 
     if (this.whole) return;

@@ -4,6 +4,7 @@
 
 import { extent, gather, largestMagnitude, sumOf, weightedSum } from "../../chain/arrays.js";
 import type { Subchain } from "../../chain/subchain.js";
+import { fastestIn } from "../../chain/subchain.js";
 import { type Backend, type ProductTerm, type Vector, vectorFrom } from "../../kernels/backend.js";
 import { type Context, UNIT, type VectorEstimate } from "../intervals/estimate.js";
 import { denseOrder, SQUARED_TOGETHER } from "../planner/costs.js";
@@ -147,7 +148,7 @@ async function squareGroup(
   const size = part.states.length;
   const order = denseOrder(size);
   const horizon = extent(times)[1];
-  const rate = uniformizationRate(part.exits, horizon);
+  const rate = uniformizationRate([fastestIn(part)], horizon);
   const { step, squarings, terms } = shortStep(rate, horizon);
   task.begin("squaring");
   const early = await walked(part, start, { rate, step, terms }, direction, backend);

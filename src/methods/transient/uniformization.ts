@@ -9,6 +9,7 @@
 
 import { extent, gather, largestMagnitude } from "../../chain/arrays.js";
 import type { Subchain } from "../../chain/subchain.js";
+import { fastestIn } from "../../chain/subchain.js";
 import type { Backend, Vector } from "../../kernels/backend.js";
 import {
   allowedWidth,
@@ -43,8 +44,8 @@ export function reachableTolerance(tolerance: number, { rounding }: Iteration): 
   return 4 * rounding > tolerance ? 1000 * rounding : tolerance;
 }
 
-const valuesOn = ({ states }: Subchain, values: Float64Array): Float64Array =>
-  states.length === values.length ? values : gather(values, states);
+const valuesOn = (part: Subchain, values: Float64Array): Float64Array =>
+  part.rates.size === values.length ? values : gather(values, part.states);
 
 /** Watches a forward pass on a region: where the probability is, and whether too much of it escapes. */
 class EscapeWatch {
@@ -110,7 +111,7 @@ function attemptForward(
 ): Promise<Attempt | undefined> {
   return backend.scoped(async () => {
     const [{ part }, parts, horizon] = [region, measures.flat(), extent(times)[1]];
-    const rate = uniformizationRate(part.exits, horizon);
+    const rate = uniformizationRate([fastestIn(part)], horizon);
     const [mean, seconds] = [rate * horizon, passSeconds(part, rate, horizon)];
     task.begin("uniformization", (mean * mostSeconds) / seconds);
     const matrix = uniformize(backend, part, rate, "forward");
@@ -125,7 +126,7 @@ function attemptForward(
       iteration,
       series,
       times,
-      negligible: (1e-6 * Math.min(FLOOR / most, budget)) / (part.states.length * (1 + mean)),
+      negligible: (1e-6 * Math.min(FLOOR / most, budget)) / (part.rates.size * (1 + mean)),
       settled: settledForward(measures, budget, tolerance),
       abandon: () => isTooLong() || (watch?.willPass(budget, mean) ?? false),
     };
@@ -154,7 +155,7 @@ export async function forwardMeasures(
   let budget = 1e-4 * context.tolerance;
   const region = firstRegion(process, extent(times)[1], budget, work);
   for (;;) {
-    if (region.whole && measures.flat().length === 1 && extent(region.part.exits)[1] * extent(times)[1] < SHORT_PASS) {
+    if (region.whole && measures.flat().length === 1 && fastestIn(region.part) * extent(times)[1] < SHORT_PASS) {
       return backwardMeasures(region.part, process.initial, measures, times, mostSeconds(region), context);
     }
     const attempt = await attemptForward(process, region, measures, times, budget, mostSeconds(region), context);
@@ -218,8 +219,8 @@ export function backwardMeasures(
   return backend.scoped(async () => {
     const parts = measures.flat();
     const horizon = extent(times)[1];
-    const rate = uniformizationRate(part.exits, horizon);
-    const leaks = part.states.length < initial.length && largestMagnitude(part.leak) > 0;
+    const rate = uniformizationRate([fastestIn(part)], horizon);
+    const leaks = part.rates.size < initial.length && largestMagnitude(part.leak) > 0;
     const forecasts = !leaks || rate * horizon > 1.1 * SHORT_PASS;
     const leak = leaks && forecasts ? part.leak : undefined;
     const seconds = passSeconds(part, rate, horizon) * (parts.length + (leak ? 2 : 0));

@@ -2,6 +2,7 @@
 
 import { largestMagnitude, sumOf } from "../../chain/arrays.js";
 import type { Subchain } from "../../chain/subchain.js";
+import { fastestIn } from "../../chain/subchain.js";
 import { type Context, FLOOR, UNIT, type VectorEstimate } from "../intervals/estimate.js";
 import { MOST_STEPS, nextForecast, passSeconds } from "../planner/costs.js";
 import { BackwardIteration, type Direction, ForwardIteration, uniformizationRate, uniformize } from "./iteration.js";
@@ -26,7 +27,7 @@ export async function uniformizedVector(
   mostSeconds: number,
   { backend, task, tolerance }: Context,
 ): Promise<VectorEstimate | undefined> {
-  const rate = uniformizationRate(part.exits, time);
+  const rate = uniformizationRate([fastestIn(part)], time);
   const [mean, seconds] = [rate * time, passSeconds(part, rate, time)];
   task.begin("uniformization", (mean * mostSeconds) / seconds);
   const matrix = uniformize(backend, part, rate, direction);

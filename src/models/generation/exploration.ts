@@ -27,8 +27,6 @@ export interface Exploration {
   readonly hasPrivateKeys?: boolean;
 }
 
-export type Rows = Pick<Chain, "rowStart" | "columns" | "codes">;
-
 export interface Explored {
   readonly chain: Chain;
   readonly space: StateSpace;

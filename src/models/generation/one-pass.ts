@@ -1,10 +1,12 @@
 // Generation that expands every state once, stores the rows as they are found, and renumbers them at the end.
+
 import { sequence } from "../../chain/arrays.js";
 import { KeyTable } from "../../chain/key-table.js";
+import type { Rows } from "../../chain/matrix.js";
 import { accumulate, type Codes, codesFor, sortRow } from "../../chain/matrix.js";
 import type { Task } from "../../task.js";
 import type { BuildContext } from "./context.js";
-import type { Exploration, Explored, Rows } from "./exploration.js";
+import type { Exploration, Explored } from "./exploration.js";
 import { search } from "./search.js";
 import { sortStates } from "./sort-states.js";
 import { StateSpace } from "./state-space.js";

@@ -15,7 +15,7 @@ const WORTH_COMPILING = 500;
 const LONGEST_STRIDE = 256;
 const CLOSE = 8;
 
-type Sets = (name: string) => StateSet;
+export type Sets = (name: string) => StateSet;
 
 export type Variable = Pick<StateVariable, "name" | "type">;
 
@@ -54,13 +54,19 @@ export const numberedStates = (size: number, names?: readonly string[]): StateSp
 
 /** The values of the variables in each state of a chain. States are in the order of their packed values. */
 export class StateSpace {
+  /** The packed states may be given as a function, which is called when they are first read. */
   constructor(
     readonly layout: Layout,
-    readonly keys: Int32Array,
+    private packing: Int32Array | (() => Int32Array),
     readonly size: number,
     /** For states that have names in place of variables. */
     readonly names?: readonly string[],
   ) {}
+
+  get keys(): Int32Array {
+    if (typeof this.packing === "function") this.packing = this.packing();
+    return this.packing;
+  }
 
   values(state: number): Int32Array {
     return this.layout.unpack(this.keys, state * this.layout.width);
@@ -127,7 +133,7 @@ export class StateSpace {
     return out;
   }
 
-  private evaluateCompiled(term: Term, out: Float64Array | StateSet, sets?: Sets): boolean {
+  protected evaluateCompiled(term: Term, out: Float64Array | StateSet, sets?: Sets): boolean {
     const { layout, keys, size } = this;
     const frame = new PackedFrame(
       layout,

@@ -1,7 +1,8 @@
 // Generation that finds the states, sorts them, and expands them again to write the rows in order.
+import type { Rows } from "../../chain/matrix.js";
 import { checkEntries, codesFor, sortRow } from "../../chain/matrix.js";
 import type { BuildContext } from "./context.js";
-import type { Exploration, Explored, Rows } from "./exploration.js";
+import type { Exploration, Explored } from "./exploration.js";
 import { KeySet } from "./key-set.js";
 import { search } from "./search.js";
 import { sortStates } from "./sort-states.js";

@@ -1,6 +1,7 @@
 // The reward structures of a PRISM file: their terms, and their values on a chain.
 
 import { append } from "../../caching.js";
+import { withSupport } from "../../chain/arrays.js";
 import type { Chain, Impulse, Reward } from "../../chain/chain.js";
 import { interpret } from "../../language/expression/interpret.js";
 import type { Scope } from "../../language/expression/scope.js";
@@ -29,7 +30,7 @@ export function checkReward(items: readonly RewardItem[], actions: Map<string, n
 }
 
 export function evaluateReward(terms: RewardTerms, chain: Chain, space: StateSpace): Reward {
-  let rates: Float64Array = new Float64Array(chain.size);
+  let rates = withSupport(new Float64Array(chain.size));
   const impulses: (Impulse | undefined)[] = [];
   const offering = terms.size > MANY_ACTIONS ? statesByAction(chain, terms) : undefined;
   for (const [action, items] of terms) {
@@ -44,7 +45,7 @@ export function evaluateReward(terms: RewardTerms, chain: Chain, space: StateSpa
       continue;
     }
     const values = space.evaluate(total, new Float64Array(chain.size));
-    for (let i = 0; i < chain.size; i++) {
+    for (let i = firstNotFinite(values); i < chain.size; i++) {
       if (Number.isFinite(values[i])) continue;
       if (action === STATE_REWARD || offers(chain, i, action)) throw notFinite(items, values[i], i, space);
       values[i] = 0;
@@ -53,6 +54,12 @@ export function evaluateReward(terms: RewardTerms, chain: Chain, space: StateSpa
     else impulses[action] = values;
   }
   return { rates, impulses };
+}
+
+function firstNotFinite(values: Float64Array): number {
+  let i = 0;
+  while (i < values.length && values[i] - values[i] === 0) i++;
+  return i;
 }
 
 /** The states that offer each of a reward's actions. */

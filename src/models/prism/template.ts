@@ -1,18 +1,22 @@
 // The front end for the PRISM language.
 
+import { once } from "../../caching.js";
+import { withSupport } from "../../chain/arrays.js";
 import { Scope } from "../../language/expression/scope.js";
 import { parseModel } from "../../language/text/model-parser.js";
 import { errorAt, type Source } from "../../language/text/source.js";
+import type { Exploration } from "../generation/exploration.js";
 import { explore } from "../generation/explore.js";
 import { declareBuiltInLabels, type Template } from "../generation/model.js";
+import { generateByBlocks } from "./blocks/generate.js";
 import { expander } from "./expander.js";
 import { initialStates } from "./initial-states.js";
 import { leastStates } from "./least-states.js";
 import { checkReward, evaluateReward } from "./rewards.js";
 import { declareModules, elaborate } from "./system.js";
 
-/** Reads a CTMC in the PRISM language. */
-export function prismTemplate(source: Source): Template {
+/** Reads a CTMC in the PRISM language. `byBlocks` is the generator that is tried first. */
+export function prismTemplate(source: Source, byBlocks = generateByBlocks): Template {
   const file = parseModel(source);
   const rewardNames = file.rewards.map(({ name }) => name);
   const repeated = file.rewards.find(({ name }, index) => name !== "" && rewardNames.indexOf(name) < index);
@@ -43,24 +47,33 @@ export function prismTemplate(source: Source): Template {
         const start = Array.isArray(system.initial)
           ? layout.pack(system.initial)
           : await initialStates(system.initial, layout, context);
-        const { chain, space } = await explore(
-          {
-            layout,
-            start,
-            isCheap: true,
-            expander: (out) => expander(system, out),
-            leastStates: (enough) => leastStates(system, start, enough),
-          },
-          context,
-        );
+        const exploration: Exploration = {
+          layout,
+          start,
+          isCheap: true,
+          expander: (out) => expander(system, out),
+          leastStates: (enough) => leastStates(system, start, enough),
+        };
+        const { chain, space } = (await byBlocks(system, start, context)) ?? (await explore(exploration, context));
         const starts = start.length / layout.width;
-        const initial = new Float64Array(chain.size);
-        for (let at = 0, state = 0; at < start.length; at += layout.width) {
-          state = space.indexOf(start, at, state);
-          initial[state] = 1 / starts;
-        }
-        const reward = (index: number) => evaluateReward(rewards[index], chain, space);
-        return { chain, space, initial, ...(starts > 1 && { hasSeveralStarts: true }), actionNames, reward };
+        const initial = once(() => {
+          const [shares, states] = [new Float64Array(chain.size), new Int32Array(starts)];
+          for (let s = 0; s < starts; s++) {
+            states[s] = space.indexOf(start, s * layout.width, states[s - 1]);
+            shares[states[s]] = 1 / starts;
+          }
+          return withSupport(shares, states.sort());
+        });
+        return {
+          chain,
+          space,
+          get initial() {
+            return initial();
+          },
+          ...(starts > 1 && { hasSeveralStarts: true }),
+          actionNames,
+          reward: (index: number) => evaluateReward(rewards[index], chain, space),
+        };
       },
     };
   };
