@@ -215,6 +215,21 @@ describe("combs whose terms die out and revive far along the line", () => {
     await check(model, `tail(accumulated(${YEAR}), ${level})`, truth, { ...ESTIMATED, slack: 1e-7 });
   });
 
+  test.each([
+    [[0.02, 120, 170, 100, 30], [0.01, 100, 300, 137, 20], 96_503, 0.0245270466],
+    [[0.005, 60, 290, 132, 30], [0.01, 100, 350, 93, 20], 59_825, 0.30353480876],
+  ])("two unlike units with fees, whose highest peaks lie behind many low ones", async (a, b, level, truth) => {
+    const unit = ([fails, mends], u) =>
+      `module m${u} x${u} : bool; [f${u}] !x${u} -> ${fails} : (x${u}' = true); [r${u}] x${u} -> ${mends} : (x${u}' = false); endmodule`;
+    const costs = ([, , first, second, rate], u) =>
+      `[f${u}] true : ${first}; [r${u}] true : ${second}; x${u} : ${rate};`;
+    const model = await solver.build(
+      `ctmc ${[a, b].map(unit).join(" ")} rewards ${[a, b].map(costs).join(" ")} endrewards`,
+    );
+    // The values are from an untapered Fourier sum of the product of the units' characteristic functions.
+    await check(model, `tail(accumulated(${YEAR}), ${level})`, truth, { ...ESTIMATED, slack: 1e-8 });
+  });
+
   test("repairs of two hundred stages, which take nearly the same time", async () => {
     const model = await solver.build(`ctmc module m x : [0..200];
       [] x = 0 -> 0.01 : (x' = 200); [] x > 0 -> 2000 : (x' = x - 1); endmodule rewards x > 0 : 1; endrewards`);

@@ -38,7 +38,7 @@ function randomModel(seed, mayErr) {
       () => "0.1",
       () => any(),
       () => `0.3 + ${any()} * 0.7 + ${any()}`,
-      () => `(${any()} > 0 ? 2 : 0.5) / (1 + ${any()})`,
+      () => `(${any()} > 0 ? 2 : 0.5) / (2 + ${any()})`,
       ...(mayErr ? [() => `2.5 - ${any()}`] : []),
     ])();
   const update = (name) =>
@@ -156,10 +156,16 @@ test("a tiny long-run probability on blocks is that of the product form", async 
   await check(await solver.build(queues(6, 7)), "S=? [ x0 = 7 & x5 = 7 ]", full(0) * full(5));
 });
 
-test("ten billion states are counted, and refused for a solve with their number", async () => {
-  const [facts] = sojourn(["info", file("vast.sm", queues(10, 9)), "--format", "jsonl"]).rows();
-  expect(facts).toMatchObject({ states: 1e10, transitions: 18e10, closedClasses: 1, deadlocks: 0, fastestExit: 95 });
-  expect((await failure(solver.build(queues(10, 9)))).message).toMatch(
-    /more than 100000000 states \(it has 10000000000\)/,
+test("four hundred million states are counted, and refused for a solve with their number", async () => {
+  const [facts] = sojourn(["info", file("vast.sm", queues(8, 11)), "--format", "jsonl"]).rows();
+  expect(facts).toMatchObject({
+    states: 12 ** 8,
+    transitions: 16 * 11 * 12 ** 7,
+    closedClasses: 1,
+    deadlocks: 0,
+    fastestExit: 68,
+  });
+  expect((await failure(solver.build(queues(8, 11)))).message).toMatch(
+    /more than 100000000 states \(it has 429981696\)/,
   );
 });

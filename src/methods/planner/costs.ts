@@ -221,8 +221,9 @@ export const isProjectionAffordable = (states: number, impulses: number): boolea
 export const inversionSeconds = (entries: number): number => 0.15 + Math.min(1e-4 * entries, 2 + 3e-6 * entries);
 /** The terms on one line: as many as take some seconds. */
 export const mostInversionTerms = (nodeSeconds: number): number => Math.min(2e5, Math.max(600, 6 / nodeSeconds));
-/** The nodes of a scan for peaks far out on a line. */
-export const scannedNodes = (nodeSeconds: number): number => Math.min(300, Math.max(30, 0.08 / nodeSeconds));
+/** The nodes of a scan for peaks far out on a line: many more once it has met a comb that it can come to the end of. */
+export const scannedNodes = (nodeSeconds: number, isThorough: boolean): number =>
+  isThorough ? Math.min(20_000, Math.max(200, 3 / nodeSeconds)) : Math.min(300, Math.max(30, 0.08 / nodeSeconds));
 /** Once a line has taken this long, it goes on only if its trend leads to the goal within those terms. */
 export const hasHadItsChance = (terms: number, nodeSeconds: number): boolean =>
   terms > 150 && terms * nodeSeconds > 0.4;
@@ -290,7 +291,7 @@ export const MOST_SERIES_WORK = 2e10;
 export const MOST_SERIES_TERMS = 2 ** 17;
 /** Moments and generating functions over a horizon have simulation behind them, so they give up after some seconds. */
 export const MOST_MOMENT_WORK = 1e9;
-export const MOST_RENEWAL_WORK = 7e8;
+export const MOST_RENEWAL_WORK = 1.2e9;
 export const RENEWAL_WORK_SECONDS = 6e-9;
 /** What a value costs beside its elimination: for each state and each delay, and for each corner that is taken out. */
 export const TRANSFORM_OVERHEAD = 100;

@@ -79,6 +79,10 @@ export class ProjectedTransform implements RewardTransform {
     return [complex(1), s, ...gains, scale(s, -centre / this.time)];
   }
 
+  fadesOut(faint: number): boolean {
+    return this.time * this.reduced.dampingAt(1e100, this.time) > OVERRATED * faint;
+  }
+
   async fadingAt(s: Complex, centre: number, faint: number): Promise<number> {
     const { reduced, time } = this;
     const explained = time * reduced.dampingAt(s.im, time);

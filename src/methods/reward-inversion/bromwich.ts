@@ -13,8 +13,10 @@ import { type Complex, complex, exp, expm1, modulus, over, plus, scale, times } 
 import { normalTail } from "../../models/laws/special.js";
 import { FLOOR, UNIT } from "../intervals/estimate.js";
 import type { LevelStatistic } from "../intervals/levels.js";
-import { QUICK_SECONDS, scannedNodes } from "../planner/costs.js";
+import { QUICK_SECONDS } from "../planner/costs.js";
 import type { Line } from "./chernoff.js";
+import type { Comb } from "./comb.js";
+import { scanForPeaks } from "./comb.js";
 import {
   gainOf,
   isSteady,
@@ -53,7 +55,7 @@ export class BromwichSeries {
   private mass?: TransformValue;
   /** The middles of the bands beyond them that may matter. */
   private revivals?: number[];
-  private peaks?: number[];
+  private comb?: Comb;
   /** All the terms that there are. */
   readonly whole: number;
 
@@ -139,8 +141,15 @@ export class BromwichSeries {
       { length: Math.ceil(Math.max(0, 256 - count) / STRIDE) },
       (_, j) => count + (j + 1) * STRIDE,
     );
-    this.peaks ??= await this.scanned();
-    places.push(...this.peaks.filter((k) => k > FLAT * count && places.every((other) => Math.abs(k - other) > STRIDE)));
+    const fadingOf = (k: number) =>
+      logSizeOf(this.known.get(0) as TransformValue) - logSizeOf(this.known.get(k) as TransformValue);
+    const scanned = {
+      nodeAt: (k: number) => this.nodeAt(k),
+      centre: this.centre,
+      whole: this.whole,
+      accuracy: this.accuracy,
+    };
+    this.comb ??= await scanForPeaks(transform, scanned, vectorOf(count, fadingOf), Math.ceil(FLAT * count));
     await this.compute([...places, ...ahead]);
     const first = logSizeOf(this.known.get(0) as TransformValue);
     const sizeAt = (k: number) =>
@@ -151,35 +160,6 @@ export class BromwichSeries {
     );
     await this.compute(revivals.flatMap((k) => Array.from({ length: 2 * BAND + 1 }, (_, j) => k - BAND + j)));
     this.revivals = revivals;
-  }
-
-  /**
-   * The peaks beyond the main lobe. The logarithm of the modulus curves no more anywhere than on the main lobe, so from deep
-   * in a trough the scan can stride far: a comb of any number of teeth takes a few values from one peak to the next.
-   */
-  private async scanned(): Promise<number[]> {
-    const { transform, count, known } = this;
-    const first = logSizeOf(known.get(0) as TransformValue);
-    const fadingOf = (k: number) => first - logSizeOf(known.get(k) as TransformValue);
-    const edge = sequence(count).find((k) => fadingOf(k) > 1) ?? count;
-    const deviation = edge / Math.sqrt(2 * Math.max(1, edge < count ? Math.min(fadingOf(edge), 4) : 1));
-    const faint = Math.log(64 / this.accuracy);
-    const peaks: number[] = [];
-    let [before, last, k] = [0, { k: edge, fading: 0 }, Math.ceil(Math.max(edge, FLAT * count))];
-    for (
-      let step = 0;
-      step < scannedNodes(transform.nodeSeconds) && k < this.whole && peaks.length < MOST_BANDS && transform.fadingAt;
-      step++
-    ) {
-      const fading = await transform.fadingAt(this.nodeAt(k), this.centre, faint);
-      if (last.fading < Math.min(before - 1, fading, faint)) peaks.push(last.k);
-      if (fading === Number.POSITIVE_INFINITY) break;
-      // `before` is the depth of the trough since the last peak.
-      before = peaks.at(-1) === last.k ? 0 : Math.max(before, last.fading);
-      last = { k, fading };
-      k += Math.ceil(deviation * Math.max(2, 0.9 * Math.sqrt(2 * Math.max(fading, 0)) - 0.5 * Math.sqrt(2 * faint)));
-    }
-    return peaks;
   }
 
   /** Term k at a level, with its conjugate; and the error that it may carry. */
@@ -228,6 +208,15 @@ export class BromwichSeries {
         );
       }
       truncation += 3 * modulus(band);
+    }
+    const { peaks = [], deviation = 0 } = this.comb ?? {};
+    const first = modulus(this.termAt(0, level, statistic === "pmf"));
+    for (const { k, fading } of count === this.whole ? [] : peaks) {
+      const end = Math.ceil(k + 4 * deviation);
+      const unsummed = end >= count ? 1 : isPlain ? 0 : 1 - (taper[end] ?? 1);
+      // A lobe is about normal, and the scan may have passed its top by a little. On a lattice the kernel is a sine.
+      const kernel = statistic === "pmf" ? 1 : ((this.unit ? 1.6 : 1) * Math.abs(line.tilt)) / modulus(this.nodeAt(k));
+      truncation += unsummed * 2 * first * kernel * Math.exp(1 - fading) * 2.5 * deviation;
     }
     const sum = (isPlain ? plain : tapered).value;
     if (statistic === "pmf") return { value: sum, truncation, error };

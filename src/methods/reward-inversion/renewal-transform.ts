@@ -59,6 +59,7 @@ export class RenewalTransform implements RewardTransform {
   readonly impulses: RewardTransform["impulses"];
   readonly teeth: number[];
   readonly nodeSeconds: number;
+  readonly scanSeconds: number;
   private readonly stays: Stay[] = [];
   /** For each jump, its place among the stays and among the impulses. */
   private readonly stayOf: number[] = [];
@@ -102,6 +103,7 @@ export class RenewalTransform implements RewardTransform {
     this.windows = windowsFor(model, system, time);
     this.teeth = this.windows.teeth;
     const terms = 2 * (this.windows.flat + EDGE_TERMS) * (1 + Math.max(1, this.windows.combed.length));
+    this.scanSeconds = 100 * RENEWAL_WORK_SECONDS * system.work;
     this.nodeSeconds = RENEWAL_WORK_SECONDS * system.work * terms;
   }
 
@@ -197,21 +199,34 @@ export class RenewalTransform implements RewardTransform {
   }
 
   /** Near a pole λ the transform in time is about C/(s - λ), so one value shows how far λ has moved to the left. */
-  async fadingAt(theta: Complex, centre: number): Promise<number> {
+  async fadingAt(theta: Complex, centre: number, faint: number): Promise<number> {
     const { windows, stays } = this;
     if (windows.combed.length === 0) return Number.POSITIVE_INFINITY;
     const { shift } = this.lineFor({ s: complex(theta.re), counts: undefined }, centre);
-    const at = (node: Complex, slope: number) => {
-      const own = stays.map(({ clock, rate }) =>
-        clock.transform(complex(shift - node.re * rate, node.im * (slope - rate))),
-      );
-      this.system.spent += TABLE_NODE_WORK * sumOf(own.map(({ nodes }) => nodes ?? 0));
-      return this.solve(complex(shift, node.im * slope), node, this.gainsAt({ s: node }), own) ?? complex(0);
-    };
     if (this.system.spent > MOST_RENEWAL_WORK) throw new NoConvergence();
-    const real = at(complex(theta.re), 0);
-    const ratios = windows.combed.map((slope) => over(real, at(theta, slope)).re || 1);
-    return (DAMPING + 1) * Math.min(Math.max(0, Math.min(...ratios) - 1), this.jumps / 4);
+    const along = complex(theta.re);
+    const staysAt = (node: Complex, slope: number) =>
+      stays.map(({ clock, rate }) => clock.transform(complex(shift - node.re * rate, node.im * (slope - rate))));
+    const real = this.solve(complex(shift), along, this.gainsAt({ s: along }), staysAt(along, 0)) ?? complex(0);
+    const fadingOf = (value = complex(0)) =>
+      (DAMPING + 1) * Math.min(Math.max(0, (over(real, value).re || 1) - 1), this.jumps / 4);
+    const gains = this.gainsAt({ s: theta });
+    const found = windows.combed.map((slope) => {
+      const own = staysAt(theta, slope);
+      this.system.spent += 2 * TABLE_NODE_WORK * sumOf(own.map(({ nodes }) => nodes ?? 0));
+      // With every phase left out, only the spread of the stays and of the impulses damps it.
+      const sizes = own.map(({ kept }) => ({ kept: complex(modulus(kept)), lost: complex(1 - modulus(kept)) }));
+      const spread = this.solve(
+        complex(shift),
+        along,
+        gains.map((gain) => complex(modulus(plus(gain, complex(1))) - 1)),
+        sizes,
+      );
+      return fadingOf(spread) > 2 * faint
+        ? Number.POSITIVE_INFINITY
+        : fadingOf(this.solve(complex(shift, theta.im * slope), theta, gains, own));
+    });
+    return Math.min(...found);
   }
 
   async values(

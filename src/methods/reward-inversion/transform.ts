@@ -41,6 +41,9 @@ export interface RewardTransform {
    * that is in the hundreds. It is Infinity where the spread of the stays keeps that above `faint` from there on.
    */
   fadingAt?(s: Complex, centre: number, faint: number): Promise<number>;
+  /** Whether it is Infinity from some frequency on, where that is known; and its predicted time, if that is not a node's. */
+  fadesOut?(faint: number): boolean;
+  readonly scanSeconds?: number;
   /** The predicted time for one node. */
   readonly nodeSeconds: number;
   /** With `accuracies`, the nodes share their real parts, and each has at most that error. Without, values may be rough. So may any above e^100. */

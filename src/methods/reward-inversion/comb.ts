@@ -1,0 +1,62 @@
+// Finds the peaks that a generating function has far along a line, where many events of steady sizes fall into step.
+//
+// Between two peaks the values are far too small to show anything, but their logarithm curves no more anywhere than on
+// the main lobe. So from deep in a trough the scan can stride far, and a peak takes a few values however many events
+// there are. It ends where the spread of the stays leaves nothing.
+
+import type { Complex } from "../../models/laws/complex.js";
+import { scannedNodes } from "../planner/costs.js";
+import type { RewardTransform } from "./transform.js";
+
+const SHALLOW = 6;
+const SHALLOW_STEPS = 12;
+
+export interface Comb {
+  /** Each peak's term, and minus the logarithm of its height over the main lobe's. */
+  readonly peaks: readonly { readonly k: number; readonly fading: number }[];
+  /** The width of a lobe, in terms. */
+  readonly deviation: number;
+}
+
+interface ScannedLine {
+  nodeAt(k: number): Complex;
+  readonly centre: number;
+  /** The terms that there are, and the share of the first that their errors may come to. */
+  readonly whole: number;
+  readonly accuracy: number;
+}
+
+/** `fadings` are those of the first terms. The scan starts at the term `from`. */
+export async function scanForPeaks(
+  transform: RewardTransform,
+  line: ScannedLine,
+  fadings: Float64Array,
+  from: number,
+): Promise<Comb> {
+  const edge = fadings.findIndex((fading) => fading > 1);
+  const deviation = edge < 0 ? fadings.length : edge / Math.sqrt(2 * Math.min(fadings[edge], 4));
+  const faint = Math.log(64 / line.accuracy);
+  const hasEnd = Number.isFinite(line.whole) || transform.fadesOut?.(faint);
+  const peaks: { k: number; fading: number }[] = [];
+  let [trough, deepest, last] = [0, 0, { k: 0, fading: 0 }];
+  for (let k = Math.max(edge, from), step = 0; k < line.whole + 4 * deviation && transform.fadingAt; step++) {
+    const isComb = deepest > faint;
+    if (step > scannedNodes(transform.scanSeconds ?? transform.nodeSeconds, isComb && hasEnd !== false)) {
+      // What a comb has beyond here is unknown, so it may be anything.
+      if (isComb && hasEnd)
+        peaks.push({ k: Math.min(k, line.whole), fading: 0 }, { k: Math.min(1e3 * k, line.whole), fading: 0 });
+      break;
+    }
+    // Terms that stay this large show for themselves that the sum has not converged.
+    if (step > SHALLOW_STEPS && deepest < SHALLOW) break;
+    const fading = await transform.fadingAt(line.nodeAt(k), line.centre, faint);
+    const isPeak = last.fading < Math.min(trough - 1, fading);
+    if (isPeak && last.fading < faint) peaks.push(last);
+    if (fading === Number.POSITIVE_INFINITY) break;
+    trough = isPeak ? 0 : Math.max(trough, last.fading);
+    deepest = Math.max(deepest, fading);
+    last = { k, fading };
+    k += Math.ceil(deviation * Math.max(2, 0.9 * Math.sqrt(2 * Math.max(fading, 0)) - 0.8 * Math.sqrt(2 * faint)));
+  }
+  return { peaks, deviation };
+}
