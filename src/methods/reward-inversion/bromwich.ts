@@ -15,8 +15,7 @@ import { FLOOR, UNIT } from "../intervals/estimate.js";
 import type { LevelStatistic } from "../intervals/levels.js";
 import { QUICK_SECONDS } from "../planner/costs.js";
 import type { Line } from "./chernoff.js";
-import type { Comb } from "./comb.js";
-import { scanForPeaks } from "./comb.js";
+import { type Comb, isSpanned, scanForPeaks } from "./comb.js";
 import {
   gainOf,
   isSteady,
@@ -210,8 +209,9 @@ export class BromwichSeries {
       truncation += 3 * modulus(band);
     }
     const { peaks = [], deviation = 0 } = this.comb ?? {};
+    const isCovered = count === this.whole || (this.comb && isSpanned(this.comb, FLAT * count, count));
     const first = modulus(this.termAt(0, level, statistic === "pmf"));
-    for (const { k, fading } of count === this.whole ? [] : peaks) {
+    for (const { k, fading } of isCovered ? [] : peaks) {
       const end = Math.ceil(k + 4 * deviation);
       const unsummed = end >= count ? 1 : isPlain ? 0 : 1 - (taper[end] ?? 1);
       // A lobe is about normal, and the scan may have passed its top by a little. On a lattice the kernel is a sine.

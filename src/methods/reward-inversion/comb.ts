@@ -10,6 +10,8 @@ import type { RewardTransform } from "./transform.js";
 
 const SHALLOW = 6;
 const SHALLOW_STEPS = 12;
+/** A taper that spans this many even peaks shows for itself what those after it add. */
+const SPANNED_PEAKS = 6;
 
 export interface Comb {
   /** Each peak's term, and minus the logarithm of its height over the main lobe's. */
@@ -59,4 +61,16 @@ export async function scanForPeaks(
     k += Math.ceil(deviation * Math.max(2, 0.9 * Math.sqrt(2 * Math.max(fading, 0)) - 0.8 * Math.sqrt(2 * faint)));
   }
   return { peaks, deviation };
+}
+
+/** Whether the terms in [from, to) stand for the rest: the peaks go on as evenly as they come there, and no higher. */
+export function isSpanned({ peaks, deviation }: Comb, from: number, to: number): boolean {
+  const rest = peaks.filter(({ k }) => k >= from);
+  const spanned = rest.filter(({ k }) => k < to);
+  if (spanned.length < SPANNED_PEAKS) return false;
+  const gap = (spanned[spanned.length - 1].k - spanned[0].k) / (spanned.length - 1);
+  const highest = Math.min(...spanned.map(({ fading }) => fading));
+  return rest.every(
+    ({ k, fading }, j) => fading > highest - 1 && (j === 0 || Math.abs(k - rest[j - 1].k - gap) <= 4 * deviation),
+  );
 }
