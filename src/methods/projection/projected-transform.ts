@@ -79,8 +79,8 @@ export class ProjectedTransform implements RewardTransform {
     return [complex(1), s, ...gains, scale(s, -centre / this.time)];
   }
 
-  fadesOut(faint: number): boolean {
-    return this.time * this.reduced.dampingAt(1e100, this.time) > OVERRATED * faint;
+  leastFadingFrom(frequency: number): number {
+    return (this.time * this.reduced.dampingAt(frequency, this.time)) / OVERRATED;
   }
 
   async fadingAt(s: Complex, centre: number, faint: number): Promise<number> {

@@ -38,6 +38,8 @@ const BAND = 24;
 const MOST_BANDS = 6;
 /** A revival is as wide as the main lobe, so a look at every so many terms finds it. */
 const STRIDE = 8;
+/** The stretch of the line that is always looked along. */
+const NEAR_TERMS = 256;
 
 /** The weights of so many terms: 1 at first, and then falling smoothly to 0, as a normal tail does. */
 const taperOf = (count: number): Float64Array =>
@@ -91,11 +93,30 @@ export class BromwichSeries {
     return this.whole < 2 * count || this.whole * this.transform.nodeSeconds < QUICK_SECONDS ? this.whole : count;
   }
 
+  /** The modulus of a known value, as a share of the first. */
+  private sizeAt(k: number): number {
+    const value = this.known.get(k);
+    return value ? modulus(relativeTo(value, logSizeOf(this.known.get(0) as TransformValue))) : 0;
+  }
+
+  /** The terms in [from, to). Far along a comb, a look at every few of them finds the troughs, which are left out. */
+  private async worthComputing(from: number, to: number): Promise<number[]> {
+    const all = Array.from(sequence(to).subarray(from));
+    const stride = Math.min(STRIDE, Math.floor(3 * (this.comb?.deviation ?? 0)));
+    if (from < NEAR_TERMS || to === this.whole || stride < 2) return all;
+    const looksAround = (k: number) => [k - (k % stride), k - (k % stride) + stride];
+    await this.compute(all.flatMap(looksAround));
+    return all.filter((k) =>
+      looksAround(k).some((look) => look >= this.whole || this.sizeAt(look) > this.accuracy / 1e4),
+    );
+  }
+
   async extend(): Promise<void> {
+    const from = this.count;
     this.count = this.next;
     this.revivals = undefined;
     this.tapers = [taperOf(this.count), taperOf(SHORTER * this.count)];
-    await this.compute(Array.from(sequence(this.count)));
+    await this.compute(await this.worthComputing(from, this.count));
     this.mass ??= (await this.transform.values([{ s: complex(0) }], 0, [Math.min(this.accuracy, 1e-3) / 4]))[0];
   }
 
@@ -137,7 +158,7 @@ export class BromwichSeries {
       if (places.length < MOST_BANDS + (unit ? 5 : 0) && places.every((other) => Math.abs(k - other) > BAND))
         places.push(k);
     const ahead = Array.from(
-      { length: Math.ceil(Math.max(0, 256 - count) / STRIDE) },
+      { length: Math.ceil(Math.max(0, NEAR_TERMS - count) / STRIDE) },
       (_, j) => count + (j + 1) * STRIDE,
     );
     const fadingOf = (k: number) =>
@@ -150,12 +171,9 @@ export class BromwichSeries {
     };
     this.comb ??= await scanForPeaks(transform, scanned, vectorOf(count, fadingOf), Math.ceil(FLAT * count));
     await this.compute([...places, ...ahead]);
-    const first = logSizeOf(this.known.get(0) as TransformValue);
-    const sizeAt = (k: number) =>
-      this.known.has(k) ? modulus(relativeTo(this.known.get(k) as TransformValue, first)) : 0;
-    const rises = ahead.filter((k, j) => sizeAt(k) > 2 * sizeAt(k - STRIDE - Number(j === 0)));
+    const rises = ahead.filter((k, j) => this.sizeAt(k) > 2 * this.sizeAt(k - STRIDE - Number(j === 0)));
     const revivals = [...places, ...rises.slice(0, MOST_BANDS)].filter(
-      (k) => (sizeAt(k) * BAND) / k > this.accuracy / 64,
+      (k) => (this.sizeAt(k) * BAND) / k > this.accuracy / 64,
     );
     await this.compute(revivals.flatMap((k) => Array.from({ length: 2 * BAND + 1 }, (_, j) => k - BAND + j)));
     this.revivals = revivals;

@@ -8,8 +8,12 @@ import type { Complex } from "../../models/laws/complex.js";
 import { scannedNodes } from "../planner/costs.js";
 import type { RewardTransform } from "./transform.js";
 
+/** A scan ends after so many steps if it has met no fading this deep. */
 const SHALLOW = 6;
 const SHALLOW_STEPS = 12;
+/** A trough is this many times as deep as the spread of the stays explains, and a comb has one every so many steps. */
+const TROUGH = 3.75;
+const TROUGH_STEPS = 30;
 /** A taper that spans this many even peaks shows for itself what those after it add. */
 const SPANNED_PEAKS = 6;
 
@@ -38,15 +42,16 @@ export async function scanForPeaks(
   const edge = fadings.findIndex((fading) => fading > 1);
   const deviation = edge < 0 ? fadings.length : edge / Math.sqrt(2 * Math.min(fadings[edge], 4));
   const faint = Math.log(64 / line.accuracy);
-  const hasEnd = Number.isFinite(line.whole) || transform.fadesOut?.(faint);
+  const hasEnd = Number.isFinite(line.whole) || (transform.leastFadingFrom && transform.leastFadingFrom(1e100) > faint);
+  const leastAt = (k: number) => transform.leastFadingFrom?.(line.nodeAt(k).im) ?? 0;
   const peaks: { k: number; fading: number }[] = [];
-  let [trough, deepest, last] = [0, 0, { k: 0, fading: 0 }];
+  let [trough, deepest, lastTrough, last] = [0, 0, Number.NEGATIVE_INFINITY, { k: 0, fading: 0 }];
   for (let k = Math.max(edge, from), step = 0; k < line.whole + 4 * deviation && transform.fadingAt; step++) {
-    const isComb = deepest > faint;
+    const isComb = step - lastTrough < TROUGH_STEPS;
     if (step > scannedNodes(transform.scanSeconds ?? transform.nodeSeconds, isComb && hasEnd !== false)) {
-      // What a comb has beyond here is unknown, so it may be anything.
+      // What a comb has beyond here is unknown, so it may be as high as the spread allows.
       if (isComb && hasEnd)
-        peaks.push({ k: Math.min(k, line.whole), fading: 0 }, { k: Math.min(1e3 * k, line.whole), fading: 0 });
+        for (const far of [k, 1e3 * k]) peaks.push({ k: Math.min(far, line.whole), fading: leastAt(k) });
       break;
     }
     // Terms that stay this large show for themselves that the sum has not converged.
@@ -57,6 +62,7 @@ export async function scanForPeaks(
     if (fading === Number.POSITIVE_INFINITY) break;
     trough = isPeak ? 0 : Math.max(trough, last.fading);
     deepest = Math.max(deepest, fading);
+    if (fading > Math.max(faint, TROUGH * leastAt(k) + 4)) lastTrough = step;
     last = { k, fading };
     k += Math.ceil(deviation * Math.max(2, 0.9 * Math.sqrt(2 * Math.max(fading, 0)) - 0.8 * Math.sqrt(2 * faint)));
   }

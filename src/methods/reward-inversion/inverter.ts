@@ -134,6 +134,8 @@ export class Inverter {
     /** At a kink the error falls only as a power of the terms. */
     const isHopeless = (bounds: Interval) => {
       if (widths.length < 4 || !hasHadItsChance(series.count, this.transform.nodeSeconds)) return false;
+      // What is left is then a revival, which more terms will reach.
+      if (widths[0] < width(bounds) / 10) return false;
       const fall = widths[3] / widths[0];
       const rounds = (3 * Math.log(width(bounds) / demand.allowed(level, bounds.lower))) / Math.log(fall);
       return !(fall > 1 && series.count * GROWTH ** rounds < mostTerms);

@@ -41,8 +41,9 @@ export interface RewardTransform {
    * that is in the hundreds. It is Infinity where the spread of the stays keeps that above `faint` from there on.
    */
   fadingAt?(s: Complex, centre: number, faint: number): Promise<number>;
-  /** Whether it is Infinity from some frequency on, where that is known; and its predicted time, if that is not a node's. */
-  fadesOut?(faint: number): boolean;
+  /** What the spread of the stays alone makes of it, from a frequency on, where that is known. */
+  leastFadingFrom?(frequency: number): number;
+  /** Its predicted time, if that is not a node's. */
   readonly scanSeconds?: number;
   /** The predicted time for one node. */
   readonly nodeSeconds: number;
