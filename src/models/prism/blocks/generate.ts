@@ -23,6 +23,7 @@ const WORK_PER_STATE = 20;
 const MOST_WORK = 1e9;
 const MOST_KEYS = 2e6;
 const MOST_CUTS = 3;
+const FIRST_RETRY_WORK = 1e7;
 
 /** Gives undefined where generation by states must serve: the model does not compress, or has a mistake for that to report. */
 export async function generateByBlocks(
@@ -31,19 +32,27 @@ export async function generateByBlocks(
   context: BuildContext,
 ): Promise<Explored | undefined> {
   if (sumOf(system.layout.variables.map(bitsOf)) < LEAST_BITS) return undefined;
-  for (const count of likelyCuts(system.layout).slice(0, MOST_CUTS)) {
-    const explored = await generateAtCut(system, start, count, context);
+  const counts = likelyCuts(system.layout).slice(0, MOST_CUTS);
+  for (const count of counts) {
+    const retry =
+      count === counts[0] ? undefined : (work: number) => generateAtCut(system, start, counts[0], context, work);
+    const explored = await generateAtCut(system, start, count, context, 2 * FREE_WORK, retry);
     if (explored) return explored;
   }
   return undefined;
 }
 
-/** With `count` leading variables. */
+/**
+ * With `count` leading variables. The best cut of a large model may be slow to find its first states. So whenever the
+ * work here has trebled, `retry` gives that cut half as much.
+ */
 export async function generateAtCut(
   { layout, events }: System,
   start: Int32Array,
   count: number,
   context: BuildContext,
+  allowance = 2 * FREE_WORK,
+  retry?: (allowance: number) => Promise<Explored | undefined>,
 ): Promise<Explored | undefined> {
   const cut = new Cut(layout, count);
   const commands = start.length < FREE_WORK / 100 ? commandsOf(events, cut) : undefined;
@@ -51,12 +60,18 @@ export async function generateAtCut(
   const found = new Saturation(cut, commands);
   for (let at = 0; at < start.length; at += layout.width) found.start(layout.unpack(start, at));
   context.task.begin("generating states");
+  let retryAt = FIRST_RETRY_WORK;
   try {
     for (let work = FREE_WORK; !found.advance(work); work = found.sets.work + FREE_WORK) {
       const isVast = found.heads.count + found.tails.count > MOST_KEYS || found.sets.work > MOST_WORK;
       if (isVast && found.states > context.maxBlockStates)
         throw tooManyStates(context.maxBlockStates, ` (${found.states} were reached)`);
-      if (isVast || found.sets.work > 2 * FREE_WORK + WORK_PER_STATE * found.states) return undefined;
+      if (isVast || found.sets.work > allowance + WORK_PER_STATE * found.states) return undefined;
+      if (retry && found.sets.work > retryAt) {
+        const explored = await retry(retryAt / 2);
+        if (explored) return explored;
+        retryAt *= 3;
+      }
       if (context.task.due) await context.task.pause(found.states);
     }
   } catch (error) {
