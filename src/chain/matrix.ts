@@ -35,17 +35,26 @@ export const compressedFormOf = (matrix: Matrix): Compressed | undefined => form
 
 /** A matrix whose rows are written out when they are first read. A copy made by spreading has only the rows. */
 export function compressedMatrix(form: Compressed, table: Float64Array): Matrix {
-  const matrix = {
+  // Plain fields then take the getters' place, as loops read them for each entry.
+  const written = (): Rows => {
+    const { rowStart, columns, codes } = form.rows();
+    return Object.defineProperties(matrix, {
+      rowStart: { value: rowStart },
+      columns: { value: columns },
+      codes: { value: codes },
+    });
+  };
+  const matrix: Matrix = {
     size: form.size,
     table,
     get rowStart() {
-      return form.rows().rowStart;
+      return written().rowStart;
     },
     get columns() {
-      return form.rows().columns;
+      return written().columns;
     },
     get codes() {
-      return form.rows().codes;
+      return written().codes;
     },
   };
   forms.set(matrix, form);

@@ -56,20 +56,22 @@ class Refinement {
 
   /** Splits every block by its states' rates into this one. For its own states, the rate out of it stands in. */
   splitBy(splitter: number): number {
-    const { chain, incoming, of, weight, touched, states } = this;
+    const { of, weight, touched, states } = this;
+    const { rowStart, columns, codes, table } = this.chain;
+    const { rowStart: inStart, columns: sources, codes: inCodes, table: inTable } = this.incoming;
     this.isPending[splitter] = 0;
     let count = 0;
     for (let at = this.start[splitter]; at < this.end[splitter]; at++) {
       const state = states[at];
-      for (let k = incoming.rowStart[state]; k < incoming.rowStart[state + 1]; k++) {
-        const source = incoming.columns[k];
+      for (let k = inStart[state]; k < inStart[state + 1]; k++) {
+        const source = sources[k];
         if (of[source] === splitter || this.isAlone(source)) continue;
         if (weight[source] === 0) touched[count++] = source;
-        weight[source] += incoming.table[incoming.codes[k]];
+        weight[source] += inTable[inCodes[k]];
       }
       if (this.isAlone(state)) continue;
-      for (let k = chain.rowStart[state]; k < chain.rowStart[state + 1]; k++)
-        if (of[chain.columns[k]] !== splitter) weight[state] += chain.table[chain.codes[k]];
+      for (let k = rowStart[state]; k < rowStart[state + 1]; k++)
+        if (of[columns[k]] !== splitter) weight[state] += table[codes[k]];
       if (weight[state] > 0) touched[count++] = state;
     }
     const blocks: number[] = [];
