@@ -10,6 +10,7 @@ import {
   StretchRecord,
 } from "../src/kernels/wasm/layouts";
 import { f64At, setF64, u32At } from "./memory";
+import { finishStep } from "./recurrence";
 import { dotOf, flush, storeSlice } from "./vectors";
 
 /** Adds a slice's singles to y, from an entry up to an end. */
@@ -25,7 +26,7 @@ function addSingles(entry: usize, end: usize, factor: f64, x: usize, y: usize): 
  * Sets the whole slices of a stretch to the diagonal times `own`, plus the identities and the first of the other links,
  * which is the heaviest. The identities wait for memory and a pattern for arithmetic, so together they take little longer.
  */
-function setSlices(stretch: StretchRecord, own: usize, x: usize, y: usize): void {
+function setSlices(stretch: StretchRecord, own: usize, x: usize, y: usize, keep: f64): void {
   const scalar = f64x2.splat(stretch.scalar);
   const first = stretch.identities;
   const last = stretch.others;
@@ -74,18 +75,25 @@ function setSlices(stretch: StretchRecord, own: usize, x: usize, y: usize): void
       c = f64x2.add(c, f64x2.mul(rate, v128.load(from, 32)));
       d = f64x2.add(d, f64x2.mul(rate, v128.load(from, 48)));
     }
+    if (keep !== 0) {
+      const kept = f64x2.splat(keep);
+      a = f64x2.add(a, f64x2.mul(kept, v128.load(y + at)));
+      b = f64x2.add(b, f64x2.mul(kept, v128.load(y + at, 16)));
+      c = f64x2.add(c, f64x2.mul(kept, v128.load(y + at, 32)));
+      d = f64x2.add(d, f64x2.mul(kept, v128.load(y + at, 48)));
+    }
     storeSlice(y + at, a, b, c, d);
     addSingles(entry, singlesEnd, factor, source + at, y + at);
   }
 }
 
 /** Sets the rows that fill no slice to the diagonal times `own`, plus the identities. */
-function setRest(stretch: StretchRecord, own: usize, x: usize, y: usize): void {
+function setRest(stretch: StretchRecord, own: usize, x: usize, y: usize, keep: f64): void {
   for (let at: u32 = 64 * (stretch.rows / 8), end: u32 = 8 * stretch.rows; at < end; at += 8) {
     let sum = (stretch.scalar + load<f64>(stretch.diagonal + at)) * load<f64>(own + at);
     for (let link = stretch.identities; link < stretch.others; link += offsetof<LinkRecord>())
       sum += changetype<LinkRecord>(link).factor * load<f64>(x + at + changetype<LinkRecord>(link).source);
-    store<f64>(y + at, sum);
+    store<f64>(y + at, keep === 0 ? sum : sum + keep * load<f64>(y + at));
   }
 }
 
@@ -122,12 +130,13 @@ function addSlices(slices: usize, count: u32, factor: f64, x: usize, y: usize): 
   }
 }
 
-function multiplyStretch(stretch: StretchRecord, own: usize, x: usize, y: usize): void {
+/** So much of what y held is kept. */
+function multiplyStretch(stretch: StretchRecord, own: usize, x: usize, y: usize, keep: f64): void {
   const skipped = stretch.skipped;
   y += 8 * stretch.first;
   x += 8 * skipped;
-  setSlices(stretch, own + 8 * stretch.first, x, y);
-  setRest(stretch, own + 8 * stretch.first, x, y);
+  setSlices(stretch, own + 8 * stretch.first, x, y, keep);
+  setRest(stretch, own + 8 * stretch.first, x, y, keep);
   for (let at = stretch.others; at < stretch.end; at += offsetof<LinkRecord>()) {
     const link = changetype<LinkRecord>(at);
     const done: u32 = at === stretch.others ? stretch.rows / 8 : 0;
@@ -150,7 +159,8 @@ export function blockProduct(call: ProductCall, from: u32, to: u32): void {
     const bytes: u32 = 8 * stretch.rows;
     for (let j = 0; j < call.layers; j++) {
       const y = call.y + j * stride;
-      multiplyStretch(stretch, call.x + j * stride, call.x + j * stride, y);
+      multiplyStretch(stretch, call.x + j * stride, call.x + j * stride, y, call.keep);
+      if (call.sizes !== 0) finishStep(call, s, stretch.first, stretch.rows);
       if (call.tiny === 0) continue;
       flush(y + first, bytes & ~15, call.tiny);
       if (abs(load<f64>(y + first + bytes - 8)) < call.tiny) store<f64>(y + first + bytes - 8, 0);
@@ -185,7 +195,7 @@ function solveTriangle(own: MatrixRecord, isUpward: bool, exits: usize, x: usize
 export function blockSweep(call: BlockSweepCall, from: u32, to: u32): void {
   for (let s = from; s < to; s++) {
     const stretch = changetype<StretchRecord>(call.stretches + s * offsetof<StretchRecord>());
-    multiplyStretch(stretch, call.start, call.x, call.x);
+    multiplyStretch(stretch, call.start, call.x, call.x, 0);
     solveTriangle(
       changetype<MatrixRecord>(stretch.own),
       call.isUpward !== 0,

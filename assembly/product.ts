@@ -1,13 +1,15 @@
 // The sparse product over slices of eight rows. src/kernels/wasm/slices.ts describes and builds the layout.
 import { BLOCK, ProbeRecord, ProductCall, TermRecord } from "../src/kernels/wasm/layouts";
 import { setF64 } from "./memory";
+import { finishStep } from "./recurrence";
 import { dotOf, flush, storeSlice } from "./vectors";
 
 /**
  * Multiplies `count` slices into one layer. The layers of a block take turns while its patterns are in the cache. Doing
  * three at once is up to twice as slow: the sums no longer fit in registers, and the loads make too many streams.
  */
-function multiplySlices(slices: usize, count: u32, x: usize, y: usize, add: bool): void {
+function multiplySlices(slices: usize, count: u32, x: usize, y: usize, keep: f64): void {
+  const kept = f64x2.splat(keep);
   for (const last = slices + 8 * count; slices < last; slices += 8, x += 64, y += 64) {
     let entry: usize = load<u32>(slices);
     const runsEnd = entry + 8 + load<u32>(entry);
@@ -25,11 +27,11 @@ function multiplySlices(slices: usize, count: u32, x: usize, y: usize, add: bool
       c = f64x2.add(c, f64x2.mul(v128.load(coefficients, 32), v128.load(from, 32)));
       d = f64x2.add(d, f64x2.mul(v128.load(coefficients, 48), v128.load(from, 48)));
     }
-    if (add) {
-      a = f64x2.add(a, v128.load(y));
-      b = f64x2.add(b, v128.load(y, 16));
-      c = f64x2.add(c, v128.load(y, 32));
-      d = f64x2.add(d, v128.load(y, 48));
+    if (keep !== 0) {
+      a = f64x2.add(a, f64x2.mul(kept, v128.load(y)));
+      b = f64x2.add(b, f64x2.mul(kept, v128.load(y, 16)));
+      c = f64x2.add(c, f64x2.mul(kept, v128.load(y, 32)));
+      d = f64x2.add(d, f64x2.mul(kept, v128.load(y, 48)));
     }
     storeSlice(y, a, b, c, d);
     for (; entry < singlesEnd; entry += 12) {
@@ -54,8 +56,9 @@ export function product(call: ProductCall, from: u32, to: u32): void {
       const term = changetype<TermRecord>(call.terms + t * offsetof<TermRecord>());
       const shift = term.shift;
       for (let j = term.firstLayer, end = min(layers, layers + shift); j < end; j++)
-        multiplySlices(term.slices + first, rows / 8, x + (j - shift) * stride, y + j * stride, t > 0);
+        multiplySlices(term.slices + first, rows / 8, x + (j - shift) * stride, y + j * stride, t > 0 ? 1 : call.keep);
     }
+    if (call.sizes !== 0) finishStep(call, block, first, rows);
     if (call.tiny > 0) for (let j = 0; j < layers; j++) flush(y + j * stride, 8 * rows, call.tiny);
     for (let p: u32 = 0; p < probeCount; p++) {
       const probe = changetype<ProbeRecord>(call.probes + p * offsetof<ProbeRecord>());

@@ -134,8 +134,9 @@ export class Sum {
 }
 
 export function sumOf(values: ArrayLike<number>): number {
-  const sum = new Sum();
-  for (let i = 0; i < values.length; i++) sum.add(values[i]);
+  const [sum, members] = [new Sum(), values.length > 1000 ? supports.get(values) : undefined];
+  if (members) for (const i of members) sum.add(values[i]);
+  else for (let i = 0; i < values.length; i++) sum.add(values[i]);
   return sum.value;
 }
 
@@ -153,4 +154,10 @@ export function signedParts(values: Float64Array): { sign: 1 | -1; part: Float64
   if (least >= 0) return greatest > 0 ? [{ sign: 1, part: values }] : [];
   const signs = greatest > 0 ? ([1, -1] as const) : ([-1] as const);
   return signs.map((sign) => ({ sign, part: values.map((value) => Math.max(sign * value, 0)) }));
+}
+
+/** For each state, its place among `states` plus one; zero for the others. */
+export function placesOf(states: Int32Array, size: number, places: Int32Array = new Int32Array(size)): Int32Array {
+  for (let i = 0; i < states.length; i++) places[states[i]] = i + 1;
+  return places;
 }

@@ -1,7 +1,7 @@
 // A vector over the states of a matrix in blocks. Each block is a number plus one of a few stored parts.
 
 import { remembered } from "../caching.js";
-import { extent, multiplied } from "./arrays.js";
+import { extent, multiplied, setWhere } from "./arrays.js";
 import { type Blocks, OWN_CODES, type Pattern } from "./blocks.js";
 import type { Rows } from "./matrix.js";
 
@@ -85,4 +85,27 @@ function withRowSums(
     for (let k = rowStart[i]; k < rowStart[i + 1]; k++)
       if (!skipsLoops || columns[k] !== i) sums[i] += values[code === OWN_CODES ? codes[k] : code];
   return sums;
+}
+
+/** For each state, the sum over its entries to other states of the value times the target's weight. */
+export function flowInBlocks(blocks: Blocks, values: Float64Array, weights: ArrayLike<number>): Float64Array {
+  const { starts, links } = blocks;
+  const flow = new Float64Array(blocks.size);
+  const counts = setWhere(blocks.count, (block) => {
+    let i = starts[block] | 0;
+    while (i < starts[block + 1] && weights[i] === 0) i++;
+    return i < starts[block + 1];
+  });
+  for (let block = 0; block < blocks.count; block++) {
+    for (let link = links.start[block]; link < links.start[block + 1]; link++) {
+      if (!counts[links.targets[link]]) continue;
+      const [{ size, rows }, code] = [links.patterns[link], links.codes[link]];
+      const [{ rowStart, columns, codes }, from, to] = [rows, starts[block] | 0, starts[links.targets[link]] | 0];
+      for (let i = 0, k = 0; i < size; i++)
+        for (const end = rowStart[i + 1]; k < end; k++)
+          if (to + columns[k] !== from + i && weights[to + columns[k]] !== 0)
+            flow[from + i] += values[code === OWN_CODES ? codes[k] : code] * weights[to + columns[k]];
+    }
+  }
+  return flow;
 }

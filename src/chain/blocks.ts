@@ -68,6 +68,7 @@ export class Blocks implements Compressed {
   readonly size: number;
   readonly count: number;
   readonly entries: number = 0;
+  hasRows = false;
   private mirror?: Blocks;
 
   /** `starts` has each block's first state, and then the size. Codes are below `distinct`. A `root` reaches every state. */
@@ -125,6 +126,7 @@ export class Blocks implements Compressed {
 
   readonly rows = once((): Rows => {
     const entries = checkEntries(this.entries);
+    this.hasRows = true;
     const rows = {
       rowStart: new Int32Array(this.size + 1),
       columns: new Int32Array(entries),
@@ -171,6 +173,12 @@ function copyEntries(
 }
 
 export const blocksOf = (matrix: Matrix): Blocks | undefined => compressedFormOf(matrix) as Blocks | undefined;
+
+/** The same, as long as nothing has asked for the rows. Once they are there, a search of them is as quick. */
+export function unwrittenBlocksOf(matrix: Matrix): Blocks | undefined {
+  const blocks = blocksOf(matrix);
+  return blocks?.hasRows ? undefined : blocks;
+}
 
 /** Reads single rows of a matrix, without writing out the others. After `read`, the entries are those from `first` up to `end`. */
 export class RowReader {

@@ -1,6 +1,8 @@
 // Which states lead to which: searches of the chain's graph, forward and backward.
 
 import { type StateSet, setWhere } from "./arrays.js";
+import { reachableInBlocks } from "./block-search.js";
+import { unwrittenBlocksOf } from "./blocks.js";
 import { type Matrix, transpose } from "./matrix.js";
 
 /** Some states: as a set, or as a test of each. */
@@ -22,7 +24,10 @@ const WAITING = 2;
  * are read in the order of memory for as long as that gets far, which is several times as fast as the order of a queue.
  */
 export function reachableFrom(chain: Matrix, sources: States, allowed?: StateSet): StateSet {
-  const marks = asSet(chain, sources).map((holds) => holds && WAITING);
+  const [first, blocks] = [asSet(chain, sources), unwrittenBlocksOf(chain)];
+  const byBlocks = blocks && reachableInBlocks(blocks, first, allowed);
+  if (byBlocks) return byBlocks;
+  const marks = first.map((holds) => holds && WAITING);
   for (let sweep = 0, far = true; far || sweep < 2; sweep++) {
     far = followBySweep(chain, marks, sweep % 2 === 0, allowed) > WORTH_SWEEPING * chain.size;
   }
@@ -64,7 +69,9 @@ function followBySweep(
 
 /** The `targets`, and the states of `through` from which a path within `through` leads to one. */
 export function canReach(chain: Matrix, targets: States, through?: StateSet): StateSet {
-  const found = asSet(chain, targets).slice();
+  const [found, blocks] = [asSet(chain, targets).slice(), unwrittenBlocksOf(chain)];
+  const byBlocks = blocks && reachableInBlocks(blocks.transposed(), found, through);
+  if (byBlocks) return byBlocks;
   for (let sweep = 0; sweep < SWEEPS; sweep++) {
     if (!extendBySweep(chain, found, sweep % 2 === 0, through)) return found;
   }

@@ -13,6 +13,7 @@ export class SetTable {
   private readonly bits = [new Int32Array(0)];
   private readonly byHash = new Map<number, number[]>();
   private readonly unions: Map<number, number>[] = [];
+  private readonly intersections: Map<number, number>[] = [];
   /** The set that is being made. */
   private draft = new Int32Array(64);
   private length = 0;
@@ -27,6 +28,19 @@ export class SetTable {
     const before = this.draft[word];
     this.draft[word] = before | bit;
     return (before & bit) === 0;
+  }
+
+  /** The set of the places in a stretch of marks that are not zero. */
+  setOf(marks: Uint8Array, from: number, to: number): number {
+    this.draft = withRoom(this.draft, (to - from + 31) >> 5);
+    const { draft } = this;
+    for (let first = from, word = 0; first < to; first += 32, word++) {
+      let bits = 0;
+      for (let i = Math.min(first + 32, to) - 1; i >= first; i--) bits = (bits << 1) | (marks[i] === 0 ? 0 : 1);
+      draft[word] = bits;
+      if (bits !== 0) this.length = word + 1;
+    }
+    return this.finish();
   }
 
   addAll(set: number): void {
@@ -64,6 +78,16 @@ export class SetTable {
       this.unions[a].set(b, set);
     }
     return set;
+  }
+
+  intersection(a: number, b: number): number {
+    if (a === b || a === EMPTY || b === EMPTY) return a === b ? a : EMPTY;
+    this.intersections[a] ??= new Map();
+    return remembered(this.intersections[a], b, () => {
+      const members = this.members(a);
+      for (let m = 0; m < members.length; m++) if (this.has(b, members[m])) this.add(members[m]);
+      return this.finish();
+    });
   }
 
   has(set: number, member: number): boolean {

@@ -1,9 +1,11 @@
 // A chain restricted to some of its states, and the moves of vectors between the part and the whole.
 
 import { once } from "../caching.js";
-import { extent, gather, sequence, withSupport } from "./arrays.js";
+import { extent, gather, placesOf, sequence, withSupport } from "./arrays.js";
+import { restrictBlocks } from "./block-restriction.js";
 import type { BlockVector } from "./block-vector.js";
-import { type Blocks, blocksOf, RowReader } from "./blocks.js";
+import { flowInBlocks, sumsOverRows } from "./block-vector.js";
+import { type Blocks, blocksOf, RowReader, unwrittenBlocksOf } from "./blocks.js";
 import { departuresOf, exitRates, fastestExit } from "./chain.js";
 import { accumulate, codesFor, compressedMatrix, type Matrix, perMatrix, sortRow } from "./matrix.js";
 
@@ -18,22 +20,18 @@ export interface Subchain {
   readonly exits: Float64Array;
   /** The chain, if the part is all of it. */
   readonly whole?: Matrix;
+  /** The exit rates in blocks, if the rates are. */
+  readonly byBlock?: BlockVector;
 }
 
 /** Fewer than one in so many rows of a chain in blocks are read one by one. */
 const FEW_ROWS = 4;
 
-export const fastestIn = (part: Subchain): number => (part.whole ? fastestExit(part.whole) : extent(part.exits)[1]);
+export const fastestIn = (part: Subchain): number =>
+  part.whole ? fastestExit(part.whole) : (part.byBlock?.extent() ?? extent(part.exits))[1];
 
-/** The exit rates, as a chain in blocks has them where the part is all of one. */
-export const exitsOf = (part: Subchain): Float64Array | BlockVector =>
-  (part.whole && departuresOf(part.whole).byBlock) ?? part.exits;
-
-/** For each state, its place among `states` plus one; zero for the others. */
-export function placesOf(states: Int32Array, size: number, places: Int32Array = new Int32Array(size)): Int32Array {
-  for (let i = 0; i < states.length; i++) places[states[i]] = i + 1;
-  return places;
-}
+/** The exit rates, as a chain in blocks has them if it is one. */
+export const exitsOf = (part: Subchain): Float64Array | BlockVector => part.byBlock ?? part.exits;
 
 /**
  * Restricts a chain to the given states, in the given order. To restrict one chain to many small sets, pass `known`
@@ -46,8 +44,10 @@ export function restrict(chain: Matrix, states: Int32Array, known?: Int32Array):
   const isAll = ascending && size === chain.size;
   const blocks = blocksOf(chain);
   if (isAll && !known && (blocks || !departuresOf(chain).hasSelfLoops)) return wholeOf(chain, states);
-  const leak = new Float64Array(size);
   const few = blocks && size * FEW_ROWS < chain.size;
+  const inBlocks = blocks && ascending && !few && !known ? partInBlocks(chain, states) : undefined;
+  if (inBlocks) return inBlocks;
+  const leak = new Float64Array(size);
   const exits = few ? new Float64Array(size) : isAll ? exitRates(chain) : gather(exitRates(chain), states);
   const row = new RowReader(few ? chain : { ...chain });
   const [{ columns, codes }, { table }] = [row, chain];
@@ -81,6 +81,29 @@ const withoutSelfLoops = perMatrix((chain) =>
   compressedMatrix((blocksOf(chain) as Blocks).withoutSelfLoops(), chain.table),
 );
 
+function partInBlocks(chain: Matrix, states: Int32Array): Subchain | undefined {
+  const [marks, { table }, { hasSelfLoops, byBlock: all }] = [new Uint8Array(chain.size), chain, departuresOf(chain)];
+  for (let i = 0; i < states.length; i++) marks[states[i]] = 1;
+  const restriction = restrictBlocks(blocksOf(hasSelfLoops ? withoutSelfLoops(chain) : chain) as Blocks, marks);
+  if (!restriction) return undefined;
+  const byBlock = restriction.gather(all as BlockVector);
+  const [leak, exits] = [
+    once(() => sumsOverRows(restriction.lost, table, true).expand()),
+    once(() => byBlock.expand()),
+  ];
+  return {
+    states,
+    rates: compressedMatrix(restriction.kept, table),
+    byBlock,
+    get leak() {
+      return leak();
+    },
+    get exits() {
+      return exits();
+    },
+  };
+}
+
 function copyRows(row: RowReader, states: Int32Array, places: Int32Array, into: Matrix, ascending: boolean): void {
   const { columns, codes } = row;
   for (let i = 0, at = 0; i < states.length; i++) {
@@ -103,6 +126,8 @@ function withOwnTable(matrix: Matrix): Matrix {
 
 /** For each of the given states, the sum over its transitions to other states of rate times the target's weight. */
 export function flowInto(chain: Matrix, states: Int32Array, weights: ArrayLike<number>): Float64Array {
+  const blocks = unwrittenBlocksOf(chain);
+  if (blocks) return gather(flowInBlocks(blocks, chain.table, weights), states);
   const { rowStart, columns, codes, table } = chain;
   const flow = new Float64Array(states.length);
   for (let i = 0; i < states.length; i++) {
@@ -136,5 +161,6 @@ export function wholeOf(chain: Matrix, all?: Int32Array): Subchain {
       return exitRates(chain);
     },
     whole: chain,
+    byBlock: departuresOf(chain).byBlock,
   };
 }

@@ -42,6 +42,18 @@ export interface Probe {
  */
 export type Product = (x: Vector, y: Vector) => Float64Array;
 
+/** With A the operator: y = gain·(A·x + keep·y), and then sum += ofX·x + ofY·y. */
+export interface ThreeTermStep {
+  readonly keep: number;
+  readonly gain: number;
+  readonly sum?: Vector;
+  readonly ofX: number;
+  readonly ofY: number;
+}
+
+/** Takes a step on one layer. Gives the products of y with the weights, as a `Product` does, and the norm of y. */
+export type ThreeTermProduct = (x: Vector, y: Vector, step: ThreeTermStep) => { terms: Float64Array; norm: number };
+
 export const TINY = 1e-250;
 /** Products between two flushes of tiny values. */
 export const FLUSH_PERIOD = 8;
@@ -134,6 +146,8 @@ export interface Backend {
   vector(length: number, layers?: number): Vector;
   operator(matrix: Matrix, diagonal?: Diagonal): Operator;
   product(terms: readonly ProductTerm[], probes?: readonly Probe[]): Product;
+  /** The norm is the largest size of an entry, or else the sum of the sizes. */
+  recurrence(operator: Operator, weights: readonly Float64Array[], isLargest: boolean): ThreeTermProduct;
   /** out = a·x + b·y, on the first layer. `out` may be x or y. */
   combine(out: Vector, a: number, x: Vector, b: number, y: Vector): void;
   /** Entry by entry on the first layer: out = x·weights, and sum += |x|. */

@@ -54,6 +54,7 @@ import {
 /** What --method may name. */
 export const METHODS = [
   "uniformization",
+  "chebyshev",
   "squaring",
   "projection",
   "lu",

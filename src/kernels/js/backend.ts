@@ -2,7 +2,7 @@
 
 import { vectorOf } from "../../chain/arrays.js";
 import type { Matrix } from "../../chain/matrix.js";
-import type { Diagonal } from "../backend.js";
+import type { Diagonal, ThreeTermProduct } from "../backend.js";
 import {
   type Backend,
   denseOf,
@@ -47,12 +47,12 @@ interface Csr extends Operator {
   readonly diagonal: Float64Array;
 }
 
-function multiply(matrix: Csr, x: Float64Array, y: Float64Array, add: boolean): void {
+function multiply(matrix: Csr, x: Float64Array, y: Float64Array, keep: number): void {
   const { size, rowStart, columns, values, diagonal } = matrix;
   for (let i = 0, k = 0; i < size; i++) {
     let sum = diagonal[i] * x[i];
     for (const end = rowStart[i + 1]; k < end; k++) sum += values[k] * x[columns[k]];
-    y[i] = add ? y[i] + sum : sum;
+    y[i] = keep === 0 ? sum : keep * y[i] + sum;
   }
 }
 
@@ -100,7 +100,7 @@ export class JsBackend implements Backend {
       for (let j = 0; j < y.layers; j++) {
         terms.forEach(({ operator, shift, first = 0 }, term) => {
           if (j >= Math.max(shift, first) && j - shift < y.layers)
-            multiply(operator as Csr, x.view(j - shift), y.view(j), term > 0);
+            multiply(operator as Csr, x.view(j - shift), y.view(j), Number(term > 0));
         });
         if (flushing) flush(y.view(j));
       }
@@ -108,6 +108,22 @@ export class JsBackend implements Backend {
         values[p] = layer < y.layers ? dot(weights, y.view(layer)) : 0;
       });
       return values;
+    };
+  }
+
+  recurrence(operator: Operator, weights: readonly Float64Array[], isLargest: boolean): ThreeTermProduct {
+    let calls = 0;
+    return (x, y, { keep, gain, sum, ofX, ofY }) => {
+      const [xs, ys, sums] = [x.view(), y.view(), sum?.view()];
+      let norm = 0;
+      multiply(operator as Csr, xs, ys, keep);
+      for (let i = 0; i < ys.length; i++) {
+        ys[i] *= gain;
+        norm = isLargest ? Math.max(norm, Math.abs(ys[i])) : norm + Math.abs(ys[i]);
+        if (sums) sums[i] += ofX * xs[i] + ofY * ys[i];
+      }
+      if (++calls % FLUSH_PERIOD === 0) flush(ys);
+      return { terms: Float64Array.from(weights, (each) => dot(each, ys)), norm };
     };
   }
 

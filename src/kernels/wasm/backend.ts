@@ -3,22 +3,20 @@
 import { vectorOf } from "../../chain/arrays.js";
 import type { Matrix } from "../../chain/matrix.js";
 import { entryCount } from "../../chain/matrix.js";
-import type { Diagonal } from "../backend.js";
-import {
-  type Backend,
-  type ComplexFactors,
-  denseOf,
-  type Fill,
-  FLUSH_PERIOD,
-  type Occupation,
-  type OccupationPlan,
-  type Operator,
-  type Probe,
-  type Product,
-  type ProductTerm,
-  type System,
-  TINY,
-  type Vector,
+import type {
+  Backend,
+  ComplexFactors,
+  Diagonal,
+  Fill,
+  Occupation,
+  OccupationPlan,
+  Operator,
+  Probe,
+  Product,
+  ProductTerm,
+  System,
+  ThreeTermProduct,
+  Vector,
 } from "../backend.js";
 import { RecordLayout } from "./arena.js";
 import { BlockOperator, worthwhileBlocks } from "./blocks.js";
@@ -26,26 +24,19 @@ import { wasmComplexFactors } from "./complex-factors.js";
 import type { SharedKernel } from "./instance.js";
 import {
   BasisCall,
-  BLOCK,
   DenseCall,
   EXPONENTIAL_MATRICES,
   ExponentialsCall,
   PANEL,
-  ProbeRecord,
-  ProductCall,
-  TermRecord,
   VectorCall,
   WeisbergCall,
 } from "./layouts.js";
-import { addressOf, Machine, paddedLength, WasmVector } from "./machine.js";
+import { addressOf, Machine, paddedLength, sumParts, unitsOf, WasmVector } from "./machine.js";
 import { wasmOccupation } from "./occupation.js";
-import { Sharing } from "./sharing.js";
-import { storeSlices } from "./slices.js";
+import type { Sliced } from "./product.js";
+import { sliced, WasmProduct } from "./product.js";
 import { WasmSystem } from "./system.js";
 
-const PRODUCT = new RecordLayout(ProductCall);
-const TERM = new RecordLayout(TermRecord);
-const PROBE = new RecordLayout(ProbeRecord);
 const VECTORS = new RecordLayout(VectorCall);
 const BASIS = new RecordLayout(BasisCall);
 const EXPONENTIALS = new RecordLayout(ExponentialsCall);
@@ -56,15 +47,6 @@ const WEISBERG = new RecordLayout(WeisbergCall);
 const MOST_LANES = 16;
 /** A matrix is not laid out for fewer products than this. */
 const LEAST_PRODUCTS = 20;
-
-interface Sliced extends Operator {
-  readonly slices: number;
-  readonly entries: number;
-  /** The size of the whole layout. */
-  readonly bytes: number;
-}
-
-const unitsOf = (rows: number): number => Math.ceil(rows / BLOCK);
 
 export class WasmBackend implements Backend {
   readonly name = "wasm";
@@ -95,89 +77,19 @@ export class WasmBackend implements Backend {
   operator(matrix: Matrix, diagonal?: Diagonal): Sliced | BlockOperator {
     this.machine.pool.expect(LEAST_PRODUCTS * entryCount(matrix));
     const blocks = worthwhileBlocks(matrix);
-    return blocks ? new BlockOperator(this.machine.arena, blocks, matrix, diagonal) : this.sliced(matrix, diagonal);
+    return blocks
+      ? new BlockOperator(this.machine.arena, blocks, matrix, diagonal)
+      : sliced(this.machine.arena, matrix, diagonal);
   }
 
-  private sliced(matrix: Matrix, diagonal?: Diagonal): Sliced {
-    const { size } = matrix;
-    return {
-      size,
-      entries: entryCount(matrix) + size,
-      ...storeSlices(this.machine.arena, matrix, diagonal && denseOf(diagonal)),
-    };
+  product(terms: readonly ProductTerm[], probes: readonly Probe[] = []): Product {
+    const product = new WasmProduct(this.machine, terms, probes);
+    return (x, y) => product.run(x, y);
   }
 
-  product(given: readonly ProductTerm[], probes: readonly Probe[] = []): Product {
-    const { arena, pool } = this.machine;
-    const [{ operator: only }] = given;
-    // The kernel for blocks takes one term.
-    const byBlocks = given.length === 1 && only instanceof BlockOperator ? only : undefined;
-    const terms = given.map((term) => {
-      const { operator } = term;
-      return operator instanceof BlockOperator && !byBlocks
-        ? { ...term, operator: this.sliced(operator.matrix, operator.diagonal) }
-        : term;
-    });
-    const { size } = only;
-    const blocks = byBlocks ? byBlocks.firsts.length - 1 : unitsOf(size);
-    const stored = new Map(
-      Array.from(new Set(probes.map(({ weights }) => weights)), (each) => [
-        each,
-        (byBlocks ?? this).storeWeights(each),
-      ]),
-    );
-    const parts = arena.allocate(8 * blocks * probes.length);
-    const termOf = ({ operator, shift, first = 0 }: ProductTerm) => ({
-      slices: (operator as Sliced).slices,
-      shift,
-      firstLayer: Math.max(shift, first),
-    });
-    const call = arena.record(PRODUCT, {
-      rows: paddedLength(size),
-      terms: byBlocks?.stretches ?? arena.records(TERM, terms.map(termOf)),
-      termCount: terms.length,
-      probes: arena.records(
-        PROBE,
-        probes.map(({ weights, layer }) => ({ ...stored.get(weights), layer })),
-      ),
-      probeCount: probes.length,
-      parts,
-    });
-    const entries = terms.reduce((sum, { operator }) => sum + (operator as Sliced).entries, 0);
-    const values = new Float64Array(probes.length);
-    let [buffer, partsView] = [arena.buffer, arena.reals(parts, blocks * probes.length)];
-    const sharing = new Sharing();
-    let calls = 0;
-
-    return (x, y) => {
-      const { address, stride, layers } = y as WasmVector;
-      arena.write(PRODUCT, call, {
-        x: addressOf(x),
-        y: address,
-        stride,
-        layers,
-        tiny: ++calls % FLUSH_PERIOD === 0 ? TINY : 0,
-      });
-      sharing.run((shared) =>
-        pool.run(byBlocks ? "blockProduct" : "product", call, blocks, shared ? entries * layers : 0),
-      );
-      if (buffer !== arena.buffer) [buffer, partsView] = [arena.buffer, arena.reals(parts, blocks * probes.length)];
-      for (let p = 0; p < values.length; p++) values[p] = sumParts(partsView, p, values.length);
-      return values;
-    };
-  }
-
-  /** Stores a probe's weights, and a flag for each block that has any. */
-  storeWeights(weights: Float64Array): Partial<ProbeRecord> {
-    const flags = new Uint8Array(unitsOf(weights.length));
-    const vector = this.vector(weights.length);
-    const stored = vector.view();
-    for (let i = 0; i < weights.length; i++) {
-      if (weights[i] === 0) continue;
-      stored[i] = weights[i];
-      flags[Math.floor(i / BLOCK)] = 1;
-    }
-    return { weights: addressOf(vector), flags: this.machine.arena.store(flags) };
+  recurrence(operator: Operator, weights: readonly Float64Array[], isLargest: boolean): ThreeTermProduct {
+    const probes = weights.map((each) => ({ weights: each, layer: 0 }));
+    return new WasmProduct(this.machine, [{ operator, shift: 0 }], probes).asRecurrence(isLargest);
   }
 
   private entrywise(kernel: SharedKernel, out: Vector, x: Vector, y: Vector, a = 0, b = 0): void {
@@ -299,11 +211,4 @@ export class WasmBackend implements Backend {
   dispose(): Promise<void> {
     return this.machine.pool.stop();
   }
-}
-
-/** Adds the blocks' parts in a fixed order, which is why results have the same bits on any number of threads. */
-function sumParts(parts: Float64Array, first: number, step: number): number {
-  let sum = 0;
-  for (let at = first; at < parts.length; at += step) sum += parts[at];
-  return sum;
 }

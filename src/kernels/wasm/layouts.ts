@@ -24,8 +24,16 @@ export class ProductCall {
   probeCount: u32 = 0;
   /** Where each block writes its part of each probe. */
   parts: usize = 0;
+  /** For a step of a `ThreeTermProduct`: where each block writes its part of the norm, or else 0; and the sum, if any. */
+  sizes: usize = 0;
+  isLargest: u32 = 0;
+  sum: usize = 0;
   /** Results below this size are set to zero. */
   tiny: f64 = REAL;
+  keep: f64 = REAL;
+  gain: f64 = REAL;
+  ofX: f64 = REAL;
+  ofY: f64 = REAL;
 }
 
 export class TermRecord {

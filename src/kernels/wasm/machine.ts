@@ -4,6 +4,7 @@ import { singleModule, threadedModule } from "#embedded";
 import type { Vector } from "../backend.js";
 import { Arena, type RecordLayout } from "./arena.js";
 import { instantiateKernels, type Kernels } from "./instance.js";
+import { BLOCK } from "./layouts.js";
 import { Pool } from "./pool.js";
 
 /** An address in the first page, which nothing is allocated in. */
@@ -65,4 +66,14 @@ export class Machine {
   call<Fields extends object>(layout: RecordLayout<Fields>, fields: Partial<Fields>): number {
     return this.arena.write(layout, CALL, fields);
   }
+}
+
+/** The units of work that threads share. */
+export const unitsOf = (rows: number): number => Math.ceil(rows / BLOCK);
+
+/** Adds the units' parts in a fixed order, which is why results have the same bits on any number of threads. */
+export function sumParts(parts: Float64Array, first: number, step: number): number {
+  let sum = 0;
+  for (let at = first; at < parts.length; at += step) sum += parts[at];
+  return sum;
 }

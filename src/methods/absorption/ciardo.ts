@@ -10,10 +10,9 @@
 // Nothing is subtracted, so each entry has a small relative error. We depart from the paper in two ways. Impulses are
 // added. And the reduced matrix is never formed where it would fill in: implicit.ts applies the factors at each step.
 
-import { complement, membersOf, type StateSet, sequence, setWhere } from "../../chain/arrays.js";
+import { complement, membersOf, placesOf, type StateSet, sequence, setWhere } from "../../chain/arrays.js";
 import type { PathSum } from "../../chain/exits.js";
 import type { Matrix } from "../../chain/matrix.js";
-import { placesOf } from "../../chain/subchain.js";
 import { LimitError } from "../../errors.js";
 import type { Context } from "../intervals/estimate.js";
 import { MOST_REDUCED } from "../planner/costs.js";

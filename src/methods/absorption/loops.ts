@@ -1,9 +1,9 @@
 // The transient loops of Ciardo et al., section 5: the diagonal blocks of P00, in block triangular order.
 
-import { membersOf, type StateSet, withRoom } from "../../chain/arrays.js";
+import { membersOf, placesOf, type StateSet, withRoom } from "../../chain/arrays.js";
 import { components, groupByComponent } from "../../chain/components.js";
 import { accumulate, codesFor, type Matrix } from "../../chain/matrix.js";
-import { placesOf, restrict, type Subchain } from "../../chain/subchain.js";
+import { restrict, type Subchain } from "../../chain/subchain.js";
 
 /** The components of the vanishing states, each with its distinct exits. */
 export class Loops {

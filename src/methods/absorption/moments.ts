@@ -1,10 +1,10 @@
 // Moments of the reward earned until absorption. With A = diag(exit) - rates on the states that can still earn, moment
 // k solves A·m(k) = k·r·m(k-1) + the sum over transitions, and over l from 1 to k, of rate·C(k,l)·E[impulse^l]·m(k-l).
 // Gains and losses are carried apart, so that every system has a right side with no negative entry.
-import { gather, largestMagnitude, setWhere } from "../../chain/arrays.js";
+import { gather, largestMagnitude, placesOf, setWhere } from "../../chain/arrays.js";
 import { impulseMoment } from "../../chain/chain.js";
 import { longestRow } from "../../chain/matrix.js";
-import { placesOf, restrict, spread } from "../../chain/subchain.js";
+import { restrict, spread } from "../../chain/subchain.js";
 import { binomials } from "../../models/laws/special.js";
 import {
   type Context,

@@ -1,9 +1,9 @@
 // A reward model as the methods for finite horizons see it: a few reward levels, and a few constant impulses.
 
-import { extent, gather, vectorOf } from "../../chain/arrays.js";
+import { extent, gather, placesOf, vectorOf } from "../../chain/arrays.js";
 import { ChainBuilder } from "../../chain/builder.js";
 import { type Chain, impulseAt, type Reward } from "../../chain/chain.js";
-import { placesOf, type Subchain } from "../../chain/subchain.js";
+import type { Subchain } from "../../chain/subchain.js";
 import type { Interval } from "../intervals/estimate.js";
 import { sumOfProducts } from "../intervals/exact-arithmetic.js";
 import { distinctLevels, levelIndex } from "../intervals/levels.js";

@@ -1,10 +1,10 @@
 // A Markov renewal process: jumps with given probabilities, each after a time with its own law.
+
 import { remembered } from "../../caching.js";
-import { membersOf, type StateSet, sequence, setWhere, supportOf } from "../../chain/arrays.js";
+import { membersOf, placesOf, type StateSet, sequence, setWhere, supportOf } from "../../chain/arrays.js";
 import { components, groupByComponent } from "../../chain/components.js";
 import { accumulate, type Matrix } from "../../chain/matrix.js";
 import { reachableFrom } from "../../chain/reachability.js";
-import { placesOf } from "../../chain/subchain.js";
 import type { Complex } from "../../models/laws/complex.js";
 import type { Measure, Transform } from "../../models/laws/law.js";
 

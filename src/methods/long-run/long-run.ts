@@ -1,11 +1,11 @@
 // The long run of any chain: each closed class by itself, weighted by the chance of ending in it.
 
-import { complement, gather, knownSupport, largestMagnitude, sumOf } from "../../chain/arrays.js";
+import { complement, gather, knownSupport, largestMagnitude, placesOf, sumOf } from "../../chain/arrays.js";
 import { blocksOf } from "../../chain/blocks.js";
 import type { SignedValues } from "../../chain/chain.js";
 import { closedClasses, isOneComponent } from "../../chain/components.js";
 import type { Matrix } from "../../chain/matrix.js";
-import { placesOf, restrict, wholeOf } from "../../chain/subchain.js";
+import { restrict, wholeOf } from "../../chain/subchain.js";
 import { statesToSolve, valueOnLeaving } from "../absorption/value-on-leaving.js";
 import {
   BY_GRAPH,

@@ -4,11 +4,10 @@
 // the W(l) become rates from layer j - l to layer j. If c keeps their sum below 1/t, and each state is also killed at what
 // is left of that rate, then layer j holds e^(-s/t)·c^j·u(j) at time s. Gains and losses get a layer each.
 
-import { allStates, extent, sumOf } from "../../chain/arrays.js";
+import { allStates, extent, placesOf, sumOf } from "../../chain/arrays.js";
 import { ChainBuilder } from "../../chain/builder.js";
 import { fastestExit } from "../../chain/chain.js";
 import { entryCount } from "../../chain/matrix.js";
-import { placesOf } from "../../chain/subchain.js";
 import { factorial } from "../../models/laws/special.js";
 import { type Context, type Estimate, linear, tighter, UNIT, widened } from "../intervals/estimate.js";
 import {

@@ -10,10 +10,10 @@
 //
 // Misprints: in equation 30, f is max(1/r) / z; S in equation 31 is L; and t in equation 28 is w.
 
-import { gather, largestMagnitude, type StateSet } from "../../chain/arrays.js";
+import { gather, largestMagnitude, placesOf, type StateSet } from "../../chain/arrays.js";
 import { ChainBuilder } from "../../chain/builder.js";
 import { emptyMatrix, longestRow, type Matrix } from "../../chain/matrix.js";
-import { placesOf, type Subchain } from "../../chain/subchain.js";
+import type { Subchain } from "../../chain/subchain.js";
 import { InputError } from "../../errors.js";
 import type { Backend, ProductTerm } from "../../kernels/backend.js";
 import { factorial } from "../../models/laws/special.js";

@@ -54,6 +54,25 @@ export const nextForecast = (step: number): number => Math.ceil(1.1 * step) + 10
 export const roundsTooMuch = (steps: number, stepError: number, tolerance: number): boolean =>
   steps > 1e4 && 8 * steps * stepError > tolerance;
 
+/** Chebyshev steps are tried on a pass of at least so many steps and seconds. Each costs this much more than a plain one. */
+const WORTH_CHEBYSHEV = { steps: 40, seconds: 0.1 };
+const CHEBYSHEV_STEP = 1.15;
+
+/** The plain steps that go first, in case a forecast ends the pass; and when to give up. Undefined if it is not worth a try. */
+export function chebyshevBudget({ rates }: Subchain, mean: number, mostSeconds: number, { method }: Context) {
+  if (method === "chebyshev")
+    return { headStart: 0, isWorthGoingOn: (_: number, all: number) => all < 1e3 + 100 * mean };
+  const [plain, seconds] = [mean + 6.5 * Math.sqrt(mean), stepSeconds(entryCount(rates) + rates.size)];
+  const [fewest, most] = [6.5 * Math.sqrt(mean), Math.min(plain, mostSeconds / seconds) / CHEBYSHEV_STEP];
+  const isLong = mean >= WORTH_CHEBYSHEV.steps && plain * seconds >= WORTH_CHEBYSHEV.seconds;
+  if (method === "uniformization" || !isLong || 1.4 * fewest > most) return undefined;
+  return {
+    headStart: mean > 1.1 * SHORT_PASS ? Math.max(nextForecast(0), Math.min(mean / 50, fewest)) : 0,
+    // The first steps say little about a long pass.
+    isWorthGoingOn: (steps: number, all: number) => steps < most / 40 || (steps < most && all - steps < most),
+  };
+}
+
 // The states in play. From the same rows; costs are in steps on one state of the whole chain.
 
 /** Less work than this, in entries times steps, is not worth a search for them. */

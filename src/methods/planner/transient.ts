@@ -23,6 +23,7 @@ import type { Region } from "../transient/region.js";
 import { square, squaredMeasures } from "../transient/squaring.js";
 import { backwardMeasures, forwardMeasures } from "../transient/uniformization.js";
 import { type Movement, uniformizedVector } from "../transient/vectors.js";
+import type { Candidate } from "./choice.js";
 import { choicesFor, inOrderOfCost, type Method, type Verdict } from "./choice.js";
 import {
   MOST_DENSE_STATES,
@@ -58,17 +59,21 @@ const mayEndEarly = ({ states, steps }: Size): boolean =>
 const mayProject = ({ steps }: Size, { method }: Context): boolean =>
   (steps > STIFF_STEPS && steps < MOST_PROJECTED_STEPS) || method === "projection";
 
-const FOR_MEASURES: readonly Method<Measures, Estimate[][]>[] = [
+const bySteps = (problem: Measures, context: Context): Candidate<Estimate[][]>[] => [
   {
-    name: "uniformization",
+    seconds: uniformizationSeconds(problem),
+    mayEndEarly: mayEndEarly(problem),
+    run: (mostSeconds) => bothWays(problem, mostSeconds, context),
+  },
+];
+
+const FOR_MEASURES: readonly Method<Measures, Estimate[][]>[] = [
+  { name: "uniformization", guarantee: "bounded", candidates: bySteps },
+  // Unless it is named, a pass of uniformization decides for itself.
+  {
+    name: "chebyshev",
     guarantee: "bounded",
-    candidates: (problem, context) => [
-      {
-        seconds: uniformizationSeconds(problem),
-        mayEndEarly: mayEndEarly(problem),
-        run: (mostSeconds) => bothWays(problem, mostSeconds, context),
-      },
-    ],
+    candidates: (problem, context) => (context.method === "chebyshev" ? bySteps(problem, context) : []),
   },
   {
     name: "squaring",

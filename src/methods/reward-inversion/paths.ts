@@ -3,11 +3,21 @@
 
 import { remembered } from "../../caching.js";
 import type { StateSet } from "../../chain/arrays.js";
-import { complement, extent, gather, membersOf, sequence, setWhere, supportOf, vectorOf } from "../../chain/arrays.js";
+import {
+  complement,
+  extent,
+  gather,
+  membersOf,
+  placesOf,
+  sequence,
+  setWhere,
+  supportOf,
+  vectorOf,
+} from "../../chain/arrays.js";
 import { ChainBuilder } from "../../chain/builder.js";
 import { type Amount, type Chain, impulseAt, type Reward } from "../../chain/chain.js";
 import { canReach, reachableFrom } from "../../chain/reachability.js";
-import { placesOf, type Subchain } from "../../chain/subchain.js";
+import type { Subchain } from "../../chain/subchain.js";
 import type { Measure } from "../../models/laws/law.js";
 import { isSameLevel } from "../../models/laws/law.js";
 import { distinctLevels } from "../intervals/levels.js";

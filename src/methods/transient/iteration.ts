@@ -48,6 +48,11 @@ export function uniformize(backend: Backend, part: Subchain, rate: number, direc
   };
 }
 
+/** The allowance for the relative error of a sum over the states. */
+export function termRounding({ operator: { size }, isInBlocks }: Uniformized): number {
+  return sumRounding(Math.min(size, isInBlocks ? 1024 : 512)) + sumRounding(size / (isInBlocks ? 48 : 512));
+}
+
 /** From now on, each tracked vector stays between its ratios times `base`, and `base` decays within `decay`. */
 export interface Forecast {
   readonly decay: Decay;
@@ -86,12 +91,7 @@ export abstract class Iteration {
 
   /** The allowance for the relative error of the vectors and terms so far. */
   get rounding(): number {
-    const blocks = this.current.length / (this.matrix.isInBlocks ? 48 : 512);
-    return (
-      this.steps * this.matrix.stepError +
-      sumRounding(Math.min(this.current.length, this.matrix.isInBlocks ? 1024 : 512)) +
-      sumRounding(blocks)
-    );
+    return this.steps * this.matrix.stepError + termRounding(this.matrix);
   }
 
   /** Entries below `negligible` may be left out, at the price of `drift`. */

@@ -35,6 +35,8 @@ export interface PassPoint {
   /** For each series its value at the time, or its integral up to then. */
   readonly sums: readonly Interval[];
   readonly steps: number;
+  /** Where it is not uniformization. */
+  readonly method?: string;
 }
 
 /** Walks until the sums for all times are settled, and gives them; or gives undefined if it was abandoned. */

@@ -2,9 +2,9 @@
 // a region only, with the uniformization rate of that region, and what leaks out of it goes into the error bound.
 // How the region is chosen affects only the time taken.
 
-import { membersOf, type StateSet, Sum, withSupport } from "../../chain/arrays.js";
+import { membersOf, placesOf, type StateSet, Sum, withSupport } from "../../chain/arrays.js";
 import { RowReader } from "../../chain/blocks.js";
-import { placesOf, restrict, type Subchain } from "../../chain/subchain.js";
+import { restrict, type Subchain } from "../../chain/subchain.js";
 import { ADMISSION_COST, IRREGULARITY, LAYOUT_COST, STAKE } from "../planner/costs.js";
 import { liveExtent, livePart, type StartedProcess } from "./problem.js";
 

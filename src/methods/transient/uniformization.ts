@@ -5,9 +5,10 @@
 //   p(t) = the sum over k of P[N = k]·p(0)·P^k, with N Poisson of qt     series.ts, from poisson.ts
 //   its integral = the sum over k of P[N > k]·p(0)·P^k / q               the same, with `cumulative`
 //
-// pass.ts takes steps until the rest of each series is bracketed, and region.ts chooses the states.
+// pass.ts takes steps until the rest of each series is bracketed, and region.ts chooses the states. A long pass on all
+// the states is first tried by the fewer steps of chebyshev.ts.
 
-import { extent, gather, largestMagnitude } from "../../chain/arrays.js";
+import { extent, gather, largestMagnitude, sumOf } from "../../chain/arrays.js";
 import type { Subchain } from "../../chain/subchain.js";
 import { fastestIn } from "../../chain/subchain.js";
 import type { Backend, Vector } from "../../kernels/backend.js";
@@ -20,7 +21,9 @@ import {
   type Origin,
   width,
 } from "../intervals/estimate.js";
-import { passSeconds, roundsTooMuch, SHORT_PASS, WORTH_A_REGION } from "../planner/costs.js";
+import { chebyshevBudget, passSeconds, roundsTooMuch, SHORT_PASS, WORTH_A_REGION } from "../planner/costs.js";
+import type { ChebyshevPlan } from "./chebyshev.js";
+import { chebyshevPass } from "./chebyshev.js";
 import { BackwardIteration, ForwardIteration, type Iteration, uniformizationRate, uniformize } from "./iteration.js";
 import { type PassPlan, type PassPoint, runPass } from "./pass.js";
 import { affordableLoss, assemble, ceilingOf, type Measure, type StartedProcess } from "./problem.js";
@@ -30,9 +33,9 @@ import { Series } from "./series.js";
 /** Steps between samples of where the probability is. */
 const SAMPLE_PERIOD = 16;
 
-export const byUniformization = (iterations: number): Origin => ({
+export const byUniformization = (iterations: number, method = "uniformization"): Origin => ({
   guarantee: "bounded",
-  method: "uniformization",
+  method,
   iterations,
 });
 
@@ -90,6 +93,29 @@ function settledForward(measures: readonly Measure[], budget: number, tolerance:
   };
 }
 
+/**
+ * Gives a pass a short try, in case it ends early by a forecast. Then Chebyshev steps answer the times that they can, and
+ * the pass takes the rest. `pass` gives undefined where it is abandoned, which it must be at `mostSteps`.
+ */
+async function withChebyshev(
+  pass: (times: readonly number[], mostSteps: number) => Promise<PassPoint[] | undefined>,
+  plan: Omit<ChebyshevPlan, "isWorthGoingOn">,
+  part: Subchain,
+  mostSeconds: number,
+  context: Context,
+): Promise<PassPoint[] | undefined> {
+  const { times, matrix } = plan;
+  const budget = chebyshevBudget(part, matrix.rate * extent(times)[1], mostSeconds, context);
+  if (!budget) return pass(times, Number.POSITIVE_INFINITY);
+  const early = budget.headStart > 0 ? await pass(times, budget.headStart) : undefined;
+  if (early) return early;
+  const found = await chebyshevPass({ ...plan, ...budget }, context);
+  const open = times.filter((_, p) => !found[p]);
+  const rest = open.length > 0 ? await pass(open, Number.POSITIVE_INFINITY) : [];
+  let next = 0;
+  return rest && found.map((point) => point ?? rest[next++]);
+}
+
 interface Attempt {
   readonly points?: PassPoint[];
   readonly steps: number;
@@ -107,32 +133,49 @@ function attemptForward(
   times: readonly number[],
   budget: number,
   mostSeconds: number,
-  { backend, task, tolerance }: Context,
+  context: Context,
 ): Promise<Attempt | undefined> {
+  const { backend, task, tolerance } = context;
   return backend.scoped(async () => {
     const [{ part }, parts, horizon] = [region, measures.flat(), extent(times)[1]];
     const rate = uniformizationRate([fastestIn(part)], horizon);
     const [mean, seconds] = [rate * horizon, passSeconds(part, rate, horizon)];
-    task.begin("uniformization", (mean * mostSeconds) / seconds);
+    const mostSteps = (mean * mostSeconds) / seconds;
+    task.begin("uniformization", mostSteps);
     const matrix = uniformize(backend, part, rate, "forward");
     if (measures.length > 0 && roundsTooMuch(mean, matrix.stepError, tolerance)) return undefined;
-    const weights = [...parts.map(({ values }) => valuesOn(part, values)), region.escapeRates()];
-    const iteration = new ForwardIteration(backend, matrix, valuesOn(part, initial), weights);
-    const series = weights.map((each, s) => new Series(parts[s]?.cumulative ?? true, largestMagnitude(each)));
-    const watch = region.whole ? undefined : new EscapeWatch(iteration, series[parts.length], backend);
+    const start = valuesOn(part, initial);
+    const terms = [...parts.map(({ values }) => valuesOn(part, values)), region.escapeRates()].map((weights, s) => ({
+      weights,
+      greatest: largestMagnitude(weights),
+      cumulative: parts[s]?.cumulative ?? true,
+      worth: (time: number) => (parts[s] ? ceilingOf(parts[s], time) : Number(!region.whole)),
+    }));
     const most = parts.reduce((sum, each) => sum + ceilingOf(each, horizon), 1);
-    const isTooLong = () => seconds * iteration.steps > mostSeconds * mean;
-    const plan = {
-      iteration,
-      series,
-      times,
-      negligible: (1e-6 * Math.min(FLOOR / most, budget)) / (part.rates.size * (1 + mean)),
-      settled: settledForward(measures, budget, tolerance),
-      abandon: () => isTooLong() || (watch?.willPass(budget, mean) ?? false),
-    };
-    const points = await runPass(plan, task);
-    if (!points && isTooLong()) return undefined;
-    return { points, steps: iteration.steps, timeSpent: watch?.timeSpent() ?? new Float64Array(0) };
+    const negligible = (1e-6 * Math.min(FLOOR / most, budget)) / (part.rates.size * (1 + mean));
+    const settled = settledForward(measures, budget, tolerance);
+    let last: Omit<Attempt, "points"> = { steps: 0, timeSpent: new Float64Array(0) };
+    const pass = (times: readonly number[], limit: number) =>
+      backend.scoped(async () => {
+        task.begin("uniformization", Math.min(limit, mostSteps));
+        const iteration = new ForwardIteration(
+          backend,
+          matrix,
+          start,
+          terms.map(({ weights }) => weights),
+        );
+        const series = terms.map(({ cumulative, greatest }) => new Series(cumulative, greatest));
+        const watch = region.whole ? undefined : new EscapeWatch(iteration, series[parts.length], backend);
+        const abandon = () => iteration.steps > Math.min(limit, mostSteps) || (watch?.willPass(budget, mean) ?? false);
+        const points = await runPass({ iteration, series, times, negligible, settled, abandon }, task);
+        last = { steps: iteration.steps, timeSpent: watch?.timeSpent() ?? last.timeSpent };
+        return points;
+      });
+    const plan = { matrix, direction: "forward", start, norm: sumOf(start), series: terms, times, settled } as const;
+    const points = await (region.whole
+      ? withChebyshev(pass, plan, part, mostSeconds, context)
+      : pass(times, Number.POSITIVE_INFINITY));
+    return !points && last.steps > mostSteps ? undefined : { points, ...last };
   });
 }
 
@@ -153,7 +196,7 @@ export async function forwardMeasures(
   context: Context,
 ): Promise<Estimate[][] | undefined> {
   let budget = 1e-4 * context.tolerance;
-  const region = firstRegion(process, extent(times)[1], budget, work);
+  const region = firstRegion(process, extent(times)[1], budget, context.method === "chebyshev" ? 0 : work);
   for (;;) {
     if (region.whole && measures.flat().length === 1 && fastestIn(region.part) * extent(times)[1] < SHORT_PASS) {
       return backwardMeasures(region.part, process.initial, measures, times, mostSeconds(region), context);
@@ -162,9 +205,9 @@ export async function forwardMeasures(
     if (!attempt) return undefined;
     if (attempt.points) {
       let enough = true;
-      const results = attempt.points.map(({ sums, steps }, p) => {
+      const results = attempt.points.map(({ sums, steps, method }, p) => {
         const lost = sums[sums.length - 1].upper + region.missed;
-        const estimates = assemble(measures, sums, times[p], lost, byUniformization(steps));
+        const estimates = assemble(measures, sums, times[p], lost, byUniformization(steps, method));
         const affordable = affordableLoss(measures, estimates, times[p], context.tolerance) / 3;
         if (lost <= affordable) return estimates;
         enough = false;
@@ -214,37 +257,45 @@ export function backwardMeasures(
   measures: readonly Measure[],
   times: readonly number[],
   mostSeconds: number,
-  { backend, task, tolerance }: Context,
+  context: Context,
 ): Promise<Estimate[][] | undefined> {
+  const { backend, task, tolerance } = context;
   return backend.scoped(async () => {
-    const parts = measures.flat();
-    const horizon = extent(times)[1];
+    const [parts, horizon] = [measures.flat(), extent(times)[1]];
     const rate = uniformizationRate([fastestIn(part)], horizon);
     const leaks = part.rates.size < initial.length && largestMagnitude(part.leak) > 0;
     const forecasts = !leaks || rate * horizon > 1.1 * SHORT_PASS;
     const leak = leaks && forecasts ? part.leak : undefined;
     const seconds = passSeconds(part, rate, horizon) * (parts.length + (leak ? 2 : 0));
-    task.begin("uniformization", (rate * horizon * mostSeconds) / seconds);
-    const values = parts.map((each) => valuesOn(part, each.values));
-    const iteration = new BackwardIteration(
-      backend,
-      uniformize(backend, part, rate, "backward"),
-      values,
-      leak,
-      valuesOn(part, initial),
+    const mostSteps = (rate * horizon * mostSeconds) / seconds;
+    task.begin("uniformization", mostSteps);
+    const [values, weights] = [parts.map((each) => valuesOn(part, each.values)), valuesOn(part, initial)];
+    const matrix = uniformize(backend, part, rate, "backward");
+    const settledTo = (goal: () => number) => (time: number, sums: readonly Interval[], share: number) =>
+      assemble(measures, sums, time, 0, byUniformization(0)).every((each) => isNarrow(each, goal(), share));
+    const pass = (times: readonly number[], limit: number) =>
+      backend.scoped(() => {
+        task.begin("uniformization", Math.min(limit, mostSteps));
+        const iteration = new BackwardIteration(backend, matrix, values, leak, weights);
+        const plan = {
+          iteration,
+          series: parts.map(({ cumulative, greatest }) => new Series(cumulative, greatest)),
+          times,
+          negligible: forecasts ? 0 : undefined,
+          settled: settledTo(() => reachableTolerance(tolerance, iteration)),
+          abandon: () => iteration.steps > Math.min(limit, mostSteps),
+        };
+        return runPass(plan, task);
+      });
+    const [{ cumulative, greatest: norm }, mass] = [parts[0], sumOf(weights)];
+    const series = [{ weights, greatest: mass, cumulative, worth: (time: number) => mass * (cumulative ? time : 1) }];
+    const plan = { matrix, start: values[0], norm, series, times, settled: settledTo(() => tolerance) };
+    // A longer pass has been tried forward, and is here for its forecast.
+    const points = await (parts.length === 1 && rate * horizon <= 1.1 * SHORT_PASS
+      ? withChebyshev(pass, { ...plan, direction: "backward" }, part, mostSeconds, context)
+      : pass(times, Number.POSITIVE_INFINITY));
+    return points?.map(({ sums, steps, method }, p) =>
+      assemble(measures, sums, times[p], 0, byUniformization(steps, method)),
     );
-    const plan = {
-      iteration,
-      series: parts.map(({ cumulative, greatest }) => new Series(cumulative, greatest)),
-      times,
-      negligible: forecasts ? 0 : undefined,
-      settled(time: number, sums: readonly Interval[], share: number): boolean {
-        const goal = reachableTolerance(tolerance, iteration);
-        return assemble(measures, sums, time, 0, byUniformization(0)).every((each) => isNarrow(each, goal, share));
-      },
-      abandon: () => seconds * iteration.steps > mostSeconds * rate * horizon,
-    };
-    const points = await runPass(plan, task);
-    return points?.map(({ sums, steps }, p) => assemble(measures, sums, times[p], 0, byUniformization(steps)));
   });
 }

@@ -1,8 +1,7 @@
 // The linear system behind a transform, solved at one complex point after another.
 
-import { sequence } from "../../chain/arrays.js";
+import { placesOf, sequence } from "../../chain/arrays.js";
 import { type Matrix, permuted } from "../../chain/matrix.js";
-import { placesOf } from "../../chain/subchain.js";
 import type { Backend, ComplexFactors, Vector } from "../../kernels/backend.js";
 import { fillOf } from "../../kernels/fill.js";
 import { type Complex, complex, interleaved } from "./complex.js";

@@ -3,13 +3,13 @@
 // A path's impulses add up to one of a few totals, and each total gets a transition of its own, so distributions stay
 // exact. That fails only for a reward earned inside a loop. Its total is unbounded, and is kept by its moments.
 
-import { complement, membersOf, sequence, setWhere } from "../../chain/arrays.js";
+import { complement, membersOf, placesOf, sequence, setWhere } from "../../chain/arrays.js";
 import { ChainBuilder } from "../../chain/builder.js";
 import type { Amount, Chain, Impulse } from "../../chain/chain.js";
 import { components } from "../../chain/components.js";
 import { ImpulseTuples } from "../../chain/impulse-tuples.js";
 import { KeyTable } from "../../chain/key-table.js";
-import { placesOf, restrict } from "../../chain/subchain.js";
+import { restrict } from "../../chain/subchain.js";
 import { type BuildContext, tooManyStates } from "../generation/context.js";
 import { startingIn } from "../generation/model.js";
 import { binomials, factorial } from "../laws/special.js";

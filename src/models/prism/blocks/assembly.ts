@@ -1,14 +1,13 @@
 // Turns the saturated diagram into a matrix in blocks, with its states in the order of their values.
 
 import { remembered } from "../../../caching.js";
-import { membersOf, sequence } from "../../../chain/arrays.js";
+import { membersOf, placesOf, sequence } from "../../../chain/arrays.js";
 import type { Links } from "../../../chain/blocks.js";
 import { OWN_CODES, Pattern } from "../../../chain/blocks.js";
 import type { KeyTable } from "../../../chain/key-table.js";
 import { Kinds } from "../../../chain/kinds.js";
 import { sortRow } from "../../../chain/matrix.js";
 import { EMPTY } from "../../../chain/set-table.js";
-import { placesOf } from "../../../chain/subchain.js";
 import type { Relation, Saturation } from "./saturation.js";
 
 /** A move's part in the link to one block. */
