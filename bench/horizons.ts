@@ -97,12 +97,12 @@ export const horizons: Suite = {
   },
 };
 
-/** A model and a query; the same over ten times the horizon; and the constants for restarts ten times as fast. */
+/** A model and a query; the same over ten times the horizon, at a level that is about as likely; and the constants for restarts ten times as fast. */
 const SCALED: readonly (readonly [string, string, string, string, string?])[] = [
   ["tiers.sm", "", 'cdf(average("up", 8760), 0.9999)', 'cdf(average("up", 87600), 0.9999)', "reboot=3"],
   ["long-job.sm", "", "tail(completion(30000), 1950)", "tail(completion(300000), 19200)", "reboot=12"],
   ["plant-6.sm", "", 'tail(accumulated("cost", 8760), 1338)', 'tail(accumulated("cost", 87600), 10000)'],
-  ["plant-10.sm", "", 'tail(accumulated("lost", 8760), 771)', 'tail(accumulated("lost", 87600), 7710)'],
+  ["plant-10.sm", "", 'tail(accumulated("lost", 8760), 771)', 'tail(accumulated("lost", 87600), 5930)'],
   ["plant-12.sm", "", "P=? [ F=8760 out>=2 ]", "P=? [ F=87600 out>=2 ]"],
   ["fast-queue.sm", "N=223", "mean(accumulated(8760))", "mean(accumulated(87600))"],
 ];

@@ -230,6 +230,14 @@ describe("combs whose terms die out and revive far along the line", () => {
     await check(model, `tail(accumulated(${YEAR}), ${level})`, truth, { ...ESTIMATED, slack: 1e-8 });
   });
 
+  test("two fees that fall into step again only at the hundredth harmonic", async () => {
+    const rate = 25 / YEAR;
+    const model = await solver.build(streams([rate, 100], [rate, { type: "normal", mean: 101, stddev: 0.003 }]));
+    const { lower, upper } = await bestEffort(model, `tail(accumulated(${YEAR}), 6129.99)`, { method: "inversion" });
+    // The value is a sum of normal tails over both counts.
+    expect(lower < 0.065132256 && upper > 0.065132256).toBe(true);
+  });
+
   test("repairs of two hundred stages, which take nearly the same time", async () => {
     const model = await solver.build(`ctmc module m x : [0..200];
       [] x = 0 -> 0.01 : (x' = 200); [] x > 0 -> 2000 : (x' = x - 1); endmodule rewards x > 0 : 1; endrewards`);

@@ -141,3 +141,17 @@ test("at time 0 every moment is that of nothing", async () => {
   ])
     expect((await one(model, query)).value).toBe(truth);
 });
+
+// The values are Takács's sums over the counts of both kinds of repair.
+test.each([
+  ["a constant and a narrow one", 50, [0.5, 0], [0.6, 0.001], "tail", 46.89281, 2.5782044e-6],
+  ["two narrow ones", 100, [1, 0.003], [0.4, 0.003], "cdf", 54.172, 0.0177025618],
+])("two kinds of repair, %s, whose comb lies far along the line", async (_, failures, a, b, name, level, truth) => {
+  const lawOf = ([mean, stddev]) => (stddev > 0 ? { type: "normal", mean, stddev } : { type: "constant", value: mean });
+  const model = await repaired(failures / YEAR, {
+    type: "mixture",
+    of: [a, b].map((each) => ({ weight: 0.5, ...lawOf(each) })),
+  });
+  const { lower, upper } = await bestEffort(model, `${name}(${DOWNTIME}, ${level})`, { method: "inversion" });
+  expect(lower < truth * (1 + 1e-7) && upper > truth * (1 - 1e-7)).toBe(true);
+});

@@ -4,12 +4,15 @@ import { afterAll, expect, test } from "vitest";
 import {
   blocksOf,
   buildModel,
+  canReach,
   components,
   createBackend,
   Engine,
   generateAtCut,
   isOneComponent,
   prismTemplate,
+  reachableFrom,
+  restrict,
   sourceOf,
   transpose,
 } from "../../build/internals.js";
@@ -109,6 +112,31 @@ const network = (room) => `ctmc module m a : [0..9]; b : [0..9]; c : [0..${room}
   [] c > 0 -> 0.2 : (c' = c - 1); [] c = 3 -> 1 : true;
 endmodule rewards true : a + c; [out] true : 2; endrewards`;
 
+test("searches and restrictions in blocks give what those of the rows give", async () => {
+  const [text, random] = [network(20), generator(3)];
+  const plain = await byStates(text);
+  const setOf = (holds) => Uint8Array.from({ length: plain.chain.size }, (_, i) => holds(...plain.space.values(i)));
+  let inBlocks = 0;
+  for (let round = 0; round < 12; round++) {
+    const { chain } = await atCut(text, 2);
+    const [p, q] = [Math.floor(10 * random()), Math.floor(20 * random())];
+    const through = setOf((a, b, c, d) => (round % 3 === 0 ? a !== p : c !== q || (b > p && d < 5)));
+    const targets = setOf((a, b, c) => a + b === p + 3 && c > q - 5);
+    expect(canReach(chain, targets, through)).toEqual(canReach(plain.chain, targets, through));
+    expect(reachableFrom(chain, targets, through)).toEqual(reachableFrom(plain.chain, targets, through));
+    const states = Int32Array.from(through.keys()).filter((i) => through[i]);
+    const [found, expected] = [chain, plain.chain].map((each) => restrict(each, states));
+    const rounded = ({ rates: { rowStart, columns, codes, table }, leak, exits }) => [
+      rowStart,
+      columns,
+      ...[Float64Array.from(codes, (code) => table[code]), leak, exits].map((values) => Float32Array.from(values)),
+    ];
+    inBlocks += Number(blocksOf(found.rates) !== undefined);
+    expect(rounded(found)).toEqual(rounded(expected));
+  }
+  expect(inBlocks).toBeGreaterThan(6);
+});
+
 test.each(BACKENDS)("products and sweeps on blocks equal those on rows: $title", async (options) => {
   const backend = await createBackend(options);
   afterAll(() => backend.dispose());
@@ -136,7 +164,11 @@ test("answers on blocks have the same bits on any number of threads, and agree w
   const results = [];
   for (const { backend, threads } of BACKENDS) {
     const model = await (await solverFor({ backend, threads })).build(network(45));
-    const found = await Promise.all(["R=? [ C<=8 ]", "R=? [ S ]", "S=? [ c > 20 ]"].map((query) => model.solve(query)));
+    const found = await Promise.all(
+      ["R=? [ C<=8 ]", "R=? [ S ]", "S=? [ c > 20 ]", "P=? [ F<=30 c > 9 ]", "R=? [ F c > 9 ]"].map((query) =>
+        model.solve(query),
+      ),
+    );
     results.push(found.map(([{ lower, upper }]) => [lower, upper]));
   }
   const [js, single, shared] = results;

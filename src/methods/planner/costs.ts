@@ -243,6 +243,8 @@ export const mostInversionTerms = (nodeSeconds: number): number => Math.min(2e5,
 /** The nodes of a scan for peaks far out on a line: many more once it has met a comb that it can come to the end of. */
 export const scannedNodes = (nodeSeconds: number, isThorough: boolean): number =>
   isThorough ? Math.min(20_000, Math.max(200, 3 / nodeSeconds)) : Math.min(300, Math.max(30, 0.08 / nodeSeconds));
+/** The terms around the peaks that it finds are computed, if that takes no longer than this. */
+export const SUMMED_PEAKS_SECONDS = 1;
 /** Once a line has taken this long, it goes on only if its trend leads to the goal within those terms. */
 export const hasHadItsChance = (terms: number, nodeSeconds: number): boolean =>
   terms > 150 && terms * nodeSeconds > 0.4;

@@ -12,6 +12,7 @@ import { UNIT } from "../intervals/estimate.js";
 import { NoConvergence } from "../inversion/renewal-system.js";
 import { exponentialSeconds, QUICK_SECONDS } from "../planner/costs.js";
 import {
+  envelopeFrom,
   extentOf,
   gainOf,
   logSizeOf,
@@ -79,14 +80,13 @@ export class ProjectedTransform implements RewardTransform {
     return [complex(1), s, ...gains, scale(s, -centre / this.time)];
   }
 
-  leastFadingFrom(frequency: number): number {
-    return (this.time * this.reduced.dampingAt(frequency, this.time)) / OVERRATED;
+  leastFadingFrom({ im }: Complex): number {
+    const ofImpulses = sumOf(this.impulses.map(({ amount, count }) => count * (1 - envelopeFrom(amount, im))));
+    return Math.max(this.time * this.reduced.dampingAt(im, this.time), ofImpulses) / OVERRATED;
   }
 
-  async fadingAt(s: Complex, centre: number, faint: number): Promise<number> {
+  async fadingAt(s: Complex, centre: number, least: number): Promise<number> {
     const { reduced, time } = this;
-    const explained = time * reduced.dampingAt(s.im, time);
-    if (explained > OVERRATED * faint) return Number.POSITIVE_INFINITY;
     const [real, node] = [complex(s.re), s].map((each) => this.coefficientsOf({ s: each }, centre));
     const line = this.lineOf(real);
     for (let cycles = 0, before = Number.NaN, size = 0; ; cycles++) {
@@ -94,7 +94,9 @@ export class ProjectedTransform implements RewardTransform {
       const fading = logSizeOf(atReal.value) - logSizeOf(now.value);
       // Only what the phases cancel can come back. A basis that has not seen a node may show too much of that.
       const isSure =
-        reduced.basis.isComplete || fading < 2.5 * explained + 4 || Math.abs(fading - before) < 0.1 * fading + 0.3;
+        reduced.basis.isComplete ||
+        fading < 2.5 * OVERRATED * least + 4 ||
+        Math.abs(fading - before) < 0.1 * fading + 0.3;
       if (Math.abs(fading - before) < 0.01) reduced.shrinkTo(size);
       size = reduced.basis.size;
       if (isSure || cycles === MOST_FADING_CYCLES) return Math.min(fading, 1e9) || 0;

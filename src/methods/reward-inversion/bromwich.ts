@@ -7,15 +7,16 @@
 // Where the terms have not died out, the sum is tapered. Its error is estimated from the modulus of what a shorter taper
 // leaves out: unlike the real part, that cannot vanish by chance, or at an atom.
 
-import { once } from "../../caching.js";
+import { remembered } from "../../caching.js";
 import { Sum, sequence, sumOf, vectorOf } from "../../chain/arrays.js";
 import { type Complex, complex, exp, expm1, modulus, over, plus, scale, times } from "../../models/laws/complex.js";
 import { normalTail } from "../../models/laws/special.js";
 import { FLOOR, UNIT } from "../intervals/estimate.js";
 import type { LevelStatistic } from "../intervals/levels.js";
-import { QUICK_SECONDS } from "../planner/costs.js";
+import { QUICK_SECONDS, SUMMED_PEAKS_SECONDS } from "../planner/costs.js";
 import type { Line } from "./chernoff.js";
-import { type Comb, isSpanned, scanForPeaks } from "./comb.js";
+import type { Band } from "./comb.js";
+import { bandsOf, type Comb, isSpanned, scanForPeaks } from "./comb.js";
 import {
   gainOf,
   isSteady,
@@ -36,6 +37,8 @@ const SAFETY = 6;
 /** Terms on each side of a frequency at which they may revive, and how many of those are looked at. */
 const BAND = 24;
 const MOST_BANDS = 6;
+/** A band of peaks fades out over so many terms, which keeps a comb at other levels out of its sum. */
+const PEAK_EDGE = 54;
 /** A revival is as wide as the main lobe, so a look at every so many terms finds it. */
 const STRIDE = 8;
 /** The stretch of the line that is always looked along. */
@@ -46,7 +49,13 @@ const taperOf = (count: number): Float64Array =>
   vectorOf(Math.ceil(count), (k) =>
     k <= FLAT * count ? 1 : normalTail(12.7 * ((k / count - FLAT) / (1 - FLAT) - 0.5)),
   );
-const bandTaper = once(() => taperOf(BAND));
+/** The weights of the terms past the end of a band, from the last that counts in full. */
+const edges = new Map<number, Float64Array>();
+const edgeOf = (length: number): Float64Array =>
+  remembered(edges, length, () => vectorOf(length + 1, (k) => (k === 0 ? 1 : normalTail(12.7 * (k / length - 0.5)))));
+
+const termsOf = ({ from, to, edge }: Band): number[] =>
+  Array.from({ length: to - from + 2 * edge + 1 }, (_, j) => from - edge + j);
 
 export class BromwichSeries {
   private readonly known = new Map<number, TransformValue>();
@@ -54,9 +63,11 @@ export class BromwichSeries {
   count = 0;
   private tapers: Float64Array[] = [];
   private mass?: TransformValue;
-  /** The middles of the bands beyond them that may matter. */
-  private revivals?: number[];
+  /** The bands beyond them that may matter: where they are likely to revive, and where a scan has found that they do. */
+  private revivals?: Band[];
+  private peakBands: Band[] = [];
   private comb?: Comb;
+  private isCombSpanned = false;
   /** All the terms that there are. */
   readonly whole: number;
 
@@ -115,9 +126,19 @@ export class BromwichSeries {
     const from = this.count;
     this.count = this.next;
     this.revivals = undefined;
+    this.isCombSpanned = this.comb !== undefined && isSpanned(this.comb, FLAT * this.count, this.count);
     this.tapers = [taperOf(this.count), taperOf(SHORTER * this.count)];
     await this.compute(await this.worthComputing(from, this.count));
     this.mass ??= (await this.transform.values([{ s: complex(0) }], 0, [Math.min(this.accuracy, 1e-3) / 4]))[0];
+  }
+
+  private isInPeakBand(k: number): boolean {
+    return this.peakBands.some(({ from, to }) => k >= from && k <= to);
+  }
+
+  /** The last term of the peaks whose terms are known. */
+  get lastPeak(): number {
+    return this.peakBands.at(-1)?.to ?? 0;
   }
 
   get hasLookedAhead(): boolean {
@@ -169,14 +190,27 @@ export class BromwichSeries {
       whole: this.whole,
       accuracy: this.accuracy,
     };
-    this.comb ??= await scanForPeaks(transform, scanned, vectorOf(count, fadingOf), Math.ceil(FLAT * count));
+    if (!this.comb) {
+      this.comb = await scanForPeaks(transform, scanned, vectorOf(count, fadingOf), Math.ceil(FLAT * count));
+      this.peakBands = await this.sumPeaks(this.comb);
+    }
+    this.isCombSpanned = isSpanned(this.comb, FLAT * count, count);
     await this.compute([...places, ...ahead]);
     const rises = ahead.filter((k, j) => this.sizeAt(k) > 2 * this.sizeAt(k - STRIDE - Number(j === 0)));
     const revivals = [...places, ...rises.slice(0, MOST_BANDS)].filter(
-      (k) => (this.sizeAt(k) * BAND) / k > this.accuracy / 64,
+      (k) => (this.sizeAt(k) * BAND) / k > this.accuracy / 64 && !this.isInPeakBand(k),
     );
-    await this.compute(revivals.flatMap((k) => Array.from({ length: 2 * BAND + 1 }, (_, j) => k - BAND + j)));
-    this.revivals = revivals;
+    this.revivals = revivals.map((k) => ({ from: k - FLAT * BAND, to: k + FLAT * BAND, edge: (1 - FLAT) * BAND }));
+    await this.compute(this.revivals.flatMap(termsOf));
+  }
+
+  /** Computes the terms of the comb's peaks, where they are few. They then show what the peaks add at each level. */
+  private async sumPeaks(comb: Comb): Promise<Band[]> {
+    const bands = bandsOf(comb, PEAK_EDGE, (k, fading) => Math.exp(-fading) / k > this.accuracy / 1e4);
+    const terms = bands.flatMap(termsOf);
+    if (terms.length * this.transform.nodeSeconds > SUMMED_PEAKS_SECONDS) return [];
+    await this.compute(terms);
+    return bands;
   }
 
   /** Term k at a level, with its conjugate; and the error that it may carry. */
@@ -215,21 +249,20 @@ export class BromwichSeries {
     const error = 2 * FLOOR * Math.sqrt(squares);
     const isPlain = count === this.whole || 4 * last < SAFETY * modulus(left);
     let truncation = count === this.whole ? 0 : isPlain ? 4 * last : SAFETY * modulus(left);
-    for (const middle of this.revivals ?? []) {
-      let band = complex(0);
-      for (let k = middle - BAND; k <= middle + BAND; k++) {
+    for (const band of [...(this.revivals ?? []), ...this.peakBands]) {
+      const edge = edgeOf(band.edge);
+      let sum = complex(0);
+      for (const k of termsOf(band)) {
         const unsummed = k >= count ? 1 : isPlain ? 0 : 1 - (taper[k] ?? 1);
-        band = plus(
-          band,
-          scale(this.termAt(k, level, statistic === "pmf"), unsummed * (bandTaper()[Math.abs(k - middle)] ?? 0)),
-        );
+        const weight = unsummed * edge[Math.max(0, band.from - k, k - band.to)];
+        if (weight > 0) sum = plus(sum, scale(this.termAt(k, level, statistic === "pmf"), weight));
       }
-      truncation += 3 * modulus(band);
+      truncation += 3 * modulus(sum);
     }
     const { peaks = [], deviation = 0 } = this.comb ?? {};
-    const isCovered = count === this.whole || (this.comb && isSpanned(this.comb, FLAT * count, count));
     const first = modulus(this.termAt(0, level, statistic === "pmf"));
-    for (const { k, fading } of isCovered ? [] : peaks) {
+    for (const { k, fading } of count === this.whole || this.isCombSpanned ? [] : peaks) {
+      if (this.isInPeakBand(k)) continue;
       const end = Math.ceil(k + 4 * deviation);
       const unsummed = end >= count ? 1 : isPlain ? 0 : 1 - (taper[end] ?? 1);
       // A lobe is about normal, and the scan may have passed its top by a little. On a lattice the kernel is a sine.

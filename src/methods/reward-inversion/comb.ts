@@ -18,8 +18,8 @@ const TROUGH_STEPS = 30;
 const SPANNED_PEAKS = 6;
 
 export interface Comb {
-  /** Each peak's term, and minus the logarithm of its height over the main lobe's. */
-  readonly peaks: readonly { readonly k: number; readonly fading: number }[];
+  /** Each peak's term, and minus the logarithm of its height over the main lobe's. One that is unknown lies past the scan. */
+  readonly peaks: readonly { readonly k: number; readonly fading: number; readonly isUnknown?: boolean }[];
   /** The width of a lobe, in terms. */
   readonly deviation: number;
 }
@@ -32,6 +32,14 @@ interface ScannedLine {
   readonly accuracy: number;
 }
 
+/** Whether the peaks have come evenly right up to a term, and hardly lower. A taper then shows what the rest add. */
+function goesOnEvenly({ peaks, deviation }: Comb, k: number): boolean {
+  const [first, last] = [peaks[0], peaks[peaks.length - 1]];
+  if (peaks.length < SPANNED_PEAKS || last.fading > first.fading + 1) return false;
+  const gap = (last.k - first.k) / (peaks.length - 1);
+  return k - last.k < 2 * gap && Math.abs(last.k - peaks[peaks.length - 2].k - gap) <= 4 * deviation;
+}
+
 /** `fadings` are those of the first terms. The scan starts at the term `from`. */
 export async function scanForPeaks(
   transform: RewardTransform,
@@ -42,27 +50,31 @@ export async function scanForPeaks(
   const edge = fadings.findIndex((fading) => fading > 1);
   const deviation = edge < 0 ? fadings.length : edge / Math.sqrt(2 * Math.min(fadings[edge], 4));
   const faint = Math.log(64 / line.accuracy);
-  const hasEnd = Number.isFinite(line.whole) || (transform.leastFadingFrom && transform.leastFadingFrom(1e100) > faint);
-  const leastAt = (k: number) => transform.leastFadingFrom?.(line.nodeAt(k).im) ?? 0;
-  const peaks: { k: number; fading: number }[] = [];
+  const leastAt = (k: number) => transform.leastFadingFrom?.(line.nodeAt(k), line.centre) ?? 0;
+  const hasEnd = Number.isFinite(line.whole) || leastAt(1e6 * (from + deviation)) > faint;
+  const peaks: Comb["peaks"][number][] = [];
+  // Terms that stay large show for themselves that the sum has not converged.
+  const mayStayLarge = fadings.subarray(0.75 * fadings.length).some((fading) => fading < 2 * SHALLOW);
   let [trough, deepest, lastTrough, last] = [0, 0, Number.NEGATIVE_INFINITY, { k: 0, fading: 0 }];
   for (let k = Math.max(edge, from), step = 0; k < line.whole + 4 * deviation && transform.fadingAt; step++) {
+    const least = leastAt(k);
     const isComb = step - lastTrough < TROUGH_STEPS;
-    if (step > scannedNodes(transform.scanSeconds ?? transform.nodeSeconds, isComb && hasEnd !== false)) {
+    const isEven = !hasEnd && goesOnEvenly({ peaks, deviation }, k);
+    if (step > scannedNodes(transform.scanSeconds ?? transform.nodeSeconds, isComb && !isEven)) {
       // What a comb has beyond here is unknown, so it may be as high as the spread allows.
-      if (isComb && hasEnd)
-        for (const far of [k, 1e3 * k]) peaks.push({ k: Math.min(far, line.whole), fading: leastAt(k) });
+      if (isComb && !isEven)
+        for (const far of [k, 1e3 * k]) peaks.push({ k: Math.min(far, line.whole), fading: least, isUnknown: true });
       break;
     }
-    // Terms that stay this large show for themselves that the sum has not converged.
-    if (step > SHALLOW_STEPS && deepest < SHALLOW) break;
-    const fading = await transform.fadingAt(line.nodeAt(k), line.centre, faint);
+    if (step > SHALLOW_STEPS && deepest < SHALLOW && mayStayLarge) break;
+    const fading =
+      least > faint ? Number.POSITIVE_INFINITY : await transform.fadingAt(line.nodeAt(k), line.centre, least);
     const isPeak = last.fading < Math.min(trough - 1, fading);
     if (isPeak && last.fading < faint) peaks.push(last);
     if (fading === Number.POSITIVE_INFINITY) break;
     trough = isPeak ? 0 : Math.max(trough, last.fading);
     deepest = Math.max(deepest, fading);
-    if (fading > Math.max(faint, TROUGH * leastAt(k) + 4)) lastTrough = step;
+    if (fading > Math.max(faint, TROUGH * least + 4)) lastTrough = step;
     last = { k, fading };
     k += Math.ceil(deviation * Math.max(2, 0.9 * Math.sqrt(2 * Math.max(fading, 0)) - 0.8 * Math.sqrt(2 * faint)));
   }
@@ -79,4 +91,27 @@ export function isSpanned({ peaks, deviation }: Comb, from: number, to: number):
   return rest.every(
     ({ k, fading }, j) => fading > highest - 1 && (j === 0 || Math.abs(k - rest[j - 1].k - gap) <= 4 * deviation),
   );
+}
+
+/** The terms from one to another, and so many on each side over which their weight falls to nothing. */
+export interface Band {
+  readonly from: number;
+  readonly to: number;
+  readonly edge: number;
+}
+
+/** Bands that hold the peaks that matter, with their lobes. There are none if the scan did not come to an end. */
+export function bandsOf(
+  { peaks, deviation }: Comb,
+  edge: number,
+  matters: (k: number, fading: number) => boolean,
+): Band[] {
+  const bands: Band[] = [];
+  for (const { k, fading } of peaks.some(({ isUnknown }) => isUnknown) ? [] : peaks) {
+    if (!matters(k, fading)) continue;
+    const [from, to] = [Math.floor(k - 4 * deviation), Math.ceil(k + 4 * deviation)];
+    const joins = bands.length > 0 && from - bands[bands.length - 1].to < 2 * edge;
+    bands.push({ from: joins ? (bands.pop() as Band).from : from, to, edge });
+  }
+  return bands;
 }

@@ -135,7 +135,8 @@ export class Inverter {
     const isHopeless = (bounds: Interval) => {
       if (widths.length < 4 || !hasHadItsChance(series.count, this.transform.nodeSeconds)) return false;
       // What is left is then a revival, which more terms will reach.
-      if (widths[0] < width(bounds) / 10) return false;
+      if (widths[0] < width(bounds) / 10 || (series.count < 2 * series.lastPeak && 2 * series.lastPeak < mostTerms))
+        return false;
       const fall = widths[3] / widths[0];
       const rounds = (3 * Math.log(width(bounds) / demand.allowed(level, bounds.lower))) / Math.log(fall);
       return !(fall > 1 && series.count * GROWTH ** rounds < mostTerms);

@@ -18,10 +18,11 @@ import type { RenewalSystem } from "../inversion/renewal-system.js";
 import { NoConvergence } from "../inversion/renewal-system.js";
 import { POWERS_OF_I } from "../inversion/ringing.js";
 import { MOST_RENEWAL_WORK, RENEWAL_WORK_SECONDS, TABLE_NODE_WORK } from "../planner/costs.js";
+import { Cycles, rootsOf } from "./renewal-cycles.js";
 import type { RenewalEarner, Windows } from "./renewal-windows.js";
 import { discountedMeans, windowsFor } from "./renewal-windows.js";
 import type { RewardTransform, TransformNode, TransformValue } from "./transform.js";
-import { extentOf, gainOf } from "./transform.js";
+import { envelopeFrom, extentOf, gainOf } from "./transform.js";
 import { transformAlong } from "./transform-along.js";
 
 /** The edge of a window is a normal tail with this deviation, in terms, and spans this many. */
@@ -65,7 +66,8 @@ export class RenewalTransform implements RewardTransform {
   private readonly stayOf: number[] = [];
   private readonly kindOf: number[];
   private readonly windows: Windows;
-  private readonly jumps: number;
+  private readonly cycles = new Map<string, Cycles>();
+  private readonly roots = once(() => rootsOf(this.model.renewal));
   private readonly lines = new Map<string, TimeLine>();
   /** The transforms of the stays, which all nodes of the latest line share. */
   private shared = { key: "", stays: [] as ((frequency: number) => Transform)[] };
@@ -99,23 +101,34 @@ export class RenewalTransform implements RewardTransform {
       greatest: this.greatest,
       reach: this.reach,
     } = extentOf(rates, meanRate, this.impulses, time));
-    this.jumps = means.ofJumps(() => 1);
     this.windows = windowsFor(model, system, time);
     this.teeth = this.windows.teeth;
     const terms = 2 * (this.windows.flat + EDGE_TERMS) * (1 + Math.max(1, this.windows.combed.length));
-    this.scanSeconds = 100 * RENEWAL_WORK_SECONDS * system.work;
+    this.scanSeconds = 30 * RENEWAL_WORK_SECONDS * system.work;
     this.nodeSeconds = RENEWAL_WORK_SECONDS * system.work * terms;
   }
 
-  /** The transform in time at one point, from those of the stays there. */
-  private solve(s: Complex, theta: Complex, gains: readonly Complex[], own: readonly Transform[]): Complex | undefined {
-    const { system, stayOf, kindOf } = this;
-    const { rates, terminal } = this.model;
-    const each = stayOf.map((stay, k) => {
+  /** The transform of each jump with its impulse, from those of the stays. */
+  private withGains(gains: readonly Complex[], own: readonly Transform[]): Transform[] {
+    const { stayOf, kindOf } = this;
+    return stayOf.map((stay, k) => {
       if (kindOf[k] < 0) return own[stay];
       const gained = times(own[stay].kept, gains[kindOf[k]]);
       return { kept: plus(own[stay].kept, gained), lost: plus(own[stay].lost, scale(gained, -1)) };
     });
+  }
+
+  private jumpsAt(s: Complex, theta: Complex): Transform[] {
+    const own = this.stays.map(({ clock, rate }) => clock.transform(plus(s, scale(theta, -rate))));
+    this.system.spent += 2 * TABLE_NODE_WORK * sumOf(own.map(({ nodes }) => nodes ?? 0));
+    return this.withGains(this.gainsAt({ s: theta }), own);
+  }
+
+  /** The transform in time at one point, from those of the stays there. */
+  private solve(s: Complex, theta: Complex, gains: readonly Complex[], own: readonly Transform[]): Complex | undefined {
+    const { system, stayOf } = this;
+    const { rates, terminal } = this.model;
+    const each = this.withGains(gains, own);
     const x = system.solve(
       (k) => each[k],
       (i) => {
@@ -198,35 +211,33 @@ export class RenewalTransform implements RewardTransform {
     };
   }
 
-  /** Near a pole λ the transform in time is about C/(s - λ), so one value shows how far λ has moved to the left. */
-  async fadingAt(theta: Complex, centre: number, faint: number): Promise<number> {
-    const { windows, stays } = this;
-    if (windows.combed.length === 0) return Number.POSITIVE_INFINITY;
+  private cyclesAt(theta: Complex, centre: number): Cycles {
     const { shift } = this.lineFor({ s: complex(theta.re), counts: undefined }, centre);
     if (this.system.spent > MOST_RENEWAL_WORK) throw new NoConvergence();
-    const along = complex(theta.re);
-    const staysAt = (node: Complex, slope: number) =>
-      stays.map(({ clock, rate }) => clock.transform(complex(shift - node.re * rate, node.im * (slope - rate))));
-    const real = this.solve(complex(shift), along, this.gainsAt({ s: along }), staysAt(along, 0)) ?? complex(0);
-    const fadingOf = (value = complex(0)) =>
-      (DAMPING + 1) * Math.min(Math.max(0, (over(real, value).re || 1) - 1), this.jumps / 4);
-    const gains = this.gainsAt({ s: theta });
-    const found = windows.combed.map((slope) => {
-      const own = staysAt(theta, slope);
-      this.system.spent += 2 * TABLE_NODE_WORK * sumOf(own.map(({ nodes }) => nodes ?? 0));
-      // With every phase left out, only the spread of the stays and of the impulses damps it.
-      const sizes = own.map(({ kept }) => ({ kept: complex(modulus(kept)), lost: complex(1 - modulus(kept)) }));
-      const spread = this.solve(
-        complex(shift),
-        along,
-        gains.map((gain) => complex(modulus(plus(gain, complex(1))) - 1)),
-        sizes,
-      );
-      return fadingOf(spread) > 2 * faint
-        ? Number.POSITIVE_INFINITY
-        : fadingOf(this.solve(complex(shift, theta.im * slope), theta, gains, own));
-    });
-    return Math.min(...found);
+    return remembered(
+      this.cycles,
+      `${shift} ${theta.re}`,
+      () =>
+        new Cycles(this.system, this.time, this.roots(), (further) =>
+          this.jumpsAt(complex(shift + further), complex(theta.re)),
+        ),
+    );
+  }
+
+  leastFadingFrom(theta: Complex, centre: number): number {
+    const { amounts, renewal } = this.model;
+    const { stays, stayOf, windows } = this;
+    if (windows.combed.length === 0) return Number.POSITIVE_INFINITY;
+    const keptBeside = (slope: number) => (k: number) =>
+      envelopeFrom(renewal.clocks[k], theta.im * (stays[stayOf[k]].rate - slope)) * envelopeFrom(amounts[k], theta.im);
+    return Math.min(...windows.combed.map((slope) => this.cyclesAt(theta, centre).dampedBy(keptBeside(slope))));
+  }
+
+  async fadingAt(theta: Complex, centre: number): Promise<number> {
+    const { shift } = this.lineFor({ s: complex(theta.re), counts: undefined }, centre);
+    const beside = (slope: number) => (frequency: number) =>
+      this.jumpsAt(complex(shift, theta.im * slope + frequency), theta);
+    return Math.min(...this.windows.combed.map((slope) => this.cyclesAt(theta, centre).fadingOf(beside(slope))));
   }
 
   async values(

@@ -1,5 +1,6 @@
 // What inversion in the reward needs of a variable Y: its moment generating function, at many complex points at once.
 
+import { remembered } from "../../caching.js";
 import { extent, sumOf } from "../../chain/arrays.js";
 import { constantLaw } from "../../models/laws/basic.js";
 import { type Complex, complex, expm1, modulus, plus, scale } from "../../models/laws/complex.js";
@@ -38,11 +39,11 @@ export interface RewardTransform {
   readonly teeth?: readonly number[];
   /**
    * Far along a line, minus the logarithm of the value's modulus over that at the real part, to some percent even where
-   * that is in the hundreds. It is Infinity where the spread of the stays keeps that above `faint` from there on.
+   * that is in the hundreds. `least` is what the next method gives.
    */
-  fadingAt?(s: Complex, centre: number, faint: number): Promise<number>;
-  /** What the spread of the stays alone makes of it, from a frequency on, where that is known. */
-  leastFadingFrom?(frequency: number): number;
+  fadingAt?(s: Complex, centre: number, least: number): Promise<number>;
+  /** What the spread of the stays and of the impulses alone makes of it, at this node and at all beyond it. */
+  leastFadingFrom?(s: Complex, centre: number): number;
   /** Its predicted time, if that is not a node's. */
   readonly scanSeconds?: number;
   /** The predicted time for one node. */
@@ -56,6 +57,8 @@ export function gainOf(amount: number | Measure, s: Complex, extra?: Complex): C
   if (typeof amount === "number") return expm1(plus(scale(s, amount), extra ?? complex(0)));
   return scale(amount.transform(scale(s, -1)).lost, -1);
 }
+
+const grains = new WeakMap<Measure, number>();
 
 /** The range and the reach of a transform, from its rates, their mean size, and its impulses. */
 export function extentOf(rates: Float64Array, meanRate: number, impulses: RewardTransform["impulses"], time: number) {
@@ -78,4 +81,14 @@ export function peaksOf(amount: number | Measure): number[] {
   if (typeof amount === "number") return [amount];
   const atoms = amount.corners().flatMap(({ at, mass }) => (mass > 0 ? [at] : []));
   return atoms.length > 0 ? atoms : [amount.moment(1)];
+}
+
+/**
+ * About the most that an amount's characteristic function keeps of its modulus, from a frequency on. The modulus itself
+ * will not do: the peaks of a mixture cancel each other, and then fall into step again.
+ */
+export function envelopeFrom(amount: number | Measure, frequency: number): number {
+  return typeof amount === "number"
+    ? 1
+    : 1 / Math.hypot(1, remembered(grains, amount, () => grainOf(amount)) * frequency);
 }

@@ -12,7 +12,7 @@ export const DEFAULT_MAX_BLOCK_STATES = 100_000_000;
 
 /** Keeps the last chain of a sweep, whose structure the next point may share. */
 export interface ChainCache {
-  last?: { readonly key: string; readonly explored: Explored };
+  last?: { readonly key: string; readonly explored: Explored; readonly keyTables?: readonly object[] };
 }
 
 export interface BuildContext {

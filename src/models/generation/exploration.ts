@@ -23,8 +23,8 @@ export interface Exploration {
   readonly leastStates?: (enough: number) => number;
   /** By default, the layout's variables. */
   readonly growth?: Growth;
-  /** Whether a packed state means something only in this exploration, so that no other can reuse the chain. */
-  readonly hasPrivateKeys?: boolean;
+  /** The tables that give packed states their meaning, if any do. Only an exploration with the same ones can reuse the chain. */
+  readonly keyTables?: readonly object[];
 }
 
 export interface Explored {

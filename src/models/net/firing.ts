@@ -12,6 +12,8 @@ type Figure = number | ((marking: Marking<string>) => number);
 interface Arc {
   readonly slot: number;
   readonly size: Figure;
+  /** Its size in the marking that is being left. */
+  measured: number;
 }
 
 interface Branch {
@@ -55,6 +57,7 @@ function bindActivity(game: TokenGame, node: Node, activity: Definition["activit
     entriesOf(given, `the arcs of the activity "${name}"`, "place").map(([place, size = 0]) => ({
       slot: game.slotOf(node, place, `an arc of the activity "${name}"`),
       size,
+      measured: 0,
     }));
   const branch = ({ output, effect }: Outcome<string>, probability: Figure): Branch => ({
     probability,
@@ -85,7 +88,6 @@ export class Firing {
   private readonly ranks: Map<Frame, BoundActivity[]>[];
   /** The replicas in view, outermost first, with their markings. */
   private readonly path: { replicate: Replicate; marking: number }[] = [];
-  private readonly saved: Int32Array;
   private readonly next: Int32Array;
 
   /** `complete` is given the activity while the marking is still the old one, then `arrive` each case's new tokens. */
@@ -106,7 +108,7 @@ export class Firing {
       (rank) =>
         new Map(byFrame.map(([frame, activities]) => [frame, activities.filter(({ priority }) => priority === rank)])),
     );
-    [this.saved, this.next] = [game.tokens.slice(), game.tokens.slice()];
+    this.next = game.tokens.slice();
   }
 
   /** Fires what is enabled at the highest priority that has anything, in the marking. */
@@ -138,34 +140,40 @@ export class Firing {
 
   private speedOf({ input, inhibitors, when, view, speed, isInstant }: BoundActivity): number {
     const { tokens } = this.game;
-    for (const { slot, size } of input) if (tokens[slot] < figure(size, view, "multiplicity")) return 0;
-    for (const { slot, size } of inhibitors) if (tokens[slot] >= figure(size, view, "multiplicity")) return 0;
+    for (let a = 0; a < input.length; a++)
+      if (tokens[input[a].slot] < figure(input[a].size, view, "multiplicity")) return 0;
+    for (let a = 0; a < inhibitors.length; a++)
+      if (tokens[inhibitors[a].slot] >= figure(inhibitors[a].size, view, "multiplicity")) return 0;
     return when && !truthOf(when(view), 'its "when"') ? 0 : figure(speed, view, isInstant ? "weight" : "rate");
   }
 
   private fire(activity: BoundActivity, speed: number): void {
-    const { game, saved, next } = this;
+    const { game, next } = this;
     const { tokens } = game;
     const { view, cases, own, input } = activity;
     this.complete(activity);
     let total = 0;
-    for (const branch of cases) {
+    for (let c = 0; c < cases.length; c++) {
+      const branch = cases[c];
       const probability = figure(branch.probability, view, "case probability");
       total += probability;
       if (probability === 0) continue;
       // Every multiplicity is read in the marking before the completion.
-      const sizes = branch.output.map(({ size }) => figure(size, view, "multiplicity"));
-      for (let slot = 0; slot < tokens.length; slot++) saved[slot] = tokens[slot];
+      this.measure(branch.output, view);
+      this.measure(own.output, view);
+      this.measure(input, view);
+      for (let slot = 0; slot < tokens.length; slot++) next[slot] = tokens[slot];
       try {
-        const given = own.output.map(({ size }) => figure(size, view, "multiplicity"));
-        const taken = input.map(({ size }) => figure(size, view, "multiplicity"));
-        for (let a = 0; a < input.length; a++) game.write(input[a].slot, tokens[input[a].slot] - taken[a]);
-        this.apply(own, given, view);
-        this.apply(branch, sizes, view);
-        for (let slot = 0; slot < tokens.length; slot++) next[slot] = tokens[slot];
+        for (let a = 0; a < input.length; a++) game.write(input[a].slot, tokens[input[a].slot] - input[a].measured);
+        this.apply(own, view);
+        this.apply(branch, view);
       } finally {
         game.isWritable = false;
-        for (let slot = 0; slot < tokens.length; slot++) tokens[slot] = saved[slot];
+        for (let slot = 0; slot < tokens.length; slot++) {
+          const before = next[slot];
+          next[slot] = tokens[slot];
+          tokens[slot] = before;
+        }
       }
       for (let depth = this.path.length - 1; depth >= 0; depth--) {
         const { replicate, marking } = this.path[depth];
@@ -179,11 +187,17 @@ export class Firing {
       throw new Misuse(`its case probabilities sum to ${Number(total.toPrecision(12))}, not 1`);
   }
 
-  private apply({ output, effect }: Branch, sizes: readonly number[], view: Marking<string>): void {
+  private measure(arcs: readonly Arc[], view: Marking<string>): void {
+    for (let a = 0; a < arcs.length; a++) arcs[a].measured = figure(arcs[a].size, view, "multiplicity");
+  }
+
+  private apply({ output, effect }: Branch, view: Marking<string>): void {
     const { game } = this;
-    for (let a = 0; a < output.length; a++) game.write(output[a].slot, game.tokens[output[a].slot] + sizes[a]);
+    for (let a = 0; a < output.length; a++)
+      game.write(output[a].slot, game.tokens[output[a].slot] + output[a].measured);
+    if (!effect) return;
     game.isWritable = true;
-    const result: unknown = effect?.(view);
+    const result: unknown = effect(view);
     game.isWritable = false;
     if (typeof result === "object" && result !== null && result !== view)
       throw new Misuse(`its effect returns ${shown(result)}, and must change the marking that it is given`);

@@ -7,14 +7,15 @@ import { ImpulseTuples } from "../../chain/impulse-tuples.js";
 import { InputError } from "../../errors.js";
 import { listOf, suggest } from "../../language/text/suggest.js";
 import type { BuildContext } from "../generation/context.js";
-import { explore } from "../generation/explore.js";
+import { explore, reused } from "../generation/explore.js";
 import { entriesOf } from "../generation/inputs.js";
 import { GREATEST_INT, Layout } from "../generation/layout.js";
 import type { StateSpace } from "../generation/state-space.js";
 import type { Successors } from "../generation/successors.js";
 import { type BoundActivity, Firing, figure } from "./firing.js";
-import type { Node } from "./structure.js";
-import type { TokenGame } from "./token-game.js";
+import type { Multisets } from "./multisets.js";
+import type { Node, Structure } from "./structure.js";
+import { TokenGame } from "./token-game.js";
 
 /** A place starts with a byte. One that outgrows it gets a word, and the search starts again. */
 const NARROW = 255;
@@ -22,6 +23,7 @@ const NARROW = 255;
 class Outgrown extends InputError {}
 
 export interface Markings {
+  readonly game: TokenGame;
   readonly chain: Chain;
   /** The slots of the whole net's frame. */
   readonly space: StateSpace;
@@ -55,11 +57,23 @@ function attachImpulses(game: TokenGame, activities: readonly BoundActivity[], r
   }
 }
 
+/** The last chain of a sweep is reused where it fits. Its keys need the multisets that it was generated with. */
 export async function generateMarkings(
-  game: TokenGame,
+  structure: Structure,
   rewardNames: readonly string[],
   context: BuildContext,
 ): Promise<Markings> {
+  const earlier = context.memo?.last?.keyTables as readonly Multisets[] | undefined;
+  const reused = earlier && (await markingsOf(new TokenGame(structure, earlier), rewardNames, context, true));
+  return reused || ((await markingsOf(new TokenGame(structure), rewardNames, context, false)) as Markings);
+}
+
+async function markingsOf(
+  game: TokenGame,
+  rewardNames: readonly string[],
+  context: BuildContext,
+  mustReuse: boolean,
+): Promise<Markings | undefined> {
   const { root, placeNames } = game.structure;
   const { slots } = root;
   const first = game.tokens.slice();
@@ -68,6 +82,9 @@ export async function generateMarkings(
   const tuples = new ImpulseTuples(rewards + 1);
   let [layout, out, action] = [new Layout([]), undefined as Successors | undefined, 0];
   let fired: string[] | undefined;
+  // The marking that is being left: packed, and by variable.
+  let [source, sourceAt]: [Int32Array, number] = [new Int32Array(0), 0];
+  const left = new Int32Array(slots.length);
 
   const complete = ({ name, impulses, isInstant }: BoundActivity) => {
     fired?.push(name);
@@ -85,8 +102,9 @@ export async function generateMarkings(
   const arrive = (rate: number, tokens: Int32Array) => {
     if (!out || fired) return;
     const at = out.add(rate, action);
-    for (let w = 0; w < layout.width; w++) out.keys[at + w] = 0;
+    out.copy(source, sourceAt, out.count - 1);
     for (let v = 0; v < slots.length; v++) {
+      if (tokens[slots[v]] === left[v]) continue;
       if (tokens[slots[v]] > layout.variables[v].high) {
         isWide[v] = true;
         throw new Outgrown("");
@@ -97,7 +115,9 @@ export async function generateMarkings(
   const firing = new Firing(game, complete, arrive);
   attachImpulses(game, firing.activities, rewardNames);
   const put = (keys: Int32Array, at: number) => {
-    for (let v = 0; v < slots.length; v++) game.tokens[slots[v]] = layout.load(keys, at, v);
+    for (let v = 0; v < slots.length; v++) game.tokens[slots[v]] = left[v] = layout.load(keys, at, v);
+    source = keys;
+    sourceAt = at;
   };
   const expander = (collector: Successors) => {
     out = collector;
@@ -112,7 +132,8 @@ export async function generateMarkings(
     put(keys, at);
     return Array.from(names.values(), (binding) => game.read(binding));
   };
-  const [growth, hasPrivateKeys] = [{ noun: "places", names: [...names.keys()], values }, root.replicates.length > 0];
+  const growth = { noun: "places", names: [...names.keys()], values };
+  const keyTables = root.replicates.length > 0 ? game.keyTables : undefined;
 
   for (;;) {
     layout = new Layout(
@@ -124,10 +145,12 @@ export async function generateMarkings(
       })),
     );
     const start = layout.pack(slots.map((slot) => first[slot]));
-    const found = await explore({ layout, start, expander, hasPrivateKeys, growth }, context).catch((error) => {
+    const exploration = { layout, start, expander, keyTables, growth };
+    const found = await (mustReuse ? reused : explore)(exploration, context).catch((error) => {
       if (error instanceof Outgrown) return undefined;
       throw error;
     });
+    if (!found && mustReuse) return undefined;
     if (!found) continue;
     const { chain, space } = found;
     const load = (state: number) => put(space.keys, state * layout.width);
@@ -150,6 +173,6 @@ export async function generateMarkings(
         "Make one of them timed, or give the loop a way out.",
       );
     }
-    return { chain, space, start: space.indexOf(start), vanishing, tuples, load };
+    return { game, chain, space, start: space.indexOf(start), vanishing, tuples, load };
   }
 }

@@ -14,7 +14,7 @@ export class Multisets {
   private readonly cells = new KeyTable(3);
   private readonly key: Int32Array;
 
-  constructor(private readonly slots: readonly number[]) {
+  constructor(readonly slots: readonly number[]) {
     this.markings = new KeyTable(Math.max(1, slots.length));
     this.key = new Int32Array(Math.max(3, slots.length));
   }

@@ -13,7 +13,7 @@ import { generateMarkings, type Markings } from "./generate.js";
 import type { Definition } from "./net.js";
 import { type Node, Structure } from "./structure.js";
 import { tangibleChain } from "./tangible.js";
-import { TokenGame } from "./token-game.js";
+import type { TokenGame } from "./token-game.js";
 
 export function netTemplate(definition: Definition): Template {
   const structure = new Structure(definition);
@@ -26,7 +26,7 @@ export function netTemplate(definition: Definition): Template {
     // A place hides a constant of the same name, which is often its number of tokens at the start.
     scope: declareModel(new Scope(constants, outer), variables, labelNames),
     rewardNames,
-    build: (context) => buildNet(new TokenGame(structure), rewardNames, labelNames, context),
+    build: (context) => buildNet(structure, rewardNames, labelNames, context),
   });
 }
 
@@ -52,12 +52,13 @@ function visibleSpace(game: TokenGame, markings: Markings, states: Int32Array): 
 }
 
 async function buildNet(
-  game: TokenGame,
+  structure: Structure,
   rewardNames: readonly string[],
   labelNames: readonly string[],
   context: BuildContext,
 ): Promise<BuiltModel> {
-  const markings = await generateMarkings(game, rewardNames, context);
+  const markings = await generateMarkings(structure, rewardNames, context);
+  const { game } = markings;
   const { states, chain, initial, impulses } = await tangibleChain(markings, rewardNames.length, context);
   const { root, nodes } = game.structure;
 

@@ -15,17 +15,26 @@ export class TokenGame {
   private readonly multisets = new Map<Replicate, Multisets>();
   private readonly views = new Map<Node, Marking<string>>();
 
-  constructor(readonly structure: Structure) {
+  /** `earlier` are the `keyTables` of another game, whose numbers are to hold in this one too. */
+  constructor(
+    readonly structure: Structure,
+    earlier: readonly Multisets[] = [],
+  ) {
     this.tokens = Int32Array.from(structure.placeNames, (_, slot) => structure.initial[slot] ?? EMPTY);
     const start = (frame: Frame) => {
       for (const replicate of frame.replicates) {
         start(replicate.frame);
-        const multisets = new Multisets(replicate.frame.slots);
+        const [{ slots }, known] = [replicate.frame, earlier[this.multisets.size]];
+        const multisets = known?.slots.join() === slots.join() ? known : new Multisets(slots);
         this.multisets.set(replicate, multisets);
         this.tokens[replicate.slot] = multisets.add(EMPTY, multisets.markingIn(this.tokens), replicate.count);
       }
     };
     start(structure.root);
+  }
+
+  get keyTables(): Multisets[] {
+    return [...this.multisets.values()];
   }
 
   multisetsOf(replicate: Replicate): Multisets {
