@@ -10,17 +10,9 @@ import {
   StretchRecord,
 } from "../src/kernels/wasm/layouts";
 import { f64At, setF64, u32At } from "./memory";
+import { addSingles } from "./product";
 import { finishStep } from "./recurrence";
 import { dotOf, flush, storeSlice } from "./vectors";
-
-/** Adds a slice's singles to y, from an entry up to an end. */
-function addSingles(entry: usize, end: usize, factor: f64, x: usize, y: usize): void {
-  for (; entry < end; entry += 12) {
-    const place = load<u32>(entry);
-    const target = y + ((place & 7) << 3);
-    store<f64>(target, load<f64>(target) + factor * load<f64>(entry, 4) * load<f64>(x + (place & ~7)));
-  }
-}
 
 /**
  * Sets the whole slices of a stretch to the diagonal times `own`, plus the identities and the first of the other links,

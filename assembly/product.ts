@@ -4,6 +4,15 @@ import { setF64 } from "./memory";
 import { finishStep } from "./recurrence";
 import { dotOf, flush, storeSlice } from "./vectors";
 
+/** Adds a slice's singles to y, from an entry up to an end. */
+export function addSingles(entry: usize, end: usize, factor: f64, x: usize, y: usize): void {
+  for (; entry < end; entry += 12) {
+    const place = load<u32>(entry);
+    const target = y + ((place & 7) << 3);
+    store<f64>(target, load<f64>(target) + factor * load<f64>(entry, 4) * load<f64>(x + (place & ~7)));
+  }
+}
+
 /**
  * Multiplies `count` slices into one layer. The layers of a block take turns while its patterns are in the cache. Doing
  * three at once is up to twice as slow: the sums no longer fit in registers, and the loads make too many streams.
@@ -34,11 +43,7 @@ function multiplySlices(slices: usize, count: u32, x: usize, y: usize, keep: f64
       d = f64x2.add(d, f64x2.mul(kept, v128.load(y, 48)));
     }
     storeSlice(y, a, b, c, d);
-    for (; entry < singlesEnd; entry += 12) {
-      const place = load<u32>(entry);
-      const target = y + ((place & 7) << 3);
-      store<f64>(target, load<f64>(target) + load<f64>(entry, 4) * load<f64>(x + (place & ~7)));
-    }
+    addSingles(entry, singlesEnd, 1, x, y);
   }
 }
 

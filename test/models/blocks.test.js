@@ -8,7 +8,7 @@ import {
   components,
   createBackend,
   Engine,
-  generateAtCut,
+  generateAtCuts,
   isOneComponent,
   prismTemplate,
   reachableFrom,
@@ -63,7 +63,7 @@ function randomModel(seed, mayErr) {
 const built = async (text, byBlocks) =>
   buildModel(await prismTemplate(sourceOf(text, "model"), byBlocks)({}), new Engine(), {});
 const byStates = (text) => built(text, async () => undefined);
-const atCut = (text, cut) => built(text, (system, start, context) => generateAtCut(system, start, cut, context));
+const atCut = (text, cut) => built(text, (system, start, context) => generateAtCuts(system, start, [cut], context));
 
 function contentsOf({ chain, space, initial, reward }) {
   const { rowStart, columns, codes, table, actions } = chain;

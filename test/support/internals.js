@@ -24,7 +24,7 @@ export { Poisson } from "../../src/methods/transient/poisson.js";
 export { readDistribution } from "../../src/models/json/distribution.js";
 export { JsonNode } from "../../src/models/json/node.js";
 export { Random } from "../../src/models/laws/random.js";
-export { generateAtCut } from "../../src/models/prism/blocks/generate.js";
+export { generateAtCuts } from "../../src/models/prism/blocks/generate.js";
 export { prismTemplate } from "../../src/models/prism/template.js";
 export { showInterval, showValue } from "../../src/report/digits.js";
 export { tableFormat } from "../../src/report/table.js";

@@ -4,7 +4,7 @@
 // block that it reads starts, the pattern's slices, and a factor. A link whose pattern is the identity needs no slices.
 
 import { remembered } from "../../caching.js";
-import { firstWhere, knownSupport, sumOf } from "../../chain/arrays.js";
+import { firstWhere, knownSupport, setWhere, sumOf } from "../../chain/arrays.js";
 import type { Links } from "../../chain/blocks.js";
 import { type Blocks, blocksOf, OWN_CODES, type Pattern } from "../../chain/blocks.js";
 import type { Matrix } from "../../chain/matrix.js";
@@ -45,7 +45,8 @@ export class StoredLinks {
     isKept: (block: number, target: number) => boolean,
   ) {
     const { start, targets, patterns, codes } = links;
-    const isPlain = (link: number) => patterns[link].isIdentity && codes[link] !== OWN_CODES;
+    const plain = setWhere(targets.length, (link) => patterns[link].isIdentity && codes[link] !== OWN_CODES);
+    const isPlain = (link: number) => plain[link] === 1;
     const kept: number[] = [];
     this.bounds = new Float64Array(2 * count + 1);
     for (let half = 0; half < 2 * count; this.bounds[++half] = kept.length) {

@@ -48,10 +48,16 @@ export class Residual {
       this.add(h);
       return;
     }
-    rough.push(h.slice());
+    rough.push(h);
     const image = product();
     for (let i = 0; i < values.length; i++) values[i] -= image[i];
     this.slack = slack;
+  }
+
+  /** To be called before the array of the latest quick correction is used for anything else. */
+  keepCorrection(): void {
+    const latest = this.rough?.pop();
+    if (latest) this.rough?.push(latest.slice());
   }
 
   /** Adds Q·h, as the sum of rate·(h[j] - h[i]). Earlier rough corrections are first made again in this way. */

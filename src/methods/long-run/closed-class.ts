@@ -192,6 +192,7 @@ class OdoniBounds {
       residual.addQuickly(h, () => iterative.latestImage(), target);
       estimate = this.estimateNow();
       iterative.report(width(estimate) / before);
+      if (!isAccurate(estimate, tolerance)) residual.keepCorrection();
       const { lower, upper } = estimate;
       guess = lower > 0 ? lower : Math.min(guess, upper / 100);
     }

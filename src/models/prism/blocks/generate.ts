@@ -23,7 +23,9 @@ const WORK_PER_STATE = 20;
 const MOST_WORK = 1e9;
 const MOST_KEYS = 2e6;
 const MOST_CUTS = 3;
-const FIRST_RETRY_WORK = 1e7;
+/** The best cut of a large model may be slow to find its first states. So it gets this share of the others' long work. */
+const FIRST_CUT_SHARE = 0.5;
+const LONG_WORK = 5e6;
 
 /** Gives undefined where generation by states must serve: the model does not compress, or has a mistake for that to report. */
 export async function generateByBlocks(
@@ -32,52 +34,56 @@ export async function generateByBlocks(
   context: BuildContext,
 ): Promise<Explored | undefined> {
   if (sumOf(system.layout.variables.map(bitsOf)) < LEAST_BITS) return undefined;
-  const counts = likelyCuts(system.layout).slice(0, MOST_CUTS);
-  for (const count of counts) {
-    const retry =
-      count === counts[0] ? undefined : (work: number) => generateAtCut(system, start, counts[0], context, work);
-    const explored = await generateAtCut(system, start, count, context, 2 * FREE_WORK, retry);
-    if (explored) return explored;
-  }
-  return undefined;
+  return generateAtCuts(system, start, likelyCuts(system.layout).slice(0, MOST_CUTS), context);
 }
 
-/**
- * With `count` leading variables. The best cut of a large model may be slow to find its first states. So whenever the
- * work here has trebled, `retry` gives that cut half as much.
- */
-export async function generateAtCut(
-  { layout, events }: System,
-  start: Int32Array,
-  count: number,
-  context: BuildContext,
-  allowance = 2 * FREE_WORK,
-  retry?: (allowance: number) => Promise<Explored | undefined>,
-): Promise<Explored | undefined> {
+function begin({ layout, events }: System, start: Int32Array, count: number): Saturation | undefined {
   const cut = new Cut(layout, count);
   const commands = start.length < FREE_WORK / 100 ? commandsOf(events, cut) : undefined;
-  if (!commands) return undefined;
-  const found = new Saturation(cut, commands);
-  for (let at = 0; at < start.length; at += layout.width) found.start(layout.unpack(start, at));
-  context.task.begin("generating states");
-  let retryAt = FIRST_RETRY_WORK;
+  const found = commands && new Saturation(cut, commands);
+  for (let at = 0; found && at < start.length; at += layout.width) found.start(layout.unpack(start, at));
+  return found;
+}
+
+/** Does some more work. Gives whether all states are found, or undefined if this cut cannot find them. */
+function advance(found: Saturation, { maxBlockStates }: BuildContext): boolean | undefined {
   try {
-    for (let work = FREE_WORK; !found.advance(work); work = found.sets.work + FREE_WORK) {
-      const isVast = found.heads.count + found.tails.count > MOST_KEYS || found.sets.work > MOST_WORK;
-      if (isVast && found.states > context.maxBlockStates)
-        throw tooManyStates(context.maxBlockStates, ` (${found.states} were reached)`);
-      if (isVast || found.sets.work > allowance + WORK_PER_STATE * found.states) return undefined;
-      if (retry && found.sets.work > retryAt) {
-        const explored = await retry(retryAt / 2);
-        if (explored) return explored;
-        retryAt *= 3;
-      }
-      if (context.task.due) await context.task.pause(found.states);
-    }
+    if (found.advance(found.sets.work + FREE_WORK / 4)) return true;
   } catch (error) {
     if (error instanceof GiveUp || error instanceof UndefinedValue) return undefined;
     throw error;
   }
+  if (found.heads.count + found.tails.count <= MOST_KEYS && found.sets.work <= MOST_WORK) return false;
+  if (found.states > maxBlockStates) throw tooManyStates(maxBlockStates, ` (${found.states} were reached)`);
+  return undefined;
+}
+
+/** With so many leading variables. The first of the cuts that has not used up its work goes on. */
+export async function generateAtCuts(
+  system: System,
+  start: Int32Array,
+  counts: readonly number[],
+  context: BuildContext,
+): Promise<Explored | undefined> {
+  const tries = counts.map((count) => ({ count, isOver: false, found: undefined as Saturation | undefined }));
+  const mayGoOn = ({ isOver, found }: (typeof tries)[number], place: number) => {
+    const others = place === 0 ? sumOf(tries.slice(1).map((each) => each.found?.sets.work ?? 0)) : 0;
+    const lent = others > LONG_WORK ? FIRST_CUT_SHARE * others : 0;
+    return !isOver && (!found || found.sets.work <= 2 * FREE_WORK + WORK_PER_STATE * found.states + lent);
+  };
+  context.task.begin("generating states");
+  for (let next = tries.find(mayGoOn); next; next = tries.find(mayGoOn)) {
+    next.found ??= begin(system, start, next.count);
+    const isDone = next.found && advance(next.found, context);
+    if (next.found && isDone) return assembled(next.found, start, context);
+    next.isOver = isDone === undefined;
+    if (context.task.due) await context.task.pause(next.found?.states);
+  }
+  return undefined;
+}
+
+function assembled(found: Saturation, start: Int32Array, context: BuildContext): Explored {
+  const { cut } = found;
   if (found.states > context.maxBlockStates) throw tooManyStates(context.maxBlockStates, ` (it has ${found.states})`);
   const assembly = new Assembly(found);
   const { starts, order, kinds } = assembly;
@@ -94,7 +100,7 @@ export async function generateAtCut(
     starts,
     links,
     table.length,
-    start.length === layout.width ? space.indexOf(start) : undefined,
+    start.length === cut.layout.width ? space.indexOf(start) : undefined,
   );
   return { chain: Object.assign(compressedMatrix(blocks, table), { actions }), space };
 }

@@ -91,7 +91,7 @@ export class Saturation {
   private readonly late: Int32Array;
 
   constructor(
-    private readonly cut: Cut,
+    readonly cut: Cut,
     private readonly commands: readonly Command[],
   ) {
     const { leading, trailing } = cut;
