@@ -10,7 +10,7 @@ import { constantList, JOBS, type Job, solveInProcess } from "./processes.js";
 const PRISM = process.env.PRISM ?? "prism";
 const PYTHON = process.env.PYTHON ?? "python3";
 /** A run of PRISM is ended at this many times Sojourn's time, or as soon as it is slower than another of its settings. */
-const PATIENCE = Number(process.env.PRISM_PATIENCE ?? 11);
+const PATIENCE = Number(process.env.PRISM_PATIENCE ?? 30);
 /** PRISM stops when its iterates are close, so its answers have fewer digits than its tolerance suggests. */
 const AGREEMENT = 1e-3;
 

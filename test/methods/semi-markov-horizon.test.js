@@ -155,3 +155,24 @@ test.each([
   const { lower, upper } = await bestEffort(model, `${name}(${DOWNTIME}, ${level})`, { method: "inversion" });
   expect(lower < truth * (1 + 1e-7) && upper > truth * (1 - 1e-7)).toBe(true);
 });
+
+// The values are from the characteristic function of the two modes, integrated along the whole line.
+test.each([
+  [1e-5, 0.7, 0.1172268325],
+  [1e-15, 0.3, 0.088682915],
+])("a comb in one of two modes that are coupled at the rate %d", async (coupling, plain, truth) => {
+  const of = [1, 1.2].map((mean) => ({ weight: 0.5, type: "normal", mean, stddev: 0.003 }));
+  const rates = { ab: 100 / YEAR, ba: 1 / 1.1, ud: 100 / YEAR, au: coupling, ua: coupling };
+  const model = await solver.build({
+    format: "sojourn-model/1",
+    states: [..."abud"],
+    initial: { a: plain, u: 1 - plain },
+    transitions: [
+      ...Object.entries(rates).map(([[from, to], rate]) => ({ from, to, rate })),
+      { from: "d", to: "u", delay: { type: "mixture", of } },
+    ],
+    rewards: { down: { states: { b: 1, d: 1 } } },
+  });
+  const { lower, upper } = await bestEffort(model, `tail(${DOWNTIME}, 125.1653)`, { method: "inversion" });
+  expect(lower < truth * (1 + 1e-7) && upper > truth * (1 - 1e-7)).toBe(true);
+});

@@ -3,35 +3,56 @@
 // With G the transform of a cycle, the transform in time has a pole where G = 1. On the line of real nodes that pole is
 // a known way to the left. So 1 - G at another node shows how much further it has moved, whatever its residue is.
 
-import { components } from "../../chain/components.js";
+import { extent } from "../../chain/arrays.js";
+import type { Matrix } from "../../chain/matrix.js";
+import { startingIn } from "../../models/generation/model.js";
 import type { Complex } from "../../models/laws/complex.js";
 import { complex, over, plus, scale } from "../../models/laws/complex.js";
 import type { Transform } from "../../models/laws/law.js";
 import type { Renewal } from "../inversion/renewal.js";
 import type { RenewalSystem } from "../inversion/renewal-system.js";
+import { NoConvergence } from "../inversion/renewal-system.js";
 
-const MOST_ROOTS = 4;
-const WALKED_STEPS = 60;
+/** Roots are added until no path makes this many jumps, in this share of the damping's time, without meeting one. */
+const FEW_JUMPS = 2;
+const LASTING = 0.2;
+const MOST_ROOTS = 16;
+const WALKED_STEPS = 40;
+/** A root that is returned to less often than this has no pole to speak of. */
+const LEAST_RETURN = 1e-6;
 
-/** A state that is often visited, in each of the likeliest components that have a cycle. */
-export function rootsOf({ jumps, initial }: Renewal): number[] {
-  const { size, rowStart, columns, table } = jumps;
-  const [{ of }, visits, looping] = [components(jumps), new Float64Array(size), new Set<number>()];
-  for (let step = 0, now = initial.map((share) => share + 1e-9); step < WALKED_STEPS; step++) {
+/** The state that is visited most by short walks from a start, which end at the roots. */
+function mostVisited({ size, rowStart, columns, table }: Matrix, start: number, roots: readonly number[]): number {
+  const visits = new Float64Array(size);
+  for (let step = 0, now = startingIn(start, size); step < WALKED_STEPS; step++) {
     const next = new Float64Array(size);
+    for (const root of roots) now[root] = 0;
     for (let i = 0; i < size; i++) {
-      visits[i] += now[i];
-      for (let k = rowStart[i]; k < rowStart[i + 1]; k++) {
-        next[columns[k]] += now[i] * table[k];
-        if (of[columns[k]] === of[i]) looping.add(of[i]);
-      }
+      if (rowStart[i] < rowStart[i + 1]) visits[i] += now[i];
+      for (let k = rowStart[i]; k < rowStart[i + 1]; k++) next[columns[k]] += now[i] * table[k];
     }
     now = next;
   }
-  return Array.from(visits.keys())
-    .sort((a, b) => visits[b] - visits[a])
-    .filter((state) => looping.delete(of[state]))
-    .slice(0, MOST_ROOTS);
+  return visits.indexOf(extent(visits)[1]);
+}
+
+/** A state in each of the modes that a path can stay in for long. */
+function rootsOf({ jumps }: Renewal, system: RenewalSystem, real: readonly Transform[]): number[] {
+  const ended = { kept: complex(0), lost: complex(1) };
+  for (const roots: number[] = []; roots.length <= MOST_ROOTS; ) {
+    const goesOn = (k: number) => !roots.includes(jumps.columns[k]);
+    const sumOver = (counts: (k: number) => boolean) =>
+      system.solve(
+        (k) => (goesOn(k) ? real[k] : ended),
+        (row) => system.overRow(row, (k) => (counts(k) ? real[k].kept : complex(0))),
+      ) ?? [];
+    const [counts, reached] = [sumOver(goesOn), sumOver((k) => !goesOn(k))];
+    const lasting = counts.map(({ re }, i) => (roots.includes(i) || Math.abs(reached[i].re) > 1 - LASTING ? 0 : re));
+    const most = extent(lasting)[1];
+    if (!(most > (roots.length > 0 ? FEW_JUMPS : 0))) return roots;
+    roots.push(mostVisited(jumps, lasting.indexOf(most), roots));
+  }
+  throw new NoConvergence();
 }
 
 /** A root's pole on the line of real nodes. */
@@ -50,17 +71,17 @@ export class Cycles {
   constructor(
     private readonly system: RenewalSystem,
     private readonly time: number,
-    roots: readonly number[],
+    renewal: Renewal,
     realAt: (further: number) => readonly Transform[],
   ) {
     const further = realAt(1 / time);
     this.real = realAt(0);
-    this.poles = roots
+    this.poles = rootsOf(renewal, system, this.real)
       .map((root) => {
         const gap = this.gapAt(root, this.real).re;
         return { root, gap, distance: (gap * (1 - gap)) / (this.gapAt(root, further).re - gap) };
       })
-      .filter(({ distance }) => distance > 0 && Number.isFinite(distance))
+      .filter(({ gap, distance }) => gap < 1 - LEAST_RETURN && distance > 0 && Number.isFinite(distance))
       .sort((a, b) => a.distance - b.distance);
   }
 

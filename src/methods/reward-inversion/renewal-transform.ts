@@ -18,7 +18,7 @@ import type { RenewalSystem } from "../inversion/renewal-system.js";
 import { NoConvergence } from "../inversion/renewal-system.js";
 import { POWERS_OF_I } from "../inversion/ringing.js";
 import { MOST_RENEWAL_WORK, RENEWAL_WORK_SECONDS, TABLE_NODE_WORK } from "../planner/costs.js";
-import { Cycles, rootsOf } from "./renewal-cycles.js";
+import { Cycles } from "./renewal-cycles.js";
 import type { RenewalEarner, Windows } from "./renewal-windows.js";
 import { discountedMeans, windowsFor } from "./renewal-windows.js";
 import type { RewardTransform, TransformNode, TransformValue } from "./transform.js";
@@ -67,7 +67,6 @@ export class RenewalTransform implements RewardTransform {
   private readonly kindOf: number[];
   private readonly windows: Windows;
   private readonly cycles = new Map<string, Cycles>();
-  private readonly roots = once(() => rootsOf(this.model.renewal));
   private readonly lines = new Map<string, TimeLine>();
   /** The transforms of the stays, which all nodes of the latest line share. */
   private shared = { key: "", stays: [] as ((frequency: number) => Transform)[] };
@@ -218,7 +217,7 @@ export class RenewalTransform implements RewardTransform {
       this.cycles,
       `${shift} ${theta.re}`,
       () =>
-        new Cycles(this.system, this.time, this.roots(), (further) =>
+        new Cycles(this.system, this.time, this.model.renewal, (further) =>
           this.jumpsAt(complex(shift + further), complex(theta.re)),
         ),
     );
