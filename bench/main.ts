@@ -20,6 +20,7 @@ import { prism, scipy } from "./peers.js";
 import { processes } from "./processes.js";
 import { step } from "./step.js";
 import { sweeps } from "./sweeps.js";
+import { time } from "./time.js";
 
 const SUITES: Readonly<Record<string, Suite>> = {
   generation,
@@ -30,6 +31,7 @@ const SUITES: Readonly<Record<string, Suite>> = {
   methods,
   horizons,
   stiffness,
+  time,
   sweeps,
   browser,
   processes,

@@ -138,11 +138,18 @@ export function permuted({ size, rowStart, columns, codes, table }: Matrix, orde
   return { size, rowStart: starts, ...moved, table };
 }
 
-/** The same entries, each times `factor`. Only the table is copied. */
-export function scaled(matrix: Matrix, factor: number): Matrix {
-  const [form, table] = [forms.get(matrix), matrix.table.map((value) => value * factor)];
+/** The same entries with other values. */
+export function withTable(matrix: Matrix, table: Float64Array): Matrix {
+  const form = forms.get(matrix);
   return form ? compressedMatrix(form, table) : { ...matrix, table };
 }
+
+/** The same entries, each times `factor`. Only the table is copied. */
+export const scaled = (matrix: Matrix, factor: number): Matrix =>
+  withTable(
+    matrix,
+    matrix.table.map((value) => value * factor),
+  );
 
 /** The most entries of a row, or for a compressed matrix a bound on that. */
 export const longestRow = (matrix: Matrix): number => forms.get(matrix)?.longestRow() ?? longestOf(matrix);

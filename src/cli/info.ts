@@ -15,13 +15,13 @@ import { loadTemplate } from "./batch/load.js";
 import type { SolveFlags } from "./solve.js";
 import { EXIT, type Terminal } from "./terminal.js";
 
-type Facts = Record<string, number | readonly string[]>;
+type Facts = Record<string, number | string | readonly string[] | undefined>;
 
 function asTable(facts: Facts): string {
   const show = (value: Facts[string]) =>
     typeof value === "number"
       ? String(Number.isInteger(value) ? value : Number(value.toPrecision(4)))
-      : value.join(", ") || "none";
+      : [value].flat().join(", ") || "none";
   const title = (key: string) => key.replace(/[A-Z]/g, (letter) => ` ${letter.toLowerCase()}`);
   return Object.entries(facts)
     .map(([key, value]) => `${title(key).padEnd(18)}${printable(show(value))}\n`)
@@ -29,7 +29,7 @@ function asTable(facts: Facts): string {
 }
 
 function asCsv(facts: Facts): string {
-  const cells = Object.values(facts).map((value) => (typeof value === "number" ? value : value.join(", ")));
+  const cells = Object.values(facts).map((value) => (typeof value === "number" ? value : [value].flat().join(", ")));
   return csvLine(Object.keys(facts)) + csvLine(cells);
 }
 
@@ -42,6 +42,7 @@ async function factsOf(path: string, flags: SolveFlags, terminal: Terminal): Pro
   try {
     const description = await template(given);
     const { scope, rewardNames } = description;
+    if (description.remark) terminal.say(description.remark);
     const unknown = Object.keys(given).filter((name) => !scope.constantNames.includes(name));
     if (unknown.length > 0) terminal.say(`warning: the model has no constant ${unknown.join(", ")}`);
     names = {

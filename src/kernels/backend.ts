@@ -164,8 +164,8 @@ export interface Backend {
    * imaginary parts, and the power of two that they are to be multiplied by, which is NaN where that overflows.
    */
   exponentials(terms: Float64Array, coefficients: Float64Array, start: Float64Array): Float64Array;
-  /** out += a·b, for dense matrices stored by rows. The order of b is a multiple of eight, and a has an even number of rows. */
-  multiplyAdd(out: Vector, a: Vector, b: Vector, order: number): void;
+  /** out += a·b, for dense matrices stored by rows. The order of b is a multiple of eight, and a has an even number of rows, or so many are used. */
+  multiplyAdd(out: Vector, a: Vector, b: Vector, order: number, rows?: number): void;
   /** `isSwept` says that it is for Gauss-Seidel sweeps alone, which need no rows of a matrix in blocks. */
   system(rates: Matrix, leak: Float64Array, isSwept?: boolean): System;
   complexFactors(rates: Matrix, fill: Fill): ComplexFactors;

@@ -11,6 +11,7 @@ import { type ReducedModel, reducedModel } from "../methods/absorption/reduced-m
 import { allowedWidth, boundsOf, midpoint } from "../methods/intervals/estimate.js";
 import { checkPartition, type PartitionCheck } from "../methods/lumping/check.js";
 import { Lumping } from "../methods/lumping/lump.js";
+import { checkFromStart } from "../methods/lumping/weak.js";
 import { stateProbabilities, timeSpent } from "../methods/measures/occupancy.js";
 import type { State } from "../models/direct/successor-model.js";
 import { isList } from "../models/generation/inputs.js";
@@ -23,6 +24,7 @@ import { Evaluator, Undecided } from "../query/evaluate.js";
 import type { StatisticQuery } from "../query/query.js";
 import { RewardModel } from "../query/reward-model.js";
 import { checkStart, singleStart } from "../query/start.js";
+import { timedOccupancy } from "../query/time/occupancy.js";
 import { occupancyOn } from "../query/timed.js";
 import type { Engine } from "./engine.js";
 import { checkOptions } from "./options.js";
@@ -133,6 +135,8 @@ export class GeneratedModel implements Model {
     const findStart = checkStart(options.initial ?? this.#description.initial, checker.scope);
     return this.#engine.run(options, async (context) => {
       const mrm = this.#mrm;
+      if (mrm.model.timed || mrm.reward(variable.reward).varying)
+        throw new InputError("a model cannot be reduced where clocks run, or rates or rewards vary in time");
       const start = singleStart(await findStart(mrm, context));
       const stop = variable.until && (await new Evaluator(mrm, start, context).decided(variable.until));
       return reducedModel(mrm.chain, mrm.reward(variable.reward), start.initial, context, stop);
@@ -145,16 +149,21 @@ export class GeneratedModel implements Model {
     const mrm = this.#markovModel();
     const { scope } = this.#description;
     const rewardOf = (name: string) => {
-      if (this.rewards.includes(name)) return mrm.reward(this.rewards.indexOf(name));
+      const reward = this.rewards.includes(name) ? mrm.reward(this.rewards.indexOf(name)) : undefined;
+      if (reward) return [reward, ...(reward.varying ?? []).map((part) => part.reward)];
       throw new InputError(`there is no reward "${name}"`, suggest(name, this.rewards, "rewards"));
     };
     const sets = labels.map((name) => mrm.states(scope.term(parsed(JSON.stringify(name)).expression)));
-    const respected = { rewards: rewards.map(rewardOf), sets };
+    const respected = { rewards: rewards.flatMap(rewardOf), sets };
     const { partition } = await Lumping.of(mrm.chain, respected, this.#engine.task(options));
     return { blocks: partition.count, blockOf: partition.of };
   }
 
-  async checkPartition(blocks: string | ArrayLike<number>): Promise<PartitionCheck> {
+  async checkPartition(
+    blocks: string | ArrayLike<number>,
+    options: Pick<SolveOptions, "initial" | "signal" | "onProgress"> = {},
+  ): Promise<PartitionCheck> {
+    checkOptions("checkPartition", options);
     const mrm = this.#markovModel();
     const of =
       typeof blocks === "string" ? mrm.values(this.#description.scope.term(parsed(blocks).expression)) : blocks;
@@ -165,10 +174,21 @@ export class GeneratedModel implements Model {
         `the partition has ${of.length} entries, not ${this.states}`,
         "Give a block for each state.",
       );
-    return checkPartition(mrm.chain, of, (state) => mrm.model.space.describe(state));
+    const found = checkPartition(mrm.chain, of, (state) => mrm.model.space.describe(state));
+    if (options.initial === undefined) return found;
+    const findStart = checkStart(options.initial, this.#checker({}).scope);
+    return this.#engine.run(options, async (context) => {
+      const { initial } = await findStart(mrm, context);
+      const fromStart = found.isLumpable
+        ? { isMarkov: true, isHomogeneous: true }
+        : await checkFromStart(mrm.chain, of, initial, context.task);
+      return { ...found, fromStart };
+    });
   }
 
   #markovModel(): RewardModel {
+    if (this.#mrm.model.timed)
+      throw new InputError("only a Markov chain can be lumped, and this model has delays, or rates that vary in time");
     if (this.#mrm.model.semiMarkov)
       throw new InputError("only a Markov chain can be lumped, and this model has delays that are not exponential");
     return this.#mrm;
@@ -202,7 +222,9 @@ export class GeneratedModel implements Model {
     const findStart = checkStart(options.initial ?? this.#description.initial, this.#checker(options).scope);
     return this.#engine.run(options, async (context) => {
       const start = singleStart(await findStart(this.#mrm, context));
-      const found = await occupancyOn(this.#mrm, method, start, time, context);
+      const found = await (this.#mrm.model.timed
+        ? timedOccupancy(this.#mrm, method, start.initial, time, context)
+        : occupancyOn(this.#mrm, method, start, time, context));
       const { lower, upper, guarantee } = boundsOf(found);
       const vector = { values: found.values, lower, upper, guarantee, method: found.method };
       const total = sumOf(found.values.filter(Number.isFinite));

@@ -16,6 +16,7 @@ const OPTIONS = {
   probabilities: SOLVING,
   timeSpent: SOLVING,
   reduce: ["until", ...SOLVING],
+  checkPartition: ["initial", ...WATCHING],
   lump: ["rewards", "labels", ...WATCHING],
 };
 

@@ -6,6 +6,7 @@ import { blocksOf, OWN_CODES, type Pattern } from "../chain/blocks.js";
 import { fastestExit } from "../chain/chain.js";
 import { closedClasses, isOneComponent } from "../chain/components.js";
 import type { Matrix, Rows } from "../chain/matrix.js";
+import { describeCase } from "../methods/time/choice.js";
 import { type BuiltModel, labelledStates } from "../models/generation/model.js";
 
 /** The shape of a chain. */
@@ -20,6 +21,8 @@ export interface Summary {
   readonly fastestExit: number;
   /** That rate over the rate of the slowest transition. */
   readonly stiffness: number;
+  /** For a model with delays or rates that vary: which case it is, and how that is solved. The rates above are then weights and factors too. */
+  readonly timing?: string;
 }
 
 /** The rate of the slowest transition that is no self-loop. */
@@ -49,7 +52,8 @@ function slowestRate(chain: Matrix): number {
 export function summarize(model: BuiltModel): Summary {
   const { chain } = model;
   const fastest = fastestExit(chain);
-  const rates = { fastestExit: fastest, stiffness: Math.max(1, fastest / slowestRate(chain)) };
+  const timing = model.timed && { timing: describeCase({ chain, timed: model.timed, initial: model.initial }) };
+  const rates = { fastestExit: fastest, stiffness: Math.max(1, fastest / slowestRate(chain)), ...timing };
   if (blocksOf(chain) && chain.size > 1 && isOneComponent(chain))
     return { closedClasses: 1, transientStates: 0, deadlocks: 0, ...rates };
   const classes = closedClasses(chain);

@@ -63,8 +63,30 @@ export const accumulated: VariableOf<Quantity | Until> = variable("accumulated")
 export const average: VariableOf<Quantity> = variable("average");
 /** The worst reward rate met up to a time. */
 export const minimum: VariableOf<Quantity> = variable("minimum");
+/** Work that is not saved is lost on each entry into the states where `repeat` holds. */
+export interface LostWork {
+  readonly repeat: string;
+  /** The work after which it is saved, and the work that saving takes. */
+  readonly checkpoint?: Quantity;
+  readonly cost?: Quantity;
+}
+
 /** The time needed to earn an amount, which may be random. */
-export const completion: VariableOf<Quantity | Distribution> = variable("completion");
+export function completion(reward: string, work: Quantity | Distribution, loss?: LostWork): RewardVariable;
+export function completion(work: Quantity | Distribution, loss?: LostWork): RewardVariable;
+export function completion(...given: unknown[]): RewardVariable {
+  const last = given.at(-1);
+  const loss =
+    isRecord(last) && ["repeat", "checkpoint", "cost"].some((key) => key in last)
+      ? (given.pop() as LostWork)
+      : undefined;
+  const plain = variable<Quantity | Distribution>("completion")(given[0] as string, given[1] as Quantity);
+  if (!loss) return plain;
+  const keys = ["repeat", "checkpoint", "cost"] as const;
+  refuseUnknownKeys(loss, keys, "the lost work of a query");
+  const clauses = keys.flatMap((key) => (loss[key] === undefined ? [] : `, ${key} ${write(loss[key])}`));
+  return { variable: `${plain.variable.slice(0, -1)}${clauses.join("")})` };
+}
 
 /** The time until a condition first holds. */
 export function time(condition: Until): RewardVariable {

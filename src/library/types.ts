@@ -77,8 +77,11 @@ export interface Model {
   lump(
     options?: TaskOptions & { readonly rewards?: readonly string[]; readonly labels?: readonly string[] },
   ): Promise<{ blocks: number; blockOf: Int32Array }>;
-  /** Tests a partition, given as a number for each state or as an expression over the variables. */
-  checkPartition(blocks: string | ArrayLike<number>): Promise<PartitionCheck>;
+  /** Tests a partition, given as a number for each state or as an expression over the variables. With `initial`, also from that start. */
+  checkPartition(
+    blocks: string | ArrayLike<number>,
+    options?: TaskOptions & Pick<SolveOptions, "initial">,
+  ): Promise<PartitionCheck>;
   /** The model without the transient states in which a reward is zero. With `until`, the states that meet it absorb. */
   reduce(reward?: string, options?: SolveOptions & { readonly until?: string }): Promise<ReducedModel>;
 }

@@ -74,7 +74,9 @@ export class Conditions {
   }
 
   private async supportOf(query: Query, point: number): Promise<Support | undefined> {
-    const { chain } = this.mrm;
+    const { chain, model } = this.mrm;
+    // The graph has ways that the clocks or the rates may never allow.
+    if (model.timed) return undefined;
     if (query.kind === "until") {
       // A delay that is not of phase type may be unable to end early, or late.
       if (this.mrm.model.semiMarkov && !this.mrm.expansion && dependsOnTime(windowsOf(query))) return undefined;

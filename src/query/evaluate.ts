@@ -31,8 +31,12 @@ import { attaining, isPerState, listing, reduce } from "./filters.js";
 import { type FilterQuery, pointOf, type Query, type StatisticQuery, type ThresholdQuery } from "./query.js";
 import type { RewardModel } from "./reward-model.js";
 import { allowForStart, type Start } from "./start.js";
-import { OnlyFromAStart, statisticAtStart, statisticEverywhere } from "./statistic.js";
+import { statisticAtStart, statisticEverywhere } from "./statistic.js";
 import type { StatisticProblem } from "./statistics/problem.js";
+import { OnlyFromAStart } from "./statistics/problem.js";
+import { refuseNesting } from "./time/processes.js";
+import { timedSteady } from "./time/statistic.js";
+import { timedUntil } from "./time/until.js";
 import { untilFromEach, untilOn } from "./timed.js";
 
 export { Undecided } from "./conditions.js";
@@ -115,7 +119,8 @@ export class Evaluator {
         return this.thresholdAtStart(query);
       case "until": {
         const windows = windowsOf(query);
-        const run = (until: Until) => untilOn(mrm, until, windows, initial, context, query.at);
+        const run = (until: Until) =>
+          (mrm.model.timed ? timedUntil : untilOn)(mrm, until, windows, initial, context, query.at);
         return this.conditions.monotone(query, run, (low, high, origin) =>
           low.map((each, p) =>
             high === low
@@ -126,6 +131,16 @@ export class Evaluator {
       }
       case "next":
       case "steady":
+        if (mrm.model.timed && query.kind === "next")
+          throw errorAt(
+            query.at,
+            "there is no method for X where clocks run or rates vary",
+            'Use U, as in P=? [ "init" U condition ].',
+          );
+        if (mrm.model.timed)
+          return [
+            await timedSteady({ mrm, initial, context }, await this.decided(query.operand), query.at, statisticAtStart),
+          ];
         return [asProbability(averageOver(initial, await this.fromCondition(query, initial)))];
       case "statistic":
         return statisticAtStart(await this.problemOf(query));
@@ -141,6 +156,7 @@ export class Evaluator {
   private async computeEverywhere(query: Query): Promise<StateBounds> {
     const { mrm, context } = this;
     const { size } = mrm.chain;
+    if (mrm.model.timed && MEANS.includes(query.kind)) refuseNesting(query.at);
     switch (query.kind) {
       case "term":
         return knownExactly(mrm.values(query.term));
@@ -197,9 +213,13 @@ export class Evaluator {
 
   private async problemOf(query: StatisticQuery): Promise<StatisticProblem> {
     const { mrm, initial, context } = this;
-    const { reward, until } = query.variable;
+    const { reward, until, loss } = query.variable;
     const problem = { query, mrm, initial, context, chain: mrm.chain, reward: mrm.reward(reward) };
-    return { ...problem, stop: until && (await this.decided(until)) };
+    return {
+      ...problem,
+      stop: until && (await this.decided(until)),
+      repeat: loss && (await this.decided(loss.repeat)),
+    };
   }
 
   private allowForRaces(estimate: Estimate): Estimate {

@@ -15,6 +15,8 @@ export interface Variable {
   readonly until?: Query;
   /** A random amount of work, whose mean is then the horizon. */
   readonly work?: Law;
+  /** For a completion time: the states whose entry loses work, the work between checkpoints, and what each takes. */
+  readonly loss?: { readonly repeat: Query; readonly checkpoint: Points; readonly cost: Points };
 }
 
 export interface StatisticQuery extends Typed {

@@ -2,15 +2,16 @@
 
 import { once, remembered } from "../caching.js";
 import type { StateSet } from "../chain/arrays.js";
-import type { Chain, Reward } from "../chain/chain.js";
+import type { Chain } from "../chain/chain.js";
 import type { Term } from "../language/expression/term.js";
 import { type BuiltModel, labelledStates } from "../models/generation/model.js";
 import { Expansion } from "../models/laws/semi-markov.js";
+import type { TimedReward } from "../models/time/timed.js";
 
 /** A built model as queries see it. Rewards and labels are computed when first asked for, and kept. */
 export class RewardModel {
   readonly chain: Chain;
-  private readonly rewards = new Map<number, Reward>();
+  private readonly rewards = new Map<number, TimedReward>();
   private readonly sets = new Map<string, StateSet>();
 
   private readonly expand = once(() => this.model.semiMarkov && Expansion.of(this.model.semiMarkov));
@@ -30,7 +31,7 @@ export class RewardModel {
   }
 
   /** With no index, the reward that counts time. */
-  reward(index: number | undefined): Reward {
+  reward(index: number | undefined): TimedReward {
     if (index === undefined) return { rates: new Float64Array(this.chain.size).fill(1), impulses: [] };
     return remembered(this.rewards, index, () => this.model.reward(index));
   }

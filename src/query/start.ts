@@ -81,9 +81,9 @@ export function checkStart(
 const steadyStarts = new WeakMap<RewardModel, { tolerance: number; start: Start }>();
 
 async function steadyStart(mrm: RewardModel, context: Context): Promise<Start> {
-  if (mrm.model.semiMarkov) {
+  if (mrm.model.semiMarkov || mrm.model.timed) {
     throw new InputError(
-      "a semi-Markov model cannot start in steady state, because its clocks would be part-way through",
+      `a ${mrm.model.timed ? "model with delays or rates that vary" : "semi-Markov model"} cannot start in steady state, because its clocks would be part-way through`,
       "Give its phases states of their own.",
     );
   }
@@ -118,7 +118,8 @@ function ceilingOf(query: Query, mrm: RewardModel, point: number): number | unde
   const { name, variable, given } = query;
   const [time, order] = [pointOf(variable.horizon, point), pointOf(query.argument, point)];
   const reward = mrm.reward(variable.reward);
-  if (name === "quantile" || name === "stddev" || given || variable.name === "completion") return undefined;
+  if (reward.varying || name === "quantile" || name === "stddev" || given || variable.name === "completion")
+    return undefined;
   if (variable.name === "rate" || variable.name === "minimum") return (2 * largestMagnitude(reward.rates)) ** order;
   const { strengths } = strengthsOf(accumulationOf({ chain: mrm.chain, reward }), order);
   if (!Number.isFinite(time)) return variable.name === "average" ? strengths[1] : undefined;

@@ -1,6 +1,5 @@
 // Runs the method that plan.ts picks for a statistic: on the expanded or lumped chain, where it needs one.
 
-import { InputError } from "../errors.js";
 import { errorAt } from "../language/text/source.js";
 import { notNegative } from "../methods/intervals/derived.js";
 import {
@@ -18,7 +17,9 @@ import { averaging, rewardFactor, scaledReward } from "./averaging.js";
 import { onLumped, type Problem } from "./lumped.js";
 import { choose, type Route } from "./plan.js";
 import { pointOf } from "./query.js";
-import { highest, type StatisticProblem } from "./statistics/problem.js";
+import { highest, OnlyFromAStart, type StatisticProblem } from "./statistics/problem.js";
+import { refuseNesting } from "./time/processes.js";
+import { isTimedProblem, timedStatistic } from "./time/statistic.js";
 import { onEntering } from "./timed.js";
 
 /** A rate known this well is as good as one that was typed in. */
@@ -57,6 +58,7 @@ export async function statisticAtStart(problem: StatisticProblem): Promise<Estim
   if (query.name === "stddev")
     return (await statisticAtStart({ ...problem, query: { ...query, name: "variance" } })).map(standardDeviation);
   announceCaveat(problem);
+  if (isTimedProblem(problem)) return timedStatistic(problem, statisticAtStart);
   const method = choose(problem);
   const { fitted, factor } = inFittingUnit(problem, method);
   const markov = { ...fitted, context: tighter(problem.context, 1.05) };
@@ -100,11 +102,9 @@ async function allowForSubmodels(problem: StatisticProblem, estimates: readonly 
   });
 }
 
-/** The statistic has a method from one start, but none from every state. */
-export class OnlyFromAStart extends InputError {}
-
 export async function statisticEverywhere(problem: StatisticProblem): Promise<StateBounds> {
   const { query, mrm } = problem;
+  if (isTimedProblem(problem)) refuseNesting(query.at);
   if (query.name === "stddev")
     return standardDeviations(await statisticEverywhere({ ...problem, query: { ...query, name: "variance" } }));
   announceCaveat(problem);

@@ -18,7 +18,8 @@ import { timeBefore } from "../methods/inversion/semi-markov.js";
 import { timeSpent } from "../methods/measures/occupancy.js";
 import { type Until, untilAtStart, untilEverywhere, type Window } from "../methods/measures/until.js";
 import { isLongPass } from "../methods/planner/costs.js";
-import { simulateUntil } from "../methods/simulation/until.js";
+import { PathSampler } from "../methods/simulation/path-sampler.js";
+import { NO_REWARD, simulateUntil } from "../methods/simulation/until.js";
 import type { Expansion } from "../models/laws/semi-markov.js";
 import { onLumped } from "./lumped.js";
 import type { RewardModel } from "./reward-model.js";
@@ -84,7 +85,12 @@ export async function untilOn(
 ): Promise<Estimate[]> {
   const { model, expansion } = mrm;
   if (context.method === "simulate" && windows.every(({ to }) => Number.isFinite(to)))
-    return simulateUntil({ ...model, initial }, until, windows, context);
+    return simulateUntil(
+      new PathSampler({ ...model, initial, reward: NO_REWARD }, context.seed),
+      until,
+      windows,
+      context,
+    );
   if (!model.semiMarkov || !dependsOnTime(windows)) return untilOnChain(until, model.chain, windows, initial, context);
   if (expansion)
     return untilOnChain(expanded(expansion, until), expansion.chain, windows, expansion.entered(initial), context);

@@ -12,7 +12,7 @@ import { isProgram } from "../library/program/name.js";
 import type { Fault } from "./worker.js";
 
 const KEYWORDS =
-  /^(ctmc|stochastic|const|int|double|bool|global|formula|label|module|endmodule|init|endinit|rewards|endrewards|system|endsystem|true|false)$/;
+  /^(ctmc|stochastic|const|int|double|bool|global|formula|label|delay|module|endmodule|init|endinit|rewards|endrewards|system|endsystem|true|false)$/;
 
 const prism = StreamLanguage.define({
   languageData: { commentTokens: { line: "//" } },

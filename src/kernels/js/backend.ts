@@ -159,9 +159,9 @@ export class JsBackend implements Backend {
     return dot(x.view(), y.view());
   }
 
-  multiplyAdd(out: Vector, a: Vector, b: Vector, order: number): void {
+  multiplyAdd(out: Vector, a: Vector, b: Vector, order: number, rows = a.length / order): void {
     const [target, left, right] = [out.view(), a.view(), b.view()];
-    for (let i = 0; i < a.length / order; i++) {
+    for (let i = 0; i < rows; i++) {
       for (let k = 0; k < order; k++) {
         const factor = left[i * order + k];
         if (factor === 0) continue;

@@ -165,8 +165,7 @@ export class WasmBackend implements Backend {
     return sumParts(arena.reals(parts, blocks), 0, 1);
   }
 
-  multiplyAdd(out: Vector, a: Vector, b: Vector, order: number): void {
-    const rows = a.length / order;
+  multiplyAdd(out: Vector, a: Vector, b: Vector, order: number, rows = a.length / order): void {
     const call = this.machine.call(DENSE, { order, rows, out: addressOf(out), a: addressOf(a), b: addressOf(b) });
     this.machine.pool.run("multiplyAdd", call, Math.ceil(rows / PANEL), (rows * order * order) / 4);
   }

@@ -9,7 +9,7 @@ import { givenExpression, isMissingValue, missingValue } from "./given.js";
 import { interpret, NO_STATE } from "./interpret.js";
 import { LongChain } from "./long-chain.js";
 import { SymbolTable } from "./symbol-table.js";
-import { applyTerm, constant, forEachLeaf, placed, requireType, type Term } from "./term.js";
+import { applyTerm, constant, forEachLeaf, placed, readsTime, requireType, type Term, TIME } from "./term.js";
 
 /** Values for constants, by name. A string is an expression. */
 export type Constants = Readonly<Record<string, number | boolean | string>>;
@@ -42,6 +42,7 @@ export class Scope {
   private readonly open = new Set<Binding>();
   private readonly chains = new Map<Application, LongChain>();
   private depth = 0;
+  private hasMetTime = false;
 
   constructor(
     private readonly given: Constants = {},
@@ -154,7 +155,7 @@ export class Scope {
     for (const kind of ["name", "quoted"] as const) {
       for (const [name, { at }] of (kind === "name" ? this.names : this.labels).own) {
         try {
-          if (at) this.term({ kind, name, at });
+          if (at) this[kind === "name" ? "walk" : "term"]({ kind, name, at });
         } catch (error) {
           if (!isMissingValue(error)) throw error;
         }
@@ -169,12 +170,34 @@ export class Scope {
     return term;
   }
 
+  /** Checks a rate or a reward, in which `time` may stand unless something else has that name. */
+  checkInTime(expression: Expression, what: string, renaming?: Renaming): Term {
+    const term = this.walk(expression, renaming);
+    requireType(term, "number", what);
+    return term;
+  }
+
+  /** Whether any expression so far has read the time. */
+  get knowsTime(): boolean {
+    return this.hasMetTime || this.parent?.knowsTime === true;
+  }
+
   /** The value of an expression that must not depend on the state. */
   evaluate(expression: Expression, wanted: ValueType | "number", what: string, renaming?: Renaming): number {
     return constantValue(this.check(expression, wanted, what, renaming), what);
   }
 
-  term(expression: Expression, renaming = this.plain): Term {
+  term(expression: Expression, renaming?: Renaming): Term {
+    const term = this.walk(expression, renaming);
+    if (!(this.knowsTime && readsTime(term))) return term;
+    throw errorAt(
+      expression.at,
+      '"time" can stand only in a rate or a reward',
+      "To change the state at a set time, give an action a constant delay. For a constant of that name, declare it.",
+    );
+  }
+
+  private walk(expression: Expression, renaming = this.plain): Term {
     const { at } = expression;
     if (this.depth > 3 * MAX_NESTING) throw tooDeep(at);
     this.depth++;
@@ -188,11 +211,11 @@ export class Scope {
       }
       const operator = operatorOf(expression, renaming);
       if (operator === expression.operator && LongChain.suits(expression)) {
-        const term = this.chain(expression).renamed(renaming.names, (operand) => this.term(operand, renaming));
+        const term = this.chain(expression).renamed(renaming.names, (operand) => this.walk(operand, renaming));
         if (term) return term;
       }
       const operands: Term[] = [];
-      for (const operand of expression.operands) operands.push(this.term(operand, renaming));
+      for (const operand of expression.operands) operands.push(this.walk(operand, renaming));
       return applyTerm(operator, operands, at);
     } finally {
       this.depth--;
@@ -203,7 +226,7 @@ export class Scope {
     let chain = this.chains.get(expression);
     if (!chain) {
       const operands: Term[] = [];
-      for (const operand of expression.operands) operands.push(this.term(operand));
+      for (const operand of expression.operands) operands.push(this.walk(operand));
       chain = new LongChain(expression, operands, (name) => {
         const binding = this.names.find(name);
         return binding?.kind === "formula" ? binding.value : undefined;
@@ -224,6 +247,10 @@ export class Scope {
     const isFormula = found?.kind === "formula";
     const name = isFormula ? written : (renaming.names.get(written) ?? written);
     const binding = name === written ? found : table.find(name);
+    if (!binding && kind === "name" && name === "time" && !table.faultOf(name)) {
+      this.hasMetTime = true;
+      return TIME;
+    }
     if (!binding) throw table.faultOf(name) ?? this.unknown({ kind, name, at });
     if (binding.kind === "term") return binding.term;
     const { scope } = binding;
@@ -233,7 +260,7 @@ export class Scope {
     if (scope.open.has(binding)) throw errorAt(at, `"${name}" is defined in terms of itself`, "Break the cycle.");
     scope.open.add(binding);
     try {
-      term = binding.kind === "formula" ? scope.term(binding.value, context) : scope.constant(binding.declaration, at);
+      term = binding.kind === "formula" ? scope.walk(binding.value, context) : scope.constant(binding.declaration, at);
     } finally {
       scope.open.delete(binding);
     }

@@ -39,6 +39,11 @@ export function constant(value: number, type: ValueType, at?: Place): Term {
   return { kind: "constant", value, type, at };
 }
 
+/** The time since the start, as a variable that no state has. */
+export const TIME: Term = { kind: "variable", index: -1, type: "double" };
+
+export const isTime = (term: Term): boolean => term.kind === "variable" && term.index < 0;
+
 /** The same term, as used at another place. Variables are the most frequent, and a spread copies slowly. */
 export function placed(term: Term, at: Place): Term {
   return term.kind === "variable" ? { kind: "variable", index: term.index, type: term.type, at } : { ...term, at };
@@ -181,3 +186,7 @@ export const isTotal: (term: Term) => boolean = remembering((term) => {
   if (["floor", "ceil", "round"].includes(operator) && !isQuotient(operands[0])) return false;
   return operands.every(isTotal);
 });
+
+export const readsTime: (term: Term) => boolean = remembering((term) =>
+  term.kind === "apply" ? term.operands.some(readsTime) : isTime(term),
+);

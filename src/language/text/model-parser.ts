@@ -1,11 +1,13 @@
 // The parser of model files in the PRISM language.
-import { ExpressionParser } from "./expression-parser.js";
+import { ExpressionParser, FUNCTIONS, tooDeep } from "./expression-parser.js";
 import { errorAt, type Source } from "./source.js";
 import { nearest } from "./suggest.js";
 import type {
   Command,
   Definition,
   Expression,
+  LawCall,
+  LawOperand,
   ModelFile,
   Replacement,
   RewardItem,
@@ -24,6 +26,7 @@ const LACKING = new Map([
   ["array", "arrays"],
   ["player", "players"],
 ]);
+const MOST_LAW_DEPTH = 100;
 const TOP_LEVEL = ["ctmc", "const", "formula", "label", "global", "module", "rewards", "init"];
 
 /** Parses a CTMC in the PRISM language. */
@@ -36,6 +39,7 @@ class ModelParser extends ExpressionParser {
     constants: [],
     formulas: [],
     labels: [],
+    delays: [],
     globals: [],
     modules: [],
     rewards: [],
@@ -52,6 +56,7 @@ class ModelParser extends ExpressionParser {
       else if (tokens.accept("module")) this.module();
       else if (tokens.accept("rewards")) this.rewards();
       else if (tokens.word() === "system") model.systems.push(parseSystem(tokens));
+      else if (tokens.word() === "delay") this.delay();
       else if (tokens.word() === "init") this.initialBlock();
       else if (!this.declaration(model)) this.refuseTopLevel();
     }
@@ -71,7 +76,7 @@ class ModelParser extends ExpressionParser {
       throw errorAt(tokens.place, `the model type "${word}" is not supported`, 'Sojourn solves models of type "ctmc".');
     }
     this.refuseLacking();
-    const known = [...TOP_LEVEL, "system"];
+    const known = [...TOP_LEVEL, "system", "delay"];
     const near = nearest(word, known);
     throw tokens.expected("a declaration", near ? `Did you mean "${near}"?` : `Use one of: ${known.join(", ")}.`);
   }
@@ -87,6 +92,46 @@ class ModelParser extends ExpressionParser {
     tokens.next();
     model.initial = this.expression();
     tokens.expect("endinit");
+  }
+
+  private delay(): void {
+    const { tokens, model } = this;
+    const [at, form] = [tokens.place, "Write: delay [action] = constant(8760);"];
+    tokens.next();
+    if (tokens.word() !== "[" || tokens.peek(1).kind !== "name") throw tokens.expected("an action in brackets", form);
+    const action = this.action();
+    tokens.expect("=", form);
+    model.delays.push({ at, action, law: this.law(0) });
+    tokens.expect(";");
+  }
+
+  private law(depth: number): LawCall {
+    const { tokens } = this;
+    const at = tokens.place;
+    if (tokens.peek().kind !== "name")
+      throw tokens.expected(
+        "a distribution",
+        "For a fixed time, write constant(...). Others are such as lognormal(2, 0.8).",
+      );
+    let name = tokens.next().text;
+    if (tokens.accept("-")) name += `-${tokens.take("name", "the rest of the distribution's name")}`;
+    tokens.expect("(", "A delay is a distribution with its parameters, such as constant(8760).");
+    return { kind: "law", at, name, operands: this.lawOperands(")", depth) };
+  }
+
+  private lawOperands(close: string, depth: number): LawOperand[] {
+    const { tokens } = this;
+    if (depth > MOST_LAW_DEPTH) throw tooDeep(tokens.place);
+    const operands: LawOperand[] = [];
+    do {
+      const at = tokens.place;
+      const isCall = tokens.peek().kind === "name" && tokens.word(1) === "(" && !FUNCTIONS.has(tokens.word());
+      const isLaw = (isCall && tokens.word() !== "func") || (tokens.word() === "phase" && tokens.word(2) === "type");
+      if (tokens.accept("[")) operands.push({ kind: "list", at, items: this.lawOperands("]", depth + 1) });
+      else operands.push(isLaw ? this.law(depth + 1) : this.expression());
+    } while (tokens.accept(","));
+    tokens.expect(close);
+    return operands;
   }
 
   private variable(): VariableDeclaration {

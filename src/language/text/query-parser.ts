@@ -292,7 +292,27 @@ class QueryParser extends ExpressionParser {
     const until = name === "time" || tokens.accept("until");
     const isRandom = name === "completion" && tokens.word() === "{";
     const argument = isRandom ? this.embedded() : until ? this.expression() : this.points();
+    const loss = name === "completion" ? this.lostWork() : {};
     tokens.expect(")", tokens.word() === "," ? "The reward's name goes first, in double quotes." : undefined);
-    return { at, name, reward, argument, until };
+    return { at, name, reward, argument, until, ...loss };
+  }
+
+  private lostWork(): Pick<RewardVariable, "repeat" | "checkpoint" | "cost"> {
+    const { tokens } = this;
+    const clause = (word: string, read: () => Expression) => {
+      if (tokens.word() !== "," || tokens.word(1) !== word) return undefined;
+      tokens.next();
+      tokens.next();
+      return read();
+    };
+    const repeat = clause("repeat", () => this.expression());
+    const checkpoint = repeat && clause("checkpoint", () => this.points());
+    const cost = checkpoint && clause("cost", () => this.points());
+    if (tokens.word() === "," && tokens.peek(1).kind !== "string") {
+      tokens.next();
+      const form = 'The form is completion("r", work, repeat CONDITION, checkpoint c, cost k), in that order.';
+      throw tokens.expected(!repeat ? '"repeat"' : !checkpoint ? '"checkpoint"' : !cost ? '"cost"' : "no more", form);
+    }
+    return { repeat, checkpoint, cost };
   }
 }

@@ -91,6 +91,10 @@ export interface RewardVariable {
   /** The time or work; with `until`, the condition. */
   readonly argument: Expression | Embedded;
   readonly until: boolean;
+  /** For a completion time: where work is lost, after how much it is saved, and what that takes. */
+  readonly repeat?: Expression;
+  readonly checkpoint?: Expression;
+  readonly cost?: Expression;
 }
 
 export interface Statistic extends Node<"statistic"> {
@@ -188,7 +192,16 @@ export interface RewardItem {
   readonly value: Expression;
 }
 
+/** A law as a call, whose arguments are numbers, lists of them in square brackets, or other laws. */
+export interface LawCall extends Node<"law"> {
+  readonly name: string;
+  readonly operands: readonly LawOperand[];
+}
+
+export type LawOperand = Expression | LawCall | (Node<"list"> & { readonly items: readonly LawOperand[] });
+
 export interface ModelFile extends Declarations {
+  readonly delays: { readonly at: Place; readonly action: string; readonly law: LawCall }[];
   readonly globals: VariableDeclaration[];
   readonly modules: (Module | RenamedModule)[];
   readonly rewards: { readonly at: Place; readonly name: string; readonly items: RewardItem[] }[];

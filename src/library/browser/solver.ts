@@ -39,7 +39,7 @@ function remoteModel(channel: Channel, id: number, { facts, variables, keys }: B
     timeSpent: withOptions("timeSpent"),
     reduce: withOptions("reduce"),
     lump: (options = {}) => channel.call(id, "lump", [], options),
-    checkPartition: (blocks) => channel.call(id, "checkPartition", [blocks]),
+    checkPartition: withOptions("checkPartition"),
   };
 }
 

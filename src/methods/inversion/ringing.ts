@@ -79,7 +79,7 @@ export class Timing {
 
 export interface Search {
   /** Term k without its factor i^k, also between whole k, on the series' own line or on one nearer the poles. */
-  term(k: number, damped: boolean): Complex;
+  term(k: number, damped: boolean): Complex | Promise<Complex>;
   /** Whether there may be anything from a term on. */
   mayMatter(k: number): boolean;
   /** Whether the search must stop, with nothing ruled out. */
@@ -96,31 +96,33 @@ export async function findRinging(
   task: Task,
 ): Promise<number | undefined> {
   const known = new Map<number, Complex>();
-  const addedAround = (centre: number): number => {
+  const addedAround = async (centre: number): Promise<number> => {
     let sum = complex(0);
     for (let k = centre - REACH * WINDOW; k <= centre + REACH * WINDOW; k++) {
-      const value = remembered(known, k, () => times(term(k, true), POWERS_OF_I[k & 3]));
+      const value = known.get(k) ?? times(await term(k, true), POWERS_OF_I[k & 3]);
+      known.set(k, value);
       sum = plus(sum, scale(value, Math.exp(-(((k - centre) / WINDOW) ** 2) / 2)));
     }
     return modulus(sum);
   };
-  const mattersAround = (centre: number): boolean => {
-    const added = addedAround(centre);
+  const mattersAround = async (centre: number): Promise<boolean> => {
+    const added = await addedAround(centre);
     if (added > negligible) return true;
     // A single sharp step adds little in any one window, but the same in all those of an octave.
-    const noise = (LEAKAGE + UNIT * centre) * modulus(term(centre, true));
-    return ((Math.min(added, addedAround(centre + 4 * WINDOW)) - noise) * centre) / (4 * WINDOW) > negligible;
+    const noise = (LEAKAGE + UNIT * centre) * modulus(await term(centre, true));
+    return ((Math.min(added, await addedAround(centre + 4 * WINDOW)) - noise) * centre) / (4 * WINDOW) > negligible;
   };
   let spent = 0;
   for (let octave = first; octave < 2 ** 30 && mayMatter(octave); octave *= 2) {
     const pending = [[octave, 2 * octave]];
     for (let next = pending.pop(); next; next = pending.pop()) {
       const [from, to] = next;
-      const [middle, before] = [(from + to) / 2, known.size];
+      const [middle, before] = [Math.round((from + to) / 2), known.size];
       if (to - from > 2 * WINDOW) {
-        if (octave * chebyshevFit(chebyshevNodes(from, to).map((k) => term(k, false))).roughness > negligible)
-          pending.push([middle, to], [from, middle]);
-      } else if (mattersAround(middle)) return to;
+        const values: Complex[] = [];
+        for (const k of chebyshevNodes(from, to)) values.push(await term(k, false));
+        if (octave * chebyshevFit(values).roughness > negligible) pending.push([middle, to], [from, middle]);
+      } else if (await mattersAround(middle)) return to;
       if (isCutShort()) return Number.POSITIVE_INFINITY;
       if (from > reach) spent += FIT_NODES + known.size - before;
       if (spent > MOST_VALUES) return undefined;

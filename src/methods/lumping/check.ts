@@ -17,6 +17,8 @@ export interface PartitionCheck {
   readonly isLumpable: boolean;
   /** Whether they form a Markov process from any start, though its rates may change with time. */
   readonly isMarkov: boolean;
+  /** With an initial distribution: whether the blocks form a Markov process from it, and one whose rates stay the same. */
+  readonly fromStart?: { readonly isMarkov: boolean; readonly isHomogeneous: boolean };
   /** One for each block that is not lumpable. It spoils the Markov property too if `enteredFrom` names a state outside it. */
   readonly violations: readonly (Violation & { readonly enteredFrom?: number })[];
 }

@@ -330,3 +330,55 @@ export const MOST_TURNS = 4000;
 
 /** Where no method serves all states at once, each costs a whole solve. No more than this many get one. */
 export const MOST_SINGLY = 1000;
+
+// Clocks and profiles. From `time`.
+
+/** No larger chain is held as dense matrices with a layer for each order. */
+export const MOST_DENSE_STAGE = 1200;
+/** What a product of dense matrices costs beside its multiplications, and what one of those takes. */
+export const DENSE_OVERHEAD = 3000;
+export const DENSE_SECONDS = 1.2e-10;
+
+export const denseProductSeconds = (states: number, parts: number): number =>
+  parts * DENSE_SECONDS * (states ** 3 + 30 * states ** 2 + DENSE_OVERHEAD);
+
+/** One stage of so many steps: by uniformization, and as a dense matrix. */
+export function stageSeconds(
+  states: number,
+  entries: number,
+  order: number,
+  steps: number,
+): { stepped: number; dense: number } {
+  const dense = (Math.log2(2 + steps) + 24) * denseProductSeconds(states, ((order + 1) * (order + 2)) / 2);
+  return {
+    stepped:
+      3e-5 + (steps + 9 * Math.sqrt(steps) + 12) * Math.max(order, 1) * (7e-7 + stepSeconds(entries + 2 * states)),
+    dense: states <= MOST_DENSE_STAGE ? dense : Number.POSITIVE_INFINITY,
+  };
+}
+
+/** A period, or the chain that runs under a clock, is made a dense matrix if that takes no longer than this, or than iterating may. */
+export const DENSE_CYCLE_SECONDS = 1.5;
+export const CYCLE_ITERATIONS = 60;
+/** A transform of a model with clocks or lost work has simulation behind it, so it gives up after this much predicted work. */
+export const MOST_TIMED_SECONDS = 30;
+
+/** For the chains under some clocks: whether dense matrices serve them, and about what a solve then takes. */
+export function regenerationSeconds(
+  chains: readonly { states: number; entries: number; octaves: number; steps: number }[],
+  order: number,
+  isTransient: boolean,
+): { isDense: boolean; perSolve: number } {
+  const over = (of: (chain: (typeof chains)[number]) => number) => chains.reduce((sum, chain) => sum + of(chain), 0);
+  const numbers = over(({ states, octaves }) => 16 * (octaves + 1) * (order + 1) * states ** 2);
+  const making = over(
+    ({ states, octaves }) => 20 * (octaves + 4) * denseProductSeconds(states, (order + 1) * (order + 2)),
+  );
+  const product = over(
+    ({ states, entries, steps }) => (steps + 9 * Math.sqrt(steps) + 30) * (5e-6 + stepSeconds(entries + 5 * states)),
+  );
+  const [dense, stepped, solves] = [2e-4 + 1.5e-9 * numbers, product * (isTransient ? 30 : 6), isTransient ? 200 : 1];
+  const isDense =
+    8 * numbers < MOST_BASIS_BYTES && making + solves * dense < Math.max(DENSE_CYCLE_SECONDS, solves * stepped);
+  return { isDense, perSolve: isDense ? dense : stepped };
+}

@@ -45,7 +45,7 @@ const STRIDE = 8;
 const NEAR_TERMS = 256;
 
 /** The weights of so many terms: 1 at first, and then falling smoothly to 0, as a normal tail does. */
-const taperOf = (count: number): Float64Array =>
+export const taperOf = (count: number): Float64Array =>
   vectorOf(Math.ceil(count), (k) =>
     k <= FLAT * count ? 1 : normalTail(12.7 * ((k / count - FLAT) / (1 - FLAT) - 0.5)),
   );

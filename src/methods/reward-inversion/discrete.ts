@@ -18,7 +18,7 @@ export const FINEST_LATTICE = 1e6;
 const WORTH_TILTING = 1e-3;
 
 export class DiscreteInverter {
-  private readonly unit?: number;
+  readonly unit?: number;
   private readonly inverter: Inverter;
   private readonly tables: JointCounts[] = [];
   private mayJoin: boolean;

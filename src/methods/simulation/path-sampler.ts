@@ -1,6 +1,7 @@
 // Draws the paths of a model jump by jump, from a seed.
 
 import { firstWhere, membersOf } from "../../chain/arrays.js";
+import type { Amount } from "../../chain/chain.js";
 import { type Chain, impulseAt, type Reward } from "../../chain/chain.js";
 import { InputError } from "../../errors.js";
 import { isLaw } from "../../models/laws/law.js";
@@ -21,9 +22,19 @@ export interface Simulated {
   readonly initial: Float64Array;
 }
 
-/** Draws paths of a chain or a semi-Markov model, one jump at a time. */
-export class PathSampler {
+export interface Sampler {
   /** What `draw` found: the time until the next jump, where it goes, and what it earns. */
+  readonly duration: number;
+  readonly target: number;
+  readonly impulse: number;
+  /** The work so far, in jumps of a plain chain. */
+  readonly jumps: number;
+  start(): number;
+  draw(state: number): void;
+}
+
+/** Draws paths of a chain or a semi-Markov model, one jump at a time. */
+export class PathSampler implements Sampler {
   duration = 0;
   target = 0;
   impulse = 0;
@@ -57,21 +68,22 @@ export class PathSampler {
   /** Draws the next jump from a state. One that is never left takes forever. */
   draw(state: number): void {
     const { chain, semiMarkov, reward } = this.model;
-    const { random } = this;
     this.jumps++;
     this.duration = Number.POSITIVE_INFINITY;
     this.target = state;
     this.impulse = 0;
     if (this.totals[state] === 0) return;
     const action = semiMarkov ? this.race(semiMarkov, state) : this.choose(chain, state);
-    const impulse = impulseAt(reward, action, state);
-    if (typeof impulse === "number") this.impulse = impulse;
-    else if (isLaw(impulse)) this.impulse = impulse.sample(random);
-    else
-      throw new InputError(
-        "an impulse that is earned in a loop of instantaneous activities cannot be simulated",
-        "Ask for its mean or its moments.",
-      );
+    this.impulse = this.amountOf(impulseAt(reward, action, state));
+  }
+
+  amountOf(impulse: number | Amount): number {
+    if (typeof impulse === "number") return impulse;
+    if (isLaw(impulse)) return impulse.sample(this.random);
+    throw new InputError(
+      "an impulse that is earned in a loop of instantaneous activities cannot be simulated",
+      "Ask for its mean or its moments.",
+    );
   }
 
   private choose({ rowStart, columns, codes, table, actions }: Chain, state: number): number {

@@ -1,9 +1,11 @@
 // Samples of a reward variable. One path gives its value at every horizon.
+
 import { Sum, setWhere } from "../../chain/arrays.js";
 import { closedClasses } from "../../chain/components.js";
 import { LimitError } from "../../errors.js";
 import { endlessMeans, lifetimeOf } from "../absorption/lifetime.js";
 import type { Context } from "../intervals/estimate.js";
+import type { Sampler } from "./path-sampler.js";
 import { isBefore, PathSampler, SAME_SUM, type Simulated } from "./path-sampler.js";
 
 /** By default: this many paths, or fewer but not too few where they take more than so many jumps in all. */
@@ -12,7 +14,7 @@ export const JUMP_BUDGET = 1e8;
 const FEWEST_SAMPLES = 200;
 const MOST_JUMPS_ON_A_PATH = 1e8;
 
-export function wantsAnotherPath(count: number, { jumps }: PathSampler, { samples }: Context): boolean {
+export function wantsAnotherPath(count: number, { jumps }: Sampler, { samples }: Context): boolean {
   if (samples !== undefined) return count < samples;
   return count < DEFAULT_SAMPLES && (count < FEWEST_SAMPLES || jumps < JUMP_BUDGET);
 }
@@ -67,7 +69,7 @@ async function endings(
 }
 
 /** Zero, for a total that is only the rounding of gains and losses of this size. */
-const unlessCancelled = (total: number, turnover: number): number =>
+export const unlessCancelled = (total: number, turnover: number): number =>
   Math.abs(total) <= SAME_SUM * turnover ? 0 : total;
 
 export async function drawSamples(model: Simulated, plan: SamplePlan, context: Context): Promise<Samples> {

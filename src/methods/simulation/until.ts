@@ -1,10 +1,15 @@
-// The probability of an until with a finite window, by simulation.
+// The probability of an until by simulation.
+
 import { Sum } from "../../chain/arrays.js";
+import type { Reward } from "../../chain/chain.js";
 import type { Context, Estimate } from "../intervals/estimate.js";
 import type { Until, Window } from "../measures/until.js";
 import { proportion } from "./intervals.js";
-import { isBefore, PathSampler, type Simulated } from "./path-sampler.js";
+import type { Sampler } from "./path-sampler.js";
+import { isBefore } from "./path-sampler.js";
 import { checkPathLength, wantsAnotherPath } from "./samples.js";
+
+export const NO_REWARD: Reward = { rates: new Float64Array(0), impulses: [] };
 
 /** Whether a stay in a state, from `start` to `end`, settles the until as true or as false. */
 function verdict(
@@ -21,12 +26,11 @@ function verdict(
 }
 
 export async function simulateUntil(
-  model: Omit<Simulated, "reward">,
+  sampler: Sampler,
   until: Until,
   windows: readonly Window[],
   context: Context,
 ): Promise<Estimate[]> {
-  const sampler = new PathSampler({ ...model, reward: { rates: new Float64Array(0), impulses: [] } }, context.seed);
   const hits = windows.map(() => 0);
   context.task.begin("simulation");
   let count = 0;
@@ -39,7 +43,9 @@ export async function simulateUntil(
       sampler.draw(state);
       clock.add(sampler.duration);
       open = open.filter((w) => {
-        const holds = verdict(until, windows[w], state, start, clock.value);
+        const holds =
+          verdict(until, windows[w], state, start, clock.value) ??
+          (Number.isFinite(sampler.duration) ? undefined : false);
         if (holds === !until.negated) hits[w]++;
         return holds === undefined;
       });

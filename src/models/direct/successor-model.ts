@@ -1,5 +1,6 @@
 // A model given by a function from a state to its transitions.
 
+import { remembered } from "../../caching.js";
 import { setWhere, vectorOf } from "../../chain/arrays.js";
 import type { Impulse } from "../../chain/chain.js";
 import { InputError, shown } from "../../errors.js";
@@ -22,9 +23,11 @@ import { GREATEST_INT, Layout, LEAST_INT, type StateVariable } from "../generati
 import { declareModel, startingIn, type Template } from "../generation/model.js";
 import { checkSubmodel, isSubmodel, type Submodel, SubmodelRates } from "../generation/submodel.js";
 import type { Successors } from "../generation/successors.js";
-import { readImpulse } from "../json/distribution.js";
+import { readDelay, readImpulse } from "../json/distribution.js";
 import { JsonNode } from "../json/node.js";
 import type { Distribution } from "../json/types.js";
+import { Profiles } from "../time/profile.js";
+import { NONE, profileTerm, Tags, withProfile } from "../time/timed.js";
 
 /** Each variable is a 32-bit integer or a boolean. */
 export type State = Record<string, number | boolean>;
@@ -38,20 +41,31 @@ export interface SuccessorModel<Example extends State = State> {
   /** The first state. It names the variables and fixes their types. */
   readonly initial: Example;
   /** Variables that `to` leaves out keep their values. */
-  successors(state: Like<Example>): Iterable<{ to: Partial<Like<Example>>; rate: number; action?: string }>;
+  successors(state: Like<Example>): Iterable<{
+    to: Partial<Like<Example>>;
+    /** For an action with a delay, its weight among the outcomes. */
+    rate: number;
+    action?: string;
+    /** An expression in `time`, which multiplies the rate. */
+    profile?: string;
+  }>;
+  /** For some actions, a clock that keeps running while other transitions fire. */
+  readonly delays?: Record<string, Distribution>;
   readonly labels?: Record<string, (state: Like<Example>) => boolean>;
   readonly rewards?: Record<
     string,
     {
       /** Earned per unit of time. */
       readonly rate?: ((state: Like<Example>) => number) | Submodel<Like<Example>>;
+      /** An expression in `time`, which multiplies the whole reward. */
+      readonly profile?: string;
       /** Earned by a transition with that action, perhaps by the state that it leaves. */
       readonly actions?: Record<string, number | Distribution | ((state: Like<Example>) => number)>;
     }
   >;
 }
 
-const TRANSITION_KEYS = ["to", "rate", "action"];
+const TRANSITION_KEYS = ["to", "rate", "action", "profile"];
 
 class Encoder {
   readonly layout: Layout;
@@ -60,7 +74,15 @@ class Encoder {
   private readonly prototype = strictPrototype(() => this.places.keys(), "variable");
   readonly actions = new Map([["", 0]]);
 
-  constructor(private readonly model: SuccessorModel) {
+  readonly tags = new Tags();
+  readonly profiles = new Profiles(true);
+  /** By action, and then by the text of the profile. */
+  private readonly known = new Map<string, Map<string | undefined, number>>();
+
+  constructor(
+    private readonly model: SuccessorModel,
+    private readonly scope: Scope,
+  ) {
     const variables = Object.entries(model.initial).map(
       ([name, value]): StateVariable =>
         typeof value === "boolean"
@@ -96,8 +118,23 @@ class Encoder {
     }
   }
 
+  private newTag(action: string, text: string | undefined): number {
+    const { actions, model } = this;
+    const clock = Object.keys(model.delays ?? {}).indexOf(action);
+    if (clock !== NONE && text !== undefined)
+      throw new Misuse(`the action "${action}" has a delay, so it can have no profile`);
+    const profile = text === undefined ? NONE : this.profiles.numberOf(profileTerm(text, this.scope, "a transition"));
+    const tag = this.tags.numberOf(
+      remembered(actions, action, () => actions.size),
+      clock,
+      profile,
+    );
+    remembered(this.known, action, () => new Map()).set(text, tag);
+    return tag;
+  }
+
   expand(keys: Int32Array, at: number, out: Successors): void {
-    const { layout, actions } = this;
+    const { layout } = this;
     const values = layout.unpack(keys, at);
     const where = () => `in a transition from state ${layout.describe(values)}`;
     try {
@@ -105,14 +142,13 @@ class Encoder {
       if (!transitions?.[Symbol.iterator])
         throw new Misuse(`it returns ${shown(transitions)}, not an array of transitions or a generator`);
       for (const transition of transitions) {
-        const { to, rate, action = "" } = transition;
-        if (Object.keys(transition).length !== (action === "" ? 2 : 3))
+        const { to, rate, action = "", profile } = transition;
+        if (Object.keys(transition).length !== (action === "" ? 2 : 3) + Number(profile !== undefined))
           refuseUnknownKeys(transition, TRANSITION_KEYS, `a transition from state ${layout.describe(values)}`);
         if (checkedRate(rate, where) === 0) continue;
         if (typeof to !== "object" || to === null)
           throw new InputError(`"to" is ${String(to)} ${where()}`, "Give the next state.");
-        if (!actions.has(action)) actions.set(action, actions.size);
-        const target = out.add(rate, actions.get(action) as number);
+        const target = out.add(rate, this.known.get(action)?.get(profile) ?? this.newTag(action, profile));
         for (let w = 0; w < layout.width; w++) out.keys[target + w] = keys[at + w];
         this.write(to, out.keys, target, where);
       }
@@ -123,7 +159,7 @@ class Encoder {
 }
 
 function checkShape(model: SuccessorModel): void {
-  refuseUnknownKeys(model, ["initial", "successors", "labels", "rewards"], "the model");
+  refuseUnknownKeys(model, ["initial", "successors", "delays", "labels", "rewards"], "the model");
   if (!isRecord(model.initial))
     throw new InputError("the model has no initial state", "Give one, as in initial: { queue: 0 }.");
   requireFunction(model.successors, '"successors"', "state");
@@ -131,7 +167,7 @@ function checkShape(model: SuccessorModel): void {
     requireFunction(holds, `the label "${name}"`, "state");
   for (const [name, reward] of entriesOf(model.rewards, "the rewards", "reward")) {
     const what = `the reward "${name}"`;
-    refuseUnknownKeys(reward, ["rate", "actions"], what);
+    refuseUnknownKeys(reward, ["rate", "actions", "profile"], what);
     if (isSubmodel(reward.rate)) checkSubmodel(reward.rate, what);
     else if (reward.rate !== undefined) requireFunction(reward.rate, `the rate of ${what}`, "state");
   }
@@ -142,9 +178,10 @@ export function successorTemplate(model: SuccessorModel): Template {
   const { labels = {}, rewards = {} } = model;
   const rewardNames = Object.keys(rewards);
   return (constants, outer) => {
-    const encoder = new Encoder(model);
+    const scope = new Scope(constants, outer);
+    const encoder = new Encoder(model, scope);
     const { layout } = encoder;
-    const scope = declareModel(new Scope(constants, outer), layout.variables, Object.keys(labels));
+    declareModel(scope, layout.variables, Object.keys(labels));
     return {
       scope,
       rewardNames,
@@ -152,7 +189,18 @@ export function successorTemplate(model: SuccessorModel): Template {
         const start = new Int32Array(layout.width);
         encoder.write(model.initial, start, 0, () => "in the initial state");
         const expander = (out: Successors) => (keys: Int32Array, at: number) => encoder.expand(keys, at, out);
-        const { chain, space } = await explore({ layout, start, expander }, context);
+        const clocks = entriesOf(model.delays, "the delays", "action").map(([name, law]) => ({
+          name,
+          law: readDelay(JsonNode.of(law, `the delay of "${name}"`), scope),
+        }));
+        const { chain: tagged, space } = await explore({ layout, start, expander }, context);
+        const { chain, timed } = encoder.tags.read(tagged, clocks, encoder.profiles.list);
+        const unused = clocks.find(({ name }) => !name || !encoder.actions.has(name));
+        if (unused)
+          throw new InputError(
+            `the action "${unused.name}" has a delay, but no transition has it`,
+            suggest(unused.name, [...encoder.actions.keys()].slice(1), "actions"),
+          );
         const inState = (what: string, compute: (state: State) => unknown) => (state: number) => {
           const where = () => `${what} in state ${space.describe(state)}`;
           try {
@@ -172,6 +220,7 @@ export function successorTemplate(model: SuccessorModel): Template {
         const solved = await submodels.solveAll(context);
         return {
           chain,
+          timed,
           space,
           initial: startingIn(space.indexOf(start), chain.size),
           label(name) {
@@ -179,7 +228,7 @@ export function successorTemplate(model: SuccessorModel): Template {
             return Object.hasOwn(labels, name) ? setWhere(chain.size, holds) : undefined;
           },
           reward(index) {
-            const { rate, actions } = rewards[rewardNames[index]];
+            const { rate, actions, profile } = rewards[rewardNames[index]];
             const what = `the reward "${rewardNames[index]}"`;
             const impulses: Impulse[] = [];
             for (const [action, amount] of entriesOf(actions, `the actions of ${what}`, "action")) {
@@ -197,7 +246,12 @@ export function successorTemplate(model: SuccessorModel): Template {
                     ? readImpulse(JsonNode.of(amount, what), scope)
                     : checkedAmount(amount, () => what);
             }
-            return { rates: ratesOf(rewardNames[index]), impulses, uncertainty: isSubmodel(rate) ? solved : undefined };
+            const reward = {
+              rates: ratesOf(rewardNames[index]),
+              impulses,
+              uncertainty: isSubmodel(rate) ? solved : undefined,
+            };
+            return withProfile(reward, profile === undefined ? undefined : profileTerm(profile, scope, what));
           },
         };
       },

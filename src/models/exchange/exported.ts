@@ -6,6 +6,7 @@ import { InputError } from "../../errors.js";
 import { isIdentifier } from "../../language/text/identifier.js";
 import type { BuiltModel } from "../generation/model.js";
 import type { StateValues } from "../generation/state-space.js";
+import type { TimedReward } from "../time/timed.js";
 
 export interface Exported {
   readonly model: BuiltModel;
@@ -22,6 +23,11 @@ const MOST_NAMES = 10_000;
 
 /** Throws unless the model is a Markov chain with impulses that are numbers. */
 export function requirePlainChain({ model, rewards }: Exported, format: string): void {
+  if (model.timed || rewards.some(([, reward]) => (reward as TimedReward).varying))
+    throw new InputError(
+      `${format} cannot hold delays, or rates and rewards that vary in time`,
+      "Keep the model in its own file.",
+    );
   if (model.semiMarkov)
     throw new InputError(`${format} cannot hold delays that are not exponential`, "Keep the model in its own file.");
   for (const [name, reward] of rewards) {

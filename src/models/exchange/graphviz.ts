@@ -17,8 +17,13 @@ const quoted = (lines: readonly string[]): string => `"${lines.map(escaped).join
 
 const short = (value: number): number => Number(value.toPrecision(6));
 
-function* drawing({ model: { chain, space, initial, semiMarkov }, labels, rewards }: Exported): Generator<string> {
+function* drawing({
+  model: { chain, space, initial, semiMarkov, timed },
+  labels,
+  rewards,
+}: Exported): Generator<string> {
   yield "digraph chain {\n  rankdir=LR;\n  node [shape=box, style=rounded];";
+  if (timed) yield '  label="An edge with a delay shows its weight, and one that varies in time its factor.";';
   if (semiMarkov) yield '  label="An edge shows its probability over the mean holding time.";';
   for (let i = 0; i < chain.size; i++) {
     const lines = [

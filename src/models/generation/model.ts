@@ -1,8 +1,10 @@
 // What every front end gives: a template, its description for some constants, and the built model.
+
 import { type StateSet, setWhere } from "../../chain/arrays.js";
-import type { Chain, Reward } from "../../chain/chain.js";
+import type { Chain } from "../../chain/chain.js";
 import type { Constants, Scope } from "../../language/expression/scope.js";
 import type { SemiMarkov } from "../laws/semi-markov.js";
+import type { Timed, TimedReward } from "../time/timed.js";
 import type { BuildContext } from "./context.js";
 import type { StateSpace, Variable } from "./state-space.js";
 
@@ -20,6 +22,8 @@ export interface Description {
   readonly constantsRead?: () => readonly string[];
   /** The seconds spent on reading the model that no build has counted yet. */
   readonly takeReadingSeconds?: () => number;
+  /** What `info` should point out. */
+  readonly remark?: string;
   build(context: BuildContext): Promise<BuiltModel>;
 }
 
@@ -30,6 +34,8 @@ export interface BuiltModel {
   readonly chain: Chain;
   /** Present where some time is not exponential. */
   readonly semiMarkov?: SemiMarkov;
+  /** Present where a clock keeps running or a rate varies. The chain's entries are then not plain rates. */
+  readonly timed?: Timed;
   readonly space: StateSpace;
   /** The probability of starting in each state. */
   readonly initial: Float64Array;
@@ -39,7 +45,7 @@ export interface BuiltModel {
   /** The names of the chain's actions, where the front end has one for each. */
   readonly actionNames?: readonly string[];
   /** Computes a reward, by its place in `rewardNames`. */
-  reward(index: number): Reward;
+  reward(index: number): TimedReward;
   /** Computes a label that the scope declares as a set. */
   label?(name: string): StateSet | undefined;
 }

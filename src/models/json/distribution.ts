@@ -1,4 +1,5 @@
 // Reads a distribution of a model file or a query.
+
 import { sumOf } from "../../chain/arrays.js";
 import type { Scope } from "../../language/expression/scope.js";
 import { isOneOf, suggest } from "../../language/text/suggest.js";
@@ -7,10 +8,10 @@ import { mixtureLaw, sumLaw } from "../laws/composite.js";
 import type { Law } from "../laws/law.js";
 import { phaseTypeLaw } from "../laws/phase-type-law.js";
 import { normalTail } from "../laws/special.js";
-import type { JsonNode } from "./node.js";
+import type { ValueNode } from "./numbers.js";
 import { readNumber, readProbabilities } from "./numbers.js";
 
-const PARAMETERS = {
+export const PARAMETERS = {
   exponential: ["rate"],
   erlang: ["stages", "mean"],
   constant: ["value"],
@@ -33,7 +34,7 @@ const MOST_CORNERS = 10_000;
 /** A time cannot be negative. An amount can. */
 export type Use = "time" | "amount";
 
-export function readDistribution(node: JsonNode, scope: Scope, use: Use, extraKeys: readonly "weight"[] = []): Law {
+export function readDistribution(node: ValueNode, scope: Scope, use: Use, extraKeys: readonly "weight"[] = []): Law {
   const typeNode = node.member("type");
   if (!typeNode) throw node.error('the key "type" is missing', suggest("", TYPES, "types"));
   const type = typeNode.text();
@@ -42,7 +43,7 @@ export function readDistribution(node: JsonNode, scope: Scope, use: Use, extraKe
   const fields = node.fields(["type", ...PARAMETERS[type], ...extraKeys]);
   const positive = (key: keyof typeof fields) => readNumber(fields[key], scope, "positive");
   const value = (key: keyof typeof fields) => readNumber(fields[key], scope, use === "time" ? "time" : "any");
-  const readParts = (list: JsonNode, keys?: readonly "weight"[]) => {
+  const readParts = (list: ValueNode, keys?: readonly "weight"[]) => {
     if (list.items().length === 0) throw list.error("this list is empty", "Give at least one distribution.");
     return list.items().map((part) => readDistribution(part, scope, use, keys));
   };
@@ -82,7 +83,7 @@ export function readDistribution(node: JsonNode, scope: Scope, use: Use, extraKe
       return sumOfAll(readParts(fields.of), node);
     case "mixture": {
       const laws = readParts(fields.of, ["weight"]);
-      const weightOf = (part: JsonNode) => part.member("weight") as JsonNode;
+      const weightOf = (part: ValueNode) => part.member("weight") as ValueNode;
       const weights = readProbabilities(fields.of.items().map(weightOf), scope, fields.of, "the weights");
       return mixtureLaw(laws.map((law, p) => [weights[p], law] as const).filter(([weight]) => weight > 0));
     }
@@ -90,21 +91,21 @@ export function readDistribution(node: JsonNode, scope: Scope, use: Use, extraKe
 }
 
 /** A number or a distribution. One that has a single value is that number. */
-export function readImpulse(node: JsonNode, scope: Scope): number | Law {
+export function readImpulse(node: ValueNode, scope: Scope): number | Law {
   if (node.type !== "object") return readNumber(node, scope);
   const law = readDistribution(node, scope, "amount");
   return law.least === law.greatest ? law.least : law;
 }
 
 /** As a balanced tree, so that a long sum is not deep. */
-function sumOfAll(laws: readonly Law[], node: JsonNode): Law {
+function sumOfAll(laws: readonly Law[], node: ValueNode): Law {
   if (laws.length === 1) return laws[0];
   const [a, b] = [sumOfAll(laws.slice(0, laws.length >> 1), node), sumOfAll(laws.slice(laws.length >> 1), node)];
   if (a.corners().length * b.corners().length <= MOST_CORNERS) return sumLaw(a, b);
   throw node.error(`this sum passes the limit of ${MOST_CORNERS} point masses`, "Give its parts states of their own.");
 }
 
-function readPhaseType(initialNode: JsonNode, generator: JsonNode, scope: Scope): Law {
+function readPhaseType(initialNode: ValueNode, generator: ValueNode, scope: Scope): Law {
   const initial = readProbabilities(initialNode.items(), scope, initialNode, "the initial probabilities");
   const size = initial.length;
   if (size > MOST_WRITTEN_PHASES)
@@ -112,7 +113,7 @@ function readPhaseType(initialNode: JsonNode, generator: JsonNode, scope: Scope)
       `this passes the limit of ${MOST_WRITTEN_PHASES} phases`,
       'Use "erlang", "sum" and "mixture".',
     );
-  const ofSize = (list: JsonNode, what: string) => {
+  const ofSize = (list: ValueNode, what: string) => {
     const items = list.items();
     if (items.length !== size)
       throw list.error(
@@ -153,4 +154,11 @@ function readPhaseType(initialNode: JsonNode, generator: JsonNode, scope: Scope)
       "Leave the absorbing state out of the generator, so that some rows sum to less than zero.",
     );
   return phaseTypeLaw({ initial, moves, exits });
+}
+
+/** The law of an action's clock. */
+export function readDelay(node: ValueNode, scope: Scope): Law {
+  const law = readDistribution(node, scope, "time");
+  if (law.survival(0) > 0 && !law.corners().some(({ at, mass }) => at === 0 && mass > 0)) return law;
+  throw node.error("this delay can take no time at all", "Give it a time above zero, however short.");
 }

@@ -64,6 +64,11 @@ export class JsonNode {
     return this.node.type;
   }
 
+  /** Its text, without blanks. */
+  get written(): string {
+    return this.source.text.substring(this.at.offset, this.at.offset + this.node.length).replace(/\s/g, "");
+  }
+
   /** Such as `transitions[2].rate`. */
   get path(): string {
     const steps = getNodePath(this.node).map((step) => (typeof step === "number" ? `[${step}]` : `.${step}`));

@@ -1,20 +1,21 @@
 // Reads the JSON model file. docs/models.md describes it, and model.schema.json is its schema.
 
+import { remembered } from "../../caching.js";
 import { setWhere } from "../../chain/arrays.js";
-import { ChainBuilder } from "../../chain/builder.js";
-import type { Chain, Impulse, Reward } from "../../chain/chain.js";
+import type { Impulse } from "../../chain/chain.js";
 import { Scope } from "../../language/expression/scope.js";
 import { isIdentifier } from "../../language/text/identifier.js";
 import { suggest } from "../../language/text/suggest.js";
 import { tooManyStates } from "../generation/context.js";
 import { declareModel, startingIn, type Template } from "../generation/model.js";
 import { numberedStates, STATE_NUMBER } from "../generation/state-space.js";
-import { gammaLaw } from "../laws/basic.js";
-import { exponentialRate, findTie, type Race, runRace } from "../laws/race.js";
-import { type SemiMarkov, type Stay, semiMarkovChain } from "../laws/semi-markov.js";
-import { readDistribution, readImpulse } from "./distribution.js";
-import type { JsonNode } from "./node.js";
+import { Profiles } from "../time/profile.js";
+import type { TimedReward } from "../time/timed.js";
+import { readDelay, readImpulse } from "./distribution.js";
+import { JsonNode } from "./node.js";
 import { readNumber, readProbabilities } from "./numbers.js";
+import type { ListedState } from "./transitions.js";
+import { readChain, restartedDelay, termInTime } from "./transitions.js";
 
 const MODEL_FORMAT = "sojourn-model/1";
 
@@ -40,29 +41,22 @@ class Names {
   }
 }
 
-interface Transition {
-  readonly node: JsonNode;
-  readonly to: number;
-  readonly action: number;
-  readonly kind: "rate" | "delay" | "probability";
-  readonly value: JsonNode;
-}
-
-interface State {
-  holding?: JsonNode;
-  readonly transitions: Transition[];
-}
-
-function readStates(file: { transitions: JsonNode; holding?: JsonNode }, names: Names, actions: Names): State[] {
-  const states = Array.from(names.numbers, (): State => ({ transitions: [] }));
+function readStates(
+  file: { transitions: JsonNode; holding?: JsonNode; delays?: JsonNode },
+  names: Names,
+  actions: Names,
+): ListedState[] {
+  const states = Array.from(names.numbers, (): ListedState => ({ transitions: [] }));
   for (const [name, law] of file.holding?.entries() ?? []) states[names.find(name)].holding = law;
   for (const node of file.transitions.items()) {
     const fields = node.fields(["from", "to"], ["rate", "delay", "probability", "action"]);
     const kinds = (["rate", "delay", "probability"] as const).filter((kind) => fields[kind]);
-    if (kinds.length !== 1)
+    const isDelayed =
+      kinds.length === 0 && fields.action !== undefined && file.delays?.member(fields.action.text()) !== undefined;
+    if (kinds.length !== 1 && !isDelayed)
       throw node.error('a transition needs exactly one of "rate", "delay" and "probability"', "Keep or add one.");
-    const [state, [kind]] = [states[names.find(fields.from)], kinds];
-    const value = fields[kind] as JsonNode;
+    const [state, [kind = "rate"]] = [states[names.find(fields.from)], kinds];
+    const value = fields[kind] ?? JsonNode.of(1, "a weight");
     if (state.holding && kind !== "probability")
       throw value.error('this state is listed in "holding"', 'Give its transitions a "probability".');
     if (!state.holding && kind === "probability")
@@ -78,58 +72,6 @@ function readStates(file: { transitions: JsonNode; holding?: JsonNode }, names: 
   return states;
 }
 
-function readStay({ holding, transitions }: State, scope: Scope): Stay {
-  if (holding) {
-    const values = transitions.map(({ value }) => value);
-    const what = "the probabilities of this state's transitions";
-    const probabilities = readProbabilities(values, scope, values[0] ?? holding, what);
-    const ways = transitions.map(({ to, action }, t) => ({ to, action, clock: 0, probability: probabilities[t] }));
-    return { clocks: [readDistribution(holding, scope, "time")], ways };
-  }
-  const running = transitions.flatMap((transition) => {
-    const { kind, value } = transition;
-    if (kind === "delay") return [{ ...transition, law: readDistribution(value, scope, "time") }];
-    const rate = readNumber(value, scope, "not negative");
-    return rate > 0 ? [{ ...transition, law: gammaLaw(1, rate) }] : [];
-  });
-  const clocks = running.map(({ law }) => law);
-  const tie = running.some(({ kind }) => kind === "delay") ? findTie(clocks) : undefined;
-  if (tie) {
-    const suggestion = 'Make the delays differ, or list the state in "holding" and give its transitions probabilities.';
-    throw running[tie.clock].value.error(
-      `this delay and another from the same state can both end at exactly ${tie.at}`,
-      suggestion,
-    );
-  }
-  return { clocks, ways: running.map(({ to, action }, clock) => ({ to, action, clock, probability: 1 })) };
-}
-
-function readChain(states: readonly State[], scope: Scope): { chain: Chain; semiMarkov?: SemiMarkov } {
-  const stays = states.map((state) => readStay(state, scope));
-  if (stays.every(({ clocks }) => clocks.every((clock) => exponentialRate(clock) !== undefined))) {
-    const builder = new ChainBuilder();
-    stays.forEach(({ clocks, ways }, from) => {
-      for (const { to, action, clock, probability } of ways)
-        builder.add(from, to, probability * (exponentialRate(clocks[clock]) ?? 0), action);
-    });
-    return { chain: builder.finish(states.length) };
-  }
-  const races = stays.map(({ clocks }, i): Race => {
-    if (clocks.length === 0) return { winners: [], error: 0 };
-    const race = runRace(clocks);
-    const mean = race.winners.reduce(
-      (sum, { probability, time }) => sum + (probability > 0 ? probability * time.moment(1) : 0),
-      0,
-    );
-    if (mean > 0 && Number.isFinite(mean + 1 / mean) && race.error < 1e-3) return race;
-    const place = states[i].holding ?? states[i].transitions[0].node;
-    if (mean === 0)
-      throw place.error("this state is left at once", "Lead the transitions that enter it straight to its successors.");
-    throw place.error("the time spent in this state cannot be computed", "Use less extreme parameters.");
-  });
-  return semiMarkovChain(stays, races);
-}
-
 function readInitial(node: JsonNode, names: Names, scope: Scope): Float64Array {
   if (node.type !== "object") return startingIn(names.find(node), names.numbers.size);
   const [initial, entries] = [new Float64Array(names.numbers.size), node.entries()];
@@ -139,13 +81,24 @@ function readInitial(node: JsonNode, names: Names, scope: Scope): Float64Array {
   return initial;
 }
 
-function readReward(node: JsonNode, names: Names, actions: Names, scope: Scope): Reward {
-  const fields = node.fields([], ["states", "actions"]);
-  const rates = new Float64Array(names.numbers.size);
-  const impulses: Impulse[] = [];
-  for (const [name, value] of fields.states?.entries() ?? []) rates[names.find(name)] = readNumber(value, scope);
-  for (const [name, value] of fields.actions?.entries() ?? []) impulses[actions.find(name)] = readImpulse(value, scope);
-  return { rates, impulses };
+function readReward(node: JsonNode, names: Names, actions: Names, scope: Scope): TimedReward {
+  const [fields, profiles] = [node.fields([], ["states", "actions"]), new Profiles(false)];
+  const empty = () => ({ rates: new Float64Array(names.numbers.size), impulses: [] as Impulse[] });
+  const [fixed, parts] = [empty(), new Map<number, ReturnType<typeof empty>>()];
+  const partFor = (value: JsonNode) => {
+    const term = termInTime(value, scope);
+    return term && remembered(parts, profiles.numberOf(term), empty);
+  };
+  for (const [name, value] of fields.states?.entries() ?? []) {
+    const part = partFor(value);
+    (part ?? fixed).rates[names.find(name)] = part ? 1 : readNumber(value, scope);
+  }
+  for (const [name, value] of fields.actions?.entries() ?? []) {
+    const part = partFor(value);
+    (part ?? fixed).impulses[actions.find(name)] = part ? 1 : readImpulse(value, scope);
+  }
+  const varying = Array.from(parts, ([p, reward]) => ({ profile: profiles.list[p], reward }));
+  return varying.length > 0 ? { ...fixed, varying } : fixed;
 }
 
 function readFile(root: JsonNode) {
@@ -159,7 +112,7 @@ function readFile(root: JsonNode) {
   }
   return root.fields(
     ["format", "states", "initial", "transitions"],
-    ["$schema", "description", "constants", "holding", "labels", "rewards"],
+    ["$schema", "description", "constants", "holding", "delays", "labels", "rewards"],
   );
 }
 
@@ -176,7 +129,10 @@ export function jsonTemplate(root: JsonNode): Template {
   const labels = new Map<string, Set<number>>();
   for (const [name, members] of file.labels?.entries() ?? [])
     labels.set(name.text(), new Set(members.items().map((member) => names.find(member))));
-  const rewards = file.rewards?.entries() ?? [];
+  const [rewards, delays] = [file.rewards?.entries() ?? [], file.delays?.entries() ?? []];
+  const [unnamed] = delays.find(([name]) => actions.find(name) === 0) ?? [];
+  if (unnamed) throw unnamed.error("a delay needs an action with a name", "Give its transitions one.");
+  const restarted = restartedDelay(states);
   const declarations = (file.constants?.entries() ?? []).map(([key, value]) => {
     if (!isIdentifier(key.text()))
       throw key.error("this cannot be the name of a constant", "Use ASCII letters, digits and _.");
@@ -191,10 +147,16 @@ export function jsonTemplate(root: JsonNode): Template {
     return {
       scope,
       rewardNames: rewards.map(([name]) => name.text()),
+      remark:
+        restarted &&
+        `The delay of ${restarted.path} starts again whenever another transition fires. If it should keep running, give its action a clock under "delays".`,
       async build({ maxStates }) {
         if (size > maxStates) throw tooManyStates(maxStates);
         const initial = readInitial(file.initial, names, scope);
-        const timed = readChain(states, scope);
+        const clocks = delays.map(
+          ([name, law]) => [actions.find(name), { name: name.text(), law: readDelay(law, scope) }] as const,
+        );
+        const timed = readChain(states, new Map(clocks), scope);
         const evaluated = rewards.map(([, node]) => readReward(node, names, actions, scope));
         scope.checkDefinitions();
         return {

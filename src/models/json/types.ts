@@ -20,7 +20,8 @@ export type Distribution =
   | { readonly type: "sum"; readonly of: readonly Distribution[] }
   | { readonly type: "mixture"; readonly of: readonly (Distribution & { readonly weight: Amount })[] };
 
-type Timing = { readonly rate: Amount } | { readonly delay: Distribution } | { readonly probability: Amount };
+/** A transition whose action is under `delays` needs none of them. Its `rate` is a weight. */
+type Timing = { readonly rate?: Amount } | { readonly delay: Distribution } | { readonly probability: Amount };
 type ByState<State extends string, Value> = { readonly [Name in State]?: Value };
 
 export interface JsonModel<State extends string = string> {
@@ -37,6 +38,8 @@ export interface JsonModel<State extends string = string> {
     readonly action?: string;
   } & Timing)[];
   readonly holding?: NoInfer<ByState<State, Distribution>>;
+  /** For some actions, a clock that keeps running while other transitions fire. */
+  readonly delays?: Readonly<Record<string, Distribution>>;
   readonly labels?: Readonly<Record<string, readonly NoInfer<State>[]>>;
   readonly rewards?: Readonly<
     Record<

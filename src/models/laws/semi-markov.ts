@@ -69,8 +69,8 @@ export function semiMarkovChain(
 
 const MOST_EXPANDED = 2e7;
 const AT_REST: PhaseRace = { initial: [1], moves: [], exits: [] };
-/** The action of a change of phase. No reward has an impulse for it. */
-const SILENT = 2 ** 30;
+/** The action of a change that the model does not see, such as of a phase. No reward has an impulse for it. */
+export const SILENT = 2 ** 30;
 
 /** A Markov chain that behaves exactly like a model whose clocks are all of phase type: a state for each phase. */
 export class Expansion {

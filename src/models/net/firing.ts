@@ -3,6 +3,7 @@
 
 import { InputError, type SojournError, shown } from "../../errors.js";
 import { entriesOf, Misuse, SUM_TOLERANCE, truthOf, userFault } from "../generation/inputs.js";
+import type { Distribution } from "../json/types.js";
 import type { Definition, Marking, Outcome } from "./net.js";
 import type { Frame, Node, Replicate } from "./structure.js";
 import type { TokenGame } from "./token-game.js";
@@ -27,6 +28,8 @@ export interface BoundActivity {
   readonly node: Node;
   readonly view: Marking<string>;
   readonly isInstant: boolean;
+  readonly profile?: string;
+  readonly delay?: Distribution;
   /** Timed activities are below all others. */
   readonly priority: number;
   readonly speed: Figure;
@@ -52,7 +55,7 @@ export function figure(of: Figure, view: Marking<string>, what: string, least = 
 const CERTAIN: readonly Branch[] = [{ probability: 1, output: [] }];
 
 function bindActivity(game: TokenGame, node: Node, activity: Definition["activities"][number]): BoundActivity {
-  const { name, rate, weight = 1, priority = 1, when } = activity;
+  const { name, rate, weight = 1, priority = 1, when, profile, delay } = activity;
   const arcs = (given: Outcome<string>["output"]): Arc[] =>
     entriesOf(given, `the arcs of the activity "${name}"`, "place").map(([place, size = 0]) => ({
       slot: game.slotOf(node, place, `an arc of the activity "${name}"`),
@@ -70,6 +73,8 @@ function bindActivity(game: TokenGame, node: Node, activity: Definition["activit
     name,
     node,
     when,
+    profile,
+    delay,
     view: game.view(node),
     isInstant: rate === undefined,
     priority: rate === undefined ? priority : Number.NEGATIVE_INFINITY,

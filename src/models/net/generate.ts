@@ -14,6 +14,7 @@ import type { StateSpace } from "../generation/state-space.js";
 import type { Successors } from "../generation/successors.js";
 import { type BoundActivity, Firing, figure } from "./firing.js";
 import type { Multisets } from "./multisets.js";
+import type { NetReward } from "./net.js";
 import type { Node, Structure } from "./structure.js";
 import { TokenGame } from "./token-game.js";
 
@@ -29,11 +30,18 @@ export interface Markings {
   readonly space: StateSpace;
   readonly start: number;
   readonly vanishing: Uint8Array;
-  /** The impulses of the chain's actions. */
+  /** For each of the chain's actions: its impulses, whether it is instant, and its place in `timed` plus one. */
   readonly tuples: ImpulseTuples;
+  /** The activities that have a delay or a profile. */
+  readonly timed: readonly BoundActivity[];
   /** Makes a marking the current one. */
   load(state: number): void;
 }
+
+const isTimed = ({ delay, profile }: BoundActivity): boolean => delay !== undefined || profile !== undefined;
+
+/** The rewards of one name are kept apart by their profiles. */
+export const partName = (name: string, { profile }: NetReward<string>): string => JSON.stringify([name, profile]);
 
 const isInside = (inner: Node, outer: Node): boolean =>
   inner === outer || outer.parts.some((part) => isInside(inner, part));
@@ -42,7 +50,8 @@ const isInside = (inner: Node, outer: Node): boolean =>
 function attachImpulses(game: TokenGame, activities: readonly BoundActivity[], rewardNames: readonly string[]): void {
   for (const node of game.structure.nodes) {
     const below = activities.filter((activity) => isInside(activity.node, node));
-    for (const [reward, { impulses }] of node.definition.rewards) {
+    for (const [reward, part] of node.definition.rewards) {
+      const { impulses } = part;
       for (const [name, amount] of entriesOf(impulses, `the impulses of the reward "${reward}"`, "activity")) {
         const named = below.filter((activity) => activity.name === name);
         if (named.length === 0)
@@ -51,7 +60,11 @@ function attachImpulses(game: TokenGame, activities: readonly BoundActivity[], r
             suggest(name, below, "activities"),
           );
         for (const activity of named)
-          activity.impulses.push({ reward: rewardNames.indexOf(reward), amount, view: game.view(node) });
+          activity.impulses.push({
+            reward: rewardNames.indexOf(partName(reward, part)),
+            amount,
+            view: game.view(node),
+          });
       }
     }
   }
@@ -79,20 +92,22 @@ async function markingsOf(
   const first = game.tokens.slice();
   const isWide = slots.map((slot) => placeNames[slot] === undefined || first[slot] > NARROW);
   const rewards = rewardNames.length;
-  const tuples = new ImpulseTuples(rewards + 1);
+  const tuples = new ImpulseTuples(rewards + 2);
   let [layout, out, action] = [new Layout([]), undefined as Successors | undefined, 0];
   let fired: string[] | undefined;
   // The marking that is being left: packed, and by variable.
   let [source, sourceAt]: [Int32Array, number] = [new Int32Array(0), 0];
   const left = new Int32Array(slots.length);
 
-  const complete = ({ name, impulses, isInstant }: BoundActivity) => {
+  const complete = (activity: BoundActivity) => {
+    const { name, impulses, isInstant } = activity;
     fired?.push(name);
     action = 0;
-    if (impulses.length === 0 && !isInstant) return;
+    if (impulses.length === 0 && !isInstant && !isTimed(activity)) return;
     // Reading a total brings other replicas into view.
     const before = impulses.length > 0 ? game.tokens.slice() : undefined;
     tuples.next.fill(0)[rewards] = Number(isInstant);
+    if (isTimed(activity)) tuples.next[rewards + 1] = timed.indexOf(activity) + 1;
     for (const { reward, amount, view } of impulses) {
       tuples.next[reward] += figure(amount, view, "impulse", Number.NEGATIVE_INFINITY);
       if (before) game.tokens.set(before);
@@ -113,6 +128,7 @@ async function markingsOf(
     }
   };
   const firing = new Firing(game, complete, arrive);
+  const timed = firing.activities.filter(isTimed);
   attachImpulses(game, firing.activities, rewardNames);
   const put = (keys: Int32Array, at: number) => {
     for (let v = 0; v < slots.length; v++) game.tokens[slots[v]] = left[v] = layout.load(keys, at, v);
@@ -173,6 +189,6 @@ async function markingsOf(
         "Make one of them timed, or give the loop a way out.",
       );
     }
-    return { game, chain, space, start: space.indexOf(start), vanishing, tuples, load };
+    return { game, chain, space, start: space.indexOf(start), vanishing, tuples, timed, load };
   }
 }

@@ -3,6 +3,7 @@
 import { InputError, shown } from "../../errors.js";
 import { entriesOf, refuseUnknownKeys, requireFunction } from "../generation/inputs.js";
 import { checkSubmodel, isSubmodel, type Submodel } from "../generation/submodel.js";
+import type { Distribution } from "../json/types.js";
 
 /** The tokens in each place. Gates may change it; everything else only reads it. */
 export type Marking<Place extends string> = { [Name in Place]: number };
@@ -30,9 +31,16 @@ export interface Activity<Place extends string> extends Outcome<Place> {
   readonly cases?: readonly (Outcome<Place> & { readonly probability: Figure<Place> })[];
 }
 
-export interface TimedActivity<Place extends string> extends Activity<Place> {
-  readonly rate: Figure<Place>;
-}
+export type TimedActivity<Place extends string> = Activity<Place> &
+  (
+    | {
+        readonly rate: Figure<Place>;
+        /** An expression in `time`, which multiplies the rate. */
+        readonly profile?: string;
+      }
+    /** Its clock starts when it becomes enabled, and keeps running for as long as it is. */
+    | { readonly delay: Distribution }
+  );
 
 /** Of those enabled, one with the highest priority completes, chosen by weight. Both are 1 by default. */
 export interface InstantActivity<Place extends string> extends Activity<Place> {
@@ -43,6 +51,8 @@ export interface InstantActivity<Place extends string> extends Activity<Place> {
 export interface NetReward<Place extends string> {
   /** Earned per unit of time. */
   readonly rate?: Figure<Place> | Submodel<Readonly<Marking<Place>>>;
+  /** An expression in `time`, which multiplies the rate and the impulses. */
+  readonly profile?: string;
   /** Earned when the named activities complete, by the marking before that. */
   readonly impulses?: Readonly<Record<string, Figure<Place>>>;
 }
@@ -61,7 +71,7 @@ export type Composition =
 export interface Definition {
   readonly composition: Composition;
   readonly activities: readonly (Activity<string> &
-    InstantActivity<string> & { name: string; rate?: Figure<string> })[];
+    InstantActivity<string> & { name: string; rate?: Figure<string>; profile?: string; delay?: Distribution })[];
   readonly rewards: readonly (readonly [string, NetReward<string>])[];
   readonly labels: readonly (readonly [string, Reading<string, boolean>])[];
   readonly derived: readonly (readonly [string, Reading<string, number>])[];
@@ -75,6 +85,10 @@ function listed<Item>(items: readonly Item[], what: string): Item[] {
   throw new InputError(`${what} cannot be ${shown(items)}`, "Give an array.");
 }
 
+const hasDelay = ({ activities, composition }: Definition): boolean =>
+  activities.some(({ delay }) => delay !== undefined) ||
+  (composition.kind === "join" && composition.parts.some(hasDelay));
+
 const composed = <Place extends string>(composition: Composition): Net<Place> =>
   new Net({ composition, activities: [], rewards: [], labels: [], derived: [] });
 
@@ -86,11 +100,18 @@ export class Net<Place extends string = string> {
     public definition: Definition,
   ) {}
 
-  /** Adds an activity that takes an exponential time. */
+  /** Adds an activity that takes an exponential time, or a delay of any law. */
   timed(name: string, activity: TimedActivity<Place>): this {
-    if (activity?.rate === undefined)
-      throw new InputError(`the activity "${name}" has no rate`, "Give one, or make it instant.");
-    return this.#addActivity(name, activity, ["rate"]);
+    const { rate, delay, profile }: Definition["activities"][number] = { ...activity, name };
+    if (rate === undefined && delay === undefined)
+      throw new InputError(`the activity "${name}" has no rate`, "Give one or a delay, or make it instant.");
+    if (delay !== undefined && (rate ?? profile) !== undefined)
+      throw new InputError(
+        `the activity "${name}" has a delay, so it can have no rate or profile`,
+        "Keep one of them.",
+      );
+    const own = { ...activity, rate: rate ?? 1 };
+    return this.#addActivity(name, own, ["rate", "profile", "delay"]);
   }
 
   /** Adds an activity that takes no time. */
@@ -100,7 +121,7 @@ export class Net<Place extends string = string> {
 
   /** Rewards of one name add up, over replicas and over the parts of a join. */
   reward(name: string, reward: NetReward<Place>): this {
-    refuseUnknownKeys(reward, ["rate", "impulses"], `the reward "${name}"`);
+    refuseUnknownKeys(reward, ["rate", "impulses", "profile"], `the reward "${name}"`);
     if (isSubmodel(reward.rate)) checkSubmodel(reward.rate, `the reward "${name}"`);
     return this.#add({ rewards: [...this.definition.rewards, [name, reward as NetReward<string>]] });
   }
@@ -122,11 +143,18 @@ export class Net<Place extends string = string> {
 
   /**
    * `count` copies that have the `shared` places in common. A state counts the replicas in each marking, and does not
-   * tell them apart. In the new net, each other place reads as its total over the replicas.
+   * tell them apart, unless they have delays. In the new net, each other place reads as its total over the replicas.
    */
   replicate(count: number, shared: readonly Place[] = []): Net<Place> {
     if (!(Number.isInteger(count) && count >= 1))
       throw new InputError(`a net cannot have ${shown(count)} replicas`, "Give a whole number from 1.");
+    // Each copy has clocks of its own, so they cannot be counted.
+    if (hasDelay(this.definition))
+      return composed({
+        kind: "join",
+        parts: new Array(count).fill(this.definition),
+        shared: listed(shared, "the shared places"),
+      });
     return composed({ kind: "replicate", part: this.definition, count, shared: listed(shared, "the shared places") });
   }
 

@@ -25,6 +25,8 @@ export interface Tangible {
   readonly initial: Float64Array;
   /** For each reward its impulses by action, or undefined if it earns one before the first tangible marking. */
   readonly impulses: (Impulse[] | undefined)[];
+  /** For each action, its place among the timed activities of the markings, or -1. */
+  timedOf(action: number): number;
 }
 
 /** The rewards that an instantaneous activity earns inside a loop. */
@@ -47,7 +49,13 @@ export async function tangibleChain(markings: Markings, rewards: number, context
   const { chain, vanishing, start, tuples } = markings;
   if (!vanishing.includes(1)) {
     const impulses = Array.from({ length: rewards }, (_, r) => tuples.impulses(r));
-    return { states: sequence(chain.size), chain, initial: startingIn(start, chain.size), impulses };
+    return {
+      states: sequence(chain.size),
+      chain,
+      initial: startingIn(start, chain.size),
+      impulses,
+      timedOf: (action) => tuples.amount(action, rewards + 1) - 1,
+    };
   }
   const { rowStart, columns, codes, table, actions } = chain;
   const looping = loopingRewards(markings, rewards);
@@ -90,7 +98,7 @@ export async function tangibleChain(markings: Markings, rewards: number, context
   }
 
   // A new action is the impulses that are fixed and, if some reward loops, the exit whose moments add to them.
-  const [result, fixed, places] = [new ChainBuilder(), new ImpulseTuples(rewards + 1), placesOf(states, chain.size)];
+  const [result, fixed, places] = [new ChainBuilder(), new ImpulseTuples(rewards + 2), placesOf(states, chain.size)];
   const forEachExit = (
     state: number,
     action: number | undefined,
@@ -104,6 +112,7 @@ export async function tangibleChain(markings: Markings, rewards: number, context
           (action === undefined ? 0 : tuples.amount(action, r)) +
           (e < 0 ? 0 : totals.amount(pairs.keys[2 * pair + 1], r));
       fixed.next[rewards] = looping.includes(true) ? e + 1 : 0;
+      fixed.next[rewards + 1] = action === undefined ? 0 : tuples.amount(action, rewards + 1);
       visit(places[e < 0 ? state : pairs.keys[2 * pair]] - 1, e < 0 ? 1 : exits.rows.values[e], fixed.action());
     }
   };
@@ -130,7 +139,13 @@ export async function tangibleChain(markings: Markings, rewards: number, context
     if (firstActions.some((action) => byAction[action] !== 0)) return undefined;
     return byAction.some((impulse) => impulse !== 0) ? byAction : [];
   });
-  return { states, chain: result.finish(states.length), initial, impulses };
+  return {
+    states,
+    chain: result.finish(states.length),
+    initial,
+    impulses,
+    timedOf: (action) => fixed.amount(action, rewards + 1) - 1,
+  };
 }
 
 /** A fixed amount plus one whose moments, over l! and times its probability, are the series. */

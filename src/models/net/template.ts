@@ -1,6 +1,5 @@
 // The front end for nets: their tangible chain, with its variables, labels and rewards.
 
-import type { Reward } from "../../chain/chain.js";
 import { InputError } from "../../errors.js";
 import { Scope } from "../../language/expression/scope.js";
 import type { BuildContext } from "../generation/context.js";
@@ -8,10 +7,16 @@ import { truthOf } from "../generation/inputs.js";
 import { type BuiltModel, declareModel, type Template } from "../generation/model.js";
 import { type StateSpace, spaceOf } from "../generation/state-space.js";
 import { isSubmodel, SubmodelRates } from "../generation/submodel.js";
+import { readDelay } from "../json/distribution.js";
+import { JsonNode } from "../json/node.js";
+import { Profiles } from "../time/profile.js";
+import type { Clock, TimedReward } from "../time/timed.js";
+import { NONE, profileTerm, Tags, withProfile } from "../time/timed.js";
 import { figure, netFault } from "./firing.js";
-import { generateMarkings, type Markings } from "./generate.js";
+import { generateMarkings, type Markings, partName } from "./generate.js";
 import type { Definition } from "./net.js";
 import { type Node, Structure } from "./structure.js";
+import type { Tangible } from "./tangible.js";
 import { tangibleChain } from "./tangible.js";
 import type { TokenGame } from "./token-game.js";
 
@@ -22,12 +27,23 @@ export function netTemplate(definition: Definition): Template {
   ];
   const [rewardNames, labelNames] = [namesOf("rewards"), namesOf("labels")];
   const variables = Array.from(structure.top.names.keys(), (name) => ({ name, type: "int" as const }));
-  return (constants, outer) => ({
+  return (constants, outer) => {
     // A place hides a constant of the same name, which is often its number of tokens at the start.
-    scope: declareModel(new Scope(constants, outer), variables, labelNames),
-    rewardNames,
-    build: (context) => buildNet(structure, rewardNames, labelNames, context),
-  });
+    const scope = declareModel(new Scope(constants, outer), variables, labelNames);
+    return { scope, rewardNames, build: (context) => buildNet(structure, rewardNames, labelNames, scope, context) };
+  };
+}
+
+function withClocks({ timed: activities }: Markings, { chain, timedOf }: Tangible, scope: Scope) {
+  if (activities.length === 0) return { chain };
+  const [tags, profiles, clocks] = [new Tags(), new Profiles(true), [] as Clock[]];
+  const timings = activities.map(({ name, delay, profile }) =>
+    delay === undefined
+      ? [NONE, profiles.numberOf(profileTerm(profile, scope, `the activity "${name}"`))]
+      : [clocks.push({ name, law: readDelay(JsonNode.of(delay, `the delay of "${name}"`), scope) }) - 1],
+  );
+  const actions = chain.actions.map((action) => tags.numberOf(action, ...(timings[timedOf(action)] ?? [])));
+  return tags.read({ ...chain, actions }, clocks, profiles.list);
 }
 
 /** The values that queries see: the places, with totals in the place of replicas. */
@@ -55,11 +71,19 @@ async function buildNet(
   structure: Structure,
   rewardNames: readonly string[],
   labelNames: readonly string[],
+  scope: Scope,
   context: BuildContext,
 ): Promise<BuiltModel> {
-  const markings = await generateMarkings(structure, rewardNames, context);
+  const parts = new Map(
+    structure.nodes.flatMap(({ definition }) =>
+      definition.rewards.map(([name, part]) => [partName(name, part), { name, profile: part.profile }]),
+    ),
+  );
+  const partNames = [...parts.keys()];
+  const markings = await generateMarkings(structure, partNames, context);
   const { game } = markings;
-  const { states, chain, initial, impulses } = await tangibleChain(markings, rewardNames.length, context);
+  const tangible = await tangibleChain(markings, partNames.length, context);
+  const { states, initial, impulses } = tangible;
   const { root, nodes } = game.structure;
 
   /** Runs `visit` on every part of every state. */
@@ -76,10 +100,11 @@ async function buildNet(
     });
   const submodels = new SubmodelRates();
   const ratesOf = (name: string): Float64Array => {
-    const rates = new Float64Array(states.length);
-    everywhere(`the reward "${name}"`, (node, copies, row) => {
-      for (const [own, { rate }] of node.definition.rewards) {
-        if (own !== name || rate === undefined) continue;
+    const [rates, wanted] = [new Float64Array(states.length), parts.get(name)];
+    everywhere(`the reward "${wanted?.name}"`, (node, copies, row) => {
+      for (const [own, part] of node.definition.rewards) {
+        const { rate } = part;
+        if (own !== wanted?.name || part.profile !== wanted.profile || rate === undefined) continue;
         const view = game.view(node);
         rates[row] +=
           copies *
@@ -89,23 +114,35 @@ async function buildNet(
     return rates;
   };
   const isHierarchical = (name: string) =>
-    nodes.some(({ definition }) => definition.rewards.some(([own, { rate }]) => own === name && isSubmodel(rate)));
-  for (const name of rewardNames.filter(isHierarchical)) ratesOf(name);
+    nodes.some(({ definition }) =>
+      definition.rewards.some(([own, part]) => partName(own, part) === name && isSubmodel(part.rate)),
+    );
+  for (const name of partNames.filter(isHierarchical)) ratesOf(name);
   const solved = await submodels.solveAll(context);
 
-  return {
-    chain,
-    initial,
-    space: visibleSpace(game, markings, states),
-
-    reward(index): Reward {
-      const [name, earned] = [rewardNames[index], impulses[index]];
-      if (earned)
-        return { rates: ratesOf(name), impulses: earned, uncertainty: isHierarchical(name) ? solved : undefined };
+  const partOf = (key: string): TimedReward => {
+    const [{ name, profile } = { name: "", profile: undefined }, earned] = [
+      parts.get(key),
+      impulses[partNames.indexOf(key)],
+    ];
+    if (!earned)
       throw new InputError(
         `the reward "${name}" earns an impulse before the first tangible marking, which cannot be represented`,
         "Start the net in a marking that enables no such activity.",
       );
+    const reward = { rates: ratesOf(key), impulses: earned, uncertainty: isHierarchical(key) ? solved : undefined };
+    return withProfile(reward, profile === undefined ? undefined : profileTerm(profile, scope, `the reward "${name}"`));
+  };
+  return {
+    ...withClocks(markings, tangible, scope),
+    initial,
+    space: visibleSpace(game, markings, states),
+    reward(index) {
+      const own = partNames.filter((key) => parts.get(key)?.name === rewardNames[index]).map(partOf);
+      const [fixed, varying] = [own.find((part) => !part.varying) ?? own[0], own.flatMap((part) => part.varying ?? [])];
+      return varying.length > 0
+        ? { ...fixed, varying, uncertainty: own.find((part) => part.uncertainty)?.uncertainty }
+        : fixed;
     },
     label(name) {
       if (!labelNames.includes(name)) return undefined;

@@ -1,6 +1,6 @@
 // The reward structures of a PRISM file: their terms, and their values on a chain.
 
-import { append } from "../../caching.js";
+import { append, remembered } from "../../caching.js";
 import { withSupport } from "../../chain/arrays.js";
 import type { Chain, Impulse, Reward } from "../../chain/chain.js";
 import { interpret } from "../../language/expression/interpret.js";
@@ -9,11 +9,18 @@ import { applyTerm, constant, type Term } from "../../language/expression/term.j
 import { errorAt } from "../../language/text/source.js";
 import type { RewardItem } from "../../language/text/syntax.js";
 import type { StateSpace } from "../generation/state-space.js";
+import { keyOfTerm, Profile, Profiles } from "../time/profile.js";
+import { readsState, separated } from "../time/separation.js";
+import type { TimedReward } from "../time/timed.js";
+import { NONE } from "../time/timed.js";
 import { unknownAction } from "./composition.js";
+import { profilesByState } from "./timing.js";
 
 const STATE_REWARD = -1;
 /** With more actions than this in a reward, an array over all states for each would outgrow the chain. */
 const MANY_ACTIONS = 64;
+
+const MOST_VARYING_VALUES = 5e7;
 
 /** The items of one reward structure as terms that are zero outside their guards, by action. */
 export type RewardTerms = ReadonlyMap<number, readonly Term[]>;
@@ -23,7 +30,7 @@ export function checkReward(items: readonly RewardItem[], actions: Map<string, n
   for (const { at, action: name, guard, value } of items) {
     const action = name === undefined ? STATE_REWARD : actions.get(name);
     if (action === undefined) throw unknownAction(name ?? "", at, actions.keys());
-    const operands = [scope.check(guard, "bool", "a reward's guard"), scope.check(value, "number", "a reward")];
+    const operands = [scope.check(guard, "bool", "a reward's guard"), scope.checkInTime(value, "a reward")];
     append(terms, action, applyTerm("?", [...operands, constant(0, "int")], value.at));
   }
   return terms;
@@ -54,6 +61,49 @@ export function evaluateReward(terms: RewardTerms, chain: Chain, space: StateSpa
     else impulses[action] = values;
   }
   return { rates, impulses };
+}
+
+/** The same for a reward that may read the time. */
+export function evaluateInTime(terms: RewardTerms, chain: Chain, space: StateSpace): TimedReward {
+  const groups = new Map<string, { rest?: Term; terms: Map<number, Term[]> }>([["", { terms: new Map() }]]);
+  for (const [action, items] of terms)
+    for (const item of items)
+      for (const { factor, rest } of separated(item, true)) {
+        const group = remembered(groups, rest ? keyOfTerm(rest) : "", () => ({
+          rest: rest && { ...rest, at: item.at },
+          terms: new Map(),
+        }));
+        append(group.terms, action, { ...factor, at: item.at });
+      }
+  const [fixed, ...others] = Array.from(groups.values(), ({ rest, terms }) => ({
+    rest: rest as Term,
+    reward: evaluateReward(terms, chain, space),
+  }));
+  const varying = others.flatMap(({ rest, reward }) =>
+    readsState(rest) ? byProfile(rest, reward, space) : { profile: new Profile(rest, false), reward },
+  );
+  return varying.length > 0 ? { ...fixed.reward, varying } : fixed.reward;
+}
+
+/** A part whose function of time differs from state to state, as a part for each function. */
+function byProfile(rest: Term, { rates, impulses }: Reward, space: StateSpace): NonNullable<TimedReward["varying"]> {
+  const profiles = new Profiles(false);
+  const inState = profilesByState(rest, space, profiles);
+  const amountOf = (impulse: Impulse | undefined, i: number) =>
+    impulse instanceof Float64Array ? impulse[i] : Number(impulse ?? 0);
+  const numbers = rates.map((rate, i) =>
+    rate !== 0 || impulses.some((each) => amountOf(each, i) !== 0) ? inState(i) : NONE,
+  );
+  if (profiles.list.length * space.size > MOST_VARYING_VALUES)
+    throw errorAt(
+      rest.at,
+      `this is ${profiles.list.length} functions of time, which is too many for ${space.size} states`,
+      "Write it as a term in the state times one in the time.",
+    );
+  return profiles.list.map((profile, p) => {
+    const kept = (values: Impulse | undefined) => numbers.map((number, i) => (number === p ? amountOf(values, i) : 0));
+    return { profile, reward: { rates: kept(rates), impulses: impulses.map(kept) } };
+  });
 }
 
 function firstNotFinite(values: Float64Array): number {

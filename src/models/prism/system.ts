@@ -118,7 +118,7 @@ function checkCommand(command: Command, instance: Instance, { variables, numbers
   const branches = command.branches.map(({ rate, updates }): Branch => {
     const seen = new Set<number>();
     return {
-      rate: scope.check(rate, "number", "a rate", renaming),
+      rate: scope.checkInTime(rate, "a rate", renaming),
       updates: updates.map(({ at, name: written, value }): Update => {
         const name = renamed(written, instance);
         const variable = numbers.get(name);

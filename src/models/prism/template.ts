@@ -9,11 +9,13 @@ import type { Exploration } from "../generation/exploration.js";
 import { explore } from "../generation/explore.js";
 import { declareBuiltInLabels, type Template } from "../generation/model.js";
 import { generateByBlocks } from "./blocks/generate.js";
+import { readDelays } from "./delays.js";
 import { expander } from "./expander.js";
 import { initialStates } from "./initial-states.js";
 import { leastStates } from "./least-states.js";
-import { checkReward, evaluateReward } from "./rewards.js";
+import { checkReward, evaluateInTime, evaluateReward } from "./rewards.js";
 import { declareModules, elaborate } from "./system.js";
+import { SystemTiming } from "./timing.js";
 
 /** Reads a CTMC in the PRISM language. `byBlocks` is the generator that is tried first. */
 export function prismTemplate(source: Source, byBlocks = generateByBlocks): Template {
@@ -31,7 +33,10 @@ export function prismTemplate(source: Source, byBlocks = generateByBlocks): Temp
     const check = () => {
       const system = elaborate(file, structure, scope);
       const actions = new Map(system.actionNames.map((name, action) => [name, action]));
-      return { system, rewards: file.rewards.map(({ items }) => checkReward(items, actions, scope)) };
+      const delays = readDelays(file, system.actionNames, scope);
+      const timing = scope.knowsTime || file.delays.length > 0 ? new SystemTiming(system, delays) : undefined;
+      const rewards = file.rewards.map(({ items }) => checkReward(items, actions, scope));
+      return { system: timing?.system ?? system, timing, rewards };
     };
     return {
       scope,
@@ -41,7 +46,7 @@ export function prismTemplate(source: Source, byBlocks = generateByBlocks): Temp
         return scope.usedNames;
       },
       async build(context) {
-        const { system, rewards } = check();
+        const { system, timing, rewards } = check();
         const { layout, actionNames } = system;
         scope.checkDefinitions();
         const start = Array.isArray(system.initial)
@@ -54,7 +59,11 @@ export function prismTemplate(source: Source, byBlocks = generateByBlocks): Temp
           expander: (out) => expander(system, out),
           leastStates: (enough) => leastStates(system, start, enough),
         };
-        const { chain, space } = (await byBlocks(system, start, context)) ?? (await explore(exploration, context));
+        const explored = (await byBlocks(system, start, context)) ?? (await explore(exploration, context));
+        const [{ space }, { chain, timed }] = [
+          explored,
+          timing?.read(explored) ?? { chain: explored.chain, timed: undefined },
+        ];
         const starts = start.length / layout.width;
         const initial = once(() => {
           const [shares, states] = [new Float64Array(chain.size), new Int32Array(starts)];
@@ -66,13 +75,14 @@ export function prismTemplate(source: Source, byBlocks = generateByBlocks): Temp
         });
         return {
           chain,
+          timed,
           space,
           get initial() {
             return initial();
           },
           ...(starts > 1 && { hasSeveralStarts: true }),
           actionNames,
-          reward: (index: number) => evaluateReward(rewards[index], chain, space),
+          reward: (index: number) => (scope.knowsTime ? evaluateInTime : evaluateReward)(rewards[index], chain, space),
         };
       },
     };

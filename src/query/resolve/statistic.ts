@@ -45,8 +45,27 @@ function resolveVariable(parts: Parts, { name, reward, argument, until, at }: Re
   };
 }
 
+function resolveLoss(parts: Parts, { repeat, checkpoint, cost }: RewardVariable): Variable["loss"] {
+  return (
+    repeat && {
+      repeat: parts.inner(repeat, "bool", "the condition after repeat"),
+      checkpoint: checkpoint
+        ? parts.points(checkpoint, "the work between checkpoints", (c) => c > 0, "It must be above zero.")
+        : [Number.POSITIVE_INFINITY],
+      cost: cost
+        ? parts.points(
+            cost,
+            "the cost of a checkpoint",
+            (k) => k >= 0 && Number.isFinite(k),
+            "It must be finite, and zero or more.",
+          )
+        : [0],
+    }
+  );
+}
+
 export function resolveStatistic(parts: Parts, { name, variable: written, argument, given, at }: Statistic): Query {
-  const variable = resolveVariable(parts, written);
+  const variable = { ...resolveVariable(parts, written), loss: resolveLoss(parts, written) };
   let values: Points = [name === "mean" ? 1 : 2];
   if (argument && name === "moment") {
     const isOrder = (k: number) => Number.isInteger(k) && k >= 0 && k <= MAX_ORDER;

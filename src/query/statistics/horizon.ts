@@ -62,7 +62,7 @@ export const horizonMomentEverywhere: Everywhere = async (problem) => {
 };
 
 /** The levels of an average are those of the accumulated reward, over the time. */
-const earnedPoints = ({ query }: StatisticProblem): Point[] =>
+export const earnedPoints = ({ query }: StatisticProblem): Point[] =>
   pointsOf(query).map(({ time, level }) =>
     query.variable.name === "average"
       ? { time, level: level * time, remainder: productError(level, time, level * time) || 0 }

@@ -1,9 +1,11 @@
 // What every method for a statistic is given, and the loops over a query's points that they share.
 
 import type { StateSet } from "../../chain/arrays.js";
-import type { Chain, Reward } from "../../chain/chain.js";
+import type { Chain } from "../../chain/chain.js";
+import { InputError } from "../../errors.js";
 import type { Context, Estimate, StateBounds } from "../../methods/intervals/estimate.js";
 import type { TimedModel } from "../../methods/inversion/semi-markov.js";
+import type { TimedReward } from "../../models/time/timed.js";
 import type { StatisticQuery } from "../query.js";
 import type { RewardModel } from "../reward-model.js";
 
@@ -13,10 +15,12 @@ export interface StatisticProblem {
   readonly mrm: RewardModel;
   readonly context: Context;
   readonly chain: Chain;
-  readonly reward: Reward;
+  readonly reward: TimedReward;
   readonly initial: Float64Array;
   /** The states of the variable's `until`. */
   readonly stop?: StateSet;
+  /** Those of its `repeat`. */
+  readonly repeat?: StateSet;
 }
 
 /** The chain with the laws of its delays, unless it is Markov's: an expansion, or a lumped chain. */
@@ -44,3 +48,6 @@ export function pointsOf({ variable: { horizon }, argument }: StatisticQuery): {
 }
 
 export const highest = (values: readonly number[]): number => values.reduce((a, b) => Math.max(a, b));
+
+/** The statistic has a method from one start, but none from every state. */
+export class OnlyFromAStart extends InputError {}

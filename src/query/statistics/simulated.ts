@@ -72,7 +72,7 @@ function splitOf(
 }
 
 /** The values to allow for, in a moment of some order, on paths too rare to be among so many. */
-type Reach = (order: number, paths: number) => Interval;
+export type Reach = (order: number, paths: number) => Interval;
 
 /** One bound serves all horizons up to the given one, since the majorant only grows. */
 async function reachUpTo(
@@ -98,7 +98,7 @@ async function reachUpTo(
   };
 }
 
-function statisticsOf(
+export function statisticsOf(
   problem: StatisticProblem,
   values: Float64Array,
   worst: Float64Array | undefined,

@@ -1,0 +1,197 @@
+// Solves a process whose rates vary in time, or whose clocks make a schedule.
+
+import { largestMagnitude, supportOf } from "../../chain/arrays.js";
+import { fastestExit } from "../../chain/chain.js";
+import { canReach, reachableFrom } from "../../chain/reachability.js";
+import { InputError } from "../../errors.js";
+import type { TimedReward } from "../../models/time/timed.js";
+import { lifetimeOf } from "../absorption/lifetime.js";
+import { around, loosened, notNegative } from "../intervals/derived.js";
+import type { Context, Estimate, StateBounds } from "../intervals/estimate.js";
+import { allowedWidth, averageOver, estimateOf, jointOrigin, linear } from "../intervals/estimate.js";
+import { cycleAverages, cycleTotals } from "./cycle.js";
+import { Earner } from "./earning.js";
+import { earningStates, fadingTime, mayEarnForEver } from "./fading.js";
+import { ForwardPass, meanIn, momentsIn, withCuts } from "./forward.js";
+import type { TimedMethod } from "./method.js";
+import { cycleOf } from "./periods.js";
+import type { TimedProcess } from "./process.js";
+import { NoTimedMethod } from "./process.js";
+import type { Schedule } from "./schedule.js";
+import type { Layers } from "./stages.js";
+import { refined, Timeline } from "./timeline.js";
+
+/** Without a period, the horizon is doubled at most so often in search of the end. */
+const MOST_DOUBLINGS = 120;
+
+export class ByTimeline implements TimedMethod {
+  constructor(
+    readonly process: TimedProcess,
+    readonly schedule: Schedule,
+    private readonly context: Context,
+  ) {}
+
+  /** Runs a pass at each level and cut that is needed. */
+  private async passes(
+    earner: Earner,
+    use: (pass: ForwardPass, timeline: Timeline) => Promise<Estimate[][]>,
+  ): Promise<Estimate[][]> {
+    const [{ process, context }, timeline] = [this, new Timeline(this.process, this.schedule, earner.reward)];
+    let count = 0;
+    const solve = (level: number) => (cut: number) =>
+      context.backend.scoped(() => {
+        context.task.begin("following the timeline");
+        return use(new ForwardPass(process, timeline, earner, level, cut, context), timeline);
+      });
+    const flat = await refined(
+      timeline,
+      async (level) => {
+        const rows = await withCuts(solve(level), context);
+        count = rows.length;
+        return rows.flat();
+      },
+      context,
+    );
+    return Array.from({ length: count }, (_, row) =>
+      flat.slice((row * flat.length) / count, ((row + 1) * flat.length) / count),
+    );
+  }
+
+  private atTimes(
+    earner: Earner,
+    times: readonly number[],
+    read: (layers: Layers, time: number) => Estimate[],
+  ): Promise<Estimate[][]> {
+    return this.passes(earner, async (pass) => {
+      const found = new Map<number, Estimate[]>();
+      for (const time of [...new Set(times)].sort((a, b) => a - b)) found.set(time, read(await pass.at(time), time));
+      return times.map((time) => found.get(time) ?? []);
+    });
+  }
+
+  async means(valuesAt: (time: number) => Float64Array, times: readonly number[]): Promise<Estimate[]> {
+    return (await this.atTimes(new Earner(undefined, 0), times, (layers, time) => [meanIn(layers, valuesAt(time))]))
+      .flat()
+      .map(notNegative);
+  }
+
+  /** The probability of each state. */
+  async probabilities(time: number): Promise<Estimate[]> {
+    const read = ({ vectors: [vector], relative, lost, origin }: Layers) =>
+      Array.from(vector, (value) => ({
+        ...around(value, relative, lost, origin),
+        scale: Math.max(value, 1 / vector.length),
+      }));
+    return (await this.atTimes(new Earner(undefined, 0), [time], read))[0];
+  }
+
+  moments(earner: Earner, times: readonly number[]): Promise<Estimate[][]> {
+    return this.atTimes(earner, times, momentsIn);
+  }
+
+  /** The mean of bounds from each state, under a layer. */
+  private static under({ vectors, relative, lost, origin }: Layers, layer: number, bounds: StateBounds): Estimate {
+    const mean = averageOver(vectors[layer], bounds);
+    const most = largestMagnitude(bounds.upper.filter(Number.isFinite));
+    return loosened(mean, relative, layer === 0 ? lost * most : 0, jointOrigin([origin, mean]));
+  }
+
+  async longRun(earner: Earner): Promise<Estimate> {
+    const [[average]] = await this.passes(earner, async (pass, timeline) => {
+      if (!timeline.repetition) return [[await this.settledRate(earner, pass)]];
+      const layers = await pass.at(timeline.repetition.from);
+      const cycle = await cycleOf(this.process, timeline, pass, this.context);
+      return [[ByTimeline.under(layers, 0, await cycleAverages(cycle, layers.vectors[0], this.context))]];
+    });
+    return average;
+  }
+
+  async totals(earner: Earner): Promise<Estimate[]> {
+    const [moments] = await this.passes(earner, async (pass, timeline) => {
+      if (!timeline.repetition) return [await this.fadedTotals(earner, pass, timeline)];
+      const layers = await pass.at(timeline.repetition.from);
+      const cycle = await cycleOf(this.process, timeline, pass, this.context);
+      const later = await cycleTotals(cycle, earner.order, layers.vectors[0], this.context);
+      const sumFor = (early: Estimate, j: number) =>
+        linear(
+          [early, ...Array.from({ length: j + 1 }, (_, l) => ByTimeline.under(layers, l, later[j - l]))].map((each) => [
+            1,
+            each,
+          ]),
+        );
+      return [momentsIn(layers).map(sumFor)];
+    });
+    return moments;
+  }
+
+  /** Where the doubling of a horizon starts: about where the first thing may happen. */
+  private firstHorizon({ profiles }: Timeline): number {
+    const fastest = fastestExit(this.process.chain);
+    const switches = profiles.map((profile) => profile.pieceAfter(0).to).filter(Number.isFinite);
+    return 2 ** Math.floor(Math.log2(Math.min(1 / fastest, 1, ...switches)));
+  }
+
+  /** Without a period there is a long run only where the paths end in states of one reward rate. */
+  private async settledRate({ reward, side }: Earner, pass: ForwardPass): Promise<Estimate> {
+    const { chain } = this.process;
+    const rates = (reward as TimedReward).rates.map((rate) => Math.max(0, side === "losses" ? -rate : rate));
+    const { earning } = lifetimeOf({
+      chain,
+      reward: { ...(reward as TimedReward), rates: new Float64Array(chain.size) },
+    });
+    const changes = canReach(chain, (i) =>
+      chain.columns.subarray(chain.rowStart[i], chain.rowStart[i + 1]).some((j) => rates[j] !== rates[i]),
+    );
+    const mayEnd = canReach(chain, (i) => !changes[i] && !earning[i]);
+    if (
+      reward?.varying ||
+      reachableFrom(chain, supportOf(this.process.initial)).some((reached, i) => reached && !mayEnd[i])
+    )
+      throw new InputError(
+        "the rates or rewards go on changing with no period, so there is no long run to ask about",
+        "Ask for a finite time, or let them repeat, as with mod(floor(time), 24).",
+      );
+    const [open, ended] = [
+      Float64Array.from(changes, (may, i) => may | earning[i]),
+      rates.map((rate, i) => (changes[i] || earning[i] ? 0 : rate)),
+    ];
+    for (let turn = 0, time = this.firstHorizon(pass.timeline); ; turn++, time *= 2) {
+      const layers = await pass.at(time);
+      const [sure, rest] = [meanIn(layers, ended), meanIn(layers, open).upper * largestMagnitude(rates)];
+      if (rest <= allowedWidth(sure.lower, this.context.tolerance) / 8)
+        return estimateOf({ lower: sure.lower, upper: sure.upper + rest }, sure);
+      if (turn === MOST_DOUBLINGS) throw new NoTimedMethod("the rates have no period, and some paths never end");
+    }
+  }
+
+  /** The horizon is doubled until the paths have ended, or the reward has faded. What is left is estimated. */
+  private async fadedTotals(earner: Earner, pass: ForwardPass, timeline: Timeline): Promise<Estimate[]> {
+    const [{ chain }, reward, { tolerance }] = [this.process, earner.reward as TimedReward, this.context];
+    const live = Float64Array.from(earningStates(chain, reward));
+    const fades = fadingTime(reward, tolerance / 100);
+    let [before, step] = [undefined as Estimate[] | undefined, Number.POSITIVE_INFINITY];
+    for (let turn = 0, time = this.firstHorizon(timeline); turn <= MOST_DOUBLINGS; turn++, time *= 2) {
+      const layers = await pass.at(time);
+      const [moments, earlier, last] = [momentsIn(layers), before, step];
+      const gains = moments.map(({ value }, j) => Math.max(0, value - (earlier?.[j].value ?? 0)));
+      step = Math.max(...gains.map((gain, j) => gain / moments[j].value || 0));
+      const hasEnded = meanIn(layers, live).value < tolerance / 100;
+      if ((hasEnded || time >= fades) && step < tolerance / 16 && step <= 0.7 * last)
+        return moments.map((each, j) =>
+          estimateOf(
+            { lower: each.lower, upper: each.upper + 3 * gains[j] },
+            { ...each, guarantee: "estimated" },
+            each.value,
+          ),
+        );
+      if (hasEnded && step > 0.1 && last > 0.1 && meanIn(layers, live).value < 1e-20) break;
+      if (!Number.isFinite(fades) && turn === 0 && mayEarnForEver(this.process, reward))
+        throw new InputError(
+          "the rates or rewards go on changing with no period, and the reward never stops, so there is no method for its total",
+          "Ask for a finite time, or for the reward until a condition that is sure to come.",
+        );
+      before = moments;
+    }
+    throw new NoTimedMethod("the rates or rewards have no period, and the total does not settle");
+  }
+}

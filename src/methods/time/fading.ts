@@ -1,0 +1,39 @@
+// Where the total of a reward that may vary in time comes to an end: in which states, and by what time.
+
+import type { StateSet } from "../../chain/arrays.js";
+import { complement, extent, largestMagnitude, setWhere, supportOf } from "../../chain/arrays.js";
+import type { Chain, Reward } from "../../chain/chain.js";
+import { canReach, reachableFrom } from "../../chain/reachability.js";
+import { valueAt } from "../../models/time/smooth.js";
+import type { TimedReward } from "../../models/time/timed.js";
+import { lifetimeOf } from "../absorption/lifetime.js";
+import type { TimedProcess } from "./process.js";
+
+const partsOfReward = (reward: TimedReward): Reward[] => [reward, ...(reward.varying ?? []).map((part) => part.reward)];
+
+/** The states from which any part of the reward can still be earned. */
+export function earningStates(chain: Chain, reward: TimedReward): StateSet {
+  const sets = partsOfReward(reward).map((part) => lifetimeOf({ chain, reward: part }).earning);
+  return setWhere(chain.size, (i) => sets.some((set) => set[i]));
+}
+
+/** Whether the graph lets a path from the start be caught among those. */
+export function mayEarnForEver({ chain, initial }: TimedProcess, reward: TimedReward): boolean {
+  const mayEnd = canReach(chain, complement(earningStates(chain, reward)));
+  return reachableFrom(chain, supportOf(initial)).some((reached, i) => reached && !mayEnd[i]);
+}
+
+/** A time after which each part of the reward has less than a share of its profile left; Infinity if there is none. */
+export function fadingTime(reward: TimedReward, share: number): number {
+  if (largestMagnitude(reward.rates) > 0 || reward.impulses.some(Boolean)) return Number.POSITIVE_INFINITY;
+  const times = (reward.varying ?? []).map(({ profile }) => {
+    const { from = 0, period = 0 } = profile.repetition ?? {};
+    if (profile.repetition) return period === 0 && profile.at(2 * from + 1) === 0 ? from : Number.POSITIVE_INFINITY;
+    // It has faded at a time if it is small there and at all later powers of two.
+    const powers = Array.from({ length: 500 }, (_, k) => 2 ** (k / 2 - 50));
+    const sizes = powers.map((time) => time * Math.abs(valueAt(profile.term, time)) || 0);
+    const last = sizes.findLastIndex((size) => !(size < share * extent(sizes)[1]));
+    return powers[last + 1] ?? Number.POSITIVE_INFINITY;
+  });
+  return Math.max(0, ...times);
+}

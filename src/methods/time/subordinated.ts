@@ -1,0 +1,302 @@
+// The chain that runs while one clock does, mixed over that clock's law (Choi, Kulkarni and Trivedi, 1994; German, 2000).
+//
+// With E(x) its matrix of moments after the time x, and S the chance that the clock is still running:
+//
+//   ending(s) = the integral of exp(-s·x)·E(x) against the law      running(s) = that of exp(-s·x)·E(x)·S(x) dx
+//
+// A small chain has E as dense matrices at Gauss nodes, on panels that double in length, so that each is the square of an
+// earlier one. A large one takes steps of uniformization, with Poisson weights that are mixed in the same way.
+
+import { remembered } from "../../caching.js";
+import { extent, firstWhere, gather, largestMagnitude, multiplied, sumOf, vectorOf } from "../../chain/arrays.js";
+import { ChainBuilder } from "../../chain/builder.js";
+import type { Matrix } from "../../chain/matrix.js";
+import { emptyMatrix, scaled } from "../../chain/matrix.js";
+import type { Subchain } from "../../chain/subchain.js";
+import { fastestIn } from "../../chain/subchain.js";
+import type { Backend, Product, Vector } from "../../kernels/backend.js";
+import type { Complex } from "../../models/laws/complex.js";
+import { exp, scale } from "../../models/laws/complex.js";
+import { gaussRule, ORDER } from "../../models/laws/gauss.js";
+import type { Law } from "../../models/laws/law.js";
+import type { Context } from "../intervals/estimate.js";
+import { UNIT } from "../intervals/estimate.js";
+import { asComplex, partOf } from "../projection/shifted-system.js";
+import { uniformizationRate, uniformize } from "../transient/iteration.js";
+import { Poisson } from "../transient/poisson.js";
+import { addScaled, DenseAlgebra } from "./dense.js";
+import type { LayerTerm } from "./earning.js";
+import type { LawNode } from "./law-rule.js";
+import { lawRule, longestFor } from "./law-rule.js";
+import { NoTimedMethod } from "./process.js";
+
+/** How near E must be to a polynomial on a panel, and the most panels into which each doubling is cut for that. */
+const SMOOTH = 1e-11;
+const MOST_SPLIT = 16;
+/** A rough product counts the paths of a longer delay, which have less than this probability, as ending at its end. */
+const ROUGH_CUT = 1e-4;
+
+export interface UnderClock {
+  readonly law: Law;
+  /** The states in which it runs, and their transitions that keep it running. The others are leak. */
+  readonly part: Subchain;
+  /** The reward's terms on all states, and each state's place in the part from 1. */
+  readonly terms: readonly LayerTerm[];
+  readonly places: Int32Array;
+  /** The longest time that counts. */
+  readonly reach: number;
+}
+
+/** Vectors are complex, with a layer for each order from 0, on the part's states. */
+export interface Subordinated {
+  /** The last layer of ending(s)·fired + running(s)·left. */
+  mix(
+    s: Complex,
+    fired: readonly Float64Array[],
+    left: readonly Float64Array[],
+    isRough: boolean,
+  ): Promise<Float64Array>;
+}
+
+/** Lagrange's polynomials for the Gauss nodes, at a point of [-1, 1]. */
+function lagrange(x: number): number[] {
+  const terms = gaussRule().map(
+    (node, n) => ((-1) ** n * Math.sqrt((1 - node.x ** 2) * node.weight)) / (x - node.x || 1e-100),
+  );
+  const total = sumOf(terms);
+  return terms.map((term) => term / total);
+}
+
+/** Beyond this, exp(-s·x) leaves nothing, even beside what a delay that cannot be short leaves of it. */
+const endFor = ({ re }: Complex, { reach, law }: UnderClock): number =>
+  re > 0 ? Math.min(reach, law.least + 2 ** Math.ceil(Math.log2(80 / re))) : reach;
+
+export const octavesOf = ({ part, reach }: UnderClock): number =>
+  Math.max(0, Math.ceil(Math.log2(128 * fastestIn(part) * reach)));
+
+/** It lives in the caller's scope. */
+export class DenseSubordinated implements Subordinated {
+  readonly size: number;
+  private readonly rules = new Map<string, { node: LawNode; first: number; shares: number[] }[]>();
+  private readonly mixed: Vector;
+  private latest?: Complex;
+
+  private constructor(
+    private readonly under: UnderClock,
+    private readonly edges: readonly number[],
+    /** E at each node, with its orders one after another. */
+    private readonly basis: Vector,
+    private readonly backend: Backend,
+  ) {
+    this.size = under.part.states.length;
+    this.mixed = backend.vector(basis.length, 4);
+  }
+
+  static async of(under: UnderClock, { backend, task }: Context): Promise<DenseSubordinated> {
+    const { part, terms, places, reach } = under;
+    const [size, octaves] = [part.states.length, octavesOf(under)];
+    const algebra = new DenseAlgebra(size, terms.length + 1, backend);
+    const [generator, leak] = [algebra.zeros(), algebra.zeros()];
+    algebra.addTerm(generator[0], { matrix: part.rates, diagonal: multiplied(part.exits, -1) });
+    algebra.addTerm(leak[0], { diagonal: part.leak });
+    for (const [l, term] of terms.entries()) algebra.addTerm(generator[l + 1], term, part.states, places);
+    const flows = largestMagnitude(part.leak) > 0 ? [leak] : [];
+    const short = reach / 2 ** octaves;
+    for (let split = 1; split <= MOST_SPLIT; split *= 2) {
+      const firsts = Array.from({ length: split + 1 }, (_, k) => short * (1 + k / split));
+      const edges = [
+        0,
+        ...Array.from({ length: octaves * split }, (_, k) => firsts[k % split] * 2 ** Math.floor(k / split)),
+        reach,
+      ];
+      const nodesIn = (from: number, to: number) => gaussRule().map(({ x }) => from + ((to - from) * (x + 1)) / 2);
+      const times = [nodesIn(0, short), ...firsts.slice(1).map((to, k) => nodesIn(firsts[k], to))].flat();
+      const values = algebra.shortSteps(generator, flows, times);
+      const basis = backend.vector(size * size * generator.length, ORDER * (edges.length - 1));
+      let isSmooth = true;
+      for (let panel = 0; panel < edges.length - 1 && isSmooth; panel++) {
+        const first = panel === 0 ? 0 : ORDER * (1 + ((panel - 1) % split));
+        const highest = algebra.zeros();
+        for (const [n, node] of gaussRule().entries()) {
+          if (panel > split) values[first + n] = algebra.inTurn(values[first + n], values[first + n]);
+          const [{ stay }, stored] = [values[first + n], basis.view(ORDER * panel + n)];
+          for (const [l, matrix] of stay.entries())
+            for (let i = 0; i < size; i++)
+              stored.set(matrix.subarray(i * algebra.order, i * algebra.order + size), (l * size + i) * size);
+          addScaled(highest, stay.slice(0, 1), ORDER * node.weight * node.basis[ORDER - 1]);
+        }
+        isSmooth = largestMagnitude(highest[0]) * Math.sqrt(under.law.survival(edges[panel])) < SMOOTH;
+        if (task.due) await task.pause(panel + 1, edges.length);
+      }
+      if (isSmooth) return new DenseSubordinated(under, edges, basis, backend);
+    }
+    throw new NoTimedMethod("the chain under a clock changes too sharply");
+  }
+
+  /** The real and imaginary parts of ending(s), and of running(s). The views are good until the backend next allocates. */
+  matricesAt(s: Complex): Float64Array[] {
+    const { under, edges, basis, mixed, backend } = this;
+    if (this.latest !== s) {
+      const [longest, end] = [longestFor(s), endFor(s, under)];
+      const rule = remembered(this.rules, `${longest} ${end}`, () =>
+        lawRule(under.law, end, edges, () => longest).map((node) => {
+          const panel = firstWhere(edges.length - 2, (p) => edges[p + 1] >= node.at);
+          return {
+            node,
+            first: ORDER * panel,
+            shares: lagrange((2 * (node.at - edges[panel])) / (edges[panel + 1] - edges[panel]) - 1),
+          };
+        }),
+      );
+      const [count, weights] = [basis.layers, new Float64Array(4 * basis.layers)];
+      for (const { node, first, shares } of rule) {
+        const { re, im } = exp(scale(s, -node.at));
+        for (let n = 0, m = first; n < ORDER; n++, m++) {
+          weights[m] += re * node.ending * shares[n];
+          weights[count + m] += im * node.ending * shares[n];
+          weights[2 * count + m] += re * node.running * shares[n];
+          weights[3 * count + m] += im * node.running * shares[n];
+        }
+      }
+      for (let l = 0; l < 4; l++) mixed.view(l).fill(0);
+      backend.expand(mixed, basis, weights);
+      this.latest = s;
+    }
+    return [0, 1, 2, 3].map((l) => mixed.view(l));
+  }
+
+  async mix(s: Complex, fired: readonly Float64Array[], left: readonly Float64Array[]): Promise<Float64Array> {
+    const [{ size }, matrices, out] = [this, this.matricesAt(s), new Float64Array(2 * this.size)];
+    for (const [side, vectors] of [fired, left].entries()) {
+      const [re, im] = [matrices[2 * side], matrices[2 * side + 1]];
+      for (const [l, x] of vectors.toReversed().entries())
+        for (let i = 0, at = l * size * size; i < size; i++)
+          for (let j = 0; j < size; j++, at++) {
+            out[2 * i] += re[at] * x[2 * j] - im[at] * x[2 * j + 1];
+            out[2 * i + 1] += re[at] * x[2 * j + 1] + im[at] * x[2 * j];
+          }
+    }
+    return out;
+  }
+}
+
+/** It lives in the caller's scope. */
+export class SteppedSubordinated implements Subordinated {
+  readonly rate: number;
+  readonly stepError: number;
+  private readonly product: Product;
+  /** The same with no reward. */
+  private readonly plain: Product;
+  private readonly room: Vector[];
+  /** The real and imaginary parts of what is fired and what is left, for each layer. */
+  private readonly sources: Vector[];
+  private readonly rules = new Map<string, { node: LawNode; poisson: { left: number; weights: Float64Array } }[]>();
+  private latest?: { s: Complex; ending: Float64Array; running: Float64Array; rough: number };
+
+  constructor(
+    private readonly under: UnderClock,
+    private readonly context: Context,
+  ) {
+    const [{ part, terms, reach }, { backend }] = [under, context];
+    const size = part.states.length;
+    this.rate = uniformizationRate([fastestIn(part)], reach);
+    const { operator, stepError } = uniformize(backend, part, this.rate, "backward");
+    const others = terms.map(({ diagonal, matrix }, l) => ({
+      operator: backend.operator(
+        scaled(matrix ? termOn(matrix, under) : emptyMatrix(size), 1 / this.rate),
+        diagonal && multiplied(gather(diagonal, part.states), 1 / this.rate),
+      ),
+      shift: 2 * (l + 1),
+    }));
+    this.stepError = stepError + 4 * UNIT;
+    this.plain = backend.product([{ operator, shift: 0 }]);
+    this.product = backend.product([{ operator, shift: 0 }, ...others]);
+    this.room = [0, 1].map(() => backend.vector(size, 2 * (terms.length + 1)));
+    this.sources = Array.from({ length: terms.length + 1 }, () => backend.vector(size, 4));
+  }
+
+  /** The weight of each step, with real and imaginary parts in turn. */
+  private weightsAt(s: Complex) {
+    const [{ law }, { rate }] = [this.under, this];
+    if (this.latest?.s === s) return this.latest;
+    const [longest, end] = [longestFor(s), endFor(s, this.under)];
+    const rule = remembered(this.rules, `${longest} ${end}`, () =>
+      lawRule(law, end, [], (from) => Math.min(longest, 4 * Math.sqrt(from / rate) + 4 / rate)).map((node) => {
+        const [poisson, mean] = [new Poisson(rate * node.at), rate * node.at];
+        const left = Math.max(0, Math.floor(mean - 9 * Math.sqrt(mean)));
+        return {
+          node,
+          poisson: {
+            left,
+            weights: vectorOf(Math.ceil(mean + 9 * Math.sqrt(mean) + 30) - left, (k) => poisson.weight(left + k)),
+          },
+        };
+      }),
+    );
+    const count = extent(rule.map(({ poisson }) => poisson.left + poisson.weights.length))[1];
+    const [ending, running] = [new Float64Array(2 * count), new Float64Array(2 * count)];
+    for (const { node, poisson } of rule) {
+      const { re, im } = exp(scale(s, -node.at));
+      for (let k = 0, at = 2 * poisson.left; k < poisson.weights.length; k++, at += 2) {
+        ending[at] += re * node.ending * poisson.weights[k];
+        ending[at + 1] += im * node.ending * poisson.weights[k];
+        running[at] += re * node.running * poisson.weights[k];
+        running[at + 1] += im * node.running * poisson.weights[k];
+      }
+    }
+    let rough = count - 1;
+    for (let tail = 0; rough > 0 && tail < ROUGH_CUT; rough--)
+      tail += Math.abs(ending[2 * rough]) + Math.abs(running[2 * rough]) / law.moment(1);
+    this.latest = { s, ending, running, rough: rough + 1 };
+    return this.latest;
+  }
+
+  async mix(
+    s: Complex,
+    fired: readonly Float64Array[],
+    left: readonly Float64Array[],
+    isRough: boolean,
+  ): Promise<Float64Array> {
+    const { sources } = this;
+    const [{ backend, task }, { ending, running, rough }] = [this.context, this.weightsAt(s)];
+    const parts = s.im === 0 && fired.length === 1 ? 1 : 2;
+    let [x, y] = this.room.map((vector) => vector.layer(0, parts * fired.length));
+    for (const [l, vector] of fired.entries())
+      for (const [j, values] of [partOf(vector), partOf(left[l]), partOf(vector, 1), partOf(left[l], 1)].entries())
+        sources[l].view(j).set(values);
+    for (let l = 0; l < x.layers; l++) x.view(l).fill(0);
+    const [last, product] = [isRough ? rough : ending.length / 2 - 1, fired.length === 1 ? this.plain : this.product];
+    const [a, b] = [
+      { re: 0, im: 0 },
+      { re: 0, im: 0 },
+    ];
+    // Horner's rule. The weights of the steps that a rough product leaves out go to its last.
+    for (let k = ending.length / 2 - 1; k >= 0; k--) {
+      for (const [sum, weights] of [
+        [a, ending],
+        [b, running],
+      ] as const) {
+        sum.re = weights[2 * k] + (k >= last ? sum.re : 0);
+        sum.im = weights[2 * k + 1] + (k >= last ? sum.im : 0);
+      }
+      if (k > last) continue;
+      if (k < last) {
+        product(x, y);
+        [x, y] = [y, x];
+      }
+      const weights = Float64Array.of(a.re, b.re, -a.im, -b.im, a.im, b.im, a.re, b.re);
+      for (let l = 0; l < fired.length; l++)
+        backend.expand(x.layer(parts * l, parts), sources[l], weights.subarray(0, 4 * parts));
+      if (k % 64 === 0 && task.due) await task.pause(last - k, last);
+    }
+    return asComplex(x.view(x.layers - parts), parts > 1 ? x.view(x.layers - 1) : undefined);
+  }
+}
+
+/** A term's entries on the part. */
+function termOn({ rowStart, columns, codes, table }: Matrix, { part, places }: UnderClock): Matrix {
+  const builder = new ChainBuilder();
+  for (const [row, i] of part.states.entries())
+    for (let k = rowStart[i]; k < rowStart[i + 1]; k++) builder.add(row, places[columns[k]] - 1, table[codes[k]]);
+  return builder.finish(part.states.length);
+}
