@@ -51,6 +51,8 @@ export interface Cycle {
   /** The allowance for the relative error of a product, and the probability that it may leave out. */
   readonly rounding: number;
   readonly lost: number;
+  /** Whether that probability is only moved to a shorter cycle, so that the rows of M still sum to 1. */
+  readonly isMoved?: boolean;
   /** E[Y^l] / l! over one cycle and what follows, without what the moment of order l after it adds. `lower` has orders 0 to l - 1. */
   earned(lower: readonly Float64Array[]): Promise<Float64Array>;
   readonly moves: WrittenCycle | AppliedCycle;
@@ -146,7 +148,8 @@ class PartOfCycle {
     };
     let [h, residual, best] = [new Float64Array(earned.length), earned, { lower: 0, upper: Number.POSITIVE_INFINITY }];
     for (let round = 0; ; round++) {
-      const slack = this.slackOf(h, earned);
+      const moved = this.cycle.isMoved ? 2 * this.cycle.lost * largestMagnitude(h) : 0;
+      const slack = this.slackOf(h, earned) - moved;
       const end = (side: number) =>
         extent(residual.map((value, i) => (value + side * slack) / times[i]))[Number(side > 0)];
       const found = widened({ lower: Math.max(0, end(-1)), upper: end(1) }, this.cycle.rounding);

@@ -130,7 +130,8 @@ export class JobTime {
       return log + Math.log(sumOf(stay[0]));
     };
     let work = law.moment(1);
-    while (logAt(work) > -200 && work < 1e12 * law.moment(1)) work *= 4;
+    while (logAt(work) > -60 && work < 1e12 * law.moment(1)) work *= 2;
+    while (logAt(work) < -125) work /= 2;
     const [near, far] = [logAt(work), logAt(2 * work)];
     return far < -100 ? (near - far) / work : 0;
   }

@@ -59,7 +59,11 @@ export function lawRule(
       );
     }
   }
-  return nodes;
+  // A longer delay counts as ending here, so that no probability is lost, to that or to the rule.
+  const beyond = law.survival(end);
+  if (beyond > 0) nodes.push({ at: end, ending: beyond, running: 0 });
+  const total = sumOf(nodes.map(({ ending }) => ending));
+  return nodes.map((node) => ({ ...node, ending: node.ending / total }));
 }
 
 /** The longest stretch for exp(-s·x), rounded down so that nearby s share a rule. */

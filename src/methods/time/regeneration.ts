@@ -329,7 +329,7 @@ export class Regenerations {
       direct: 0,
       lifted: (b) => partOf(this.lifted(ZERO, asComplex(b))),
     };
-    return { ...common, rounding, lost: STEPPED_CUT, moves };
+    return { ...common, rounding, lost: STEPPED_CUT, isMoved: true, moves };
   }
 
   /** A function that solves f = b + (ending·fired + running·left)·f. It and all that it uses live in the caller's scope. */

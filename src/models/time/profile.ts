@@ -97,7 +97,7 @@ export class Profile {
       const [mean, [least, greatest]] = [panel.coefficients[0], panel.range];
       if (!Number.isFinite(mean)) this.fault = { time: panel.from, value: mean };
       else {
-        const ends = panel.coefficients.length > 1 ? partOfPanel(panel, panel.to).value : mean;
+        const ends = panel.coefficients.length > 1 ? valueAt(this.term, panel.to - 1e-9 * (panel.to - panel.from)) : mean;
         if (this.isRate && Math.min(least, ends) < -DIP * Math.abs(greatest))
           this.fault = { time: firstNegative(panel), value: -1 };
         panels.push(panel);

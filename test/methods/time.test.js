@@ -1,0 +1,157 @@
+// Rates that vary, clocks that keep running and lost work, against reference values and closed forms.
+import { describe, expect, test } from "vitest";
+import { completion, mean } from "../../build/internals.js";
+import { check, failure, one, readProject, solverFor } from "../support/solve.js";
+
+const solver = await solverFor();
+const estimated = { guarantee: "estimated" };
+
+/** One unit that fails at a rate and stays down. */
+const unit = (rate, more = "") =>
+  solver.build(`ctmc module m up : bool init true; [] up -> ${rate} : (up'=false); endmodule ${more}`);
+
+describe.each(JSON.parse(readProject("test/data/clocks/expected.json")))("$model", ({ model: file, expected }) => {
+  test.each(expected)("$query", async ({ query, value, relativeTolerance }) => {
+    const found = await one(await solver.build(readProject(`test/data/clocks/${file}`)), query);
+    expect(found.guarantee).not.toBe("statistical");
+    expect(Math.abs(found.value / value - 1)).toBeLessThan(relativeTolerance);
+  });
+});
+
+describe("a rate that varies", () => {
+  test.each([0.5, 1.5, 4])("is a Weibull hazard of shape %s", async (shape) => {
+    const model = await unit(`${shape} / 1000 * pow(time / 1000, ${shape} - 1)`);
+    for (const time of [3, 2500])
+      await check(model, `P=? [ F<=${time} !up ]`, -Math.expm1(-((time / 1000) ** shape)), estimated);
+    await check(model, "quantile(time(until !up), 0.5)", 1000 * Math.LN2 ** (1 / shape), estimated);
+  });
+
+  test("has no pulse so short that it is stepped over", async () => {
+    await check(await unit("(time > 5000 & time < 5000.0009765625 ? 512 : 0)"), "P=? [ F<=8760 !up ]", -Math.expm1(-0.5));
+    const bell = await unit("100 * pow(2, -pow((time - 5000) / 0.01, 2))");
+    await check(bell, "P=? [ F<=8760 !up ]", -Math.expm1(-Math.sqrt(Math.PI / Math.LN2)), estimated);
+  });
+
+  test("keeps the digits of a rare failure over a year of shifts", async () => {
+    const model = await unit("(mod(floor(time), 24) < 8 ? 1e-12 : 0)");
+    await check(model, "P=? [ F<=8760 !up ]", -Math.expm1(-365 * 8e-12));
+    await check(model, "P=? [ F<=0 !up ]", 0);
+  });
+
+  test("gives the distribution of the time up", async () => {
+    const model = await unit("(time < 10 ? 0.01 : 0.1)", "rewards up : 1; endrewards");
+    await check(model, "cdf(accumulated(30), 15)", -Math.expm1(-0.6), estimated);
+  });
+
+  test.each([
+    ["1 - time / 40", /turns negative at time 40\b/],
+    ["(time < 7 ? 1 : 1 / 0)", /infinite at time 7\b/],
+  ])("%s is an error that names the time", async (rate, message) => {
+    const model = await unit(`(${rate})`);
+    expect((await failure(model.solve("P=? [ F<=100 !up ]"))).message).toMatch(message);
+  });
+
+  test("cannot stand in a guard, unless the model declares the name", async () => {
+    const text = (declared) => `ctmc ${declared} module m x : bool; [] time < 3 -> (x'=true); endmodule`;
+    expect((await failure(solver.build(text("")))).message).toMatch(/time/);
+    await check(await solver.build(text("const time = 1;")), "P=? [ F<=1 x ]", -Math.expm1(-1));
+  });
+});
+
+test("a discounted reward has a total", async () => {
+  const model = await unit(0.001, "rewards up : pow(0.5, time / 2000); endrewards");
+  await check(model, "mean(accumulated(inf))", 1 / (0.001 + Math.LN2 / 2000));
+});
+
+describe("a proof test", () => {
+  const tested = (count, rate = 1e-4) =>
+    solver.build(`ctmc delay [test] = constant(1000);
+      module m failed : [0..${count}];
+        [] failed < ${count} -> (${count} - failed) * ${rate} : (failed'=failed+1);
+        [test] true -> (failed'=0);
+      endmodule rewards "failed" true : failed; endrewards rewards "tests" [test] true : 1; endrewards`);
+  const share = 1 + Math.expm1(-0.1) / 0.1;
+
+  test.each([1, 2000])("keeps its clock while %s units fail", async (count) => {
+    const model = await tested(count);
+    await check(model, 'mean(average("failed", inf))', count * share, { slack: 1e-13 });
+    await check(model, 'mean(average("failed", 10000))', count * share, { slack: 1e-13 });
+  });
+
+  test("has fired at its very instant", async () => {
+    const model = await tested(1);
+    await check(model, 'mean(rate("failed", 3000))', 0);
+    await check(model, 'mean(accumulated("tests", 3000))', 3);
+    expect((await model.summary()).timing).toBe("a schedule, with the period 1000: bounded");
+  });
+});
+
+test("clocks that end together fire in the order of their declarations", async () => {
+  const race = (first, second) =>
+    solver.build(`ctmc delay [${first}] = constant(0.3); delay [${second}] = constant(0.1 + 0.2);
+      module m x : [0..2]; [a] x=0 -> (x'=1); [b] x=0 -> (x'=2); endmodule`);
+  await check(await race("a", "b"), "P=? [ F<=1 x=1 ]", 1);
+  await check(await race("b", "a"), "P=? [ F<=1 x=1 ]", 0);
+});
+
+test.each([
+  ["constant(0.8)", 0.64, 60],
+  ["uniform(0.2, 1.4)", 0.76, 60],
+  ["gamma(1.5, 0.8)", 0.64 * (1 + 1 / 1.5), 1500],
+])("a queue with the service %s follows Pollaczek and Khinchine", async (law, second, room) => {
+  const model = await solver.build(`ctmc delay [serve] = ${law};
+    module m n : [0..${room}]; [] n < ${room} -> 0.5 : (n'=n+1); [serve] n > 0 -> (n'=n-1); endmodule
+    rewards true : n; endrewards`);
+  await check(model, "mean(rate(inf))", 0.4 + (0.25 * second) / (2 * 0.6), estimated);
+});
+
+test("general clocks that overlap are simulated, with their names", async () => {
+  const model = await solver.build(`ctmc delay [a] = uniform(0, 1); delay [b] = uniform(0, 2);
+    module m x : [0..2]; [a] x=0 -> (x'=1); [b] x=0 -> (x'=2); endmodule`);
+  const notices = [];
+  const { lower, upper, guarantee } = await one(model, "P=? [ F<=5 x=1 ]", {
+    samples: 20_000,
+    onProgress: ({ notice }) => notices.push(notice),
+  });
+  expect([guarantee, lower < 0.75 && upper > 0.75]).toEqual(["statistical", true]);
+  expect(notices.join()).toMatch(/"a".*"b".*at once/);
+});
+
+describe("lost work", () => {
+  const job = (mtbf) => solver.build(readProject("examples/checkpointed-job.sm"), { constants: { mtbf } });
+
+  test("takes (e^(λw) - 1)(1/λ + the restart) on average", async () => {
+    const query = mean(completion(50, { repeat: '"crashed"' }));
+    await check(await job(24), query, Math.expm1(50 / 24) * (24 + 1 / 6));
+  });
+
+  test("of a random amount may have an infinite mean", async () => {
+    const query = (rate) => `mean(completion({"type": "exponential", "rate": ${rate}}, repeat "crashed"))`;
+    await check(await job(24), query(0.125), 0.5 * (24 + 1 / 6), estimated);
+    await check(await job(24), query(0.04), Infinity, estimated);
+  });
+
+  test("is not lost with the chance e^(-λw)", async () => {
+    await check(await job(24), 'cdf(completion(50, repeat "crashed"), 50)', Math.exp(-50 / 24), estimated);
+  });
+
+  test.each([
+    [24, 117],
+    [6, 57],
+    [0.25, 9.1],
+  ])("at an MTBF of %s h is least near Daly's interval of %s minutes", async (mtbf, minutes) => {
+    const range = [0.8, 0.01, 1.2].map((share) => (share * minutes) / 60).join(":");
+    const found = await (await job(mtbf)).solve(`mean(completion(500, repeat "crashed", checkpoint ${range}, cost dump))`);
+    const best = found.reduce((a, b) => (b.value < a.value ? b : a));
+    expect(Math.abs((60 * best.at) / minutes - 1)).toBeLessThan(0.021);
+  });
+});
+
+test.each([
+  [1, { isMarkov: false }],
+  [2, { isMarkov: true, isHomogeneous: false }],
+  [3, { isMarkov: true, isHomogeneous: true }],
+])("Wu and Meyer's partition, from state %s", async (start, outcome) => {
+  const model = await solver.build("ctmc module m s : [1..4]; [] s < 4 -> 4 - s : (s'=s+1); endmodule");
+  expect((await model.checkPartition([0, 1, 1, 2], { initial: `s=${start}` })).fromStart).toMatchObject(outcome);
+});
