@@ -14,6 +14,7 @@ export {
   cdf,
   completion,
   mean,
+  median,
   minimum,
   moment,
   pmf,

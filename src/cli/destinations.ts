@@ -32,6 +32,11 @@ export function checkDestinations(flags: OutputFlags, inputs: Iterable<string>):
   if (output === undefined) return;
   if (output === "-" || (existsSync(output) && !statSync(output).isFile() && !statSync(output).isDirectory()))
     throw new InputError(`--output needs a plain file, and ${output} is none`, "Leave it out to print the results.");
+  if (!flags.format && !resume && /\.(xls[xmb]?|ods|numbers|docx?|pdf|html?|svg|png|parquet|mat)$/i.test(output))
+    throw new InputError(
+      `--output writes CSV or JSON lines, so it cannot write ${output}`,
+      "End its name in .csv, which a spreadsheet opens, or in .jsonl.",
+    );
   for (const input of inputs)
     if (isSameFile(input, output))
       throw new InputError(`--output would replace ${input}, which this run reads`, "Choose another name.");

@@ -14,6 +14,7 @@ import { writeExplicit } from "../models/exchange/explicit-writer.js";
 import type { Exported, OutputFile } from "../models/exchange/exported.js";
 import { writeGraphviz } from "../models/exchange/graphviz.js";
 import { partOf } from "../models/exchange/imported.js";
+import { writeJsonModel } from "../models/exchange/json-writer.js";
 import { writeMatrixMarket } from "../models/exchange/matrix-market.js";
 import { writeUmb } from "../models/exchange/umb-writer.js";
 import { ownLabels } from "../models/generation/model.js";
@@ -25,6 +26,7 @@ import type { SolveFlags } from "./solve.js";
 import { EXIT, type Terminal } from "./terminal.js";
 
 const WRITERS = new Map<string, (exported: Exported) => OutputFile[]>([
+  [".json", writeJsonModel],
   [".umb", writeUmb],
   [".tra", writeExplicit],
   [".mtx", writeMatrixMarket],
@@ -126,6 +128,8 @@ export async function exportModel(path: string, out: string, flags: SolveFlags, 
     terminal.say(
       `A matrix has no labels, rewards or start. To start as the model does, add --initial state=${membersOf(model.initial)[0]}`,
     );
+  else if (extension === ".json" && model.hasSeveralStarts)
+    terminal.say("The model has several initial states, which the file makes equally likely");
   else if (description.initial !== undefined)
     terminal.say(`To start as the model does, add --initial ${description.initial}`);
   return EXIT.answered;

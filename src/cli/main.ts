@@ -36,14 +36,18 @@ function modelCommand(name: string, description: string): Command {
     .description(description)
     .hook("preAction", () => terminal.keepReporting())
     .argument("<model>", "a model file")
-    .option("--const <list>", "values for constants, as in N=16,T=10; for solve, also ranges, as in T=1:1:10", another)
+    .option(
+      "--const <list>",
+      "values for constants, as in N=16,T=10; for solve, also lists and ranges, as in N=2,4,T=1:1:10",
+      another,
+    )
     .option("--max-states <n>", "stop if the model has more states (default: 2e7, or 1e8 in blocks)", number);
 }
 
 const formatOption = () =>
   new Option("--format <format>", "how to print (default: table)").choices(["table", "jsonl", "csv"]);
 
-modelCommand("solve", "answer queries about a model")
+modelCommand("solve", "answer queries about a model, or else its own Ask: lines")
   .argument("[properties]", "a PRISM properties file")
   .option("-q, --query <query>", "a query; may be repeated", another)
   .option("--property <name>", "a property of the file, by name or number; may be repeated", another)
@@ -75,8 +79,23 @@ modelCommand("info", "show a model's sizes, closed classes, stiffness, labels, r
     process.exitCode = await (await import("./info.js")).info(model, flags, terminal);
   });
 
+modelCommand("states", "show the probability of each state, likeliest first")
+  .option("--at <time>", "the time (default: inf, the long run)")
+  .option("--top <n>", "show so many states (default: 20 in a table, and else all)", number)
+  .option("--initial <start>", "start in the one state that meets a condition")
+  .option("--tolerance <x>", "the sum of the errors (default: 1e-6)", number)
+  .addOption(formatOption())
+  .action(async (model, flags) => (await import("./states.js")).states(model, flags, terminal));
+
+program
+  .command("examples")
+  .description("list the examples, or copy one out")
+  .argument("[name]", "the example to copy")
+  .argument("[destination]", "a folder or a file", ".")
+  .action(async (name, destination) => (await import("./examples.js")).examples(name, destination, terminal));
+
 modelCommand("export", "write the generated chain")
-  .argument("<out>", "a file that ends in .umb, .tra, .mtx or .dot")
+  .argument("<out>", "a file that ends in .json, .umb, .tra, .mtx or .dot")
   .option("--overwrite", "replace files that exist")
   .action(async (model, out, flags) => {
     process.exitCode = await (await import("./export.js")).exportModel(model, out, flags, terminal);

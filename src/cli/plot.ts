@@ -12,7 +12,13 @@ export function readRows(path: string, format: string, constants: readonly strin
   const text = onFile("read", path, () => readFileSync(path, "utf8"));
   if (format === "jsonl") return text.split("\n").flatMap((line) => (line === "" ? [] : [JSON.parse(line, revived)]));
   const typed = (cell: string) =>
-    cell === "" ? undefined : cell === "true" || cell === "false" ? cell === "true" : Number(cell);
+    cell === ""
+      ? undefined
+      : cell === "true" || cell === "false"
+        ? cell === "true"
+        : Number.isNaN(Number(cell))
+          ? cell.replace(/^'/, "")
+          : Number(cell);
   const plain = (cell: string) => cell.replace(/^'/, "");
   return parse<Record<string, string>>(text, { columns: true }).map((row) => ({
     query: plain(row.query),
@@ -23,9 +29,14 @@ export function readRows(path: string, format: string, constants: readonly strin
   })) as Fields[];
 }
 
-export async function writePlot(path: string, rows: readonly Fields[], swept: readonly string[]): Promise<void> {
+export async function writePlot(
+  path: string,
+  rows: readonly Fields[],
+  swept: readonly string[],
+  reward?: string,
+): Promise<void> {
   const [Plot, { parseHTML }] = await Promise.all([import("@observablehq/plot"), import("linkedom")]);
-  const picture = plotOf(rows, swept, { Plot, document: parseHTML("<html></html>").document });
+  const picture = plotOf(rows, swept, { Plot, reward, document: parseHTML("<html></html>").document });
   picture.setAttribute("xmlns", SVG);
   onFile("write", path, () => writeFileSync(path, `${picture.outerHTML.replaceAll("&nbsp;", "&#160;")}\n`));
 }

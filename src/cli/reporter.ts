@@ -110,15 +110,15 @@ export class Reporter {
     if (points.count > 1) terminal.onProgress({ phase: "sweep", count: this.taken, fraction, secondsLeft });
   }
 
-  /** Draws the plot, and gives the exit code. */
-  async finish(): Promise<number> {
+  /** Draws the plot, and gives the exit code. `reward` is the one that queries need not name. */
+  async finish(reward?: string): Promise<number> {
     const { file, points, flags, codes } = this;
     file?.close();
     this.terminal.clear();
     if (flags.plot !== undefined) {
       const { readRows, writePlot } = await import("./plot.js");
       const rows = file && flags.resume ? readRows(file.path, this.kind, points.names) : this.plotted;
-      await writePlot(flags.plot, rows, points.swept);
+      await writePlot(flags.plot, rows, points.swept, reward);
       const left = rows.filter(({ lower = Number.NaN, upper = Number.NaN }) => !Number.isFinite(upper - lower)).length;
       if (left > 0) this.terminal.say(`${flags.plot} leaves out ${left} of the results, which are infinite or failed`);
     }

@@ -2,11 +2,13 @@
 
 import { InputError, messageOf, type SojournError } from "../errors.js";
 import { sourceOf } from "../language/text/source.js";
-import { parseGrid } from "../library/constants.js";
+import { constantTexts, parseGrid } from "../library/constants.js";
 import type { Experiment } from "../library/experiment.js";
+import { notesOf } from "../library/notes.js";
 import { Points } from "../library/points.js";
 import { checkedSettings, type MethodOptions } from "../library/settings.js";
 import { FileSystem } from "./batch/disk.js";
+import { isExchangeFile } from "./batch/load.js";
 import type { Sweep } from "./batch/pool.js";
 import { type Observer, openExperiment, type RunSpec, runUnits } from "./batch/run.js";
 import { checkDestinations } from "./destinations.js";
@@ -53,8 +55,31 @@ async function survey(experiment: Experiment, points: Points, isStrict: boolean)
   return false;
 }
 
-export async function solve(model: string, propertiesPath: string | undefined, flags: SolveFlags, terminal: Terminal) {
+/** The flags with the file's own questions. What the command line gives comes first. */
+function withOwnQuestions(model: string, flags: SolveFlags, terminal: Terminal): SolveFlags {
+  if (isExchangeFile(model)) return flags;
+  const { queries, constants, tolerance, guarantee } = notesOf(readText(model).text);
+  const given = parseGrid(flags.const ?? []);
+  const own = Object.entries(constantTexts(constants)).flatMap(([name, text]) =>
+    Object.hasOwn(given, name) || flags.sweep ? [] : `${name}=${text}`,
+  );
+  if (own.length > 0) terminal.say(`${model} asks with ${own.join(", ")}`);
+  return {
+    ...(tolerance && { tolerance: Number(tolerance) }),
+    ...(guarantee && { guarantee: guarantee as SolveFlags["guarantee"] }),
+    ...flags,
+    query: queries ? queries.split("\n") : [],
+    const: [...own, ...(flags.const ?? [])],
+  };
+}
+
+export async function solve(model: string, propertiesPath: string | undefined, given: SolveFlags, terminal: Terminal) {
   const { signal } = terminal;
+  const flags = given.query || propertiesPath !== undefined ? given : withOwnQuestions(model, given, terminal);
+  for (const [, name, first, second] of (flags.const ?? [])
+    .join(" ")
+    .matchAll(/(\w+)=(\d{1,3}),(\d+)(?![\d.:]|,\s*\d)/g))
+    if (second.length === 3 || first === "0") terminal.say(`${name} has two values, ${first} and ${second}`);
   const { initial, maxStates, backend, queue } = flags;
   if (queue !== undefined && flags.jobs !== undefined)
     throw new InputError("--jobs has no meaning beside --queue", "Give it to the workers.");
@@ -71,6 +96,8 @@ export async function solve(model: string, propertiesPath: string | undefined, f
   const disk = new FileSystem();
   const { experiment } = await openExperiment(plan, flags.threads, watching, disk);
   checkDestinations(flags, [...disk.opened, ...[propertiesPath, flags.sweep].flatMap((path) => path ?? [])]);
+  if (flags.output !== undefined && !flags.format && !/\.(csv|jsonl?|ndjson)$/i.test(flags.output))
+    terminal.say(`${flags.output} gets JSON lines. For a spreadsheet, end the name in .csv`);
   const hasRange = await survey(experiment, points, isSweep || flags.output !== undefined || flags.plot !== undefined);
   const reporter = new Reporter(experiment.questions, points, hasRange, flags, terminal);
   await reporter.open(async (format) => (await import("./batch/identity.js")).identityOf(plan, disk, points, format));
@@ -95,5 +122,5 @@ export async function solve(model: string, propertiesPath: string | undefined, f
   } else if (isSweep) await (await import("./batch/pool.js")).runLocally(sweep, experiment, flags, observer);
   else await runUnits(experiment, sweep.unitsOf(sweep.groups.flat()), observer);
   signal.throwIfAborted();
-  return reporter.finish();
+  return reporter.finish(experiment.firstReward);
 }

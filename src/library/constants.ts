@@ -2,6 +2,7 @@
 
 import { InputError } from "../errors.js";
 import { Scope } from "../language/expression/scope.js";
+import { expandRange } from "../query/range.js";
 import type { Grid } from "./points.js";
 
 /** Splits at the commas that are outside brackets. */
@@ -18,27 +19,38 @@ function splitList(text: string): string[] {
 
 const isRange = (text: string): boolean => text.includes(":") && !text.includes("?");
 
-function parseTexts(lists: readonly string[]): Record<string, string> {
-  const constants: Record<string, string> = Object.create(null);
-  for (const item of lists.flatMap(splitList)) {
-    const [, name, value] = /^([A-Za-z_]\w*)\s*=\s*(\S.*)$/s.exec(item) ?? [];
-    if (!name)
-      throw new InputError(
-        `--const cannot read "${item}"`,
-        "Write NAME=VALUE, with commas between them and a point in decimals.",
-      );
-    if (name in constants) throw new InputError(`--const gives "${name}" twice`);
-    constants[name] = value;
+/** The values of each constant. An item with no name goes on with the list before it. */
+function parseTexts(lists: readonly string[]): Record<string, string[]> {
+  const constants: Record<string, string[]> = Object.create(null);
+  for (const list of lists) {
+    let values: string[] | undefined;
+    for (const item of splitList(list)) {
+      const [, name, value] = /^([A-Za-z_]\w*)\s*=\s*(\S.*)$/s.exec(item) ?? [];
+      // No list has an item such as 05 or 000, as a decimal comma or a thousands mark leaves.
+      if (!name && (!values || /^0\d|=/.test(item)))
+        throw new InputError(
+          `--const cannot read "${item}"`,
+          "Write NAME=VALUE, with commas between them, a point in decimals and no thousands mark.",
+        );
+      if (name in constants) throw new InputError(`--const gives "${name}" twice`);
+      if (name) constants[name] = values = [];
+      values?.push(value ?? item);
+    }
   }
   return constants;
 }
 
+/** The same text, for each constant. */
+export const constantTexts = (list: string): Record<string, string> =>
+  Object.fromEntries(Object.entries(parseTexts([list])).map(([name, values]) => [name, values.join(",")]));
+
 /** Reads the values of --const, for a command that takes one for each constant. */
 export function parseConstants(lists: readonly string[]): Record<string, string> {
   const constants = parseTexts(lists);
-  const swept = Object.keys(constants).find((name) => isRange(constants[name]));
-  if (swept) throw new InputError(`--const gives "${swept}" a range, which only solve takes`, "Give one value.");
-  return constants;
+  const swept = Object.keys(constants).find((name) => constants[name].length > 1 || isRange(constants[name][0]));
+  if (swept)
+    throw new InputError(`--const gives "${swept}" a range or a list, which only solve takes`, "Give one value.");
+  return Object.fromEntries(Object.entries(constants).map(([name, [value]]) => [name, value]));
 }
 
 function numberOf(name: string, text: string): number {
@@ -49,14 +61,20 @@ function numberOf(name: string, text: string): number {
   throw new InputError(`the range of "${name}" has ${value} in it`, "A range is from:step:to, with numbers.");
 }
 
-/** The same, where a value may be a range: from:step:to, or from:to with steps of 1. */
+function rangeOf(name: string, text: string): { from: number; step: number; to: number } {
+  const parts = text.split(":").map((part) => numberOf(name, part));
+  if (parts.length > 3) throw new InputError(`--const cannot read the range of "${name}"`, "A range is from:step:to.");
+  return { from: parts[0], step: parts.length === 3 ? parts[1] : 1, to: parts[parts.length - 1] };
+}
+
+/** The same, where a constant may have a list of values and ranges: from:step:to, or from:to with steps of 1. */
 export function parseGrid(lists: readonly string[]): Grid {
-  const entries = Object.entries(parseTexts(lists)).map(([name, text]) => {
-    if (!isRange(text)) return [name, text];
-    const parts = text.split(":").map((part) => numberOf(name, part));
-    if (parts.length > 3)
-      throw new InputError(`--const cannot read the range of "${name}"`, "A range is from:step:to.");
-    return [name, { from: parts[0], step: parts.length === 3 ? parts[1] : 1, to: parts[parts.length - 1] }];
+  const entries = Object.entries(parseTexts(lists)).map(([name, texts]) => {
+    const values = texts.flatMap<string | number>((text) => {
+      const range = isRange(text) ? rangeOf(name, text) : undefined;
+      return range ? expandRange(range.from, range.step, range.to) : text;
+    });
+    return [name, values];
   });
   return Object.fromEntries(entries);
 }

@@ -3,16 +3,18 @@
 import { countTransitions } from "../chain/chain.js";
 import { InputError, SojournError } from "../errors.js";
 import type { Constants } from "../language/expression/scope.js";
+import { parseProperties, parseQuery } from "../language/text/query-parser.js";
+import { sourceOf } from "../language/text/source.js";
 import type { PropertiesFile, Property } from "../language/text/syntax.js";
 import type { ChainCache } from "../models/generation/context.js";
-import type { BuiltModel, Description, Template } from "../models/generation/model.js";
+import type { Description, Template } from "../models/generation/model.js";
 import { answer, type Outcome, type Question } from "../query/answer.js";
 import { QueryChecker } from "../query/checker.js";
 import { RewardModel } from "../query/reward-model.js";
 import { checkStart } from "../query/start.js";
 import { type BuildSettings, buildModel } from "./building.js";
 import type { Engine } from "./engine.js";
-import { keyOf, type Points } from "./points.js";
+import { captionOf, givenAt, keyOf, type Points, shownAt } from "./points.js";
 import type { MethodOptions } from "./settings.js";
 
 /** A result or a failure, with the point that it belongs to. */
@@ -34,6 +36,16 @@ export interface Answer {
 export interface Questions {
   readonly file?: PropertiesFile;
   readonly properties: readonly Property[];
+}
+
+/** Whether a line among some queries asks for something, and is no comment and no declaration. */
+export const isQuestion = (line: string): boolean => !/^\s*(\/\/|$|(const|label|formula)\s+["\w])/.test(line);
+
+/** Lines that each hold a query, a comment, or a declaration as in a properties file. */
+export function questionsIn(lines: readonly string[]): Questions {
+  const declarations = parseProperties(sourceOf(lines.filter((line) => !isQuestion(line)).join("\n"), "query"));
+  const properties = lines.filter(isQuestion).map((line) => parseQuery(sourceOf(line, "query")));
+  return { file: { ...declarations, properties }, properties };
 }
 
 export interface ExperimentSettings extends BuildSettings, MethodOptions {
@@ -71,6 +83,8 @@ export function failedAnswer({ properties }: Questions, query: number, error: Er
 }
 
 export class Experiment {
+  /** The name of the reward that a query means if it names none, once a point has been checked. */
+  firstReward?: string;
   private free?: readonly string[];
   private built?: { key: string; mrm: RewardModel | SojournError };
   private previewed?: { key: string; prepared: Promise<Prepared> };
@@ -83,15 +97,10 @@ export class Experiment {
     private readonly settings: ExperimentSettings,
   ) {}
 
-  /** The model of the last point, if it could be built. */
-  get model(): BuiltModel | undefined {
-    return this.built?.mrm instanceof RewardModel ? this.built.mrm.model : undefined;
-  }
-
   /** Finds the constants that only the queries use, so that points which differ only in them share a chain. */
   async findFree(sample: Constants): Promise<readonly string[]> {
     const needed = await attempt(async () => {
-      const { scope, constantsRead } = await this.template(sample);
+      const { scope, constantsRead } = await this.template(givenAt(sample));
       return constantsRead?.() ?? scope.constantNames;
     });
     this.free = needed instanceof SojournError ? [] : Object.keys(sample).filter((name) => !needed.includes(name));
@@ -118,23 +127,29 @@ export class Experiment {
     const { previewed } = this;
     this.previewed = undefined;
     if (previewed?.key === keyOf(point, [])) return previewed.prepared;
-    const description = await this.template(point);
-    const checker = new QueryChecker(description, point, this.questions.file);
+    const description = await this.template(givenAt(point));
+    const checker = new QueryChecker(description, givenAt(point), this.questions.file);
     const { scope } = checker;
+    this.firstReward = description.rewardNames[description.defaultReward ?? 0];
     const questions = await Promise.all(
       this.questions.properties.map((property) => attempt(() => checker.check(property))),
     );
     const findStart = checkStart(this.settings.initial ?? description.initial, scope);
     if (!questions.some((question) => question instanceof SojournError)) scope.refuseUnusedGiven();
-    const constants = Object.fromEntries(Object.keys(point).map((name) => [name, scope.constantValue(name)]));
-    return { description, questions, findStart, constants };
+    const constants = Object.entries(point).map(([name, value]) => {
+      const caption = captionOf(value);
+      if (caption === undefined) return [name, scope.constantValue(name)];
+      if (!scope.hasName(name)) return [name, caption];
+      throw new InputError(`"${name}" is ${value} in this row`, "Give a plain number with no unit, or true or false.");
+    });
+    return { description, questions, findStart, constants: Object.fromEntries(constants) };
   }
 
   /** Answers the queries with the given numbers, in that order, whether they fail or not; by default, all. */
   async *run(point: Constants, wanted = this.questions.properties.map((_, query) => query)): AsyncGenerator<Answer> {
     const { engine, settings } = this;
     const open = new Set(wanted);
-    let where: Where = { constants: point };
+    let where: Where = { constants: shownAt(point) };
     let questions: Prepared["questions"] = [];
     const failed = (query: number, error: SojournError): Answer => {
       engine.task(settings).begin("reporting");

@@ -16,7 +16,6 @@ import { stateProbabilities, timeSpent } from "../methods/measures/occupancy.js"
 import type { State } from "../models/direct/successor-model.js";
 import { isList } from "../models/generation/inputs.js";
 import { type BuiltModel, type Description, ownLabels } from "../models/generation/model.js";
-import type { StateSpace } from "../models/generation/state-space.js";
 import { answer, type Outcome, type Result } from "../query/answer.js";
 import { estimateEverywhere } from "../query/attempts.js";
 import { QueryChecker, selectProperties } from "../query/checker.js";
@@ -43,10 +42,10 @@ export function checkedIndex(index: number, states: number): number {
   throw new InputError(`there is no state ${shown(index)}`, `States count from 0 to ${states - 1}.`);
 }
 
-const spaces = new WeakMap<Model, StateSpace>();
+const builds = new WeakMap<Model, BuiltModel>();
 
-/** For the browser's worker, which sends the states' values to the page. It is no method, since users would see that. */
-export const spaceOf = (model: Model): StateSpace => spaces.get(model) as StateSpace;
+/** For a page and its worker, which send each other parts of a model. It is no method, since users would see that. */
+export const builtOf = (model: Model): BuiltModel => builds.get(model) as BuiltModel;
 
 export class GeneratedModel implements Model {
   readonly states: number;
@@ -69,7 +68,7 @@ export class GeneratedModel implements Model {
     this.#mrm = new RewardModel(built);
     this.#description = description;
     this.#engine = engine;
-    spaces.set(this, built.space);
+    builds.set(this, built);
   }
 
   state(index: number): State {

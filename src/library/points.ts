@@ -65,6 +65,17 @@ export class Points {
   }
 }
 
+/** In a point, text in double quotes names the point and is no constant's value. The empty text stands for the default. */
+export const captionOf = (value: Value): string | undefined =>
+  typeof value === "string" && /^".*"$/s.test(value) ? value.slice(1, -1) : undefined;
+
+export const givenAt = (point: Constants): Constants =>
+  Object.fromEntries(Object.entries(point).filter(([, value]) => value !== "" && captionOf(value) === undefined));
+
+/** What a result shows of a point whose constants could not be worked out. */
+export const shownAt = (point: Constants): Constants =>
+  Object.fromEntries(Object.entries(point).map(([name, value]) => [name, captionOf(value) ?? value]));
+
 export function keyOf(constants: Constants, free: readonly string[]): string {
   return JSON.stringify(Object.entries(constants).filter(([name]) => !free.includes(name)));
 }

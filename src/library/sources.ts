@@ -3,6 +3,8 @@
 import { InputError } from "../errors.js";
 import { sourceOf } from "../language/text/source.js";
 import { type CsrModel, csrTemplate } from "../models/direct/csr-model.js";
+import type { PortableModel } from "../models/direct/portable.js";
+import { portableTemplate } from "../models/direct/portable.js";
 import { type State, type SuccessorModel, successorTemplate } from "../models/direct/successor-model.js";
 import type { Template } from "../models/generation/model.js";
 import { JsonNode } from "../models/json/node.js";
@@ -43,6 +45,7 @@ export function templateOf(source: ModelSource, file: string): Template {
   if (typeof source === "object" && source !== null) {
     if ("definition" in source) return netTemplate(source.definition);
     if ("successors" in source) return successorTemplate(source);
+    if ("portable" in source) return portableTemplate(source as unknown as PortableModel);
     if ("rowStart" in source) return csrTemplate(source);
     if ("states" in source) return jsonTemplate(JsonNode.of(source, file));
   }

@@ -128,3 +128,4 @@ export const pmf = (of: RewardVariable, level: Quantity): TypedQuery => statisti
 /** The least level whose cdf is at least the probability. */
 export const quantile = (of: RewardVariable, probability: Quantity): TypedQuery =>
   statistic("quantile", of, probability);
+export const median = (of: RewardVariable): TypedQuery => statistic("median", of);

@@ -1,5 +1,6 @@
 // Runs the method that plan.ts picks for a statistic: on the expanded or lumped chain, where it needs one.
 
+import { extent } from "../chain/arrays.js";
 import { errorAt } from "../language/text/source.js";
 import { notNegative } from "../methods/intervals/derived.js";
 import {
@@ -53,11 +54,24 @@ function announceCaveat({ query, reward: { caveat }, context }: StatisticProblem
     context.task.announce(caveat);
 }
 
+/** Tells the user where a level that no path can reach would make sense as a percentage. */
+function announcePercent({ query, reward, context }: StatisticProblem): void {
+  const level = highest(query.argument);
+  const isRate = ["average", "rate", "minimum"].includes(query.variable.name);
+  if (!isRate || !["cdf", "tail"].includes(query.name) || !(level > 1 && level <= 100)) return;
+  const most = extent(reward.rates)[1];
+  if (most > 1 || level / 100 > most || reward.varying || reward.impulses.some(Boolean)) return;
+  context.task.announce(
+    `this ${query.variable.name} cannot pass ${most}, so the level ${level} is out of reach: for a percentage, write ${level}%`,
+  );
+}
+
 export async function statisticAtStart(problem: StatisticProblem): Promise<Estimate[]> {
   const { query } = problem;
   if (query.name === "stddev")
     return (await statisticAtStart({ ...problem, query: { ...query, name: "variance" } })).map(standardDeviation);
   announceCaveat(problem);
+  announcePercent(problem);
   if (isTimedProblem(problem)) return timedStatistic(problem, statisticAtStart);
   const method = choose(problem);
   const { fitted, factor } = inFittingUnit(problem, method);

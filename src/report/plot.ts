@@ -31,6 +31,8 @@ interface PlotOptions {
   /** For a page: its colours are the page's, and values show under the pointer. */
   readonly isLive?: boolean;
   readonly width?: number;
+  /** The name of the reward that a query means if it names none. */
+  readonly reward?: string;
 }
 
 interface Sample {
@@ -41,8 +43,25 @@ interface Sample {
   readonly upper: number;
 }
 
+/** What a query's variable is called, with its reward's name. */
+function quantityOf(query: string, unnamed = ""): string {
+  const [, variable = "", written] =
+    /\b(accumulated|average|rate|minimum|completion|time)\s*\(\s*(?:["'“‘](.*?)["'”’]\s*,)?/.exec(query) ??
+    /\b(R)\s*(?:\{\s*"(.*?)")?/.exec(query) ??
+    [];
+  const name = written ?? unnamed;
+  if (variable === "time" || variable === "completion") return "time";
+  const reward = name ? `“${name}”` : "reward";
+  const words: Record<string, string> = { rate: `rate of ${reward}`, minimum: `worst rate of ${reward}`, R: reward };
+  return words[variable] ?? `${variable} ${reward}`;
+}
+
 /** What runs along the x axis: the query's own range or, failing that, the first swept constant that is a number. */
-function axisOf(rows: readonly Fields[], swept: readonly string[]): { label: string; constant?: string } | undefined {
+function axisOf(
+  rows: readonly Fields[],
+  swept: readonly string[],
+  reward?: string,
+): { label: string; constant?: string } | undefined {
   const [{ query, at, constants }] = rows;
   if (at === undefined) {
     const constant = swept.find((name) => typeof constants[name] === "number");
@@ -52,12 +71,13 @@ function axisOf(rows: readonly Fields[], swept: readonly string[]): { label: str
   if (statistic === "quantile" || statistic === "moment")
     return { label: statistic === "moment" ? "order" : "probability" };
   const variable = /\(\s*(\w+)\s*\(/.exec(query)?.[1] ?? "";
+  if (/\b(checkpoint|cost)\b[^,]*:/.test(query) && variable === "completion")
+    return { label: /\bcost\b[^,]*:/.test(query) ? "cost of a checkpoint" : "work between checkpoints" };
   if (!statistic) return { label: variable === "completion" ? "work" : "time" };
-  if (variable === "time" || variable === "completion") return { label: "time" };
-  return { label: variable === "accumulated" ? "accumulated reward" : "reward rate" };
+  return { label: quantityOf(query, reward) };
 }
 
-function valueLabel(query: string): string {
+function valueLabel(query: string, reward?: string): string {
   const name = /^\s*(\w+)/.exec(query)?.[1] ?? "";
   const labels: Record<string, string> = {
     cdf: "probability of at most this",
@@ -65,11 +85,13 @@ function valueLabel(query: string): string {
     pmf: "probability",
     P: "probability",
     S: "long-run probability",
-    R: "mean reward",
-    stddev: "standard deviation",
+    R: `mean of ${quantityOf(query, reward)}`,
+    stddev: `standard deviation of ${quantityOf(query, reward)}`,
   };
   if (Object.hasOwn(labels, name)) return labels[name];
-  return ["mean", "variance", "moment", "quantile"].includes(name) ? name : "value";
+  return ["mean", "variance", "moment", "quantile", "median"].includes(name)
+    ? `${name} of ${quantityOf(query, reward)}`
+    : "value";
 }
 
 /** Tails and other small probabilities get a log scale, and so do moments, once they span enough decades. */
@@ -162,10 +184,10 @@ function sized(picture: Element, width: number, height: number): Element {
 export function panelOf(group: readonly Fields[], swept: readonly string[], options: PlotOptions): Element[] {
   const width = Math.min(Math.max(options.width ?? WIDTH, 320), 1000);
   const [{ name, query, guarantee }] = group;
-  const axis = axisOf(group, swept) as { label: string; constant?: string };
+  const axis = axisOf(group, swept, options.reward) as { label: string; constant?: string };
   const others = swept.filter((other) => other !== axis.constant);
   const order = (a: Fields, b: Fields) =>
-    others.reduce((sign, other) => sign || Number(a.constants[other]) - Number(b.constants[other]), 0);
+    others.reduce((sign, other) => sign || Number(a.constants[other]) - Number(b.constants[other]) || 0, 0);
   const samples = [...group].sort(order).map(
     ({ at, constants, value, lower = 0, upper = 0 }): Sample => ({
       x: Number(axis.constant === undefined ? at : constants[axis.constant]),
@@ -203,7 +225,7 @@ export function panelOf(group: readonly Fields[], swept: readonly string[], opti
   const chart = chartOf(
     samples.sort((a, b) => a.x - b.x),
     (line) => colours.get(line) as string,
-    { x: axis.label, y: valueLabel(query) },
+    { x: axis.label, y: valueLabel(query, options.reward) },
     wantsLog(query, samples),
     { ...options, width },
   );

@@ -26,7 +26,7 @@ const titleOf = (text: string): string => printable(text.replace(/\s*[\n\t]\s*/g
 
 /** A number that does not fit is rounded, and marked so. */
 function pointCell(point: number | boolean | string | undefined, width: number): string {
-  if (typeof point !== "number") return String(point ?? "");
+  if (typeof point !== "number") return titleOf(String(point ?? ""));
   const text = shortened(point, width);
   return Number(text) === point ? text : `~${shortened(point, width - 1)}`;
 }

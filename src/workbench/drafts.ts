@@ -1,5 +1,7 @@
 // What the user works on, and where it is kept: in the browser's storage, and in a link.
+
 import { InputError } from "../errors.js";
+import { notesOf, withNotes } from "../library/notes.js";
 import { itemsOf } from "../models/exchange/streams.js";
 
 export interface Inputs {
@@ -24,22 +26,31 @@ export interface Draft extends Inputs {
 }
 
 const STORE = "sojourn-draft/1/";
+const TOLERANCE = "1e-6";
 const LINK = "#1.";
 /** The ceiling on what a link or an opened file may hold. */
 export const MOST_BYTES = 2 ** 23;
 
-/** The queries that a model's comments or description give after "Ask:", and the sentence that it opens with. */
+/** A file with the questions that its notes ask, and the sentence that it opens with. */
 export function inputsOf(file: string, text: string): Inputs & { about: string } {
-  let notes = text;
-  try {
-    notes = String(JSON.parse(text).description ?? "").replaceAll(" Ask:", "\nAsk:");
-  } catch {
-    // Not JSON, so the notes are in comments.
-  }
-  const queries = Array.from(notes.matchAll(/Ask: (.*)/g), ([, query]) => query).join("\n");
-  const opening = notes.slice(0, 1000).replace(/\s*\/\/\s*/g, " ");
-  const about = /^.*?[.?](?=\s|$)/s.exec(opening.trim())?.[0] ?? "";
-  return { file, text, queries, about, constants: {}, more: "", tolerance: "1e-6" };
+  const { constants: more, tolerance, ...rest } = notesOf(text);
+  return { file, text, ...rest, constants: {}, more, tolerance: tolerance || TOLERANCE };
+}
+
+/** The model's text with all else in its notes, where Open and the command find it. `known` are the model's constants. */
+export function fileOf(
+  { text, queries, constants, more, tolerance, guarantee = "" }: Inputs,
+  known: readonly string[],
+): string {
+  const given = Object.entries(constants).flatMap(([name, value]) =>
+    value.trim() && (known.length === 0 || known.includes(name)) ? `${name}=${value.trim()}` : [],
+  );
+  return withNotes(text, {
+    queries,
+    constants: [...given, more].filter(Boolean).join(","),
+    tolerance: tolerance === TOLERANCE ? "" : tolerance,
+    guarantee,
+  });
 }
 
 function checked(value: Partial<Record<keyof Inputs, unknown>>): Inputs {

@@ -8,6 +8,27 @@ declare const EXAMPLE_FILES: Readonly<Record<string, string>>;
 const FIRST = "uptime.sm";
 const LARGE = "server-farm.sm";
 
+/** What New starts from. */
+export const STARTER = `// One unit that fails and is repaired. Time is in hours.
+// Ask: mean(average("up", inf))
+ctmc
+
+const double mttf = 1000;
+const double mttr = 8;
+
+module unit
+  working : bool init true;
+  [] working -> 1 / mttf : (working' = false);
+  [] !working -> 1 / mttr : (working' = true);
+endmodule
+
+label "down" = !working;
+
+rewards "up"
+  working : 1;
+endrewards
+`;
+
 export const EXAMPLES: readonly (Draft & { about: string; title?: string })[] = [
   ...[FIRST, ...Object.keys(EXAMPLE_FILES).filter((file) => file !== FIRST)].map((file) =>
     inputsOf(file, EXAMPLE_FILES[file]),

@@ -1,28 +1,51 @@
 // The workbench: it holds the current draft, and connects the controls to it.
+
 import { InputError } from "../errors.js";
+import { parseProperties } from "../language/text/query-parser.js";
+import type { Source } from "../language/text/source.js";
 import { sourceOf } from "../language/text/source.js";
+import { constantTexts } from "../library/constants.js";
+import { partOf } from "../models/exchange/imported.js";
 import { offer, startComposer } from "./composer.js";
 import { byId, download, element, field } from "./dom.js";
-import { type Draft, fragmentOf, fromFragment, inputsOf, MOST_BYTES, save, savedDrafts } from "./drafts.js";
+import { type Draft, fileOf, fragmentOf, fromFragment, inputsOf, MOST_BYTES, save, savedDrafts } from "./drafts.js";
 import { Editor, kindOf } from "./editor.js";
-import { EXAMPLES, showGallery } from "./gallery.js";
+import { EXAMPLES, STARTER, showGallery } from "./gallery.js";
+import { faultView } from "./results.js";
 import { Runner } from "./runner.js";
-import { cancel, clearResults, type Listener, say, solve } from "./solving.js";
-import type { Outline } from "./worker.js";
+import { cancel, clearResults, draw, type Listener, say, solve } from "./solving.js";
+import type { Fault, Outline } from "./worker.js";
 
 const CHECK_AFTER_MS = 400;
-const TEXT_FIELDS = ["queries", "more", "tolerance", "guarantee"] as const;
+const TEXT_FIELDS = ["more", "tolerance", "guarantee"] as const;
 
 const checker = new Runner();
-const editor = new Editor(byId("editor"), (text) => edit({ text }));
+const editor = new Editor(byId("editor"), { "aria-label": "The model's text" }, (text) => edit({ text }));
+const asker = new Editor(byId("asker"), { id: "queries", "aria-labelledby": "queries-title" }, (queries) =>
+  edit({ queries }),
+);
 let draft: Draft = EXAMPLES[0];
+/** Counts the checks and the edits, so that a late reply is known. */
+let checks = 0;
 let checkTimer: ReturnType<typeof setTimeout> | undefined;
 let shownConstants = "";
+/** Whether the draft is a file as it was opened. */
+let isFresh = false;
 
 const needsConsent = (): boolean => draft.isForeign === true && kindOf(draft.file) === "js";
 
 function showOutline(outline: Outline): void {
   offer(outline);
+  editor.outline = asker.outline = outline;
+  // What was opened with the file goes to the constants' own inputs.
+  const texts = partOf(() => (isFresh ? constantTexts(draft.more) : {}));
+  const given = texts instanceof InputError ? [] : Object.entries(texts);
+  const isOwn = ([name]: readonly string[]) => outline.constants.some(([own]) => own === name);
+  if (given.some(isOwn)) {
+    const more = given.filter((each) => !isOwn(each)).map((each) => each.join("="));
+    draft = { ...draft, constants: Object.fromEntries(given.filter(isOwn)), more: more.join(",") };
+    field("more").value = draft.more;
+  }
   if (shownConstants === JSON.stringify(outline.constants)) return;
   shownConstants = JSON.stringify(outline.constants);
   const fields = outline.constants.map(([name, placeholder]) => {
@@ -40,28 +63,35 @@ function showOutline(outline: Outline): void {
   byId("constants").replaceChildren(...fields);
 }
 
+const inModel = (faults: readonly (Fault | undefined)[]) =>
+  faults.flatMap((fault) => (fault?.location?.file === draft.file ? fault : []));
+
+function showMistakes(faults: readonly Fault[]): void {
+  asker.mark(faults);
+  const [first] = faults;
+  byId("mistake").textContent = first ? [first.reason, first.suggestion].filter(Boolean).join(". ") : "";
+}
+
 const listener: Listener = {
   onOutline: showOutline,
-  onFaults: (faults) =>
-    editor.mark(
-      faults.find(({ location }) => location?.file === draft.file),
-      true,
-    ),
+  onMistakes: (faults) => asker.mark(faults),
+  onFaults: (faults) => editor.mark(inModel(faults), true),
 };
 
 /** A program is not run while it is being typed. */
 async function check(): Promise<void> {
-  if (kindOf(draft.file) === "js") return editor.mark(undefined);
-  const checked = draft;
-  const { fault, isCancelled } = await checker.run(
-    { inputs: checked },
-    (reply) => "outline" in reply && checked === draft && showOutline(reply.outline),
-  );
-  if (!isCancelled && checked === draft) editor.mark(fault?.location?.file === draft.file ? fault : undefined);
+  if (kindOf(draft.file) === "js") return editor.mark([]);
+  const [inputs, own] = [draft, ++checks];
+  const { fault, isCancelled } = await checker.run({ inputs }, (reply) => {
+    if (own === checks && "outline" in reply) showOutline(reply.outline);
+    if (own === checks && "mistakes" in reply) showMistakes(reply.mistakes);
+  });
+  if (!isCancelled && own === checks) editor.mark(inModel([fault]));
 }
 
 function edit(change: Partial<Draft>): void {
   draft = { ...draft, ...change, id: draft.id ?? `${Date.now()}-${Math.random().toString(36).slice(2)}` };
+  [isFresh, checks] = [false, checks + 1];
   // The address no longer holds what is on the page, and a reload must not bring that back.
   if (location.hash) history.replaceState(null, "", location.pathname + location.search);
   byId("link").hidden = true;
@@ -73,6 +103,8 @@ function edit(change: Partial<Draft>): void {
 
 function start(compares = false): void {
   clearTimeout(checkTimer);
+  checks++;
+  showMistakes([]);
   byId("output").classList.remove("stale");
   byId("consent").hidden = !needsConsent();
   if (!needsConsent()) solve(draft, listener, compares);
@@ -80,11 +112,13 @@ function start(compares = false): void {
 
 /** A draft that was left behind may be the one that was too large, so it waits for Solve. */
 function open(next: Draft, solves = true): void {
-  draft = next;
+  [draft, isFresh] = [next, Object.keys(next.constants).length === 0];
   cancel();
   clearResults();
-  showOutline({ constants: [], rewards: [], labels: [] });
-  editor.open(draft.file, draft.text);
+  showOutline({ constants: [], rewards: [], labels: [], names: [] });
+  editor.open(kindOf(draft.file), draft.text);
+  asker.open("queries", draft.queries);
+  showMistakes([]);
   byId("file").textContent = draft.file;
   field("kind").value = kindOf(draft.file);
   for (const id of TEXT_FIELDS) field(id).value = draft[id] ?? "";
@@ -97,13 +131,47 @@ function open(next: Draft, solves = true): void {
   }
 }
 
-async function openFile(file: File | undefined): Promise<void> {
-  if (!file) return;
-  const refuse = (reason: string) =>
-    clearResults([{ reason, suggestion: "The command line reads it: sojourn solve FILE." }]);
-  if (file.size > MOST_BYTES) return refuse(`${file.name} is larger than the workbench's limit of ${MOST_BYTES} bytes`);
-  if (/\.(umb|tra|drn|mtx|props|csl)$/i.test(file.name)) return refuse(`${file.name} is not the text of a model`);
-  draft = inputsOf(file.name, sourceOf(new Uint8Array(await file.arrayBuffer()), file.name).text);
+/** A properties file as lines of queries, with its declarations. */
+function linesOf(source: Source): string {
+  const { properties } = parseProperties(source);
+  const declarations = source.text.replace(/\/\/[^"\n]*$/gm, "").match(/\b(const|label|formula)\s[^;]*;/g) ?? [];
+  const queries = properties.map(({ name, text }) => (name === undefined ? text : `${JSON.stringify(name)}: ${text}`));
+  return [...declarations.map((each) => each.replace(/\s*\n\s*/g, " ")), ...queries].join("\n");
+}
+
+async function openFile(file: File): Promise<void> {
+  const refuse = (fault: Fault) => byId("faults").replaceChildren(faultView(fault));
+  const byCommand = "The command line reads it: sojourn solve FILE.";
+  if (/\.(umb|tra|drn|mtx|pexp|gz)$/i.test(file.name))
+    return refuse({ reason: `${file.name} is not the text of a model`, suggestion: byCommand });
+  const source = sourceOf(new Uint8Array(await file.slice(0, MOST_BYTES).arrayBuffer()), file.name);
+  if (/^(image|audio)\//.test(file.type) || /[^\P{Cc}\s\x80-\x9f]/u.test(source.text.slice(0, 4096)))
+    return refuse({ reason: `${file.name} is not a model or a properties file`, suggestion: "Those are plain text." });
+  if (file.size > MOST_BYTES)
+    return refuse({
+      reason: `${file.name} is larger than the workbench's limit of ${MOST_BYTES} bytes`,
+      suggestion: byCommand,
+    });
+  if (isProperties(file)) {
+    const lines = partOf(() => linesOf(source));
+    if (lines instanceof InputError) return refuse(lines);
+    asker.append(lines);
+    return start();
+  }
+  openOwn(inputsOf(file.name, source.text));
+}
+
+const isProperties = ({ name }: File): boolean => /\.(props?|csl|pctl)$/i.test(name);
+
+/** A model comes before its properties. */
+async function openFiles(files: FileList | null | undefined): Promise<void> {
+  for (const file of Array.from(files ?? []).sort((a, b) => Number(isProperties(a)) - Number(isProperties(b))))
+    await openFile(file);
+}
+
+/** It becomes a draft of the user's at once. */
+function openOwn(inputs: Draft): void {
+  draft = inputs;
   edit({});
   open(draft);
 }
@@ -134,7 +202,7 @@ field("kind").onchange = () => {
   open(draft, false);
 };
 field("picker").onchange = async () => {
-  await openFile(field("picker").files?.[0]);
+  await openFiles(field("picker").files);
   field("picker").value = "";
 };
 const actions: Record<string, () => void> = {
@@ -144,7 +212,8 @@ const actions: Record<string, () => void> = {
   share,
   browse: () => showGallery(open),
   open: () => field("picker").click(),
-  save: () => download(draft.file, "text/plain", draft.text),
+  new: () => open(inputsOf("new.sm", STARTER)),
+  save: () => download(draft.file, "text/plain", fileOf(draft, editor.outline?.constants.map(([name]) => name) ?? [])),
   agree() {
     draft = { ...draft, isForeign: false };
     if (draft.id) save(draft);
@@ -153,19 +222,25 @@ const actions: Record<string, () => void> = {
 };
 for (const [id, action] of Object.entries(actions)) byId(id).onclick = action;
 startComposer((query) => {
-  field("queries").value = `${draft.queries.trimEnd()}\n${query}`.trim();
-  edit({ queries: field("queries").value });
+  asker.append(query);
   start();
 });
+byId("chain")
+  .querySelector("summary")
+  ?.addEventListener("click", () => setTimeout(draw));
+for (const id of ["drawn-time", "drawn-count"]) field(id).onchange = draw;
 addEventListener("keydown", ({ key, ctrlKey, metaKey, target }) => {
-  if (key === "Enter" && (ctrlKey || metaKey || (target instanceof HTMLInputElement && target.closest("#settings"))))
+  if (
+    key === "Enter" &&
+    (ctrlKey || metaKey || (target instanceof HTMLInputElement && target.closest("#settings, #solver")))
+  )
     start();
 });
 addEventListener("dragover", (event) => event.dataTransfer?.types.includes("Files") && event.preventDefault());
 addEventListener("drop", (event) => {
   if (!event.dataTransfer?.files.length) return;
   event.preventDefault();
-  openFile(event.dataTransfer.files[0]);
+  openFiles(event.dataTransfer.files);
 });
 addEventListener("hashchange", openAddress);
 openAddress();

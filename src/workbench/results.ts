@@ -17,6 +17,7 @@ export interface ResultSet {
   readonly rows: readonly Fields[];
   readonly names: readonly string[];
   readonly swept: readonly string[];
+  readonly reward?: string;
 }
 
 function tableOf(rows: readonly Fields[], swept: readonly string[]): HTMLElement {
@@ -46,7 +47,7 @@ function tableOf(rows: readonly Fields[], swept: readonly string[]): HTMLElement
   return element("div", { className: "scroll", tabIndex: 0 }, table);
 }
 
-export function viewOf({ file, rows, names, swept }: ResultSet, width: number): Node[] {
+export function viewOf({ file, rows, names, swept, reward }: ResultSet, width: number): Node[] {
   if (rows.length === 0) return [];
   const curves = rows.length <= MOST_PLOTTED ? curvesOf(rows, swept).flat() : [];
   const drawn = new Set(curves);
@@ -54,13 +55,13 @@ export function viewOf({ file, rows, names, swept }: ResultSet, width: number): 
   const base = file.replace(/\.\w+$/, "");
   const format = csvFormat({ constants: names });
   const csv = () => download(`${base}.csv`, "text/csv", format.header + rows.map((row) => format.line(row)).join(""));
-  const picture = () => new XMLSerializer().serializeToString(plotOf(curves, swept, { Plot, document }));
+  const picture = () => new XMLSerializer().serializeToString(plotOf(curves, swept, { Plot, document, reward }));
   const svg = () => download(`${base}.svg`, "image/svg+xml", picture());
   const view: Node[] = singles.length > 0 ? [tableOf(singles, swept)] : [];
   const buttons = element("div", { className: "row" }, element("button", { onclick: csv }, "Download CSV"));
   if (drawn.size === 0) return [...view, buttons];
   buttons.append(element("button", { onclick: svg }, "Download SVG"));
-  const look = { Plot, document, isLive: true, width };
+  const look = { Plot, document, isLive: true, width, reward };
   const panels = curvesOf(curves, swept).flatMap((group) => panelOf(group, swept, look));
   const summary = element("summary", {}, `The ${curves.length} plotted values`);
   const details = element("details", {}, summary, tableOf(curves, swept));
@@ -81,6 +82,6 @@ export function faultView({ reason, suggestion, location }: Fault): HTMLElement 
     { className: "fault" },
     element("b", {}, place + (place ? sentence : sentence[0].toUpperCase() + sentence.slice(1))),
     excerpt && element("pre", {}, excerpt.replaceAll("\t", " ")),
-    element("p", {}, suggestion?.replace(/, as with --const.*/, " under Constants.") ?? ""),
+    element("p", {}, suggestion?.replace(/, as with --const.*/, " under Constants, or under Settings.") ?? ""),
   );
 }

@@ -1,16 +1,18 @@
 // Runs a solve or a comparison, and keeps the results pane up to date.
+
 import { showCount, showSeconds } from "../report/digits.js";
 import type { Fields } from "../report/row.js";
 import { describeDuration } from "../task.js";
 import { diagramOf } from "./diagram.js";
-import { byId } from "./dom.js";
+import { byId, field } from "./dom.js";
 import type { Inputs } from "./drafts.js";
 import { faultView, type ResultSet, viewOf } from "./results.js";
 import { Runner } from "./runner.js";
-import type { Fault, Outline, WorkerReply } from "./worker.js";
+import type { Extent, Fault, Outline, WorkerReply } from "./worker.js";
 
 export interface Listener {
   onOutline(outline: Outline): void;
+  onMistakes(faults: readonly Fault[]): void;
   onFaults(faults: readonly Fault[]): void;
 }
 
@@ -23,13 +25,17 @@ interface Run extends ResultSet {
 }
 
 const MOST_FAULTS = 5;
-/** The diagram of more states than this starts folded. */
-const MOST_UNFOLDED = 10;
+/** The diagram of more states than this starts folded, since it takes a solve of its own. */
+const MOST_UNFOLDED = 5000;
+/** Answers are drawn as they come, but so that drawing takes at most this share of the time. */
+const DRAWING_SHARE = 0.2;
 /** A worker that has held a model this large is ended afterwards, to give its memory back. */
 const LARGE = 200_000;
 
 const runner = new Runner();
 let turn = 0;
+/** What the results on the page were solved from. */
+let solved: Inputs | undefined;
 
 export const cancel = (): void => runner.cancel();
 export const say = (text: string): void => byId("status").replaceChildren(text);
@@ -43,32 +49,63 @@ function setBusy(isBusy: boolean): void {
 
 export function clearResults(faults: readonly Fault[] = []): void {
   turn++;
+  solved = undefined;
   setBusy(false);
   byId("faults").replaceChildren(...faults.map(faultView));
-  for (const id of ["results", "notices", "comparison"]) byId(id).replaceChildren();
+  for (const id of ["results", "notices", "comparison", "diagram", "drawn"]) byId(id).replaceChildren();
   byId("chain").hidden = true;
   say("");
+}
+
+function show(found: Run): void {
+  byId("faults").replaceChildren(...found.faults.map(faultView));
+  byId("results").replaceChildren(...viewOf(found, byId("results").clientWidth));
+}
+
+/** Draws the diagram of what was last solved, if its pane is open. */
+export async function draw(): Promise<void> {
+  const [own, pane] = [turn, byId<HTMLDetailsElement>("chain")];
+  if (!solved || !pane.open) return;
+  const drawing = { time: field("drawn-time").value.trim(), count: Number(field("drawn-count").value) };
+  byId("drawn").textContent = "Finding the probabilities…";
+  const { fault } = await runner.run({ inputs: solved, backend: "wasm", drawing }, (reply) => {
+    if (!("graph" in reply) || own !== turn) return;
+    byId("diagram").replaceChildren(diagramOf(reply.graph, pane.clientWidth / (0.75 * innerHeight)));
+    byId("drawn").textContent = reply.graph.note;
+  });
+  if (fault && own === turn) byId("drawn").textContent = `No diagram: ${fault.reason}.`;
 }
 
 async function run(inputs: Inputs, backend: "wasm" | "js", listener: Listener): Promise<Run> {
   const [rows, faults, notices] = [[] as Fields[], new Map<string, Fault>(), new Set<string>()];
   const bar = byId<HTMLProgressElement>("progress");
-  let plan = { names: [] as string[], swept: [] as string[], answers: 1, threads: 1 };
+  let plan: Extent = { names: [], swept: [], answers: 1, threads: 1 };
+  let timer: ReturnType<typeof setTimeout> | undefined;
+  const own = turn;
+  let rest = 0;
+  const soFar = () => ({
+    file: inputs.file,
+    ...plan,
+    rows,
+    faults: [...faults.values()].slice(0, MOST_FAULTS),
+    seconds,
+  });
+  const showSoFar = () => {
+    const began = performance.now();
+    if (own === turn) show(soFar());
+    [timer, rest] = [undefined, Math.max(200, (performance.now() - began) / DRAWING_SHARE)];
+  };
   let [answered, seconds] = [0, 0];
   const hear = (reply: WorkerReply) => {
     if ("outline" in reply) listener.onOutline(reply.outline);
     if ("plan" in reply) ({ plan } = reply);
-    if ("graph" in reply) {
-      byId("diagram").replaceChildren(diagramOf(reply.graph));
-      byId("edges").textContent = reply.graph.isSemiMarkov ? "its probability over the mean holding time" : "its rate";
-      Object.assign(byId("chain"), { hidden: false, open: reply.graph.states.length <= MOST_UNFOLDED });
-    }
+    if ("mistakes" in reply) listener.onMistakes(reply.mistakes);
     if ("answer" in reply) {
       const { fault, rows: found } = reply.answer;
       if (fault) faults.set(fault.reason, fault);
       if (!fault || plan.answers > 1) for (const row of found) rows.push(row);
       seconds += (found[0] as Fields).seconds ?? 0;
-      answered++;
+      if (++answered < plan.answers && backend === "wasm") timer ??= setTimeout(showSoFar, rest);
     }
     if (!("progress" in reply)) return;
     const { phase, count, fraction, secondsLeft, notice } = reply.progress;
@@ -82,7 +119,8 @@ async function run(inputs: Inputs, backend: "wasm" | "js", listener: Listener): 
   };
   const { fault, isCancelled } = await runner.run({ inputs, backend }, hear);
   if (fault) faults.set(fault.reason, fault);
-  return { file: inputs.file, ...plan, rows, faults: [...faults.values()].slice(0, MOST_FAULTS), seconds, isCancelled };
+  clearTimeout(timer);
+  return { ...soFar(), isCancelled };
 }
 
 const threadsOf = ({ threads }: Run): string => `${threads} thread${threads > 1 ? "s" : ""}`;
@@ -108,9 +146,8 @@ export async function solve(inputs: Inputs, listener: Listener, compares = false
   const wasm = await run(inputs, "wasm", listener);
   if (own !== turn) return;
   const took = showSeconds((performance.now() - began) / 1000);
-  byId("faults").replaceChildren(...wasm.faults.map(faultView));
+  show(wasm);
   listener.onFaults(wasm.faults);
-  byId("results").replaceChildren(...viewOf(wasm, byId("results").clientWidth));
   const { states = 0, transitions = 0 } = wasm.rows.findLast((row) => row.states) ?? {};
   const js = compares && states > 0 && !wasm.isCancelled ? await run(inputs, "js", listener) : undefined;
   if (own !== turn) return;
@@ -124,4 +161,8 @@ export async function solve(inputs: Inputs, listener: Listener, compares = false
     );
   setBusy(false);
   if (states === 0 || states > LARGE) runner.cancel();
+  if (states === 0 || wasm.isCancelled) return;
+  solved = inputs;
+  Object.assign(byId("chain"), { hidden: false, open: states <= MOST_UNFOLDED });
+  await draw();
 }

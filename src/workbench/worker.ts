@@ -1,24 +1,27 @@
 // The workbench's worker. It reads, generates and solves, so that the page only shows.
 
-import { pairsOf } from "../chain/matrix.js";
 import { InputError, messageOf, SojournError } from "../errors.js";
 import { createBackend } from "../kernels/create.js";
 import { isMissingValue } from "../language/expression/given.js";
-import { parseQuery } from "../language/text/query-parser.js";
+import type { Constants } from "../language/expression/scope.js";
 import { sourceOf } from "../language/text/source.js";
 import { timedTemplate } from "../library/building.js";
 import { parseGrid } from "../library/constants.js";
 import { Engine } from "../library/engine.js";
-import { type Answer, Experiment } from "../library/experiment.js";
+import { type Answer, Experiment, isQuestion, questionsIn } from "../library/experiment.js";
 import { Points } from "../library/points.js";
 import { isProgram } from "../library/program/name.js";
 import { programTemplate } from "../library/program/template.js";
 import type { MethodOptions } from "../library/settings.js";
 import { checkedSettings } from "../library/settings.js";
 import { templateOf } from "../library/sources.js";
-import type { BuiltModel, Template } from "../models/generation/model.js";
+import { partOf } from "../models/exchange/imported.js";
+import type { Description, Template } from "../models/generation/model.js";
+import { QueryChecker } from "../query/checker.js";
 import type { Progress } from "../task.js";
 import type { Inputs } from "./drafts.js";
+import type { Drawing, Graph } from "./graph.js";
+import { graphOf } from "./graph.js";
 
 export type Fault = NonNullable<Answer["fault"]>;
 
@@ -27,25 +30,28 @@ export interface Outline {
   readonly constants: readonly (readonly [string, string])[];
   readonly rewards: readonly string[];
   readonly labels: readonly string[];
-}
-
-export interface Graph {
-  readonly states: readonly { readonly name: string; readonly isInitial: boolean }[];
-  readonly edges: readonly { readonly from: number; readonly to: number; readonly rate: number }[];
-  readonly isSemiMarkov: boolean;
+  /** Its constants, formulas and variables. */
+  readonly names: readonly string[];
 }
 
 export interface WorkerRequest {
   readonly inputs: Inputs;
   /** With no backend, the model is only checked. */
   readonly backend?: "wasm" | "js";
+  /** In the place of the answers, the states to draw. */
+  readonly drawing?: Drawing;
 }
 
 /** What a solve will give, and on how many threads. */
-export type Extent = Pick<Points, "names" | "swept"> & { readonly answers: number; readonly threads: number };
+export type Extent = Pick<Points, "names" | "swept"> & {
+  readonly answers: number;
+  readonly threads: number;
+  readonly reward?: string;
+};
 
 export type WorkerReply =
   | { readonly outline: Outline }
+  | { readonly mistakes: readonly Fault[] }
   | { readonly plan: Extent }
   | { readonly progress: Progress }
   | { readonly answer: Answer }
@@ -54,7 +60,6 @@ export type WorkerReply =
 
 /** A tab has less memory than a process, and dies without a word when it runs out. */
 const MOST_STATES = 5_000_000;
-const MOST_DRAWN = 30;
 
 const tell = (reply: WorkerReply) => postMessage(reply);
 const engines = new Map<string, { engine: Engine; threads: number }>();
@@ -83,19 +88,27 @@ async function outlineOf(template: Template, more: string): Promise<Outline> {
     constants: scope.constantNames.map((name) => [name, shown(name)]),
     rewards: rewardNames,
     labels: scope.labelNames,
+    names: scope.names.all(),
   };
 }
 
-function graphOf({ chain, space, initial, semiMarkov }: BuiltModel): Graph {
-  const nameOf = (state: number) => space.names?.[state] ?? space.describe(state).slice(1, -1);
-  return {
-    states: Array.from(initial, (share, state) => ({ name: nameOf(state), isInitial: share > 0 })),
-    edges: [...pairsOf(chain)],
-    isSemiMarkov: semiMarkov !== undefined,
-  };
+/** The mistakes in the queries, each at its line. A constant with no value yet is none. */
+function mistakesIn(lines: readonly string[], description: Description, point: Constants): Fault[] {
+  const declared = lines.filter(
+    (line) => !isQuestion(line) && !(partOf(() => questionsIn([line])) instanceof InputError),
+  );
+  const sound = lines.filter((line) => isQuestion(line) && !(partOf(() => questionsIn([line])) instanceof InputError));
+  return lines.flatMap((line, l) => {
+    const error = partOf(() => {
+      const [property] = questionsIn([line]).properties;
+      if (property) new QueryChecker(description, point, questionsIn([...declared, ...sound]).file).check(property);
+    });
+    if (!(error instanceof InputError) || isMissingValue(error) || error.location?.excerpt !== line) return [];
+    return { reason: error.reason, suggestion: error.suggestion, location: { ...error.location, line: l + 1 } };
+  });
 }
 
-async function perform({ inputs, backend }: WorkerRequest): Promise<void> {
+async function perform({ inputs, backend, drawing }: WorkerRequest): Promise<void> {
   const template = await timedTemplate(() => templateFor(inputs));
   const outline = await outlineOf(template, inputs.more);
   tell({ outline });
@@ -103,11 +116,10 @@ async function perform({ inputs, backend }: WorkerRequest): Promise<void> {
     Object.hasOwn(inputs.constants, name) && inputs.constants[name].trim() ? [`${name}=${inputs.constants[name]}`] : [],
   );
   const points = new Points(parseGrid([...given, inputs.more]));
-  if (!backend) return void (await template(points.at(0))).constantsRead?.();
+  const [lines, description] = [inputs.queries.split("\n"), await template(points.at(0))];
+  tell({ mistakes: mistakesIn(lines, description, points.at(0)) });
+  if (!backend) return void description.constantsRead?.();
 
-  const lines = inputs.queries.split("\n").filter((line) => !/^\s*(\/\/|$)/.test(line));
-  if (lines.length === 0) throw new InputError("there is nothing to answer", "Type a query, or put one together.");
-  const properties = lines.map((line) => parseQuery(sourceOf(line, "query")));
   if (!engines.has(backend)) {
     const kernels = await createBackend({ backend });
     engines.set(backend, { engine: new Engine(kernels), threads: kernels.threads });
@@ -121,11 +133,21 @@ async function perform({ inputs, backend }: WorkerRequest): Promise<void> {
     maxStates: MOST_STATES,
     onProgress: (progress: Progress) => tell({ progress }),
   };
-  const experiment = new Experiment(template, { properties }, engine, settings);
-  tell({ plan: { names: points.names, swept: points.swept, answers: points.count * lines.length, threads } });
+  if (drawing) return tell({ graph: await graphOf(description, points.at(0), drawing, engine, settings) });
+  const questions = questionsIn(lines);
+  if (questions.properties.length === 0)
+    throw new InputError("there is nothing to answer", "Type a query, or put one together.");
+  const experiment = new Experiment(template, questions, engine, settings);
+  tell({
+    plan: {
+      names: points.names,
+      swept: points.swept,
+      answers: points.count * questions.properties.length,
+      threads,
+      reward: outline.rewards[0],
+    },
+  });
   for await (const answer of experiment.sweep(points)) tell({ answer });
-  const model = points.count === 1 ? experiment.model : undefined;
-  if (model && model.chain.size <= MOST_DRAWN) tell({ graph: graphOf(model) });
 }
 
 self.onmessage = async ({ data }: MessageEvent<WorkerRequest>) => {

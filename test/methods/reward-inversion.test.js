@@ -254,3 +254,18 @@ test.each([810, 900])("a level of %d, which any bill passes, has the chance of a
   const model = await solver.build(streams([5e-4, { type: "uniform", min: 900, max: 1100 }]));
   await check(model, `tail(accumulated(${YEAR}), ${level})`, -Math.expm1(-4.38), ESTIMATED);
 });
+
+test("a rare mode with steady fees shows its comb beside a likely one with smooth fees", async () => {
+  const steady = [1, 1.2].map((mean) => ({ weight: 0.5, type: "normal", mean, stddev: 0.003 }));
+  const model = await solver.build({
+    format: "sojourn-model/1",
+    states: ["smooth", "steady"],
+    initial: { smooth: 0.99988, steady: 0.00012 },
+    transitions: ["smooth", "steady"].map((state) => ({ from: state, to: state, rate: 0.1, action: state })),
+    rewards: {
+      r: { actions: { smooth: { type: "gamma", shape: 1, mean: 1.1 }, steady: { type: "mixture", of: steady } } },
+    },
+  });
+  // A sum over the Poisson counts of gamma and normal tails.
+  await check(model, "tail(accumulated(1000), 115.03)", 0.36139577541705126, ESTIMATED);
+});

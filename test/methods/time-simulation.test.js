@@ -11,7 +11,12 @@ const ENDLESS = ["mean(average(inf))", "mean(time(until x=2))"];
 
 /** The declarations, a factor of one rate, the guard of the clock's action, and more queries. */
 const KINDS = {
-  "phase-type delays": (pick) => [`delay [a] = erlang(${pick([2, 3])}, 1); delay [b] = gamma(2, 2);`, 1, "x > 0", ENDLESS],
+  "phase-type delays": (pick) => [
+    `delay [a] = erlang(${pick([2, 3])}, 1); delay [b] = gamma(2, 2);`,
+    1,
+    "x > 0",
+    ENDLESS,
+  ],
   "a schedule": (pick) => [`delay [a] = constant(${pick([0.5, 1.25])}); delay [b] = constant(2);`, 1, "true", ENDLESS],
   "one clock": (pick) => [
     `delay [a] = ${pick(["lognormal(0, 0.5)", "uniform(0.5, 1.5)", "weibull(2, 1)"])};`,
@@ -19,7 +24,12 @@ const KINDS = {
     "x > 0",
     ENDLESS,
   ],
-  pieces: (pick) => ["", `(mod(floor(time), 3) < ${pick([1, 2])} ? 2 : 0)`, "x > 0", [...ENDLESS, "cdf(accumulated(4.3), 5.1)"]],
+  pieces: (pick) => [
+    "",
+    `(mod(floor(time), 3) < ${pick([1, 2])} ? 2 : 0)`,
+    "x > 0",
+    [...ENDLESS, "cdf(accumulated(4.3), 5.1)"],
+  ],
   smooth: (pick) => ["", `pow(time, ${pick([0.5, 2])})`, "x > 0", []],
   "lost work": (pick) => [
     "",

@@ -27,7 +27,11 @@ describe("a rate that varies", () => {
   });
 
   test("has no pulse so short that it is stepped over", async () => {
-    await check(await unit("(time > 5000 & time < 5000.0009765625 ? 512 : 0)"), "P=? [ F<=8760 !up ]", -Math.expm1(-0.5));
+    await check(
+      await unit("(time > 5000 & time < 5000.0009765625 ? 512 : 0)"),
+      "P=? [ F<=8760 !up ]",
+      -Math.expm1(-0.5),
+    );
     const bell = await unit("100 * pow(2, -pow((time - 5000) / 0.01, 2))");
     await check(bell, "P=? [ F<=8760 !up ]", -Math.expm1(-Math.sqrt(Math.PI / Math.LN2)), estimated);
   });
@@ -129,6 +133,8 @@ describe("lost work", () => {
     const query = (rate) => `mean(completion({"type": "exponential", "rate": ${rate}}, repeat "crashed"))`;
     await check(await job(24), query(0.125), 0.5 * (24 + 1 / 6), estimated);
     await check(await job(24), query(0.04), Infinity, estimated);
+    const heavy = 'mean(completion({"type": "lognormal", "mu": 0, "sigma": 0.2}, repeat "crashed"))';
+    await check(await job(24), heavy, Infinity, estimated);
   });
 
   test("is not lost with the chance e^(-λw)", async () => {
@@ -141,7 +147,9 @@ describe("lost work", () => {
     [0.25, 9.1],
   ])("at an MTBF of %s h is least near Daly's interval of %s minutes", async (mtbf, minutes) => {
     const range = [0.8, 0.01, 1.2].map((share) => (share * minutes) / 60).join(":");
-    const found = await (await job(mtbf)).solve(`mean(completion(500, repeat "crashed", checkpoint ${range}, cost dump))`);
+    const found = await (await job(mtbf)).solve(
+      `mean(completion(500, repeat "crashed", checkpoint ${range}, cost dump))`,
+    );
     const best = found.reduce((a, b) => (b.value < a.value ? b : a));
     expect(Math.abs((60 * best.at) / minutes - 1)).toBeLessThan(0.021);
   });
@@ -154,4 +162,43 @@ test.each([
 ])("Wu and Meyer's partition, from state %s", async (start, outcome) => {
   const model = await solver.build("ctmc module m s : [1..4]; [] s < 4 -> 4 - s : (s'=s+1); endmodule");
   expect((await model.checkPartition([0, 1, 1, 2], { initial: `s=${start}` })).fromStart).toMatchObject(outcome);
+});
+
+describe("profiles at their edges", () => {
+  test.each([
+    ["0.01 * pow(0.5, time / 24)", 8760, 0.24 / Math.LN2],
+    ["(1 - pow(0.5, time))", 1, 1 - 0.5 / Math.LN2],
+    ["log(1 + time, 2)", 1, 2 - 1 / Math.LN2],
+  ])("the rate %s", async (rate, time, integral) => {
+    await check(await unit(rate), `P=? [ F<=${time} !up ]`, -Math.expm1(-integral), estimated);
+  });
+
+  test("a pulse of a millionth keeps its width, and one too short to tell is refused", async () => {
+    const pulse = (power) => unit(`(time >= 8192 & time < 8192 + pow(2.0, -${power}) ? pow(2.0, ${power}) : 0)`);
+    await check(await pulse(20), "P=? [ F<=8760 !up ]", -Math.expm1(-1));
+    expect((await failure((await pulse(30)).solve("P=? [ F<=8760 !up ]"))).message).toMatch(/too close/);
+  });
+
+  test("a total counts a reward that comes late, and one that is discounted in shifts", async () => {
+    const model = await unit(
+      0,
+      `rewards "late" true : pow(0.5, time / 10) + (time >= 8760 & time < 8784 ? 100 : 0); endrewards
+      rewards "shifts" true : mod(floor(time), 24) < 8 ? pow(0.5, time / 9000) : 0; endrewards`,
+    );
+    const decay = Math.LN2 / 9000;
+    const late = await one(model, 'mean(accumulated("late", inf))');
+    expect(late.value / (2400 + 10 / Math.LN2)).toBeCloseTo(1, 6);
+    await check(model, 'mean(accumulated("shifts", inf))', Math.expm1(-8 * decay) / Math.expm1(-24 * decay) / decay);
+  });
+
+  test("the simulator refuses a rate that turns negative", async () => {
+    const error = await failure((await unit("(1 - time)")).solve("P=? [ F<=1.5 !up ]", { method: "simulate" }));
+    expect(error.message).toMatch(/negative at time 1\b/);
+  });
+});
+
+test("a total of both signs has a variance under a general clock", async () => {
+  const model = await solver.build(`ctmc delay [a] = uniform(0, 2);
+    module m x : [0..2]; [a] x=0 -> (x'=1); [] x=1 -> 2 : (x'=2); endmodule rewards x=0 : 1; x=1 : -3; endrewards`);
+  await check(model, "variance(accumulated(inf))", 1 / 3 + 9 / 4, { ...estimated, scale: 10 });
 });

@@ -14,7 +14,7 @@ test.each([
     "a net",
     defineNet({ up: 1 })
       .timed("fail", { rate: 0.001, profile, input: { up: 1 } })
-      .timed("test", { delay, effect: (m) => void (m.up = 1) })
+      .timed("test", { delay, effect: (m) => Object.assign(m, { up: 1 }) })
       .reward("down", { rate: (m) => 1 - m.up }),
   ],
   [
@@ -49,7 +49,9 @@ test.each([
   ["delay [test] = 5;", /constant/],
   ["delay [test] = constant(1); delay [test] = constant(2);", /two delays/],
 ])("%s is a mistake with a place", async (declaration, message) => {
-  const error = await failure(solver.build(`ctmc ${declaration} module m x : bool; [test] true -> (x'=true); endmodule`));
+  const error = await failure(
+    solver.build(`ctmc ${declaration} module m x : bool; [test] true -> (x'=true); endmodule`),
+  );
   expect(error.message).toMatch(message);
   expect(error.location.line).toBe(1);
 });

@@ -28,6 +28,10 @@ const READERS: Readonly<Record<string, () => Promise<Reader>>> = {
 /** What may follow the extension of a file beside a .tra file. One in xz is found so that it is not missed in silence. */
 export const PACKINGS = ["", ".gz", ".gzip", ".xz"];
 
+/** Whether a file is another tool's chain, or is packed, and so has no notes to read. */
+export const isExchangeFile = (path: string): boolean =>
+  Object.hasOwn(READERS, extname(path).toLowerCase()) || /\.(gz|gzip|xz)$/i.test(path);
+
 /** A program's own files are run as it is, so that they too may be TypeScript and may import "sojourn". */
 function hostOf(path: string, disk: Disk, loaded = new Map<string, unknown>()): ModuleHost {
   return {

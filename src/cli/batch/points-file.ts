@@ -22,7 +22,12 @@ const GROUPED = /^[-+]?[1-9]\d{0,2}[.,]\d{3}$/;
 
 const isName = (cell: string): boolean => isIdentifier(cell) && !TRUTH.test(cell);
 
-/** The heading is the last row of names before the first value. Whatever lies above it is a title. */
+const isValue = (cell: string): boolean => /^[-+.,]?\d/.test(cell) || TRUTH.test(cell);
+const namesIn = (row?: Row): number => row?.cells.filter(isName).length ?? 0;
+/** A column with such a heading names its points, whatever its cells are. */
+const CAPTIONS = /^(name|design|scenario|case|variant|label|description|comment|note)s?$/i;
+
+/** The heading is the last of the rows with the most names before the first value. Whatever lies above it is a title. */
 function tableOf(text: string, delimiter: string): { heading?: Row; rows: Row[]; delimiter: string } {
   const records = parse(text, {
     delimiter,
@@ -44,8 +49,9 @@ function tableOf(text: string, delimiter: string): { heading?: Row; rows: Row[];
     .filter(({ cells }) => cells.some((cell) => cell !== "") && !COMMENT.test(cells[0]));
   let at = -1;
   for (const [r, { cells }] of rows.entries()) {
-    if (cells.every((cell) => cell === "" || isName(cell))) at = r;
-    else if (at >= 0 && cells.some((cell) => /^[-+.,]?\d/.test(cell) || TRUTH.test(cell))) break;
+    const others = cells.filter((cell) => cell !== "" && !isName(cell));
+    if (at >= 0 && cells.some(isValue)) break;
+    if (!cells.some(isValue) && others.length <= 1 && namesIn(rows[r]) >= Math.max(1, namesIn(rows[at]))) at = r;
   }
   return { heading: rows[at], rows: rows.slice(at + 1), delimiter };
 }
@@ -64,7 +70,7 @@ export function readPoints({ file, text }: Source): Constants[] {
       return [];
     }
   });
-  const width = ({ heading }: (typeof tables)[number]) => heading?.cells.filter(isName).length ?? 0;
+  const width = ({ heading }: (typeof tables)[number]) => namesIn(heading);
   const [best] = tables.sort((a, b) => width(b) - width(a));
   if (!best) throw new InputError(`${file} is not a CSV file: ${messageOf(faults[0])}`);
   const { heading, rows, delimiter } = best;
@@ -85,7 +91,23 @@ export function readPoints({ file, text }: Source): Constants[] {
   const marks = [",", "."].filter((mark) => sure.some((cell) => cell.includes(mark)));
   const assumesPoint = marks.length === 0 && (delimiter !== ";" || width(best) === 1);
   const decimal = marks.length === 1 ? marks[0] : assumesPoint ? "." : undefined;
-  const read = (cell: string, name: string, line: number): number | boolean => {
+  const captions = names.filter((name, c) => {
+    const filled = rows.flatMap(({ cells }) => cells[c] || []);
+    const words = filled.filter((cell) => !isValue(cell) && !/^#|^(n\/?a|nan|inf\w*|[-=?].*)$/i.test(cell));
+    return words.length > 0 && (words.length === filled.length || CAPTIONS.test(name) || !isName(name));
+  });
+  const odd = names.find((name) => name !== "" && !isName(name) && !captions.includes(name));
+  if (odd)
+    throw errorIn(
+      heading.line,
+      odd,
+      `"${odd}" is not the name of a constant`,
+      "A name has only letters, digits and _.",
+    );
+
+  const read = (cell: string, name: string, line: number): Constants[string] => {
+    if (captions.includes(name)) return `"${cell}"`;
+    if (cell === "") return cell;
     if (TRUTH.test(cell)) return cell.toLowerCase() === "true";
     const [digits, exponent = "0"] = cell.replace(",", ".").replace(/\s*%/, "").split(/e/i);
     const value = Number(`${digits}e${Number(exponent) - (cell.endsWith("%") ? 2 : 0)}`);
@@ -93,8 +115,8 @@ export function readPoints({ file, text }: Source): Constants[] {
       throw errorIn(
         line,
         cell,
-        `"${name}" is ${cell === "" ? "empty" : `"${cell}"`} in this row`,
-        "Give a plain number with no unit or thousands mark, or true or false. Each column must be a constant.",
+        `"${name}" is "${cell}" in this row`,
+        "Give a plain number with no unit or thousands mark, or true or false. An empty cell takes the default.",
       );
     if (GROUPED.test(cell) && !(decimal && cell.includes(decimal)))
       throw errorIn(

@@ -7,7 +7,15 @@ import { parseProperties, parseQuery } from "../../language/text/query-parser.js
 import { type Source, sourceOf } from "../../language/text/source.js";
 import { timedTemplate } from "../../library/building.js";
 import { Engine } from "../../library/engine.js";
-import { type Answer, Experiment, failedAnswer, type Questions } from "../../library/experiment.js";
+import {
+  type Answer,
+  Experiment,
+  failedAnswer,
+  isQuestion,
+  type Questions,
+  questionsIn,
+} from "../../library/experiment.js";
+import { shownAt } from "../../library/points.js";
 import { checkedSettings, type MethodOptions } from "../../library/settings.js";
 import { selectProperties } from "../../query/checker.js";
 import type { TaskOptions } from "../../task.js";
@@ -43,6 +51,8 @@ export interface Observer extends TaskOptions {
 }
 
 function questionsOf({ properties: source, chosen, queries }: RunSpec): Questions {
+  if (!source && !chosen && queries.some((line) => line.trim() && !isQuestion(line)) && queries.some(isQuestion))
+    return questionsIn(queries);
   const file = source && parseProperties(source);
   if (chosen && !file) throw new InputError("--property needs a properties file", "Name it after the model.");
   const fromFile = chosen && file ? selectProperties(file, chosen) : queries.length > 0 ? [] : (file?.properties ?? []);
@@ -50,7 +60,7 @@ function questionsOf({ properties: source, chosen, queries }: RunSpec): Question
   if (properties.length === 0)
     throw new InputError(
       "there is nothing to answer",
-      "Give a query, as in -q 'mean(rate(10))', or a properties file.",
+      "Give a query, as in -q 'mean(rate(10))', a properties file, or comments in the model that start with Ask:",
     );
   return { file, properties };
 }
@@ -74,5 +84,8 @@ export async function runUnits(experiment: Experiment, units: readonly OpenPoint
 /** The answers at a point that could not be solved. */
 export function failedAnswers(plan: RunSpec, { point, constants, queries }: OpenPoint, reason: string): PointAnswer[] {
   const [questions, error] = [questionsOf(plan), new SojournError(reason)];
-  return queries.map((query) => ({ ...failedAnswer(questions, query, error, { constants }), point }));
+  return queries.map((query) => ({
+    ...failedAnswer(questions, query, error, { constants: shownAt(constants) }),
+    point,
+  }));
 }

@@ -2,6 +2,7 @@
 
 import { InputError } from "../../errors.js";
 import { FUNCTIONS, MAX_NESTING, tooDeep } from "../text/expression-parser.js";
+import { meantBy } from "../text/slips.js";
 import { errorAt, type Place } from "../text/source.js";
 import { suggest } from "../text/suggest.js";
 import type { Application, ConstantDeclaration, Declarations, Expression, ValueType } from "../text/syntax.js";
@@ -274,7 +275,7 @@ export class Scope {
       return errorAt(at, `there is no label ${JSON.stringify(name)}`, suggest(name, this.labelNames, "labels"));
     const suggestion = this.hasLabel(name)
       ? `A label is written in double quotes: "${name}".`
-      : suggest(name, this.names.all(), "constants, formulas and variables");
+      : (meantBy(name, at) ?? suggest(name, this.names.all(), "constants, formulas and variables"));
     return errorAt(at, `"${name}" is not defined`, suggestion);
   }
 
@@ -285,6 +286,12 @@ export class Scope {
     const value = constantValue(term, `the constant "${name}"`);
     // "1e6" is a fair way to give a million on the command line.
     const isWhole = expression !== written && type === "int" && term.type === "double" && Number.isSafeInteger(value);
+    if (type === "int" && term.type === "double" && expression === written && expression.kind === "literal")
+      throw errorAt(
+        term.at,
+        `the constant "${name}" must be an integer, but this is a real number`,
+        `Declare it as: const double ${name}`,
+      );
     if (type && !isWhole) requireType(term, type, `the constant "${name}"`);
     this.used.set(name, term.type === "bool" ? value === 1 : value);
     return constant(value, type ?? term.type);

@@ -1,5 +1,7 @@
 // The parser of expressions, which those of models and queries extend.
+
 import type { InputError } from "../../errors.js";
+import { meantBy } from "./slips.js";
 import { errorAt, type Place, type Source } from "./source.js";
 import { suggest } from "./suggest.js";
 import type { Application, Declarations, Expression, ValueType } from "./syntax.js";
@@ -116,6 +118,11 @@ export class ExpressionParser {
     const { kind, text } = tokens.peek();
     if (kind === "number") {
       tokens.next();
+      if (tokens.word() === "%" && (this.inTimeBound || tokens.peek(1).kind !== "number")) {
+        tokens.next();
+        const [digits, exponent = 0] = text.split(/e/i);
+        return { kind: "literal", type: "double", value: Number(`${digits}e${Number(exponent) - 2}`), at };
+      }
       return { kind: "literal", type: /^\d+$/.test(text) ? "int" : "double", value: Number(text), at };
     }
     if (tokens.accept("true")) return { kind: "literal", type: "bool", value: 1, at };
@@ -145,7 +152,8 @@ export class ExpressionParser {
       name = tokens.take("name", "the name of a function");
       tokens.expect(",");
     }
-    if (!FUNCTIONS.has(name)) throw errorAt(at, `there is no function "${name}"`, this.suggestFunction(name));
+    if (!FUNCTIONS.has(name))
+      throw errorAt(at, `there is no function "${name}"`, meantBy(name, at) ?? this.suggestFunction(name));
     const operands = [this.expression()];
     while (tokens.accept(",")) operands.push(this.expression());
     tokens.expect(")");

@@ -1,4 +1,5 @@
 // The parser of queries and properties files.
+
 import { ExpressionParser, FUNCTIONS } from "./expression-parser.js";
 import { errorAt, type Place, type Source } from "./source.js";
 import { isOneOf, suggest } from "./suggest.js";
@@ -9,6 +10,7 @@ import {
   type Measure,
   type PropertiesFile,
   type Property,
+  QUERY_FUNCTIONS,
   type Quoted,
   type RewardVariable,
   STATISTICS,
@@ -70,7 +72,7 @@ class QueryParser extends ExpressionParser {
 
   protected override suggestFunction(name: string): string {
     if (isOneOf(name, VARIABLES)) return `Ask for a statistic of it, as in mean(${name}(...)).`;
-    return suggest(name, [...STATISTICS, "filter", ...FUNCTIONS], "statistics and functions");
+    return suggest(name, [...QUERY_FUNCTIONS, ...FUNCTIONS], "statistics and functions");
   }
 
   protected override primary(): Expression {
@@ -82,7 +84,7 @@ class QueryParser extends ExpressionParser {
     if (PRISM_OPERATOR.test(word) && (after === "{" || this.asksOrCompares(1))) return this.operator();
     if (STORM_OPERATOR.test(word) && this.asksOrCompares(1) && (after === "=" || this.isThreshold(2)))
       return this.operator();
-    if (after === "(" && isOneOf(word, STATISTICS)) return this.statistic(word);
+    if (after === "(" && (isOneOf(word, STATISTICS) || word === "median")) return this.statistic(word);
     if (after === "(" && word === "filter") return this.filter();
     if (after === "(" && word === "multi") return this.skip("multi-objective properties", "(", ")", at);
     if (after === "[" && (word === "E" || word === "A")) return this.skip(`the CTL operator ${word}`, "[", "]", at);
@@ -250,7 +252,7 @@ class QueryParser extends ExpressionParser {
     return { kind: "filter", at, operator, operand, states };
   }
 
-  private statistic(name: Statistic["name"]): Statistic {
+  private statistic(name: Statistic["name"] | "median"): Statistic {
     const { tokens } = this;
     const at = tokens.place;
     tokens.next();
@@ -266,7 +268,9 @@ class QueryParser extends ExpressionParser {
     if (needed) tokens.expect(",", `${name} takes a variable and ${needed}.`);
     const argument = needed ? this.points() : undefined;
     tokens.expect(")");
-    return { kind: "statistic", at, name, variable, argument, given };
+    if (name !== "median") return { kind: "statistic", at, name, variable, argument, given };
+    const half = { kind: "literal", type: "double", value: 0.5, at } as const;
+    return { kind: "statistic", at, name: "quantile", variable, argument: half, given };
   }
 
   private embedded(): Embedded {

@@ -78,6 +78,8 @@ export interface Filter extends Node<"filter"> {
 
 export const VARIABLES = ["rate", "accumulated", "time", "average", "minimum", "completion"] as const;
 export const STATISTICS = ["mean", "variance", "stddev", "moment", "cdf", "tail", "pmf", "quantile"] as const;
+/** What only a query can call. */
+export const QUERY_FUNCTIONS = [...STATISTICS, "median", "filter"];
 
 /** A stretch of JSON in a query: a distribution, as a model file has it. */
 export interface Embedded extends Node<"json"> {

@@ -1,5 +1,7 @@
 // Cuts a PRISM text into tokens.
+
 import type { InputError } from "../../errors.js";
+import { slipAt } from "./slips.js";
 import { errorAt, type Place, type Source } from "./source.js";
 
 export interface Token {
@@ -15,9 +17,11 @@ const PATTERNS = {
   name: /[A-Za-z_]\w*/y,
   // In "0..5" the dots belong to the range.
   number: /(?:\d+(?:\.(?!\.)\d*)?|\.\d+)(?:[eE][-+]?\d+)?/y,
-  symbol: /<=>|<<|>>|=>|->|<=|>=|!=|\.\.|[-+*/^!&|:;,()[\]{}=<>?']/y,
+  symbol: /<=>|<<|>>|=>|->|<=|>=|!=|\.\.|[-+*/^!&|:;,()[\]{}=<>?'’′%]/y,
 };
 
+/** A name in curly or single quotes. A single one after a name, or before "=", is the prime of an update. */
+const OTHER_QUOTES = /[“”„][^“”"\n]*[“”"]|(?<!\w)['‘’](?!\s*=)[^'‘’\n]*['‘’]/y;
 /** The kind of token that each ASCII character starts. A dot may also start a number. */
 const KINDS = Array.from({ length: 128 }, (_, code) => {
   const character = String.fromCharCode(code);
@@ -52,10 +56,13 @@ function strayCharacter(source: Source, offset: number): InputError {
   const character = String.fromCodePoint(code);
   const name = `U+${code.toString(16).toUpperCase().padStart(4, "0")}`;
   let suggestion = "Names have only ASCII letters, digits and _, and comments start with //.";
-  if ("“”„‘’′".includes(character)) suggestion = "Use straight quotation marks: \" and '.";
   if ("−–—".includes(character)) suggestion = "Use the plain minus sign: -.";
   if (code < 32) suggestion = "Is this a text file?";
-  return errorAt({ source, offset }, `unexpected character ${code < 32 ? name : `${character} (${name})`}`, suggestion);
+  return errorAt(
+    { source, offset },
+    `unexpected character ${code < 32 ? name : `${character} (${name})`}`,
+    slipAt({ source, offset }) ?? suggestion,
+  );
 }
 
 const mayBeBlank = (code: number): boolean => code <= 32 || code === 47 || code > 127;
@@ -70,11 +77,14 @@ function readToken(source: Source, from: number, to: number): Token {
   }
   if (offset >= to) return { kind: "end", text: "", offset: from, end: from };
   if (text[offset] === '"') return readString(source, offset);
+  const isMark = text[offset] === "'" || text.charCodeAt(offset) > 127;
+  const quoteEnd = isMark ? matchEnd(OTHER_QUOTES, text, offset) : 0;
+  if (quoteEnd > 0) return { kind: "string", text: text.slice(offset + 1, quoteEnd - 1), offset, end: quoteEnd };
   const kind =
     text[offset] === "." && text[offset + 1] !== "." ? "number" : (KINDS[text.charCodeAt(offset)] ?? "symbol");
   const end = matchEnd(PATTERNS[kind], text, offset);
   if (end === 0) throw strayCharacter(source, offset);
-  return { kind, text: text.slice(offset, end), offset, end };
+  return { kind, text: isMark ? "'" : text.slice(offset, end), offset, end };
 }
 
 /** A cursor over the tokens of a PRISM text. Tokens are read on demand, so the first mistake is the one reported. */
@@ -147,6 +157,6 @@ export class Tokens {
     const { kind, offset, end } = this.peek();
     const written = this.source.text.slice(offset, end);
     const found = kind === "end" ? "the end of the text" : kind === "string" ? written : `"${written}"`;
-    return errorAt(at, `expected ${what} but found ${found}`, suggestion);
+    return errorAt(at, `expected ${what} but found ${found}`, slipAt(this.place) ?? suggestion);
   }
 }

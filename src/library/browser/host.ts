@@ -1,7 +1,7 @@
 // The script of the worker that holds a page's solver.
 
 import type { Progress } from "../../task.js";
-import { type GeneratedModel, spaceOf } from "../model.js";
+import { builtOf, type GeneratedModel } from "../model.js";
 import { createSolver } from "../solver.js";
 import { type Call, dataOf, type Reply, type Request } from "./messages.js";
 
@@ -23,7 +23,7 @@ async function perform({ id, target, method, args, optionsAt }: Call): Promise<u
   if (method !== "build" && method !== "sweep") return value;
   objects.set(id, value);
   if (method === "sweep") return undefined;
-  const { layout, keys } = spaceOf(value as GeneratedModel);
+  const { layout, keys } = builtOf(value as GeneratedModel).space;
   return { facts: { ...(value as object) }, variables: layout.variables, keys };
 }
 

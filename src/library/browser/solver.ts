@@ -8,6 +8,7 @@ import { checkedIndex } from "../model.js";
 import { createSolver as createOwnSolver } from "../solver.js";
 import type { Model, Solver } from "../types.js";
 import { Channel } from "./channel.js";
+import { portableOf } from "./portable.js";
 
 /** The bundled text of host.ts. Being text, it needs no second file and nothing of a bundler. */
 declare const HOST_SCRIPT: string;
@@ -18,7 +19,7 @@ interface Built {
   readonly keys: Int32Array;
 }
 
-/** Functions cannot go to a worker. */
+/** Functions cannot go to a worker, so such a model is generated in the page. */
 const hasFunctions = (source: unknown): boolean =>
   typeof source === "object" && source !== null && ("definition" in source || "successors" in source);
 
@@ -60,15 +61,30 @@ export async function createSolver(options: SolverOptions = {}): Promise<Solver>
   return {
     ...kind,
     async build(source, settings = {}) {
-      if (hasFunctions(source)) return (await pageSolver()).build(source, settings);
-      const { id, done, forget } = channel.start<Built>(0, "build", [source], settings);
-      const model = remoteModel(channel, id, await done.finally(forget));
+      const own = hasFunctions(source) ? await (await pageSolver()).build(source, settings) : undefined;
+      const sent = own ? portableOf(own) : source;
+      if (own && !sent) return own;
+      const { id, done, forget } = channel.start<Built>(
+        0,
+        "build",
+        [sent],
+        own ? { signal: settings.signal } : settings,
+      );
+      const model = {
+        ...remoteModel(channel, id, await done.finally(forget)),
+        ...(own && { buildSeconds: own.buildSeconds }),
+      };
       unreachable.register(model, id);
       return model;
     },
     async *sweep(source, settings) {
-      if (hasFunctions(source)) return yield* (await pageSolver()).sweep(source, settings);
-      const { id, done, forget } = channel.start(0, "sweep", [source], settings);
+      const { signal, onProgress, maxStates } = settings ?? {};
+      // A model that needs the sweep's constants, or fails, is left to the sweep itself.
+      const sent = hasFunctions(source)
+        ? await (await pageSolver()).build(source, { signal, onProgress, maxStates }).then(portableOf, () => undefined)
+        : source;
+      if (hasFunctions(source) && !sent) return yield* (await pageSolver()).sweep(source, settings);
+      const { id, done, forget } = channel.start(0, "sweep", [sent], settings);
       try {
         await done;
         for (;;) {

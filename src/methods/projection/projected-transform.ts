@@ -80,9 +80,17 @@ export class ProjectedTransform implements RewardTransform {
     return [complex(1), s, ...gains, scale(s, -centre / this.time)];
   }
 
-  leastFadingFrom({ im }: Complex): number {
-    const ofImpulses = sumOf(this.impulses.map(({ amount, count }) => count * (1 - envelopeFrom(amount, im))));
-    return Math.max(this.time * this.reduced.dampingAt(im, this.time), ofImpulses) / OVERRATED;
+  leastFadingFrom({ re, im }: Complex, centre: number): number {
+    const { reduced, time } = this;
+    const ofStays = (time * reduced.dampingAt(im, time)) / OVERRATED;
+    const envelopes = this.impulses.map(({ amount }) => envelopeFrom(amount, im));
+    const ofMeanCounts = sumOf(this.impulses.map(({ count }, c) => count * (1 - envelopes[c]))) / OVERRATED;
+    if (ofMeanCounts <= Math.max(ofStays, 1)) return Math.max(ofStays, ofMeanCounts);
+    // Paths that stay in one mode earn few of the other modes' impulses. They show in the mean with each impulse damped.
+    const real = this.coefficientsOf({ s: complex(re) }, centre, true);
+    const damped = real.map((gain, t) => (t - 2 in envelopes ? complex((1 + gain.re) * envelopes[t - 2] - 1) : gain));
+    const [whole, kept] = reduced.solve([real, damped], () => time).map(({ value }) => logSizeOf(value));
+    return Math.max(ofStays, Math.min(whole - kept || 0, ofMeanCounts));
   }
 
   async fadingAt(s: Complex, centre: number, least: number): Promise<number> {

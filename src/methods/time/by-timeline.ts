@@ -8,7 +8,7 @@ import type { TimedReward } from "../../models/time/timed.js";
 import { lifetimeOf } from "../absorption/lifetime.js";
 import { around, loosened, notNegative } from "../intervals/derived.js";
 import type { Context, Estimate, StateBounds } from "../intervals/estimate.js";
-import { allowedWidth, averageOver, estimateOf, jointOrigin, linear } from "../intervals/estimate.js";
+import { allowedWidth, averageOver, estimateOf, FLOOR, jointOrigin, linear } from "../intervals/estimate.js";
 import { cycleAverages, cycleTotals } from "./cycle.js";
 import { Earner } from "./earning.js";
 import { earningStates, fadingTime, mayEarnForEver } from "./fading.js";
@@ -175,8 +175,8 @@ export class ByTimeline implements TimedMethod {
       const [moments, earlier, last] = [momentsIn(layers), before, step];
       const gains = moments.map(({ value }, j) => Math.max(0, value - (earlier?.[j].value ?? 0)));
       step = Math.max(...gains.map((gain, j) => gain / moments[j].value || 0));
-      const hasEnded = meanIn(layers, live).value < tolerance / 100;
-      if ((hasEnded || time >= fades) && step < tolerance / 16 && step <= 0.7 * last)
+      const hasEnded = meanIn(layers, live).value < (moments[0].value > 0 ? tolerance / 100 : FLOOR);
+      if ((Number.isFinite(fades) ? time >= fades : hasEnded) && step < tolerance / 16 && step <= 0.7 * last)
         return moments.map((each, j) =>
           estimateOf(
             { lower: each.lower, upper: each.upper + 3 * gains[j] },

@@ -103,6 +103,10 @@ export class DenseAlgebra {
   /** a·b, plus c times a factor. */
   times(a: Dense, b: Dense, c?: Dense, factor = 1): Float64Array[] {
     const out = c ? c.map((part) => multiplied(part, factor)) : this.zeros(a[0].length / this.order);
+    return this.addTimes(out, a, b);
+  }
+
+  private addTimes(out: Float64Array[], a: Dense, b: Dense): Float64Array[] {
     const { isComplex } = this;
     for (let i = 0; i < a.length; i++)
       for (let j = 0; j < (isComplex ? 2 : a.length - i); j++)
@@ -201,11 +205,13 @@ export class DenseAlgebra {
     for (let i = 0; i < this.size; i++) walk[0][i * (this.order + 1)] += 1;
     const weights = times.map((time) => new Poisson(rate * time));
     const sums = times.map(() => [this.zeros(), this.zeros()]);
-    for (let k = 0, power = this.identity(); k <= TERMS + generator.length; k++, power = this.times(power, walk)) {
+    for (let k = 0, power = this.identity(), spare = this.zeros(); k <= TERMS + generator.length; k++) {
       for (const [t, [final, integral]] of sums.entries()) {
         addScaled(final, power, weights[t].weight(k));
         if (flows.length > 0) addScaled(integral, power, weights[t].tail(k) / rate);
       }
+      for (const part of spare) part.fill(0);
+      [power, spare] = [this.addTimes(spare, power, walk), power];
     }
     return sums.map(([final, integral]) =>
       this.tidied({

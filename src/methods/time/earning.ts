@@ -1,6 +1,6 @@
 // What a reward adds to the layers of a solution, where layer j holds E[Y^j] / j! for the reward Y so far.
 
-import { largestMagnitude, multiplied } from "../../chain/arrays.js";
+import { largestMagnitude, multiplied, sequence } from "../../chain/arrays.js";
 import { ChainBuilder } from "../../chain/builder.js";
 import type { Chain, Impulse, Reward } from "../../chain/chain.js";
 import { forEachImpulse, meanRates } from "../../chain/chain.js";
@@ -58,6 +58,18 @@ export const scaledImpulses = (impulses: Reward["impulses"], factor: number): Re
         : impulse && impulse * factor,
   );
 
+/** Up to this many entries, a term keeps its zeros, which costs less than sorting them out. */
+const FEW_ENTRIES = 2000;
+
+/** The chain's transitions with other values. */
+function withEntries({ size, rowStart, columns }: Chain, table: Float64Array): Matrix {
+  if (table.length <= FEW_ENTRIES) return { size, rowStart, columns, codes: sequence(table.length), table };
+  const builder = new ChainBuilder();
+  for (let i = 0; i < size; i++)
+    for (let k = rowStart[i]; k < rowStart[i + 1]; k++) builder.add(i, columns[k], table[k]);
+  return builder.finish(size);
+}
+
 /** The moments of a reward up to an order. With the order 0 it is no reward at all. */
 export class Earner {
   /** Whether any term so far had a negative part. */
@@ -80,21 +92,26 @@ export class Earner {
       this.hasLosses ||= sides.losses !== undefined && largestMagnitude(sides.losses) > 0;
       return [{ diagonal: sides[this.side] ?? new Float64Array(chain.size) }];
     }
-    const sided = (value: number) => {
-      this.hasLosses ||= value < 0;
-      return this.side === "signed" ? value : Math.abs(value);
+    const { side } = this;
+    /** A term that comes from an amount with this sign. */
+    const sided = (value: number, sign: number) => {
+      this.hasLosses ||= sign < 0;
+      return side === "signed" ? value : side === (sign < 0 ? "gains" : "losses") ? 0 : Math.abs(value);
     };
     return Array.from({ length: this.order }, (_, j) => {
-      const builder = new ChainBuilder();
-      forEachImpulse(chain, reward, (impulse, state, k) => {
+      const table = new Float64Array(reward.impulses.length > 0 ? chain.rowStart[chain.size] : 0);
+      forEachImpulse(chain, reward, (impulse, _, k) => {
         const moment = typeof impulse === "number" ? impulse ** (j + 1) : impulse.moment(j + 1);
         const rate = chain.table[chain.codes[k]];
         if (!Number.isFinite(moment)) throw new NoTimedMethod("an impulse has no moment of this order");
-        builder.add(state, chain.columns[k], sided((rate * moment) / factorial(j + 1)));
+        const [least, greatest] = typeof impulse === "number" ? [impulse, impulse] : [impulse.least, impulse.greatest];
+        if (least < 0 && greatest > 0 && (side === "gains" || side === "losses"))
+          throw new NoTimedMethod("a random impulse can have either sign");
+        table[k] = sided((rate * moment) / factorial(j + 1), Math.sign(least));
       });
       return {
-        diagonal: j === 0 && withRates ? reward.rates.map(sided) : undefined,
-        matrix: reward.impulses.length > 0 ? builder.finish(chain.size) : undefined,
+        diagonal: j === 0 && withRates ? reward.rates.map((rate) => sided(rate, rate)) : undefined,
+        matrix: table.some(Boolean) ? withEntries(chain, table) : undefined,
       };
     });
   }
@@ -143,6 +160,25 @@ export async function signedMoments(
       return linear([[factorial(j + 1), signed]], size);
     }),
   );
+}
+
+/** The first two moments where no method takes signs: (G - L)² is 2G² + 2L² - (G + L)², for the gains G and the losses L. */
+export async function momentsBySides(
+  reward: TimedReward,
+  solve: (earner: Earner) => Promise<Estimate[]>,
+): Promise<Estimate[]> {
+  const whole = new Earner(reward, 2, "sizes");
+  const sizes = (await solve(whole)).map(notNegative);
+  if (!whole.hasLosses) return [sizes[0], linear([[2, sizes[1]]])];
+  const [gains, losses] = [await solve(new Earner(reward, 2, "gains")), await solve(new Earner(reward, 2, "losses"))];
+  const square = Number.isFinite(sizes[1].value)
+    ? linear([
+        [4, gains[1]],
+        [4, losses[1]],
+        [-2, sizes[1]],
+      ])
+    : sizes[1];
+  return [added(gains[0], losses[0], -1), square];
 }
 
 export const withoutImpulses = (reward: TimedReward): TimedReward => ({

@@ -1,10 +1,10 @@
 // Where the total of a reward that may vary in time comes to an end: in which states, and by what time.
 
 import type { StateSet } from "../../chain/arrays.js";
-import { complement, extent, largestMagnitude, setWhere, supportOf } from "../../chain/arrays.js";
+import { complement, largestMagnitude, setWhere, supportOf } from "../../chain/arrays.js";
 import type { Chain, Reward } from "../../chain/chain.js";
 import { canReach, reachableFrom } from "../../chain/reachability.js";
-import { valueAt } from "../../models/time/smooth.js";
+import { rangeOver, valueAt } from "../../models/time/smooth.js";
 import type { TimedReward } from "../../models/time/timed.js";
 import { lifetimeOf } from "../absorption/lifetime.js";
 import type { TimedProcess } from "./process.js";
@@ -29,11 +29,12 @@ export function fadingTime(reward: TimedReward, share: number): number {
   const times = (reward.varying ?? []).map(({ profile }) => {
     const { from = 0, period = 0 } = profile.repetition ?? {};
     if (profile.repetition) return period === 0 && profile.at(2 * from + 1) === 0 ? from : Number.POSITIVE_INFINITY;
-    // It has faded at a time if it is small there and at all later powers of two.
-    const powers = Array.from({ length: 500 }, (_, k) => 2 ** (k / 2 - 50));
-    const sizes = powers.map((time) => time * Math.abs(valueAt(profile.term, time)) || 0);
-    const last = sizes.findLastIndex((size) => !(size < share * extent(sizes)[1]));
-    return powers[last + 1] ?? Number.POSITIVE_INFINITY;
+    // It has faded at a time if its bounds are small on all later stretches, which grow by a factor.
+    const ends = Array.from({ length: 500 }, (_, k) => 2 ** (k / 2 - 50));
+    const bounds = ends.map((time) => time * largestMagnitude(rangeOver(profile.term, [time, Math.SQRT2 * time])));
+    const seen = largestMagnitude(ends.map((time) => time * valueAt(profile.term, time) || 0));
+    const size = Math.max(seen, 1e-6 * largestMagnitude(bounds.filter(Number.isFinite)));
+    return ends[bounds.findLastIndex((bound) => !(bound <= share * size)) + 1] ?? Number.POSITIVE_INFINITY;
   });
   return Math.max(0, ...times);
 }

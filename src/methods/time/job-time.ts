@@ -2,6 +2,7 @@
 
 import { extent, sumOf } from "../../chain/arrays.js";
 import { canReach } from "../../chain/reachability.js";
+import { LimitError } from "../../errors.js";
 import type { Complex } from "../../models/laws/complex.js";
 import { complex, exp, over, plus, scale, times } from "../../models/laws/complex.js";
 import { forEachNode } from "../../models/laws/gauss.js";
@@ -140,15 +141,19 @@ export class JobTime {
   async randomMoments(law: Law, order: number): Promise<Estimate[]> {
     const growth = Number.isFinite(this.job.checkpoint) || Number.isFinite(law.greatest) ? 0 : this.failureRate(law);
     let finite = order;
-    while (finite > 0 && growth > 0 && !Number.isFinite(law.transform(complex(-finite * growth)).kept.re)) finite--;
+    const diverges = () =>
+      law.isHeavy || !Number.isFinite(law.transform(complex(-finite * growth * (1 + 1e-9))).kept.re);
+    while (finite > 0 && growth > 0 && diverges()) finite--;
     let end = reachOf(law, finite, 1e-14);
     while (
       end < law.greatest &&
       Math.log(law.survival(end)) + finite * (growth * end + Math.log(end / law.moment(1))) > -32
     )
       end *= 1.1;
-    if (growth > 0 && finite > 0 && law.survival(end) < 1e-190)
-      throw new NoTimedMethod("this moment of a job with random work is nearly infinite");
+    if (growth > 0 && finite > 0 && (law.survival(end) < 1e-190 || growth * Math.min(end, law.greatest) > 320))
+      throw new LimitError(
+        "this moment rests on jobs that succeed with a probability below 1e-140. Save the work more often, or ask for a quantile",
+      );
     const algebra = new DenseAlgebra(this.job.chain.size, Math.max(finite, 1) + 1, this.context.backend);
     const attempts = new Attempts(this.job, byMoments(algebra, Math.max(finite, 1)), 0);
     const solve = async (halvings: number) => {

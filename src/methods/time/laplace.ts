@@ -21,7 +21,8 @@ const FIRST_TERMS = 80;
 const GROWTH = 1.4;
 const SHORTER = 0.7;
 const SAFETY = 6;
-const MOST_TERMS = 60_000;
+/** A term far out takes a long quadrature, so their time grows as the square of their number. */
+const MOST_TERMS = 5000;
 /** The search for a saddle point goes no further than this, times the time. */
 const MOST_TILT = 2 ** 22;
 

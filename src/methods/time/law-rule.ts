@@ -1,6 +1,7 @@
 // Gauss rules for the integrals of a smooth function against a delay's law, and against its survival function.
 
 import { remembered } from "../../caching.js";
+import { sumOf } from "../../chain/arrays.js";
 import type { Complex } from "../../models/laws/complex.js";
 import { modulus } from "../../models/laws/complex.js";
 import { forEachNode } from "../../models/laws/gauss.js";

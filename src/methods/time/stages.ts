@@ -52,6 +52,12 @@ export const keyOfStage = (stage: Stage): string | undefined =>
 const isKept = (known: ReadonlyMap<string, unknown>, key: string | undefined): boolean =>
   key !== undefined && (known.size < MOST_KEPT || known.has(key));
 
+interface Facts {
+  readonly chain: Chain;
+  readonly terms: LayerTerm[];
+  readonly strengths: number[];
+}
+
 interface Walk {
   readonly rate: number;
   readonly stepError: number;
@@ -68,7 +74,8 @@ export class Stages {
   private readonly firings = new Map<number, Chain>();
   private readonly walks = new Map<string, Walk>();
   private readonly passages = new Map<string, Passage>();
-  private readonly facts = new Map<string, { chain: Chain; terms: LayerTerm[]; strengths: number[] }>();
+  private readonly facts = new Map<string, Facts>();
+  private latest?: { stage: Stage; facts: Facts };
   private readonly room: Vector[];
 
   /** Each stage's series leaves out at most the probability `cut`. */
@@ -91,7 +98,12 @@ export class Stages {
     return key !== undefined && isKept(known, key) ? remembered(known, key, make) : make();
   }
 
-  private factsOf(stage: Stage) {
+  private factsOf(stage: Stage): Facts {
+    if (this.latest?.stage !== stage) this.latest = { stage, facts: this.newFacts(stage) };
+    return this.latest.facts;
+  }
+
+  private newFacts(stage: Stage): Facts {
     return this.kept(this.facts, keyOfRates(stage), () => {
       const isFiring = "clock" in stage;
       const chain = isFiring

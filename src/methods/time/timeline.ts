@@ -4,7 +4,7 @@
 // tilt: the commutator-free Magnus rule of order four (Blanes and Moan, 2006). The means are whole integrals, so no step
 // loses any part of a pulse. Each level has twice the steps of the last, and how the answer moves shows its error.
 
-import { largestMagnitude } from "../../chain/arrays.js";
+import { largestMagnitude, sumOf } from "../../chain/arrays.js";
 import type { Chain } from "../../chain/chain.js";
 import { fastestExit } from "../../chain/chain.js";
 import { withTable } from "../../chain/matrix.js";
@@ -41,6 +41,7 @@ export class Timeline {
   readonly repetition?: Repetition;
   /** Whether any stage so far stands for a smooth profile. */
   isSmooth = false;
+  private latest = 0;
 
   constructor(
     private readonly process: TimedProcess,
@@ -132,18 +133,27 @@ export class Timeline {
       last = middle;
     }
     this.isSmooth = true;
+    this.latest = Math.max(this.latest, end);
     for (const [first, last] of steps) {
       const edge = (k: number) => first + ((last - first) * k) / 2 ** level;
       for (let k = 0; k < 2 ** level; k++) {
         const moments = momentsOver(edge(k), edge(k + 1));
         for (const side of [-4, 4]) {
-          const values = moments.map(({ mean, tilt }, p) =>
-            p < ofRates ? Math.min(Math.max(mean + side * tilt, 0), Math.max(2 * mean, 0)) : mean + side * tilt,
+          // A profile that keeps its sign keeps it in both stretches.
+          const values = moments.map(({ mean, tilt, range }, p) =>
+            p >= ofRates && range[0] * range[1] < 0
+              ? mean + side * tilt
+              : (p < ofRates ? Math.max(mean, 0) : mean) * (1 + (Math.min(Math.max((side * tilt) / mean, -1), 1) || 0)),
           );
           stages.push({ values, duration: (last - first) / 2 ** (level + 1), isSmooth: true });
         }
       }
     }
+  }
+
+  /** The share of an answer that its profiles leave in doubt, by the stages so far. */
+  get doubt(): number {
+    return 4 * sumOf(this.profiles.map((profile) => profile.doubtBy(this.latest)));
   }
 
   /** Some whole periods from the start of the first that end by a time, as their count and the time where they end. */
@@ -168,13 +178,15 @@ export async function refined(
   for (let level = 1; timeline.isSmooth; level++) {
     const [now, before, earlier] = [await solve(level), last, moves];
     const moved = now.map(({ value }, p) => (value === before[p].value ? 0 : Math.abs(value - before[p].value)));
+    const { doubt } = timeline;
     const found = now.map((each, p) => {
       const error = Math.max(moved[p], (earlier?.[p] ?? 16 * each.scale * tolerance) / 16);
       const origin = jointOrigin([{ ...each, guarantee: "estimated", method: "magnus", iterations: 0 }, each]);
       return Number.isFinite(each.value) ? loosenedAtScale(each, 0, error, origin) : each;
     });
     const isSettled = (each: Estimate, p: number) => isAccurate(each, tolerance) || width(each) < 1.5 * width(now[p]);
-    if ((earlier && found.every(isSettled)) || level === MOST_LEVEL) return found;
+    if ((earlier && found.every(isSettled)) || level === MOST_LEVEL)
+      return found.map((each) => (Number.isFinite(each.value) ? loosenedAtScale(each, doubt) : each));
     [last, moves] = [now, moved];
   }
   return last;

@@ -26,6 +26,7 @@ export function mixtureLaw(parts: readonly (readonly [number, Law])[]): Law {
     least: laws.reduce((least, law) => Math.min(least, law.least), Number.POSITIVE_INFINITY),
     greatest: laws.reduce((greatest, law) => Math.max(greatest, law.greatest), Number.NEGATIVE_INFINITY),
     isDiscrete: laws.every((law) => law.isDiscrete),
+    isHeavy: laws.some((law) => law.isHeavy),
     grain: () => Math.min(...laws.map(grainOf)),
     corners: once(() => mergedCorners(parts.flatMap(weightedCorners))),
     moment: (order) => mean((law) => law.moment(order)),
@@ -107,6 +108,7 @@ export function sumLaw(a: Law, b: Law): Law {
     ];
   });
   return {
+    isHeavy: a.isHeavy || b.isHeavy,
     ...measure,
     landmarks,
     survival: (x) => survivalOf(measure.parts(), x),

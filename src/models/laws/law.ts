@@ -36,6 +36,8 @@ export interface Measure extends Amount {
 }
 
 export interface Law extends Measure {
+  /** Whether its tail falls more slowly than any exponential. */
+  readonly isHeavy?: boolean;
   /** P[X > x] */
   survival(x: number): number;
   /** The density of what is not in atoms. */

@@ -7,7 +7,7 @@ import { errorAt } from "../../language/text/source.js";
 import { gaussRule, ORDER } from "../laws/gauss.js";
 import type { Piece } from "./pieces.js";
 import { SAME_INSTANT } from "./pieces.js";
-import { rangeOver, valueAt } from "./smooth.js";
+import { rangeOver, valueAt, withNoise } from "./smooth.js";
 
 const ACCURACY = 1e-11;
 /** A power or a quotient may hide a pulse where its bounds are this many times its samples. */
@@ -26,10 +26,21 @@ export interface Panel {
   readonly coefficients: readonly number[];
   /** The least and the greatest value that was seen. */
   readonly range: Range;
+  /** For a panel with only a mean: the power of the time since its start that it goes by, unless that is 0. */
+  readonly power?: number;
+  /** How far its integral may be off, where no polynomial fits. */
+  readonly doubt?: number;
 }
 
 /** The panel's integral from its start to a time, and its value there. */
-export function partOfPanel({ from, to, coefficients }: Panel, time: number): { integral: number; value: number } {
+export function partOfPanel(
+  { from, to, coefficients, power }: Panel,
+  time: number,
+): { integral: number; value: number } {
+  if (power) {
+    const integral = coefficients[0] * (to - from) * ((time - from) / (to - from)) ** (power + 1);
+    return { integral, value: ((power + 1) * integral) / (time - from) || 0 };
+  }
   if (coefficients.length === 1)
     return { integral: coefficients[0] && coefficients[0] * (time - from), value: coefficients[0] };
   const x = (2 * (time - from)) / (to - from) - 1;
@@ -60,28 +71,51 @@ function mayHidePulse(term: Term, stretch: Range, times: readonly number[]): boo
   return largestMagnitude(rangeOver(term, stretch)) > HIDDEN * seen + NOTHING;
 }
 
+const nodesIn = (from: number, to: number): number[] => gaussRule().map(({ x }) => from + ((to - from) * (x + 1)) / 2);
+
+const legendreOf = (values: readonly number[]): number[] =>
+  values.map((_, n) => (n + 0.5) * sumOf(gaussRule().map(({ weight, basis }, i) => weight * basis[n] * values[i])));
+
+/** The panel up to a time within it. */
+export function cutPanel(panel: Panel, to: number): Panel {
+  const values = nodesIn(panel.from, to).map((time) => partOfPanel(panel, time).value);
+  return { from: panel.from, to, coefficients: legendreOf(values), range: extent(values) };
+}
+
 /** Undefined if no polynomial fits. */
 function fitted(term: Term, from: number, to: number): Panel | undefined {
-  const times = gaussRule().map(({ x }) => from + ((to - from) * (x + 1)) / 2);
+  const times = nodesIn(from, to);
   const values = times.map((time) => valueAt(term, time));
-  const coefficients = values.map(
-    (_, n) => (n + 0.5) * sumOf(gaussRule().map(({ weight, basis }, i) => weight * basis[n] * values[i])),
-  );
+  const coefficients = legendreOf(values);
   const [range, size] = [extent(values), largestMagnitude(values)];
-  // Far from zero, the rounding of the times shows in the values of a steep term.
-  const jitter = (1e-14 * to * (range[1] - range[0])) / (to - from);
+  // Rounding shows in the values of a steep term far from zero, and in those of a small difference.
+  const jitter = 40 * withNoise(term, from / 2 + to / 2)[1];
   const error = Math.abs(coefficients[ORDER - 1]) + Math.abs(coefficients[ORDER - 2]);
   if (!(error <= ACCURACY * size + jitter + NOTHING && Number.isFinite(size))) return undefined;
   const [least, greatest] = rangeOver(term, [from, to]);
   const isPlain = greatest - least <= ACCURACY * size;
-  return isPlain || !mayHidePulse(term, [from, to], times) ? { from, to, coefficients, range } : undefined;
+  const doubt = error > ACCURACY * size ? error * (to - from) : undefined;
+  return isPlain || !mayHidePulse(term, [from, to], times) ? { from, to, coefficients, range, doubt } : undefined;
 }
 
 /** Where a piece starts, its term may be a power of the time since then, and infinite. */
 function firstPanel(term: Term, from: number, to: number): Panel {
   const [near, far] = [valueAt(term, to), valueAt(term, to + (to - from))];
   const power = Math.log2(far / near) || 0;
-  return flatPanel(from, to, near === 0 ? 0 : power > -1 + 1e-4 ? near / (power + 1) : near * Number.POSITIVE_INFINITY);
+  if (near === 0 || !(power > -1 + 1e-4)) return flatPanel(from, to, near && near * Number.POSITIVE_INFINITY);
+  const mean = near / (power + 1);
+  const doubt = from > 0 ? (1e-5 * Math.abs(mean) * (to - from)) / (power + 1) : undefined;
+  return { ...flatPanel(from, to, mean), power: Number.isFinite(power) ? power : 0, doubt };
+}
+
+/** For a stretch too short to halve. A term with no bounds there counts as infinite. */
+function lastResort(term: Term, from: number, to: number): Panel {
+  const value = valueAt(term, from / 2 + to / 2);
+  const isBounded = Number.isFinite(sumOf(rangeOver(term, [from, to]))) || Math.abs(value) < NOTHING;
+  return {
+    ...flatPanel(from, to, isBounded ? value : value * Number.POSITIVE_INFINITY),
+    doubt: Math.abs(value) * (to - from),
+  };
 }
 
 /** The panels of a piece in order. One whose mean is not finite is the last. */
@@ -100,14 +134,7 @@ export function* panelsOf({ from: start, to: end, term }: Piece): Generator<Pane
         throw errorAt(term.at, `this changes too fast to follow, near the time ${low}`, "Write it in a simpler form.");
       if (panel) yield panel;
       else if (high - low > SAME_INSTANT * high) pending.push([middle, high], [low, middle]);
-      else
-        yield flatPanel(
-          low,
-          high,
-          Number.isFinite(sumOf(rangeOver(term, next))) || Math.abs(valueAt(term, middle)) < NOTHING
-            ? valueAt(term, middle)
-            : valueAt(term, middle) * Number.POSITIVE_INFINITY,
-        );
+      else yield lastResort(term, low, high);
     }
     if (!Number.isFinite(start + 2 * span)) return yield flatPanel(from, end, valueAt(term, from));
   }

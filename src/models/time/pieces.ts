@@ -23,7 +23,10 @@ const COMPARISONS = ["<", "<=", ">", ">=", "=", "!="];
 const ROUNDINGS: Readonly<Record<string, number>> = { floor: 0, round: 0.5, ceil: 1 };
 
 /** Takes away the rounding of a time that is a short decimal. */
-export const snapped = (time: number): number => Number(time.toPrecision(15));
+export function snapped(time: number): number {
+  const short = Number(time.toPrecision(12));
+  return Math.abs(short - time) <= 4e-15 * time ? short : time;
+}
 
 const differenceOf = (a: Term, b: Term): Term => applyTerm("+", [a, applyTerm("negate", [b])]);
 
@@ -61,7 +64,16 @@ export function pieceFrom(whole: Term, from: number): Piece {
   const probe = Math.max(from * (1 + SAME_INSTANT), FIRST_INSTANT);
   let to = Number.POSITIVE_INFINITY;
   const watch = (a: Term, b: Term, at?: Place) => {
-    to = nextSignChange({ ...differenceOf(a, b), at }, probe, to);
+    const difference = { ...differenceOf(a, b), at };
+    const { slope = 0, offset = 0 } = lineOf(difference) ?? {};
+    const gap = -offset / slope / from - 1;
+    if (gap > SAME_INSTANT / 10 && gap < 20 * SAME_INSTANT)
+      throw errorAt(
+        at,
+        `this switches twice near the time ${from}, too close together to tell apart`,
+        "Make the pulse longer and lower, or give an action a constant delay.",
+      );
+    to = nextSignChange(difference, probe, to);
   };
   const resolve = (term: Term): Term => {
     if (term.kind !== "apply") return term;

@@ -1,7 +1,7 @@
 // A profile is a function of the time alone, by which a rate or a reward is multiplied.
 
 import { remembered } from "../../caching.js";
-import { firstWhere } from "../../chain/arrays.js";
+import { firstWhere, sumOf } from "../../chain/arrays.js";
 import { LimitError } from "../../errors.js";
 import type { Range } from "../../language/expression/box.js";
 import { writeTerm } from "../../language/expression/generate.js";
@@ -10,7 +10,7 @@ import { TIME } from "../../language/expression/term.js";
 import { errorAt } from "../../language/text/source.js";
 import { forEachNode } from "../laws/gauss.js";
 import type { Panel } from "./panels.js";
-import { panelsOf, partOfPanel } from "./panels.js";
+import { cutPanel, panelsOf, partOfPanel } from "./panels.js";
 import type { Piece, Repetition } from "./pieces.js";
 import { pieceFrom, repetitionOf, SAME_INSTANT } from "./pieces.js";
 import { valueAt } from "./smooth.js";
@@ -97,11 +97,16 @@ export class Profile {
       const [mean, [least, greatest]] = [panel.coefficients[0], panel.range];
       if (!Number.isFinite(mean)) this.fault = { time: panel.from, value: mean };
       else {
-        const ends = panel.coefficients.length > 1 ? valueAt(this.term, panel.to - 1e-9 * (panel.to - panel.from)) : mean;
+        const ends =
+          panel.coefficients.length > 1 ? valueAt(this.term, panel.to - 1e-9 * (panel.to - panel.from)) : mean;
         if (this.isRate && Math.min(least, ends) < -DIP * Math.abs(greatest))
           this.fault = { time: firstNegative(panel), value: -1 };
-        panels.push(panel);
-        integrals.push(integrals[integrals.length - 1] + partOfPanel(panel, panel.to).integral);
+        const sound = this.fault && panel.coefficients.length > 1 ? cutPanel(panel, this.fault.time) : panel;
+        panels.push(sound);
+        integrals.push(
+          integrals[integrals.length - 1] +
+            Math.max(this.isRate ? 0 : -Infinity, partOfPanel(sound, sound.to).integral),
+        );
       }
     }
     if (this.fault && this.fault.time < time * (1 - 1e-9)) this.refuse(this.fault.time, this.fault.value);
@@ -134,8 +139,12 @@ export class Profile {
     let [mean, tilt, least, greatest] = [0, 0, Number.POSITIVE_INFINITY, Number.NEGATIVE_INFINITY];
     for (let p = this.panelAt(from); p < this.panels.length && this.panels[p].from < to; p++) {
       const panel = this.panels[p];
-      forEachNode(Math.max(from, panel.from), Math.min(to, panel.to), (time, weight) => {
-        const { value } = partOfPanel(panel, time);
+      const [first, last] = [Math.max(from, panel.from), Math.min(to, panel.to)];
+      // Gauss's rule would miss part of a power that is infinite at the start.
+      const level =
+        panel.power && (partOfPanel(panel, last).integral - partOfPanel(panel, first).integral) / (last - first);
+      forEachNode(first, last, (time, weight) => {
+        const value = level || partOfPanel(panel, time).value;
         mean += (weight * value) / (to - from);
         tilt += ((weight * value) / (to - from)) * ((time - from) / (to - from) - 0.5);
         if (weight > 1e-9 * (to - from) || value > greatest)
@@ -143,6 +152,16 @@ export class Profile {
       });
     }
     return { mean, tilt, range: [least, greatest] };
+  }
+
+  /** The share of its size up to a time that rests on stretches where no polynomial fits. */
+  doubtBy(time: number): number {
+    const panels = this.panels.filter(({ from }) => from < time);
+    const sizes = panels.map((panel) => Math.abs(partOfPanel(panel, Math.min(panel.to, time)).integral));
+    // A rate that is infinite at this very time has a last stretch that no panel covers.
+    const last =
+      this.fault && !Number.isFinite(this.fault.value) && this.fault.time <= time ? 20 * sumOf(sizes.slice(-4)) : 0;
+    return (last + sumOf(panels.map(({ doubt = 0 }) => doubt))) / sumOf(sizes) || 0;
   }
 
   /** The integral from 0. */
@@ -167,9 +186,9 @@ export class Profile {
     }
     while (integrals[panels.length] < amount) {
       const known = panels.at(-1)?.to ?? 0;
-      if (known >= limit) return Number.POSITIVE_INFINITY;
-      this.cover(this.fault ? limit : known);
-      if (this.fault && (panels.at(-1)?.to ?? 0) === known) return Number.POSITIVE_INFINITY;
+      const hasEnded = known >= limit || this.fault !== undefined;
+      this.cover(hasEnded ? limit : known);
+      if (hasEnded && integrals[panels.length] < amount) return Number.POSITIVE_INFINITY;
     }
     const p = firstWhere(panels.length - 1, (p) => integrals[p + 1] >= amount);
     const time = timeInPanel(panels[p], amount - integrals[p]);
@@ -180,7 +199,9 @@ export class Profile {
 
 /** By Newton's method, kept within a bracket. */
 function timeInPanel(panel: Panel, amount: number): number {
-  let [low, high, time] = [panel.from, panel.to, panel.from + amount / panel.coefficients[0]];
+  const { from, to, coefficients, power = 0 } = panel;
+  if (power) return from + (to - from) * (amount / coefficients[0] / (to - from)) ** (1 / (power + 1));
+  let [low, high, time] = [from, to, from + amount / coefficients[0]];
   for (let round = 0; round < 60 && panel.coefficients.length > 1; round++) {
     if (!(time >= low && time <= high)) time = low / 2 + high / 2;
     const { integral, value } = partOfPanel(panel, time);

@@ -94,6 +94,17 @@ class Resolver implements Parts {
       case "apply": {
         const operands: Query[] = [];
         for (const operand of expression.operands) operands.push(this.query(operand));
+        if (
+          expression.operator[0] === "<" &&
+          this.nesting > 0 &&
+          expression.operands[0].kind === "quoted" &&
+          operands[0].type === "bool"
+        )
+          throw errorAt(
+            at,
+            "a label cannot be compared with a number",
+            'A time comes right after the letter: P=? [ F<=8760 "down" ].',
+          );
         return application(expression.operator, operands, at);
       }
       case "operator":
@@ -126,7 +137,10 @@ class Resolver implements Parts {
     const property = properties.get(name);
     if (!property) {
       const known = [...scope.labelNames, ...properties.keys()];
-      throw errorAt(at, `there is no label ${JSON.stringify(name)}`, suggest(name, known, "labels"));
+      const hint = this.vocabulary.rewardNames.includes(name)
+        ? `That is a reward. Its long-run mean is mean(average(${JSON.stringify(name)}, inf)). `
+        : "";
+      throw errorAt(at, `there is no label ${JSON.stringify(name)}`, hint + suggest(name, known, "labels"));
     }
     if (this.named.has(name) && !this.named.get(name))
       throw errorAt(at, `the property "${name}" refers to itself`, "Break the cycle.");

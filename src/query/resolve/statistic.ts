@@ -75,7 +75,7 @@ export function resolveStatistic(parts: Parts, { name, variable: written, argume
       argument,
       "the probability of a quantile",
       (p) => p >= 0 && p <= 1,
-      "It lies between 0 and 1.",
+      "It lies between 0 and 1: the 99th percentile has 0.99, or 99%.",
     );
   } else if (argument) {
     values = resolveLevel(parts, argument);

@@ -8,11 +8,12 @@ import { exactly, linear, tighter } from "../../methods/intervals/estimate.js";
 import { settled, varianceOf } from "../../methods/intervals/variance.js";
 import { methodFor } from "../../methods/time/choice.js";
 import { centredOn, likeliestStart } from "../../methods/time/distribution.js";
-import { signedMoments } from "../../methods/time/earning.js";
+import { momentsBySides, signedMoments } from "../../methods/time/earning.js";
 import type { TimedProcess } from "../../methods/time/process.js";
 import { NoTimedMethod, rewardOn, unfold } from "../../methods/time/process.js";
 import { decayOf } from "../../models/time/smooth.js";
 import type { TimedReward } from "../../models/time/timed.js";
+import { withProfile } from "../../models/time/timed.js";
 import type { StatisticQuery } from "../query.js";
 import { highest } from "../statistics/problem.js";
 
@@ -27,6 +28,8 @@ function rawMoments(
   if (!reward.varying && !reward.impulses.some(Boolean) && largestMagnitude(reward.rates) === 0)
     return Promise.resolve(times.map(() => Array.from({ length: order }, () => exactly(0))));
   const method = methodFor(process, reward, context);
+  if (order === 2 && !Number.isFinite(times[0]))
+    return momentsBySides(reward, (earner) => method.totals(earner)).then((row) => [row]);
   return signedMoments(reward, order, async (earner) => {
     if (Number.isFinite(times[0])) return method.moments(earner, times);
     if (earner.side === "signed") throw new NoTimedMethod("the total has terms of both signs");
@@ -44,7 +47,8 @@ async function meansOf(
   times: readonly number[],
   context: Context,
 ): Promise<Estimate[]> {
-  const decayIn = ({ profile }: NonNullable<TimedReward["varying"]>[number]) => Math.max(0, decayOf(profile.term) ?? 0);
+  const decayIn = ({ profile }: NonNullable<TimedReward["varying"]>[number]) =>
+    Math.max(0, decayOf(profile.term).decay);
   const varying = reward.varying?.filter((part) => decayIn(part) === 0) ?? [];
   const sums = (
     await rawMoments(process, { ...reward, varying: varying.length > 0 ? varying : undefined }, 1, times, context)
@@ -56,11 +60,13 @@ async function meansOf(
       enter: () => 0,
       more: () => ({ to: ~0, rate: decayIn(part) }),
     });
-    const found = await rawMoments(stopped, rewardOn(stopped, part.reward), 1, times, context);
+    const { rest } = decayOf(part.profile.term);
+    const own = withProfile(part.reward, rest.kind === "constant" ? undefined : rest);
+    const found = await rawMoments(stopped, rewardOn(stopped, own), 1, times, context);
     for (const [t, [mean]] of found.entries())
       sums[t] = linear([
         [1, sums[t]],
-        [part.profile.at(0), loosenedAtScale(mean, 1e-13)],
+        [rest.kind === "constant" ? rest.value : 1, loosenedAtScale(mean, 1e-13)],
       ]);
   }
   return sums;
@@ -77,7 +83,7 @@ export async function timedMoments(
   if (query.name === "variance") {
     // What every path earns alike is no part of the variance.
     const centred = Number.isFinite(times[0]) ? centredOn(reward, likeliestStart(process)).reward : reward;
-    const moments = await rawMoments(process, centred, 2, times, tighter(context, 16));
+    const moments = await rawMoments(process, centred, 2, times, tighter(context, 4));
     return moments.map(([first, second]) => settled(varianceOf(first, second), second));
   }
   const moments =

@@ -61,9 +61,15 @@ function reachOf(
     BEYOND * (greatest - least + step),
     name !== "completion" && (least < 0 || canBeNegative(process.chain, reward)),
   ];
+  // A rate that dies away, and a job of any length that is never saved, may leave a moment infinite.
+  const { work, loss } = query.variable;
+  const isOpen =
+    (process.timed.profiles.some(({ repetition }) => !repetition) &&
+      (name === "completion" || !Number.isFinite(time))) ||
+    (work?.greatest === Number.POSITIVE_INFINITY && loss?.checkpoint.includes(Number.POSITIVE_INFINITY));
   return (order) => ({
     lower: isSigned ? (order > 0 ? least - beyond : Number.NEGATIVE_INFINITY) : 0,
-    upper: order > 0 ? greatest + beyond : Number.POSITIVE_INFINITY,
+    upper: order > 0 && !isOpen ? greatest + beyond : Number.POSITIVE_INFINITY,
   });
 }
 
