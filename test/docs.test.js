@@ -11,6 +11,7 @@ const PAGES = [
   "README.md",
   ...readdirSync(inProject("docs")).flatMap((name) => (name.endsWith(".md") ? [`docs/${name}`] : [])),
 ];
+const HAS_PYTHON = spawnSync("python3", ["--version"]).status === 0;
 const blocksOf = (page) => [...readProject(page).matchAll(/^```(\w*)(?: file=(\S+))?\n(.*?)^```$/gms)];
 
 test.each(PAGES.filter((page) => blocksOf(page).some(([, language]) => language)))("the examples of %s run", (page) => {
@@ -29,7 +30,9 @@ test.each(PAGES.filter((page) => blocksOf(page).some(([, language]) => language)
     for (const [, rest] of commands) run("sh", "-c", `"$0" "$1" ${rest}`, process.execPath, CLI);
     if (name) writeFileSync(join(cwd, name), text);
     else if (language === "js") run(process.execPath, "--input-type=module", "-e", text);
-    else if (language === "text") for (const number of text.match(/\d+\.\d{5,}/g)) expect(output).toContain(number);
+    else if (language === "python" && HAS_PYTHON) run("python3", "-c", text);
+    else if (language === "text")
+      for (const number of text.match(/\d+\.\d{3,}/g) ?? []) expect(output).toContain(number);
   }
 });
 

@@ -269,3 +269,13 @@ test("a rare mode with steady fees shows its comb beside a likely one with smoot
   // A sum over the Poisson counts of gamma and normal tails.
   await check(model, "tail(accumulated(1000), 115.03)", 0.36139577541705126, ESTIMATED);
 });
+
+test("fixed fees beside rare outages have a tail at a kink, and a quantile", async () => {
+  const model = await solver.build(`ctmc module m n : [0..3] init 3;
+    [] n > 0 -> n / 1000 : (n'=n-1); [repair] n < 3 -> 1 / 8 : (n'=n+1); endmodule
+    rewards n < 2 : 2000; [repair] true : 400; endrewards`);
+  const exact = await one(model, "tail(accumulated(2000), 6000)", { guarantee: "bounded", tolerance: 1e-9 });
+  await check(model, "tail(accumulated(2000), 6000)", exact.value, { ...ESTIMATED, slack: 1e-9, method: "inversion" });
+  const { value } = await one(model, "quantile(accumulated(2000), 0.95)", { method: "inversion" });
+  expect((await one(model, `tail(accumulated(2000), ${value})`, { guarantee: "bounded" })).value).toBeCloseTo(0.05, 6);
+});

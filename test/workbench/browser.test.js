@@ -39,10 +39,18 @@ const status = (page, text) => page.locator("#status", { hasText: text }).waitFo
 const value = async (page) => Number(await page.locator(".value").first().textContent());
 const editorOf = (page) => page.getByLabel("The model's text");
 
+async function ask(page, queries) {
+  await page.getByLabel("Queries One on each line").press("Control+a");
+  await (queries ? page.keyboard.insertText(queries) : page.keyboard.press("Delete"));
+}
+
+const upload = (page, name, content, mimeType = "text/plain") =>
+  page.locator("#picker").setInputFiles({ name, mimeType, buffer: Buffer.from(content) });
+
 async function solve(page, text, queries = "mean(rate(1))", outcome = /Solved/) {
   await editorOf(page).press("Control+a");
   await page.keyboard.insertText(text);
-  await page.getByLabel("Queries One on each line").fill(queries);
+  await ask(page, queries);
   await page.keyboard.press("Control+Enter");
   if (outcome) await status(page, outcome);
 }
@@ -86,6 +94,7 @@ describe("the workbench", () => {
     await page.getByRole("button", { name: "Add and solve" }).click();
     await status(page, /Solved/);
     expect(await value(page)).toBeCloseTo(Math.log(100) / 2, 4);
+    await page.getByText("Settings").click();
     await page.getByRole("button", { name: "Wasm against JavaScript" }).click();
     await page.getByText("The answers agree").waitFor();
   });
@@ -138,7 +147,7 @@ describe("the workbench", () => {
     await status(page, /Solved.*63 states/);
     const other = await visit(await linkOf(page));
     await other.getByRole("button", { name: "Run it" }).waitFor();
-    await other.locator("#queries").fill('mean(rate("profit", 0))');
+    await ask(other, 'mean(rate("profit", 0))');
     await other.reload();
     await other.getByRole("button", { name: "Solve", exact: true }).click();
     expect(other.workers()).toEqual([]);
@@ -163,8 +172,51 @@ describe("the workbench", () => {
       buffer: Buffer.from(`\uFEFF${JSON.stringify(model)}`, "utf16le"),
     });
     await status(page, /Solved.* 2 states/);
+    await page.locator("#diagram svg").waitFor();
     expect(await page.locator("#diagram text").allTextContents()).toContain(name);
     expect(await page.locator("#output img").count()).toBe(0);
+  });
+
+  test("starts anew, saves all the work, opens it again with properties, and refuses a picture", async () => {
+    const page = await visit();
+    await page.getByRole("button", { name: "New" }).click();
+    await status(page, /Solved.* 2 states/);
+    await page.locator("input[name=mttr]").fill("250");
+    await ask(page, 'S=? [ "down" ]');
+    const saved = await downloaded(page, "Save");
+    await upload(page, "picture.png", [137, 80, 78, 71, 13, 10, 26, 10, 0, 0, 0, 13], "image/png");
+    await page.getByText("picture.png is not a model").waitFor();
+    await upload(page, "saved.sm", saved);
+    await page.locator(".value", { hasText: "0.2000" }).waitFor();
+    expect(await page.locator("input[name=mttr]").inputValue()).toBe("250");
+    await upload(page, "more.props", 'const double T = 0;\n"soon": P=? [ F<=T\n "down" ];');
+    await page.locator(".query", { hasText: "soon" }).waitFor();
+  });
+
+  test("completes names, marks a query's mistake as it is typed, and shows an answer before the next is found", async () => {
+    const page = await visit();
+    await status(page, /Solved/);
+    await ask(page, "mean(rate(");
+    await page.keyboard.type('"d');
+    await page.getByRole("option", { name: "down" }).waitFor();
+    await ask(page, 'mean(rate("dwn", 1))');
+    await page.locator("#mistake", { hasText: 'Did you mean "down"' }).waitFor();
+    await ask(page, 'mean(rate("up", 0))\nquantile(accumulated("down", 8760), 0.5:0.0001:0.9999)');
+    await page.keyboard.press("Control+Enter");
+    await page.locator(".value").waitFor();
+    expect(await page.getByRole("button", { name: "Cancel" }).isVisible()).toBe(true);
+  });
+
+  test("on a phone the answer is on the first screen, and the diagram fits and zooms", async () => {
+    const page = await visit();
+    await page.setViewportSize({ width: 390, height: 700 });
+    await page.locator("#diagram svg").waitFor();
+    expect((await page.locator(".value").first().boundingBox()).y).toBeLessThan(600);
+    expect(await page.locator("#diagram .initial").textContent()).toMatch(/web_up=3.*up: 1.*p = 0\.9762/s);
+    const widthOf = async () => (await page.locator("#diagram .view").boundingBox()).width;
+    expect(await widthOf()).toBeLessThan(390);
+    await page.getByRole("button", { name: "Zoom in" }).click();
+    expect(await widthOf()).toBeGreaterThan(390);
   });
 
   test("its server gives nothing but its own files", async () => {

@@ -41,12 +41,16 @@ import { statesInPlay } from "../transient/uniformization.js";
 import { type Limits, latticeOf } from "./lattice.js";
 import { isNearZero, LevelModel, type Point, type Request } from "./level-model.js";
 
+const ROUGH_FOR_A_QUANTILE = 100;
+
 export class HorizonDistribution {
   readonly limits: Limits;
   private readonly chain: Chain;
   private readonly reached: Uint8Array;
   private isConstant = true;
   private inverted?: InvertedHorizon;
+  /** Once inversion has fallen far short in the search for a quantile: whether an exact method could take over. */
+  private prefersExact?: boolean;
   private readonly means = new Map<number, number[]>();
 
   constructor(
@@ -128,15 +132,22 @@ export class HorizonDistribution {
         : undefined;
     if (quick && (isEnough(quick) || goals)) return quick;
     this.inverted ??= new InvertedHorizon(this.model, this.reward, this.initial, this.limits, context);
-    const inverted = await this.inverted
-      .probabilities(request.statistic, request.points, request.atLevels, goals)
-      .catch(unless(NoConvergence));
+    const inverted = this.prefersExact
+      ? undefined
+      : await this.inverted
+          .probabilities(request.statistic, request.points, request.atLevels, goals)
+          .catch(unless(NoConvergence));
     const best = inverted ? better(inverted, quick, tolerance) : quick;
-    if (best && (goals || isEnough(best) || !mayProve)) return best;
+    // A quantile's search can do with intervals that only miss the tolerance.
+    const isRough = best?.some((each) => !isEnough([each]) && !isAccurate(each, ROUGH_FOR_A_QUANTILE * tolerance));
+    if (best && (isEnough(best) || !mayProve || (goals && (!isRough || this.prefersExact === false)))) return best;
     if (!mayProve)
       throw method === "inversion" ? new NoConvergence() : new NoExactMethod("inversion does not converge");
-    const exact = this.refine(request, MOST_SECONDS);
-    return best ? better((await exact.catch(unless(NoExactMethod))) ?? best, best, tolerance) : exact;
+    const exact = this.refine(request, MOST_SECONDS, goals && isEnough);
+    if (!best) return exact;
+    const proved = await exact.catch(unless(NoExactMethod));
+    if (goals) this.prefersExact = proved !== undefined;
+    return better(proved ?? best, best, tolerance);
   }
 
   /** With no impulses, a point mass is the chance of keeping one rate throughout. */

@@ -32,10 +32,13 @@ interface ScannedLine {
   readonly accuracy: number;
 }
 
-/** Whether the peaks have come evenly right up to a term, and hardly lower. A taper then shows what the rest add. */
-function goesOnEvenly({ peaks, deviation }: Comb, k: number): boolean {
+/**
+ * Whether the peaks have come evenly right up to a term. A taper then shows what the rest add. Where amounts can beat
+ * against each other, peaks that fall may rise again, so they must be hardly lower.
+ */
+function goesOnEvenly({ peaks, deviation }: Comb, k: number, mayBeat: boolean): boolean {
   const [first, last] = [peaks[0], peaks[peaks.length - 1]];
-  if (peaks.length < SPANNED_PEAKS || last.fading > first.fading + 1) return false;
+  if (peaks.length < SPANNED_PEAKS || (mayBeat && last.fading > first.fading + 1)) return false;
   const gap = (last.k - first.k) / (peaks.length - 1);
   return k - last.k < 2 * gap && Math.abs(last.k - peaks[peaks.length - 2].k - gap) <= 4 * deviation;
 }
@@ -52,6 +55,8 @@ export async function scanForPeaks(
   const faint = Math.log(64 / line.accuracy);
   const leastAt = (k: number) => transform.leastFadingFrom?.(line.nodeAt(k), line.centre) ?? 0;
   const hasEnd = Number.isFinite(line.whole) || leastAt(1e6 * (from + deviation)) > faint;
+  const { impulses, teeth = [] } = transform;
+  const mayBeat = teeth.length > 0 || impulses.length !== 1 || typeof impulses[0].amount !== "number";
   const peaks: Comb["peaks"][number][] = [];
   // Terms that stay large show for themselves that the sum has not converged.
   const mayStayLarge = fadings.subarray(0.75 * fadings.length).some((fading) => fading < 2 * SHALLOW);
@@ -59,7 +64,7 @@ export async function scanForPeaks(
   for (let k = Math.max(edge, from), step = 0; k < line.whole + 4 * deviation && transform.fadingAt; step++) {
     const least = leastAt(k);
     const isComb = step - lastTrough < TROUGH_STEPS;
-    const isEven = !hasEnd && goesOnEvenly({ peaks, deviation }, k);
+    const isEven = !hasEnd && goesOnEvenly({ peaks, deviation }, k, mayBeat);
     if (step > scannedNodes(transform.scanSeconds ?? transform.nodeSeconds, isComb && !isEven)) {
       // What a comb has beyond here is unknown, so it may be as high as the spread allows.
       if (isComb && !isEven)
