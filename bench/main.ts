@@ -18,6 +18,7 @@ import { layout } from "./layout.js";
 import { printHeading, printRow, type Suite, UNKNOWN_SUITE } from "./measure.js";
 import { prism, scipy } from "./peers.js";
 import { processes } from "./processes.js";
+import { sensitivity } from "./sensitivity.js";
 import { step } from "./step.js";
 import { sweeps } from "./sweeps.js";
 import { time } from "./time.js";
@@ -32,6 +33,7 @@ const SUITES: Readonly<Record<string, Suite>> = {
   horizons,
   stiffness,
   time,
+  sensitivity,
   sweeps,
   browser,
   processes,

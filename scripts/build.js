@@ -92,6 +92,7 @@ await bundle({
   format: "iife",
   loader: { ".html": "copy" },
   define: {
+    PACKAGE_VERSION: JSON.stringify(version),
     EXAMPLE_FILES: JSON.stringify(
       Object.fromEntries(examples.map((name) => [name, readFileSync(`examples/${name}`, "utf8")])),
     ),

@@ -13,6 +13,8 @@ export {
   average,
   cdf,
   completion,
+  derivative,
+  elasticity,
   mean,
   median,
   minimum,

@@ -22,6 +22,21 @@ function checkPlot(plot: string, { output, overwrite }: OutputFlags): void {
   throw new InputError(`${plot} already exists, and is not a plot of Sojourn's`, "Add --overwrite to replace it.");
 }
 
+function checkReport(report: string, { output, overwrite }: OutputFlags): void {
+  if (!/\.html?$/i.test(report))
+    throw new InputError(`--report writes HTML, so it cannot write ${report}`, "End its name in .html.");
+  if (output !== undefined && isSameFile(report, output))
+    throw new InputError(`--report and --output both name ${report}`, "Give each a file of its own.");
+  if (!existsSync(dirname(report))) throw new InputError(`cannot write ${report}: there is no such folder`);
+  if (
+    overwrite ||
+    !existsSync(report) ||
+    onFile("write", report, () => readFileSync(report)).includes("<p>Solved by Sojourn ")
+  )
+    return;
+  throw new InputError(`${report} already exists, and is not a report of Sojourn's`, "Add --overwrite to replace it.");
+}
+
 export function checkDestinations(flags: OutputFlags, inputs: Iterable<string>): void {
   const { output, plot, resume, overwrite, retryFailed } = flags;
   if (retryFailed && !resume)
@@ -29,6 +44,7 @@ export function checkDestinations(flags: OutputFlags, inputs: Iterable<string>):
   if (resume && (output === undefined || overwrite))
     throw new InputError("--resume needs --output, and cannot go with --overwrite");
   if (plot !== undefined) checkPlot(plot, flags);
+  if (flags.report !== undefined) checkReport(flags.report, flags);
   if (output === undefined) return;
   if (output === "-" || (existsSync(output) && !statSync(output).isFile() && !statSync(output).isDirectory()))
     throw new InputError(`--output needs a plain file, and ${output} is none`, "Leave it out to print the results.");

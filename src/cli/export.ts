@@ -123,6 +123,8 @@ export async function exportModel(path: string, out: string, flags: SolveFlags, 
   terminal.say(`wrote ${paths.join(", ")}`);
   for (const [name, { message }] of scope.names.unreadable)
     terminal.say(`warning: ${name ? `the variable "${name}" is` : "the variables are"} left out: ${message}`);
+  if (extension === ".json")
+    terminal.say("The file holds the chain and no questions: ask them with -q, by its labels and rewards");
   if (!hasStart) terminal.say("The model names no initial state, so solve it with --initial");
   else if (extension === ".mtx")
     terminal.say(

@@ -55,6 +55,8 @@ async function factsOf(path: string, flags: SolveFlags, terminal: Terminal): Pro
       isOnlyCounted: true,
     });
     const { chain, seconds: buildSeconds } = model;
+    const clocks = model.timed?.clocks.map(({ name, law }) => `${name} (mean ${Number(law.moment(1).toPrecision(6))})`);
+    if (clocks?.length) names = { delays: [...new Set(clocks)], ...names };
     return { states: chain.size, transitions: countTransitions(chain), ...summarize(model), buildSeconds, ...names };
   } catch (error) {
     if (!isMissingValue(error)) throw error;

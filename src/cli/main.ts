@@ -38,7 +38,7 @@ function modelCommand(name: string, description: string): Command {
     .argument("<model>", "a model file")
     .option(
       "--const <list>",
-      "values for constants, as in N=16,T=10; for solve, also lists and ranges, as in N=2,4,T=1:1:10",
+      "values for constants, as in N=16,T=10; for solve, also lists and ranges, as in N=2,4,T=1:1:10, and laws, as in x~uniform(1,2)",
       another,
     )
     .option("--max-states <n>", "stop if the model has more states (default: 2e7, or 1e8 in blocks)", number);
@@ -54,8 +54,8 @@ modelCommand("solve", "answer queries about a model, or else its own Ask: lines"
   .option("--initial <start>", "start in the one state that meets a condition, or in the long-run distribution: steady")
   .option("--tolerance <x>", "the relative width of an interval (default: 1e-6)", number)
   .option("--method <name>", `use this method wherever it applies: ${METHODS.join(", ")}`)
-  .option("--seed <n>", "the seed of a simulation (default: 1)", number)
-  .option("--samples <n>", "the paths of a simulation", number)
+  .option("--seed <n>", "the seed of a simulation, or of uncertain constants (default: 1)", number)
+  .option("--samples <n>", "the paths of a simulation, or the points of uncertain constants", number)
   .option("--guarantee <kind>", "bounded, for a proof at any cost; or estimated, for whatever is quickest")
   .option("--discard <weight>", "use the trajectory graph, and discard paths below this probability", number)
   .addOption(new Option("--backend <name>", "the kernels (default: wasm)").choices(["wasm", "js"]))
@@ -66,7 +66,10 @@ modelCommand("solve", "answer queries about a model, or else its own Ask: lines"
   .option("--resume", "do only what the output file lacks")
   .option("--retry-failed", "with --resume, also solve the points that failed again")
   .option("--overwrite", "replace the output file, and any file in the way of the plot")
-  .option("--plot <file>", "draw the results over a range or a sweep, as SVG")
+  .option("--plot <file>", "draw the results over a range or a sweep, or the sensitivities, as SVG")
+  .option("--sensitivity", "follow each answer by its elasticity and derivative for every real constant")
+  .option("--find <range>", "NAME=LOW:HIGH: find where each query, a condition, turns between true and false")
+  .option("--report <file>", "write the model, answers and plots as one page of HTML")
   .option("--jobs <n>", "points of a sweep to solve at once (default: as cores and memory allow)", count)
   .option("--queue <url>", "have workers solve the points, through redis://HOST:PORT")
   .action(async (model, properties, flags) => {

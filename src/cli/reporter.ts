@@ -1,11 +1,13 @@
 // Takes the answers of `solve` to the terminal or a results file, and to the plot, and works out the exit code.
 
 import { InputError, SojournError } from "../errors.js";
-import type { Questions } from "../library/experiment.js";
+import type { Questions, SweepResult } from "../library/experiment.js";
 import type { Points } from "../library/points.js";
+import type { Uncertainty } from "../library/uncertainty.js";
 import { csvFormat } from "../report/csv.js";
 import { showCount, showSeconds } from "../report/digits.js";
 import { JSONL } from "../report/jsonl.js";
+import type { RunReport } from "../report/page.js";
 import type { Fields, Format } from "../report/row.js";
 import { tableFormat } from "../report/table.js";
 import type { Identity, ResultsFile } from "./batch/results-file.js";
@@ -14,6 +16,9 @@ import { describeError, EXIT, type Terminal } from "./terminal.js";
 
 const FORMATS = { table: tableFormat, csv: csvFormat, jsonl: () => JSONL };
 
+/** What "elasticity(..., name)" adds to a query in a table, for most names. */
+const SENSITIVITY_ROOM = 30;
+
 export interface OutputFlags {
   readonly format?: keyof typeof FORMATS;
   readonly output?: string;
@@ -21,6 +26,8 @@ export interface OutputFlags {
   readonly retryFailed?: boolean;
   readonly overwrite?: boolean;
   readonly plot?: string;
+  readonly report?: string;
+  readonly sensitivity?: boolean;
 }
 
 export class Reporter {
@@ -30,6 +37,7 @@ export class Reporter {
   private readonly plotted: Fields[] = [];
   private readonly foretold = new Set<number>();
   private readonly began = performance.now();
+  private readonly keepsRows: boolean;
   private file?: ResultsFile;
   private hasHeader = false;
   private lastFault = "";
@@ -42,17 +50,23 @@ export class Reporter {
     hasRange: boolean,
     private readonly flags: OutputFlags,
     private readonly terminal: Terminal,
+    private readonly uncertainty?: Uncertainty,
   ) {
     const { output, resume, plot } = flags;
     this.kind = flags.format ?? (output === undefined ? "table" : /\.csv$/i.test(output) ? "csv" : "jsonl");
-    const titles = questions.properties.map(({ name, text }) => name ?? text);
+    const room = flags.sensitivity ? " ".repeat(SENSITIVITY_ROOM) : "";
+    const titles = questions.properties.map(({ name, text }) => (room ? text + room : (name ?? text)));
     this.format = FORMATS[this.kind]({ titles, constants: points.names, swept: points.swept, hasRange, points });
-    if (plot === undefined) return;
+    this.keepsRows = plot !== undefined || flags.report !== undefined || uncertainty !== undefined;
+    if (!this.keepsRows) return;
     terminal.outlivesReader = true;
-    if (!hasRange && points.swept.length === 0)
+    if (plot !== undefined && !hasRange && points.swept.length === 0 && !flags.sensitivity)
       throw new InputError("--plot needs a range", "Put from:step:to in a query, or in --const.");
     if (resume && this.kind === "table")
-      throw new InputError("a table cannot be read back for --plot", "Use --format jsonl or csv.");
+      throw new InputError(
+        "a table cannot be read back for --plot, --report or a summary",
+        "Use --format jsonl or csv.",
+      );
   }
 
   async open(identify: (format: string) => Promise<Identity>): Promise<void> {
@@ -103,28 +117,59 @@ export class Reporter {
     }
     const text = rows.map((row) => format.line(row)).join("");
     if (file) file.append(point, query, code, text);
-    else if (!(fault && this.kind === "table" && this.due === 1)) terminal.print(this.headerBefore(rows[0]) + text);
-    if (this.flags.plot !== undefined) for (const row of rows) this.plotted.push(row);
+    else if (!this.uncertainty && !(fault && this.kind === "table" && this.due === 1))
+      terminal.print(this.headerBefore(rows[0]) + text);
+    if (this.keepsRows) for (const row of rows) this.plotted.push(row);
     const fraction = ++this.taken / this.due;
     const secondsLeft = ((performance.now() - this.began) / 1000) * (1 / fraction - 1);
     if (points.count > 1) terminal.onProgress({ phase: "sweep", count: this.taken, fraction, secondsLeft });
   }
 
-  /** Draws the plot, and gives the exit code. `reward` is the one that queries need not name. */
-  async finish(reward?: string): Promise<number> {
+  /** Writes the summaries, the plot and the report, and gives the exit code. `reward` is the one that queries need not name. */
+  async finish(reward?: string, run?: Omit<RunReport, "rows" | "swept" | "notices">): Promise<number> {
     const { file, points, flags, codes } = this;
     file?.close();
     this.terminal.clear();
-    if (flags.plot !== undefined) {
-      const { readRows, writePlot } = await import("./plot.js");
-      const rows = file && flags.resume ? readRows(file.path, this.kind, points.names) : this.plotted;
-      await writePlot(flags.plot, rows, points.swept, reward);
+    if (this.keepsRows) {
+      const { readRows, writePlot, writeReport } = await import("./plot.js");
+      const { rows, swept } = this.summarised(
+        file && flags.resume ? readRows(file.path, this.kind, points.names) : this.plotted,
+      );
+      if (run && flags.report)
+        await writeReport(flags.report, { ...run, rows, swept, notices: [...this.terminal.notices] }, reward);
+      if (flags.plot !== undefined) await writePlot(flags.plot, rows, swept, reward);
       const left = rows.filter(({ lower = Number.NaN, upper = Number.NaN }) => !Number.isFinite(upper - lower)).length;
-      if (left > 0) this.terminal.say(`${flags.plot} leaves out ${left} of the results, which are infinite or failed`);
+      if (flags.plot && left > 0)
+        this.terminal.say(`${flags.plot} leaves out ${left} of the results, which are infinite or failed`);
     }
     if (file && codes.has(EXIT.missedTolerance))
       this.terminal.say(`some answers in ${file.path} missed their tolerance: they have "error" in place of "value"`);
     return [EXIT.badInput, EXIT.missedTolerance].find((code) => codes.has(code)) ?? EXIT.answered;
+  }
+
+  /** Where constants are uncertain, prints the summaries, which then stand for the rows. */
+  private summarised(all: readonly Fields[]): { rows: readonly Fields[]; swept: readonly string[] } {
+    const { uncertainty, points, terminal } = this;
+    if (!uncertainty) return { rows: all, swept: points.swept };
+    const rows: Fields[] = uncertainty.summaries(all as SweepResult[]);
+    const [constants, swept] = [points.names, points.swept].map((names) =>
+      names.filter((name) => !uncertainty.isOwn(name)),
+    );
+    const heading = {
+      titles: rows.map(({ name, query }) => name ?? query),
+      constants,
+      swept,
+      points,
+      hasRange: rows.some(({ at }) => at !== undefined),
+    };
+    const format = FORMATS[this.flags.format ?? "table"](heading);
+    terminal.print(format.header + rows.map((row) => format.line(row)).join(""));
+    for (const { error } of rows) {
+      if (!error) continue;
+      this.tell(`error: ${error}`);
+      this.codes.add(EXIT.missedTolerance);
+    }
+    return { rows, swept };
   }
 
   private tell(fault: string): void {

@@ -1,12 +1,17 @@
 // The `solve` command: checks a run, and has its points solved here, in a pool or by a queue's workers.
 
+import { existsSync } from "node:fs";
 import { InputError, messageOf, type SojournError } from "../errors.js";
 import { sourceOf } from "../language/text/source.js";
-import { constantTexts, parseGrid } from "../library/constants.js";
+import { constantTexts, parseGrid, parseLaws, shownConstants } from "../library/constants.js";
 import type { Experiment } from "../library/experiment.js";
 import { notesOf } from "../library/notes.js";
-import { Points } from "../library/points.js";
+import type { Points } from "../library/points.js";
+import { parseSought } from "../library/search.js";
 import { checkedSettings, type MethodOptions } from "../library/settings.js";
+import { sampled } from "../library/uncertainty.js";
+import type { RunReport } from "../report/page.js";
+import { commandLine } from "../report/page.js";
 import { FileSystem } from "./batch/disk.js";
 import { isExchangeFile } from "./batch/load.js";
 import type { Sweep } from "./batch/pool.js";
@@ -20,6 +25,7 @@ export interface SolveFlags extends MethodOptions, OutputFlags {
   readonly property?: string[];
   readonly const?: string[];
   readonly sweep?: string;
+  readonly find?: string;
   readonly initial?: string;
   readonly backend?: "wasm" | "js";
   readonly threads?: number;
@@ -30,10 +36,33 @@ export interface SolveFlags extends MethodOptions, OutputFlags {
 
 const readText = (path: string) => sourceOf(new FileSystem().read(path), path);
 
-async function pointsOf(flags: SolveFlags): Promise<Points> {
+async function pointsOf(flags: SolveFlags) {
   const rows =
     flags.sweep === undefined ? undefined : (await import("./batch/points-file.js")).readPoints(readText(flags.sweep));
-  return new Points(parseGrid(flags.const ?? []), rows);
+  return sampled(parseGrid(flags.const ?? []), rows, parseLaws(flags.const ?? []), flags);
+}
+
+/** What a report says of the run, beside its answers. What was given is shown as it was given. */
+async function reportOn(
+  model: string,
+  flags: SolveFlags,
+  experiment: Experiment,
+  points: Points,
+): Promise<Omit<RunReport, "rows" | "swept" | "notices">> {
+  const given = {
+    ...constantTexts((flags.const ?? []).join()),
+    ...(flags.find && { [parseSought(flags.find).name]: "to be found" }),
+  };
+  const prepared = await experiment.preview(points.at(0)).catch(() => undefined);
+  const constants = (prepared ? shownConstants(prepared.checker.scope) : []).map(
+    ([name, value]) =>
+      [name, Object.hasOwn(given, name) ? given[name] : points.swept.includes(name) ? "swept" : value] as const,
+  );
+  // A queue's address may hold a password.
+  const command = commandLine(
+    process.argv.slice(2).map((word) => word.replace(/\/\/.*@/, (all) => (/rediss?:/.test(word) ? "//" : all))),
+  );
+  return { file: model, text: isExchangeFile(model) ? undefined : readText(model).text, constants, command };
 }
 
 /**
@@ -56,17 +85,23 @@ async function survey(experiment: Experiment, points: Points, isStrict: boolean)
 }
 
 /** The flags with the file's own questions. What the command line gives comes first. */
-function withOwnQuestions(model: string, flags: SolveFlags, terminal: Terminal): SolveFlags {
+async function withOwnQuestions(model: string, flags: SolveFlags, terminal: Terminal): Promise<SolveFlags> {
   if (isExchangeFile(model)) return flags;
-  const { queries, constants, tolerance, guarantee } = notesOf(readText(model).text);
-  const given = parseGrid(flags.const ?? []);
+  const { queries, constants, tolerance, guarantee, find } = notesOf(readText(model).text);
+  const columns = (await pointsOf({ sweep: flags.sweep })).points.names;
+  const given = [
+    ...Object.keys(constantTexts((flags.const ?? []).join())),
+    ...columns,
+    flags.find?.split("=")[0].trim(),
+  ];
   const own = Object.entries(constantTexts(constants)).flatMap(([name, text]) =>
-    Object.hasOwn(given, name) || flags.sweep ? [] : `${name}=${text}`,
+    given.includes(name) ? [] : `${name}=${text}`,
   );
   if (own.length > 0) terminal.say(`${model} asks with ${own.join(", ")}`);
   return {
     ...(tolerance && { tolerance: Number(tolerance) }),
     ...(guarantee && { guarantee: guarantee as SolveFlags["guarantee"] }),
+    ...(find && { find }),
     ...flags,
     query: queries ? queries.split("\n") : [],
     const: [...own, ...(flags.const ?? [])],
@@ -75,7 +110,14 @@ function withOwnQuestions(model: string, flags: SolveFlags, terminal: Terminal):
 
 export async function solve(model: string, propertiesPath: string | undefined, given: SolveFlags, terminal: Terminal) {
   const { signal } = terminal;
-  const flags = given.query || propertiesPath !== undefined ? given : withOwnQuestions(model, given, terminal);
+  const flags = given.query || propertiesPath !== undefined ? given : await withOwnQuestions(model, given, terminal);
+  if (propertiesPath !== undefined && /\.[ct]sv$/i.test(propertiesPath))
+    throw new InputError(
+      `${propertiesPath} is not a properties file`,
+      `For its points, write --sweep ${propertiesPath}`,
+    );
+  if (propertiesPath !== undefined && /^[\d.]+,?$/.test(propertiesPath) && !existsSync(propertiesPath))
+    throw new InputError(`"${propertiesPath}" stands alone`, "Write the list of --const with no blanks.");
   for (const [, name, first, second] of (flags.const ?? [])
     .join(" ")
     .matchAll(/(\w+)=(\d{1,3}),(\d+)(?![\d.:]|,\s*\d)/g))
@@ -83,13 +125,20 @@ export async function solve(model: string, propertiesPath: string | undefined, g
   const { initial, maxStates, backend, queue } = flags;
   if (queue !== undefined && flags.jobs !== undefined)
     throw new InputError("--jobs has no meaning beside --queue", "Give it to the workers.");
-  const points = await pointsOf(flags);
+  const { points, settings, uncertainty } = await pointsOf(flags);
   const plan: RunSpec = {
     model,
     properties: propertiesPath === undefined ? undefined : readText(propertiesPath),
     chosen: flags.property,
     queries: flags.query ?? [],
-    settings: { ...checkedSettings(flags), initial, maxStates, backend },
+    settings: {
+      ...checkedSettings(settings),
+      initial,
+      maxStates,
+      backend,
+      sensitivity: flags.sensitivity,
+      find: flags.find,
+    },
   };
   const isSweep = points.count > 1;
   const watching = { signal, onProgress: isSweep ? terminal.onNotice : terminal.onProgress };
@@ -99,7 +148,7 @@ export async function solve(model: string, propertiesPath: string | undefined, g
   if (flags.output !== undefined && !flags.format && !/\.(csv|jsonl?|ndjson)$/i.test(flags.output))
     terminal.say(`${flags.output} gets JSON lines. For a spreadsheet, end the name in .csv`);
   const hasRange = await survey(experiment, points, isSweep || flags.output !== undefined || flags.plot !== undefined);
-  const reporter = new Reporter(experiment.questions, points, hasRange, flags, terminal);
+  const reporter = new Reporter(experiment.questions, points, hasRange, flags, terminal, uncertainty);
   await reporter.open(async (format) => (await import("./batch/identity.js")).identityOf(plan, disk, points, format));
   if (!isSweep) reporter.foretell((await experiment.preview(points.at(0)).catch(() => undefined))?.questions ?? []);
 
@@ -122,5 +171,8 @@ export async function solve(model: string, propertiesPath: string | undefined, g
   } else if (isSweep) await (await import("./batch/pool.js")).runLocally(sweep, experiment, flags, observer);
   else await runUnits(experiment, sweep.unitsOf(sweep.groups.flat()), observer);
   signal.throwIfAborted();
-  return reporter.finish(experiment.firstReward);
+  return reporter.finish(
+    experiment.firstReward,
+    flags.report === undefined ? undefined : await reportOn(model, flags, experiment, points),
+  );
 }

@@ -10,6 +10,7 @@ import { Output } from "./output.js";
 export const EXIT = { answered: 0, fault: 1, badInput: 2, missedTolerance: 3, SIGINT: 130, SIGTERM: 143 } as const;
 
 const BAR_WIDTH = 24;
+const MOST_NOTICES = 50;
 /** Work shorter than this shows no bar, and a bar is redrawn no more often. */
 const REDRAW_MS = 150;
 /** Outside a terminal, progress is a line after this long with nothing said. */
@@ -37,6 +38,8 @@ export function describeError(error: unknown): string {
 export class Terminal {
   /** Whether there is work left to do after a reader such as `head` has closed the pipe. */
   outlivesReader = false;
+  /** The first notices, for a report. */
+  readonly notices = new Set<string>();
   private readonly interruption = new AbortController();
   readonly signal = this.interruption.signal;
   /** The exit code for the signal that came. */
@@ -60,6 +63,7 @@ export class Terminal {
       if (performance.now() - this.drawnAt >= (process.stderr.isTTY ? REDRAW_MS : SILENCE_MS)) this.draw();
     } else if (notice !== this.lastNotice) {
       this.say(notice);
+      if (this.notices.size < MOST_NOTICES) this.notices.add(notice);
       this.lastNotice = notice;
     }
   };

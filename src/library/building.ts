@@ -1,10 +1,13 @@
 // Builds a model, with what a front end may need of the methods: elimination, and the solution of submodels.
 
 import { InputError } from "../errors.js";
+import type { Constants } from "../language/expression/scope.js";
 import { parseQuery } from "../language/text/query-parser.js";
 import { sourceOf } from "../language/text/source.js";
 import { tooMuchFill } from "../methods/absorption/ciardo.js";
 import { exitRows } from "../methods/absorption/exit-rows.js";
+import type { Context } from "../methods/intervals/estimate.js";
+import { DEFAULT_TOLERANCE } from "../methods/intervals/estimate.js";
 import { MOST_REDUCED } from "../methods/planner/costs.js";
 import {
   type BuildContext,
@@ -15,6 +18,7 @@ import {
 import type { BuiltModel, Description, Template } from "../models/generation/model.js";
 import { answer } from "../query/answer.js";
 import { QueryChecker } from "../query/checker.js";
+import type { Rebuilding } from "../query/reward-model.js";
 import { RewardModel } from "../query/reward-model.js";
 import { checkStart } from "../query/start.js";
 import type { TaskOptions } from "../task.js";
@@ -32,12 +36,21 @@ export interface BuildSettings extends TaskOptions {
   readonly isOnlyCounted?: boolean;
 }
 
+type Runner = Pick<Engine, "task" | "run">;
+
+/** For a build within a solve, which has the engine already. */
+const within = (context: Context): Runner => ({
+  task: () => context.task,
+  run: ({ tolerance = DEFAULT_TOLERANCE }, work) =>
+    context.backend.scoped(() => work({ backend: context.backend, task: context.task, tolerance })),
+});
+
 export function checkedMaxStates(maxStates = DEFAULT_MAX_STATES): number {
   if (Number.isInteger(maxStates) && maxStates >= 1 && maxStates <= 5e8) return maxStates;
   throw new InputError(`the limit on states cannot be ${maxStates}`, "Give a whole number from 1 to 5e8.");
 }
 
-function buildContext(engine: Engine, settings: BuildSettings): BuildContext {
+function buildContext(engine: Runner, settings: BuildSettings): BuildContext {
   const { signal, onProgress } = settings;
   return {
     task: engine.task(settings),
@@ -97,17 +110,27 @@ export async function timedTemplate(read: () => Template | Promise<Template>): P
     return taken;
   };
   const template = await timed(read);
-  return async (constants, outer) => ({ ...(await timed(() => template(constants, outer))), takeReadingSeconds });
+  const variable = (description: Description, constants: Constants): Description => ({
+    ...description,
+    varied: async (changes, outer) =>
+      variable(await template({ ...constants, ...changes }, outer), { ...constants, ...changes }),
+  });
+  return async (constants, outer) => ({
+    ...variable(await timed(() => template(constants, outer)), constants),
+    takeReadingSeconds,
+  });
 }
 
 export async function buildModel(
   description: Description,
-  engine: Engine,
+  engine: Runner,
   settings: BuildSettings,
-): Promise<BuiltModel & { seconds: number }> {
+): Promise<BuiltModel & Rebuilding & { seconds: number }> {
   const start = performance.now();
   const model = await withinMemory(() => description.build(buildContext(engine, settings)));
   return Object.assign(model, {
+    buildVaried: (varied: Description, context: Context) =>
+      buildModel(varied, within(context), { maxStates: settings.maxStates }),
     seconds: (performance.now() - start) / 1000 + (description.takeReadingSeconds?.() ?? 0),
   });
 }

@@ -2,6 +2,7 @@
 
 import { InputError } from "../errors.js";
 import { Scope } from "../language/expression/scope.js";
+import { partOf } from "../models/exchange/imported.js";
 import { expandRange } from "../query/range.js";
 import type { Grid } from "./points.js";
 
@@ -10,13 +11,14 @@ function splitList(text: string): string[] {
   const items = [""];
   let depth = 0;
   for (const character of text) {
-    depth += Number(character === "(") - Number(character === ")");
+    depth += Number("([".includes(character)) - Number(")]".includes(character));
     if (character === "," && depth === 0) items.push("");
     else items[items.length - 1] += character;
   }
   return items.map((item) => item.trim()).filter((item) => item !== "");
 }
 
+const isLaw = (text: string): boolean => text.startsWith("~");
 const isRange = (text: string): boolean => text.includes(":") && !text.includes("?");
 
 /** The values of each constant. An item with no name goes on with the list before it. */
@@ -25,7 +27,7 @@ function parseTexts(lists: readonly string[]): Record<string, string[]> {
   for (const list of lists) {
     let values: string[] | undefined;
     for (const item of splitList(list)) {
-      const [, name, value] = /^([A-Za-z_]\w*)\s*=\s*(\S.*)$/s.exec(item) ?? [];
+      const [, name, value] = /^([A-Za-z_]\w*)\s*(?:=\s*|(?=~))(\S.*)$/s.exec(item) ?? [];
       // No list has an item such as 05 or 000, as a decimal comma or a thousands mark leaves.
       if (!name && (!values || /^0\d|=/.test(item)))
         throw new InputError(
@@ -47,13 +49,18 @@ export const constantTexts = (list: string): Record<string, string> =>
 /** Reads the values of --const, for a command that takes one for each constant. */
 export function parseConstants(lists: readonly string[]): Record<string, string> {
   const constants = parseTexts(lists);
-  const swept = Object.keys(constants).find((name) => constants[name].length > 1 || isRange(constants[name][0]));
+  const swept = Object.keys(constants).find(
+    (name) => constants[name].length > 1 || isRange(constants[name][0]) || isLaw(constants[name][0]),
+  );
   if (swept)
-    throw new InputError(`--const gives "${swept}" a range or a list, which only solve takes`, "Give one value.");
+    throw new InputError(
+      `--const gives "${swept}" a range, a list or a law, which only solve takes`,
+      "Give one value.",
+    );
   return Object.fromEntries(Object.entries(constants).map(([name, [value]]) => [name, value]));
 }
 
-function numberOf(name: string, text: string): number {
+export function numberOf(name: string, text: string): number {
   const scope = new Scope({ [name]: text });
   scope.declareGiven();
   const value = scope.constantValue(name);
@@ -69,12 +76,33 @@ function rangeOf(name: string, text: string): { from: number; step: number; to: 
 
 /** The same, where a constant may have a list of values and ranges: from:step:to, or from:to with steps of 1. */
 export function parseGrid(lists: readonly string[]): Grid {
-  const entries = Object.entries(parseTexts(lists)).map(([name, texts]) => {
-    const values = texts.flatMap<string | number>((text) => {
-      const range = isRange(text) ? rangeOf(name, text) : undefined;
-      return range ? expandRange(range.from, range.step, range.to) : text;
+  const entries = Object.entries(parseTexts(lists))
+    .filter(([, [text]]) => !isLaw(text))
+    .map(([name, texts]) => {
+      const values = texts.flatMap<string | number>((text) => {
+        const range = isRange(text) ? rangeOf(name, text) : undefined;
+        return range ? expandRange(range.from, range.step, range.to) : text;
+      });
+      return [name, values];
     });
-    return [name, values];
-  });
   return Object.fromEntries(entries);
+}
+
+/** The laws of the constants that are uncertain, which are written NAME~law. */
+export const parseLaws = (lists: readonly string[]): Record<string, string> =>
+  Object.fromEntries(
+    Object.entries(parseTexts(lists)).flatMap(([name, texts]) =>
+      isLaw(texts[0]) ? [[name, texts.join().slice(1)]] : [],
+    ),
+  );
+
+/** Each constant with its value in a scope, or "" if it has none. */
+export function shownConstants(scope: Scope): [string, string][] {
+  return scope.constantNames.map((name) => {
+    const value = partOf(() => scope.constantValue(name));
+    return [
+      name,
+      value instanceof InputError ? "" : String(typeof value === "number" ? Number(value.toPrecision(8)) : value),
+    ];
+  });
 }

@@ -4,17 +4,21 @@ import { countTransitions } from "../chain/chain.js";
 import { InputError, SojournError } from "../errors.js";
 import type { Constants } from "../language/expression/scope.js";
 import { parseProperties, parseQuery } from "../language/text/query-parser.js";
-import { sourceOf } from "../language/text/source.js";
+import { errorAt, sourceOf } from "../language/text/source.js";
 import type { PropertiesFile, Property } from "../language/text/syntax.js";
+import { DEFAULT_TOLERANCE, isAccurate } from "../methods/intervals/estimate.js";
 import type { ChainCache } from "../models/generation/context.js";
 import type { Description, Template } from "../models/generation/model.js";
 import { answer, type Outcome, type Question } from "../query/answer.js";
 import { QueryChecker } from "../query/checker.js";
+import { answerAndRank } from "../query/derivatives/sensitivity.js";
 import { RewardModel } from "../query/reward-model.js";
 import { checkStart } from "../query/start.js";
 import { type BuildSettings, buildModel } from "./building.js";
 import type { Engine } from "./engine.js";
 import { captionOf, givenAt, keyOf, type Points, shownAt } from "./points.js";
+import type { Sought } from "./search.js";
+import { findTurn, parseSought, probeOf, sidesOf } from "./search.js";
 import type { MethodOptions } from "./settings.js";
 
 /** A result or a failure, with the point that it belongs to. */
@@ -50,11 +54,16 @@ export function questionsIn(lines: readonly string[]): Questions {
 
 export interface ExperimentSettings extends BuildSettings, MethodOptions {
   readonly initial?: string | ArrayLike<number>;
+  /** Whether each answer is followed by its elasticities and derivatives. */
+  readonly sensitivity?: boolean;
+  /** NAME=LOW:HIGH. Each query is then a condition, and its answer the value at which that turns. */
+  readonly find?: string;
 }
 
 /** A point whose queries have been checked. One that is wrong is given as its error. */
 interface Prepared {
   readonly description: Description;
+  readonly checker: QueryChecker;
   readonly questions: readonly (Question | SojournError)[];
   readonly findStart: ReturnType<typeof checkStart>;
   readonly constants: Constants;
@@ -85,6 +94,7 @@ export function failedAnswer({ properties }: Questions, query: number, error: Er
 export class Experiment {
   /** The name of the reward that a query means if it names none, once a point has been checked. */
   firstReward?: string;
+  private readonly sought?: Sought;
   private free?: readonly string[];
   private built?: { key: string; mrm: RewardModel | SojournError };
   private previewed?: { key: string; prepared: Promise<Prepared> };
@@ -95,7 +105,14 @@ export class Experiment {
     readonly questions: Questions,
     private readonly engine: Engine,
     private readonly settings: ExperimentSettings,
-  ) {}
+  ) {
+    this.sought = settings.find === undefined ? undefined : parseSought(settings.find);
+    if (this.sought && settings.sensitivity)
+      throw new InputError(
+        "--find cannot go with --sensitivity",
+        "Find the value first, and then give it with --const.",
+      );
+  }
 
   /** Finds the constants that only the queries use, so that points which differ only in them share a chain. */
   async findFree(sample: Constants): Promise<readonly string[]> {
@@ -127,8 +144,9 @@ export class Experiment {
     const { previewed } = this;
     this.previewed = undefined;
     if (previewed?.key === keyOf(point, [])) return previewed.prepared;
-    const description = await this.template(givenAt(point));
-    const checker = new QueryChecker(description, givenAt(point), this.questions.file);
+    const given = givenAt({ ...point, ...(this.sought && { [this.sought.name]: this.sought.low }) });
+    const description = await this.template(given);
+    const checker = new QueryChecker(description, given, this.questions.file);
     const { scope } = checker;
     this.firstReward = description.rewardNames[description.defaultReward ?? 0];
     const questions = await Promise.all(
@@ -142,7 +160,62 @@ export class Experiment {
       if (!scope.hasName(name)) return [name, caption];
       throw new InputError(`"${name}" is ${value} in this row`, "Give a plain number with no unit, or true or false.");
     });
-    return { description, questions, findStart, constants: Object.fromEntries(constants) };
+    return { description, checker, questions, findStart, constants: Object.fromEntries(constants) };
+  }
+
+  private async search(
+    point: Constants,
+    { property, resolved }: Question,
+    { scope }: QueryChecker,
+  ): Promise<SweepResult> {
+    const [sought, began, { tolerance = DEFAULT_TOLERANCE }] = [
+      this.sought as Sought,
+      performance.now(),
+      this.settings,
+    ];
+    const [{ name }, [root]] = [sought, resolved.roots()];
+    if (Object.hasOwn(point, name))
+      throw new InputError(`"${name}" is given a value, and is also to be found`, "Take it out of --const.");
+    if (root.type !== "bool" || resolved.points)
+      throw errorAt(
+        root.at,
+        "--find needs one condition, which is true or false",
+        'Compare the answer with a goal, as in S=? [ "down" ] <= 1e-4.',
+      );
+    const isWhole =
+      !scope.isReal(name) || (scope.looksWhole(name) && Number.isInteger(sought.low) && Number.isInteger(sought.high));
+    const compared = sidesOf(property);
+    const properties = (compared?.sides ?? [property.expression]).map((expression) => ({ ...property, expression }));
+    const settings = { ...this.settings, find: undefined, tolerance: Math.max(tolerance / 30, 1e-14) };
+    const inner = new Experiment(this.template, { ...this.questions, properties }, this.engine, settings);
+    await inner.findFree({ ...point, [name]: sought.low });
+    let last: SweepResult | undefined;
+    const probe = async (value: number) => {
+      const sides: Outcome[] = [];
+      for await (const { rows, fault } of inner.run({ ...point, [name]: value })) {
+        if (fault) throw new InputError(`at ${name}=${value}: ${fault.reason}`, fault.suggestion, fault.location);
+        if (rows.length > 1) throw new InputError("--find needs one start", "Pick one with --initial.");
+        [last] = rows;
+        sides.push(last as Outcome);
+      }
+      return probeOf(value, sides, compared?.comparison);
+    };
+    const { scale, value, ...rest } = await findTurn(probe, sought, isWhole, tolerance);
+    const isFound = rest.guarantee === "statistical" || isAccurate({ ...rest, scale }, 1.001 * tolerance);
+    const verdict = isFound
+      ? { value }
+      : { error: `the tolerance ${tolerance} was not reached: it turns in [${rest.lower}, ${rest.upper}]` };
+    const { states, transitions } = last ?? {};
+    return {
+      query: property.text,
+      name,
+      ...verdict,
+      ...rest,
+      seconds: (performance.now() - began) / 1000,
+      constants: point,
+      states,
+      transitions,
+    };
   }
 
   /** Answers the queries with the given numbers, in that order, whether they fail or not; by default, all. */
@@ -160,7 +233,7 @@ export class Experiment {
     };
     try {
       const prepared = await this.prepare(point);
-      const { description, findStart, constants } = prepared;
+      const { description, checker, findStart, constants } = prepared;
       ({ questions } = prepared);
       where = { constants };
       if (wanted.every((query) => questions[query] instanceof SojournError)) {
@@ -168,6 +241,14 @@ export class Experiment {
         return;
       }
 
+      for (const query of this.sought ? wanted : []) {
+        const question = questions[query];
+        const row =
+          question instanceof SojournError ? question : await attempt(() => this.search(point, question, checker));
+        open.delete(query);
+        yield row instanceof SojournError ? failed(query, row) : { query, rows: [{ ...row, constants }] };
+      }
+      if (this.sought) return;
       const key = keyOf(point, this.free ?? []);
       let buildSeconds = 0;
       if (this.built?.key !== key) {
@@ -187,7 +268,13 @@ export class Experiment {
         const outcomes =
           question instanceof SojournError
             ? question
-            : await attempt(() => engine.run(settings, (context) => answer(question, mrm, start, context)));
+            : await attempt(() =>
+                engine.run(settings, (context) =>
+                  settings.sensitivity
+                    ? answerAndRank(question, checker, mrm, start, context)
+                    : answer(question, mrm, start, context),
+                ),
+              );
         open.delete(query);
         yield outcomes instanceof SojournError
           ? failed(query, outcomes)

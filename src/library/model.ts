@@ -19,6 +19,7 @@ import { type BuiltModel, type Description, ownLabels } from "../models/generati
 import { answer, type Outcome, type Result } from "../query/answer.js";
 import { estimateEverywhere } from "../query/attempts.js";
 import { QueryChecker, selectProperties } from "../query/checker.js";
+import { answerAndRank } from "../query/derivatives/sensitivity.js";
 import { Evaluator, Undecided } from "../query/evaluate.js";
 import type { StatisticQuery } from "../query/query.js";
 import { RewardModel } from "../query/reward-model.js";
@@ -207,7 +208,12 @@ export class GeneratedModel implements Model {
     const outcomes: Outcome[] = await this.#engine.run(options, async (context) => {
       const start = await findStart(this.#mrm, context);
       const all: Outcome[][] = [];
-      for (const question of questions) all.push(await answer(question, this.#mrm, start, context));
+      for (const question of questions)
+        all.push(
+          await (options.sensitivity
+            ? answerAndRank(question, checker, this.#mrm, start, context)
+            : answer(question, this.#mrm, start, context)),
+        );
       return all.flat();
     });
     for (const outcome of outcomes)

@@ -9,6 +9,7 @@ export interface Asked {
   readonly constants: string;
   readonly tolerance: string;
   readonly guarantee: string;
+  readonly find: string;
 }
 
 const MARKS: Readonly<Record<keyof Asked, string>> = {
@@ -16,6 +17,7 @@ const MARKS: Readonly<Record<keyof Asked, string>> = {
   constants: "Ask with",
   tolerance: "Ask with tolerance",
   guarantee: "Ask with guarantee",
+  find: "Ask to find",
 };
 const KEYS = Object.keys(MARKS) as (keyof Asked)[];
 const MARK = `(?:${Object.values(MARKS).join("|")}): `;

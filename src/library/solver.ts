@@ -5,13 +5,14 @@ import { createBackend, type SolverOptions } from "../kernels/create.js";
 import { QueryChecker } from "../query/checker.js";
 import { buildModel, timedTemplate } from "./building.js";
 import { Engine } from "./engine.js";
+import type { SweepResult } from "./experiment.js";
 import { Experiment } from "./experiment.js";
 import { GeneratedModel, parsed } from "./model.js";
 import { checkOptions } from "./options.js";
-import { Points } from "./points.js";
 import { checkedSettings } from "./settings.js";
 import { type ModelSource, templateOf } from "./sources.js";
 import type { Solver } from "./types.js";
+import { sampled } from "./uncertainty.js";
 
 /** Creates a solver. One is enough for a program, however many models it has. */
 export async function createSolver(options: SolverOptions = {}): Promise<Solver> {
@@ -33,16 +34,21 @@ export async function createSolver(options: SolverOptions = {}): Promise<Solver>
     },
     async *sweep(source, given) {
       checkOptions("sweep", given);
-      const { queries = [], constants = {}, points: rows, file = "model", ...settings } = given;
+      const { queries = [], constants = {}, points: rows, file = "model", uncertain = {}, ...rest } = given;
       if (queries.length === 0) throw new InputError("there is nothing to answer", 'Give the option "queries".');
-      const points = new Points(constants, rows);
+      const { points, settings, uncertainty } = sampled(constants, rows, uncertain, rest);
       const properties = queries.map(parsed);
       const template = await timedTemplate(() => templateOf(source as ModelSource, file));
       const experiment = new Experiment(template, { properties }, engine, {
         ...settings,
         ...checkedSettings(settings),
       });
-      for await (const { rows } of experiment.sweep(points)) yield* rows;
+      const samples: SweepResult[] = [];
+      for await (const { rows } of experiment.sweep(points)) {
+        if (uncertainty) samples.push(...rows);
+        else yield* rows;
+      }
+      yield* uncertainty?.summaries(samples) ?? [];
     },
     dispose: () => engine.dispose(),
   };

@@ -129,3 +129,13 @@ export const pmf = (of: RewardVariable, level: Quantity): TypedQuery => statisti
 export const quantile = (of: RewardVariable, probability: Quantity): TypedQuery =>
   statistic("quantile", of, probability);
 export const median = (of: RewardVariable): TypedQuery => statistic("median", of);
+
+const byConstant =
+  (word: string) =>
+  (of: string | TypedQuery, constant: string): TypedQuery => ({
+    query: `${word}(${typeof of === "string" ? of : of?.query}, ${constant})`,
+  });
+/** The derivative of a numeric query by a real constant. */
+export const derivative = byConstant("derivative");
+/** The percent by which a query's answer changes for one percent of a real constant. */
+export const elasticity = byConstant("elasticity");

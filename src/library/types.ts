@@ -29,6 +29,8 @@ export interface SolveOptions extends TaskOptions, MethodOptions {
   readonly constants?: Constants;
   /** Where to start in place of the model's own start: a probability for each state, a condition that one state meets, or "steady" for the long-run distribution. */
   readonly initial?: string | ArrayLike<number>;
+  /** For `solve`, `solveProperties` and `sweep`: follow each number by its elasticity and derivative for every real constant, the largest elasticity first. */
+  readonly sensitivity?: boolean;
 }
 
 export type PropertiesOptions = SolveOptions & { readonly names?: readonly string[] };
@@ -39,6 +41,10 @@ export interface SweepOptions extends Omit<BuildOptions & SolveOptions, "constan
   readonly constants?: Grid;
   /** Points given one by one. Each is combined with all those of `constants`. */
   readonly points?: readonly Constants[];
+  /** "NAME=LOW:HIGH": each query is a condition, and its result is the value of that constant at which it turns. */
+  readonly find?: string;
+  /** A law for some constants, such as "lognormal(-7, 0.5)". The results are then summaries over `samples` points. */
+  readonly uncertain?: Readonly<Record<string, string>>;
 }
 
 /** A number for each state, with its interval. */

@@ -26,6 +26,7 @@ function isComposite(query: Query): boolean {
       ["variance", "stddev", "quantile"].includes(query.name) ||
       (query.variable.until?.kind !== "term" && query.variable.until !== undefined)
     );
+  if (query.kind === "derivative") return false;
   if (query.kind === "until") return query.left.kind !== "term" || query.right.kind !== "term";
   return query.kind === "next" || query.kind === "steady" ? query.operand.kind !== "term" : query.kind !== "term";
 }

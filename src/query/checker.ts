@@ -31,7 +31,8 @@ export function selectProperties({ properties }: PropertiesFile, names: readonly
 export class QueryChecker {
   private readonly vocabulary: Vocabulary;
 
-  constructor({ scope: outer, rewardNames, defaultReward }: Description, constants: Constants, file?: PropertiesFile) {
+  constructor(description: Description, constants: Constants, file?: PropertiesFile) {
+    const { scope: outer, rewardNames, defaultReward } = description;
     const scope = new Scope(constants, outer);
     const properties = new Map<string, Expression>();
     if (file) scope.declare(file);
@@ -42,7 +43,12 @@ export class QueryChecker {
     }
     scope.declareGiven();
     scope.declareInfinity();
-    this.vocabulary = { scope, rewardNames, defaultReward, properties };
+    const varied = async (name: string, value: number) => {
+      const own = outer.hasName(name) ? await description.varied?.({ [name]: value }) : description;
+      if (!own) throw new InputError(`a submodel has no derivative by "${name}"`, "Ask for that of the whole model.");
+      return new QueryChecker(own, { ...constants, [name]: value }, file).vocabulary;
+    };
+    this.vocabulary = { scope, rewardNames, defaultReward, properties, description, varied };
   }
 
   get scope(): Scope {

@@ -27,6 +27,7 @@ import { MOST_SINGLY } from "../methods/planner/costs.js";
 import { startingIn } from "../models/generation/model.js";
 import { combine, pointwise } from "./arithmetic.js";
 import { asThreshold, Conditions, windowsOf } from "./conditions.js";
+import { derivativeAtStart } from "./derivatives/derivative.js";
 import { attaining, isPerState, listing, reduce } from "./filters.js";
 import { type FilterQuery, pointOf, type Query, type StatisticQuery, type ThresholdQuery } from "./query.js";
 import type { RewardModel } from "./reward-model.js";
@@ -117,6 +118,10 @@ export class Evaluator {
       }
       case "threshold":
         return this.thresholdAtStart(query);
+      case "derivative":
+        return derivativeAtStart(query, { mrm, start: this.start, context }, (operand, setting) =>
+          new Evaluator(setting.mrm, setting.start, setting.context).atStart(operand),
+        );
       case "until": {
         const windows = windowsOf(query);
         const run = (until: Until) =>
@@ -158,6 +163,11 @@ export class Evaluator {
     const { size } = mrm.chain;
     if (mrm.model.timed && MEANS.includes(query.kind)) refuseNesting(query.at);
     switch (query.kind) {
+      case "derivative":
+        throw new OnlyFromAStart(
+          "there is no method for a derivative from every state at once",
+          "Ask for it from the start.",
+        );
       case "term":
         return knownExactly(mrm.values(query.term));
       case "apply": {

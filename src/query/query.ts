@@ -1,6 +1,8 @@
 // Checked queries: names resolved, types known, times and levels evaluated.
+import type { Tangent } from "../language/expression/tangent.js";
 import type { Term, Typed } from "../language/expression/term.js";
 import type { Comparison, RewardVariable, Statistic } from "../language/text/syntax.js";
+import type { Description } from "../models/generation/model.js";
 import type { Law } from "../models/laws/law.js";
 
 /** One number, or the points of the query's range. */
@@ -59,7 +61,21 @@ export interface FilterQuery extends Typed {
   readonly hasRange?: boolean;
 }
 
+export interface DerivativeQuery extends Typed {
+  readonly kind: "derivative";
+  readonly operand: Query;
+  /** The constant, and its value. */
+  readonly name: string;
+  readonly value: number;
+  readonly isElasticity: boolean;
+  /** The operand with the constant at another value, and the model's description if that has the constant. */
+  varied(value: number): Promise<{ operand: Query; description?: Description }>;
+  /** The model's description with its rates and rewards moved along a tangent. Absent if they cannot be. */
+  readonly along?: (tangent: Tangent) => Promise<Description>;
+}
+
 export type Query =
+  | DerivativeQuery
   | (Typed & { readonly kind: "term"; readonly term: Term })
   | (Typed & { readonly kind: "apply"; readonly operator: string; readonly operands: readonly Query[] })
   | (Typed & { readonly kind: "next" | "steady"; readonly operand: Query })

@@ -4,9 +4,16 @@ import { once, remembered } from "../caching.js";
 import type { StateSet } from "../chain/arrays.js";
 import type { Chain } from "../chain/chain.js";
 import type { Term } from "../language/expression/term.js";
+import type { Context } from "../methods/intervals/estimate.js";
+import type { Description } from "../models/generation/model.js";
 import { type BuiltModel, labelledStates } from "../models/generation/model.js";
 import { Expansion } from "../models/laws/semi-markov.js";
 import type { TimedReward } from "../models/time/timed.js";
+
+export interface Rebuilding {
+  /** Builds a varied description with the same limits, from within a solve. */
+  readonly buildVaried?: (description: Description, context: Context) => Promise<BuiltModel & Rebuilding>;
+}
 
 /** A built model as queries see it. Rewards and labels are computed when first asked for, and kept. */
 export class RewardModel {
@@ -16,7 +23,7 @@ export class RewardModel {
 
   private readonly expand = once(() => this.model.semiMarkov && Expansion.of(this.model.semiMarkov));
 
-  constructor(readonly model: BuiltModel) {
+  constructor(readonly model: BuiltModel & Rebuilding) {
     this.chain = model.chain;
   }
 

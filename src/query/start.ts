@@ -80,7 +80,7 @@ export function checkStart(
 
 const steadyStarts = new WeakMap<RewardModel, { tolerance: number; start: Start }>();
 
-async function steadyStart(mrm: RewardModel, context: Context): Promise<Start> {
+export async function steadyStart(mrm: RewardModel, context: Context): Promise<Start> {
   if (mrm.model.semiMarkov || mrm.model.timed) {
     throw new InputError(
       `a ${mrm.model.timed ? "model with delays or rates that vary" : "semi-Markov model"} cannot start in steady state, because its clocks would be part-way through`,

@@ -1,6 +1,6 @@
 // Runs the method that plan.ts picks for a statistic: on the expanded or lumped chain, where it needs one.
 
-import { extent } from "../chain/arrays.js";
+import { extent, largestMagnitude } from "../chain/arrays.js";
 import { errorAt } from "../language/text/source.js";
 import { notNegative } from "../methods/intervals/derived.js";
 import {
@@ -54,6 +54,15 @@ function announceCaveat({ query, reward: { caveat }, context }: StatisticProblem
     context.task.announce(caveat);
 }
 
+/** Tells the user where a rate is asked of a reward that only counts transitions. */
+function announceNoRate({ query, reward, context }: StatisticProblem): void {
+  const isRate = query.variable.name === "rate" || query.variable.name === "minimum";
+  if (isRate && !reward.varying && reward.impulses.some(Boolean) && largestMagnitude(reward.rates) === 0)
+    context.task.announce(
+      "this reward counts only transitions, so its rate is 0: for their frequency, ask for mean(average(...))",
+    );
+}
+
 /** Tells the user where a level that no path can reach would make sense as a percentage. */
 function announcePercent({ query, reward, context }: StatisticProblem): void {
   const level = highest(query.argument);
@@ -72,6 +81,7 @@ export async function statisticAtStart(problem: StatisticProblem): Promise<Estim
     return (await statisticAtStart({ ...problem, query: { ...query, name: "variance" } })).map(standardDeviation);
   announceCaveat(problem);
   announcePercent(problem);
+  announceNoRate(problem);
   if (isTimedProblem(problem)) return timedStatistic(problem, statisticAtStart);
   const method = choose(problem);
   const { fitted, factor } = inFittingUnit(problem, method);

@@ -4,9 +4,10 @@ import type * as Library from "@observablehq/plot";
 import { append } from "../caching.js";
 import { extent } from "../chain/arrays.js";
 import { InputError } from "../errors.js";
+import { barChartsOf, barsOf } from "./bars.js";
 import { showInterval, showValue } from "./digits.js";
 import type { Fields } from "./row.js";
-import { addTo, PLOT_CLASS, svgElement } from "./svg.js";
+import { addTo, PLOT_CLASS, sized, svgElement } from "./svg.js";
 
 const COLOURS = [
   "#3f78e0",
@@ -24,7 +25,7 @@ const [WIDTH, HEIGHT, LEFT, RIGHT, LINE] = [720, 340, 72, 24, 20];
 const MOST_DOTS = 40;
 const MOST_KEYS = 24;
 
-interface PlotOptions {
+export interface PlotOptions {
   /** It is passed in, so that the command loads it only for a plot. */
   readonly Plot: typeof Library;
   readonly document: Document;
@@ -167,21 +168,8 @@ export function curvesOf(rows: readonly Fields[], swept: readonly string[]): Fie
   return [...byQuery.values()].filter((group) => axisOf(group, swept));
 }
 
-function sized(picture: Element, width: number, height: number): Element {
-  const attributes = {
-    width,
-    height,
-    viewBox: `0 0 ${width} ${height}`,
-    fill: "currentColor",
-    "font-family": "system-ui, sans-serif",
-    "font-size": 12,
-  };
-  for (const [name, value] of Object.entries(attributes)) picture.setAttribute(name, String(value));
-  return picture;
-}
-
 /** One query's pictures: its title with the legend, and its chart. */
-export function panelOf(group: readonly Fields[], swept: readonly string[], options: PlotOptions): Element[] {
+function panelOf(group: readonly Fields[], swept: readonly string[], options: PlotOptions): Element[] {
   const width = Math.min(Math.max(options.width ?? WIDTH, 320), 1000);
   const [{ name, query, guarantee }] = group;
   const axis = axisOf(group, swept, options.reward) as { label: string; constant?: string };
@@ -232,14 +220,28 @@ export function panelOf(group: readonly Fields[], swept: readonly string[], opti
   return [sized(head, width, top + 10), chart];
 }
 
+/** All that can be drawn of some rows, from top to bottom. */
+export function picturesOf(rows: readonly Fields[], swept: readonly string[], options: PlotOptions): Element[] {
+  const charts = barChartsOf(rows, swept);
+  const asBars = new Set(charts.flatMap(({ bars }) => bars.map(({ row }) => row)));
+  const curves = curvesOf(
+    rows.filter((row) => !asBars.has(row)),
+    swept,
+  );
+  return [
+    ...curves.flatMap((group) => panelOf(group, swept, options)),
+    ...charts.map((chart) => barsOf(chart, options.document, options.width)),
+  ];
+}
+
 export function plotOf(rows: readonly Fields[], swept: readonly string[], options: PlotOptions): Element {
-  const curves = curvesOf(rows, swept);
-  if (curves.length === 0) throw new InputError("there is no finite result to plot");
+  const parts = picturesOf(rows, swept, options);
+  if (parts.length === 0) throw new InputError("there is no finite result to plot");
   const root = svgElement(options.document, "svg", { class: PLOT_CLASS, role: "img", color: "#1f2430" });
-  addTo(root, "title", {}, curves.map(([{ name, query }]) => name ?? query).join("; "));
+  addTo(root, "title", {}, [...new Set(rows.map(({ name, query }) => name ?? query))].slice(0, 20).join("; "));
   addTo(root, "rect", { width: "100%", height: "100%", fill: "white" });
   let top = 0;
-  for (const part of curves.flatMap((group) => panelOf(group, swept, options))) {
+  for (const part of parts) {
     addTo(root, "g", { transform: `translate(0, ${top})` }).appendChild(part);
     top += Number(part.getAttribute("height"));
   }

@@ -20,3 +20,16 @@ export function addTo(parent: Element, tag: string, attributes: Attributes, text
   if (text !== undefined) element.textContent = printable(text);
   return parent.appendChild(element);
 }
+
+export function sized(picture: Element, width: number, height: number): Element {
+  const attributes = {
+    width,
+    height,
+    viewBox: `0 0 ${width} ${height}`,
+    fill: "currentColor",
+    "font-family": "system-ui, sans-serif",
+    "font-size": 12,
+  };
+  for (const [name, value] of Object.entries(attributes)) picture.setAttribute(name, String(value));
+  return picture;
+}

@@ -16,6 +16,8 @@ export interface Inputs {
   readonly tolerance: string;
   /** As --guarantee takes it. Links and drafts may lack it. */
   readonly guarantee?: string;
+  /** As --find takes it. They may lack this too. */
+  readonly find?: string;
 }
 
 export interface Draft extends Inputs {
@@ -37,27 +39,49 @@ export function inputsOf(file: string, text: string): Inputs & { about: string }
   return { file, text, ...rest, constants: {}, more, tolerance: tolerance || TOLERANCE };
 }
 
-/** The model's text with all else in its notes, where Open and the command find it. `known` are the model's constants. */
-export function fileOf(
-  { text, queries, constants, more, tolerance, guarantee = "" }: Inputs,
-  known: readonly string[],
-): string {
+/** The constants that are given, as --const takes them. `known` are the model's, if it could be read. */
+export function givenIn({ constants, more }: Inputs, known: readonly string[]): string {
   const given = Object.entries(constants).flatMap(([name, value]) =>
     value.trim() && (known.length === 0 || known.includes(name)) ? `${name}=${value.trim()}` : [],
   );
+  return [...given, more].filter(Boolean).join(",");
+}
+
+/** The model's text with all else in its notes, where Open and the command find it. */
+export function fileOf(inputs: Inputs, known: readonly string[]): string {
+  const { text, queries, tolerance, guarantee = "", find = "" } = inputs;
   return withNotes(text, {
     queries,
-    constants: [...given, more].filter(Boolean).join(","),
+    constants: givenIn(inputs, known),
     tolerance: tolerance === TOLERANCE ? "" : tolerance,
     guarantee,
+    find,
   });
 }
 
 function checked(value: Partial<Record<keyof Inputs, unknown>>): Inputs {
-  const { file, text, queries, more, tolerance, guarantee, constants } = value;
-  const parts = [file, text, queries, more, tolerance, guarantee ?? "", ...Object.values(constants as object)];
+  const { file, text, queries, more, tolerance, guarantee, find, constants } = value;
+  const parts = [
+    file,
+    text,
+    queries,
+    more,
+    tolerance,
+    guarantee ?? "",
+    find ?? "",
+    ...Object.values(constants as object),
+  ];
   if (parts.some((each) => typeof each !== "string")) throw new Error("a part is missing");
-  return { file, text, queries, more, tolerance, constants, ...(guarantee ? { guarantee } : {}) } as Inputs;
+  return {
+    file,
+    text,
+    queries,
+    more,
+    tolerance,
+    constants,
+    ...(guarantee ? { guarantee } : {}),
+    ...(find ? { find } : {}),
+  } as Inputs;
 }
 
 /** Each draft has its own key, so that two tabs do not overwrite each other's. The latest comes first. */

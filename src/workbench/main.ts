@@ -17,7 +17,7 @@ import { cancel, clearResults, draw, type Listener, say, solve } from "./solving
 import type { Fault, Outline } from "./worker.js";
 
 const CHECK_AFTER_MS = 400;
-const TEXT_FIELDS = ["more", "tolerance", "guarantee"] as const;
+const TEXT_FIELDS = ["more", "tolerance", "guarantee", "find"] as const;
 
 const checker = new Runner();
 const editor = new Editor(byId("editor"), { "aria-label": "The model's text" }, (text) => edit({ text }));
@@ -74,6 +74,7 @@ function showMistakes(faults: readonly Fault[]): void {
 
 const listener: Listener = {
   onOutline: showOutline,
+  constants: () => editor.outline?.constants ?? [],
   onMistakes: (faults) => asker.mark(faults),
   onFaults: (faults) => editor.mark(inModel(faults), true),
 };

@@ -1,8 +1,12 @@
 // Shows answers: a table of single values, a plot of curves with their numbers folded away, and downloads.
+
 import * as Plot from "@observablehq/plot";
+import { barChartsOf, barsOf } from "../report/bars.js";
 import { csvFormat } from "../report/csv.js";
 import { showInterval, showSeconds } from "../report/digits.js";
-import { curvesOf, panelOf, plotOf } from "../report/plot.js";
+import type { RunReport } from "../report/page.js";
+import { pageOf } from "../report/page.js";
+import { curvesOf, picturesOf, plotOf } from "../report/plot.js";
 import type { Fields } from "../report/row.js";
 import { shownValue } from "../report/table.js";
 import { download, element } from "./dom.js";
@@ -12,7 +16,13 @@ import type { Fault } from "./worker.js";
 const MOST_ROWS = 500;
 const MOST_PLOTTED = 20_000;
 
+export interface Actions {
+  readonly rank?: (query: string) => Promise<{ rows: Fields[]; notes: string[] }>;
+  report(): RunReport;
+}
+
 export interface ResultSet {
+  readonly actions: Actions;
   readonly file: string;
   readonly rows: readonly Fields[];
   readonly names: readonly string[];
@@ -20,7 +30,11 @@ export interface ResultSet {
   readonly reward?: string;
 }
 
-function tableOf(rows: readonly Fields[], swept: readonly string[]): HTMLElement {
+function tableOf(
+  rows: readonly Fields[],
+  swept: readonly string[],
+  offer?: (row: Fields) => Node | false,
+): HTMLElement {
   const hasRange = rows.some(({ at }) => at !== undefined);
   const cell = (className: string, text = "", more?: string) =>
     element("td", { className }, text, more && element("small", {}, more));
@@ -32,7 +46,7 @@ function tableOf(rows: readonly Fields[], swept: readonly string[]): HTMLElement
     return element(
       "tr",
       {},
-      cell("query", row.name ?? row.query),
+      element("td", { className: "query" }, row.name ?? row.query, offer?.(row)),
       ...point.map((each) => cell("point", String(each ?? ""))),
       element("td", { className: "answer" }, value, element("small", {}, interval)),
       cell("", row.guarantee, seconds === undefined ? undefined : `${row.method}, ${showSeconds(seconds)}`),
@@ -47,25 +61,74 @@ function tableOf(rows: readonly Fields[], swept: readonly string[]): HTMLElement
   return element("div", { className: "scroll", tabIndex: 0 }, table);
 }
 
-export function viewOf({ file, rows, names, swept, reward }: ResultSet, width: number): Node[] {
+/** A button that shows, in `pane`, what matters most to an answer. What it finds goes to `ranked`. */
+function rankButton(
+  query: string,
+  rank: NonNullable<Actions["rank"]>,
+  pane: HTMLElement,
+  ranked: Map<string, Fields[]>,
+): HTMLElement {
+  const onclick = async () => {
+    pane.replaceChildren("Finding what matters most…");
+    const { rows, notes } = await rank(query);
+    ranked.set(query, rows);
+    const bars = barChartsOf(rows, []).map((chart) => barsOf(chart, document, pane.clientWidth));
+    const numbers = element("details", {}, element("summary", {}, "Elasticities and derivatives"), tableOf(rows, []));
+    const note =
+      notes.length === 0 && rows.length === 0
+        ? "The model has no real constant."
+        : notes.map((each) => `Note: ${each}.`).join(" ");
+    pane.replaceChildren(...bars, ...(rows.length > 0 ? [numbers] : []), element("small", {}, note));
+  };
+  return element("button", { className: "rank", onclick }, "What matters most");
+}
+
+export function viewOf({ file, rows, names, swept, reward, actions }: ResultSet, width: number): Node[] {
   if (rows.length === 0) return [];
-  const curves = rows.length <= MOST_PLOTTED ? curvesOf(rows, swept).flat() : [];
+  const plotted = rows.length <= MOST_PLOTTED ? rows : [];
+  const curves = curvesOf(plotted, swept).flat();
   const drawn = new Set(curves);
   const singles = rows.filter((row) => !drawn.has(row));
-  const base = file.replace(/\.\w+$/, "");
+  const [base, look, ranked] = [file.replace(/\.\w+$/, ""), { Plot, document, reward }, new Map<string, Fields[]>()];
   const format = csvFormat({ constants: names });
-  const csv = () => download(`${base}.csv`, "text/csv", format.header + rows.map((row) => format.line(row)).join(""));
-  const picture = () => new XMLSerializer().serializeToString(plotOf(curves, swept, { Plot, document, reward }));
-  const svg = () => download(`${base}.svg`, "image/svg+xml", picture());
-  const view: Node[] = singles.length > 0 ? [tableOf(singles, swept)] : [];
-  const buttons = element("div", { className: "row" }, element("button", { onclick: csv }, "Download CSV"));
-  if (drawn.size === 0) return [...view, buttons];
-  buttons.append(element("button", { onclick: svg }, "Download SVG"));
-  const look = { Plot, document, isLive: true, width, reward };
-  const panels = curvesOf(curves, swept).flatMap((group) => panelOf(group, swept, look));
+  const all = () => [...rows, ...[...ranked.values()].flat()];
+  const button = (text: string, ending: string, type: string, content: () => string) =>
+    element("button", { onclick: () => download(base + ending, type, content()) }, text);
+  const pane = element("figure", { className: "plot ranking" });
+  const offer = ({ query, value, guarantee }: Fields) =>
+    actions.rank !== undefined &&
+    swept.length === 0 &&
+    typeof value === "number" &&
+    guarantee !== "statistical" &&
+    rankButton(query, actions.rank, pane, ranked);
+  const pictures = picturesOf(plotted, swept, { ...look, isLive: true, width });
   const summary = element("summary", {}, `The ${curves.length} plotted values`);
-  const details = element("details", {}, summary, tableOf(curves, swept));
-  return [...view, element("figure", { className: "plot" }, ...panels), details, buttons];
+  const parts = [
+    singles.length > 0 && tableOf(singles, swept, offer),
+    pane,
+    pictures.length > 0 && element("figure", { className: "plot" }, ...pictures),
+    curves.length > 0 && element("details", {}, summary, tableOf(curves, swept)),
+    element(
+      "div",
+      { className: "row" },
+      button(
+        "Download CSV",
+        ".csv",
+        "text/csv",
+        () =>
+          format.header +
+          all()
+            .map((row) => format.line(row))
+            .join(""),
+      ),
+      pictures.length > 0 &&
+        button("Download SVG", ".svg", "image/svg+xml", () =>
+          new XMLSerializer().serializeToString(plotOf(all(), swept, look)),
+        ),
+      button("Download report", ".html", "text/html", () => pageOf({ ...actions.report(), rows: all() }, look)),
+    ),
+  ];
+  return parts.flatMap((part) => part || []);
 }
 
 export function faultView({ reason, suggestion, location }: Fault): HTMLElement {

@@ -3,15 +3,18 @@
 import { showCount, showSeconds } from "../report/digits.js";
 import type { Fields } from "../report/row.js";
 import { describeDuration } from "../task.js";
+import { cancelRanking, rank, reportOn } from "./decisions.js";
 import { diagramOf } from "./diagram.js";
 import { byId, field } from "./dom.js";
 import type { Inputs } from "./drafts.js";
+import type { Actions } from "./results.js";
 import { faultView, type ResultSet, viewOf } from "./results.js";
 import { Runner } from "./runner.js";
 import type { Extent, Fault, Outline, WorkerReply } from "./worker.js";
 
 export interface Listener {
   onOutline(outline: Outline): void;
+  constants(): Outline["constants"];
   onMistakes(faults: readonly Fault[]): void;
   onFaults(faults: readonly Fault[]): void;
 }
@@ -49,6 +52,7 @@ function setBusy(isBusy: boolean): void {
 
 export function clearResults(faults: readonly Fault[] = []): void {
   turn++;
+  cancelRanking();
   solved = undefined;
   setBusy(false);
   byId("faults").replaceChildren(...faults.map(faultView));
@@ -83,8 +87,13 @@ async function run(inputs: Inputs, backend: "wasm" | "js", listener: Listener): 
   let timer: ReturnType<typeof setTimeout> | undefined;
   const own = turn;
   let rest = 0;
-  const soFar = () => ({
+  const actions: Actions = {
+    rank: inputs.find?.trim() ? undefined : (query) => rank(inputs, query),
+    report: () => reportOn(inputs, soFar(), [...notices], listener.constants()),
+  };
+  const soFar = (): Run => ({
     file: inputs.file,
+    actions,
     ...plan,
     rows,
     faults: [...faults.values()].slice(0, MOST_FAULTS),
@@ -104,7 +113,7 @@ async function run(inputs: Inputs, backend: "wasm" | "js", listener: Listener): 
       const { fault, rows: found } = reply.answer;
       if (fault) faults.set(fault.reason, fault);
       if (!fault || plan.answers > 1) for (const row of found) rows.push(row);
-      seconds += (found[0] as Fields).seconds ?? 0;
+      seconds += (found[0] as Fields | undefined)?.seconds ?? 0;
       if (++answered < plan.answers && backend === "wasm") timer ??= setTimeout(showSoFar, rest);
     }
     if (!("progress" in reply)) return;

@@ -6,15 +6,17 @@ import { isMissingValue } from "../language/expression/given.js";
 import type { Constants } from "../language/expression/scope.js";
 import { sourceOf } from "../language/text/source.js";
 import { timedTemplate } from "../library/building.js";
-import { parseGrid } from "../library/constants.js";
+import { parseGrid, parseLaws, shownConstants } from "../library/constants.js";
 import { Engine } from "../library/engine.js";
+import type { SweepResult } from "../library/experiment.js";
 import { type Answer, Experiment, isQuestion, questionsIn } from "../library/experiment.js";
-import { Points } from "../library/points.js";
+import { givenAt, Points } from "../library/points.js";
 import { isProgram } from "../library/program/name.js";
 import { programTemplate } from "../library/program/template.js";
 import type { MethodOptions } from "../library/settings.js";
 import { checkedSettings } from "../library/settings.js";
 import { templateOf } from "../library/sources.js";
+import { sampled } from "../library/uncertainty.js";
 import { partOf } from "../models/exchange/imported.js";
 import type { Description, Template } from "../models/generation/model.js";
 import { QueryChecker } from "../query/checker.js";
@@ -38,6 +40,7 @@ export interface WorkerRequest {
   readonly inputs: Inputs;
   /** With no backend, the model is only checked. */
   readonly backend?: "wasm" | "js";
+  readonly sensitivity?: boolean;
   /** In the place of the answers, the states to draw. */
   readonly drawing?: Drawing;
 }
@@ -76,16 +79,8 @@ async function outlineOf(template: Template, more: string): Promise<Outline> {
   const { scope, rewardNames } = await (async () => template({}))().catch(() =>
     template(new Points(parseGrid([more])).at(0)),
   );
-  const shown = (name: string) => {
-    try {
-      const value = scope.constantValue(name);
-      return String(typeof value === "number" ? Number(value.toPrecision(8)) : value);
-    } catch {
-      return "";
-    }
-  };
   return {
-    constants: scope.constantNames.map((name) => [name, shown(name)]),
+    constants: shownConstants(scope),
     rewards: rewardNames,
     labels: scope.labelNames,
     names: scope.names.all(),
@@ -108,16 +103,18 @@ function mistakesIn(lines: readonly string[], description: Description, point: C
   });
 }
 
-async function perform({ inputs, backend, drawing }: WorkerRequest): Promise<void> {
+async function perform({ inputs, backend, drawing, sensitivity }: WorkerRequest): Promise<void> {
   const template = await timedTemplate(() => templateFor(inputs));
   const outline = await outlineOf(template, inputs.more);
   tell({ outline });
   const given = outline.constants.flatMap(([name]) =>
     Object.hasOwn(inputs.constants, name) && inputs.constants[name].trim() ? [`${name}=${inputs.constants[name]}`] : [],
   );
-  const points = new Points(parseGrid([...given, inputs.more]));
-  const [lines, description] = [inputs.queries.split("\n"), await template(points.at(0))];
-  tell({ mistakes: mistakesIn(lines, description, points.at(0)) });
+  const lists = [...given, inputs.more];
+  const { points, uncertainty } = sampled(parseGrid(lists), undefined, parseLaws(lists), {});
+  const find = inputs.find?.trim() || undefined;
+  const [lines, description] = [inputs.queries.split("\n"), await template(givenAt(points.at(0)))];
+  tell({ mistakes: mistakesIn(lines, description, givenAt(points.at(0))) });
   if (!backend) return void description.constantsRead?.();
 
   if (!engines.has(backend)) {
@@ -133,21 +130,26 @@ async function perform({ inputs, backend, drawing }: WorkerRequest): Promise<voi
     maxStates: MOST_STATES,
     onProgress: (progress: Progress) => tell({ progress }),
   };
-  if (drawing) return tell({ graph: await graphOf(description, points.at(0), drawing, engine, settings) });
+  if (drawing) return tell({ graph: await graphOf(description, givenAt(points.at(0)), drawing, engine, settings) });
   const questions = questionsIn(lines);
   if (questions.properties.length === 0)
     throw new InputError("there is nothing to answer", "Type a query, or put one together.");
-  const experiment = new Experiment(template, questions, engine, settings);
+  const experiment = new Experiment(template, questions, engine, { ...settings, sensitivity, find });
   tell({
     plan: {
-      names: points.names,
-      swept: points.swept,
+      names: points.names.filter((name) => !uncertainty?.isOwn(name)),
+      swept: points.swept.filter((name) => !uncertainty?.isOwn(name)),
       answers: points.count * questions.properties.length,
       threads,
       reward: outline.rewards[0],
     },
   });
-  for await (const answer of experiment.sweep(points)) tell({ answer });
+  const samples: SweepResult[] = [];
+  for await (const answer of experiment.sweep(points)) {
+    if (uncertainty) samples.push(...answer.rows);
+    tell({ answer: uncertainty ? { ...answer, rows: [] } : answer });
+  }
+  if (uncertainty) tell({ answer: { query: 0, rows: uncertainty.summaries(samples) } });
 }
 
 self.onmessage = async ({ data }: MessageEvent<WorkerRequest>) => {

@@ -122,7 +122,7 @@ describe("--plot", () => {
     expect(readFileSync(file("tail.svg"), "utf8")).toContain("=&lt;b&gt;&amp;amp;");
     expect(textsOf(file("tail.svg"))).toEqual(
       expect.arrayContaining([
-        "accumulated reward",
+        "accumulated “=<b>&amp;”",
         "bounded interval",
         expect.stringMatching(/^1e-\d$/),
         expect.stringMatching(/log scale/),

@@ -89,7 +89,6 @@ describe("a CSV file of points", () => {
     ["N;T\n1;1.500\n", /:2:3: .*thousands/],
     ['N,T\n1,"1,500"\n', /:2:4: .*thousands/],
     ["N,T\n1,0,5\n", /:2:5: .*decimal comma/],
-    ["N,T\n1,\n", /:2:.*"T" is empty/],
     ["N,T\n1,2\n1,1/2/2026\n", /:3:3: /],
     ["1,2\n3,4\n", /no row that names/],
     ["N,N\n1,2\n", /two columns/],

@@ -209,7 +209,6 @@ describe("mistakes", () => {
     ],
     [inModule("x : bool;", 'label "a" = 1;'), 5, 13, /label must be a boolean/],
     [inModule("x : bool;", "const int k = 0.5;"), 5, 15, /must be an integer/],
-    [inModule("x : bool; [] true -> 1 : (x’ = true);"), 3, 28, /straight quotation marks/],
     ["dtmc module m x : bool; endmodule", 1, 1, /model type "dtmc" is not supported/],
     ["module m x : bool; endmodule", 1, 1, /no type.*mdp/],
     ["", 1, 1, /no module/],

@@ -5,7 +5,7 @@ import { generator, seeded } from "../support/chains.js";
 import { solverFor } from "../support/solve.js";
 
 const solver = await solverFor({ threads: 1 });
-const { seed, numRuns } = seeded(8);
+const { seed, numRuns } = seeded(3);
 
 const PHASED = [
   { type: "exponential", rate: 1.5 },

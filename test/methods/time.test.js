@@ -202,3 +202,14 @@ test("a total of both signs has a variance under a general clock", async () => {
     module m x : [0..2]; [a] x=0 -> (x'=1); [] x=1 -> 2 : (x'=2); endmodule rewards x=0 : 1; x=1 : -3; endrewards`);
   await check(model, "variance(accumulated(inf))", 1 / 3 + 9 / 4, { ...estimated, scale: 10 });
 });
+
+test.each([
+  [
+    "(time < 1 ? 1 : 0) + (time > 9 ? pow(1.01, time) : 0)",
+    1,
+    1 - 1 / Math.E + (1.01 / Math.E) ** 9 / (1 - Math.log(1.01)),
+  ],
+  ["(time > 1100 ? pow(0.5, time - 1100) : 0)", 0, 1 / Math.LN2],
+])("the reward %s has a total", async (reward, rate, truth) => {
+  await check(await unit(rate, `rewards up : ${reward}; endrewards`), "mean(accumulated(inf))", truth, estimated);
+});

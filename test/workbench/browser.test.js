@@ -198,7 +198,7 @@ describe("the workbench", () => {
     await status(page, /Solved/);
     await ask(page, "mean(rate(");
     await page.keyboard.type('"d');
-    await page.getByRole("option", { name: "down" }).waitFor();
+    await page.getByLabel("Completions").getByText("down").waitFor();
     await ask(page, 'mean(rate("dwn", 1))');
     await page.locator("#mistake", { hasText: 'Did you mean "down"' }).waitFor();
     await ask(page, 'mean(rate("up", 0))\nquantile(accumulated("down", 8760), 0.5:0.0001:0.9999)');
@@ -217,6 +217,17 @@ describe("the workbench", () => {
     expect(await widthOf()).toBeLessThan(390);
     await page.getByRole("button", { name: "Zoom in" }).click();
     expect(await widthOf()).toBeGreaterThan(390);
+  });
+
+  test("shows what matters most, samples an uncertain constant, and saves a report", async () => {
+    const page = await visit();
+    await solve(page, DECAY(2));
+    await page.getByRole("button", { name: "What matters most" }).click();
+    await page.locator(".ranking svg", { hasText: /r-2/ }).waitFor();
+    expect(await downloaded(page, "Download report")).toMatch(/<svg.*elasticity.*sojourn solve/s);
+    await page.locator("input[name=r]").fill("~uniform(1, 2)");
+    await page.keyboard.press("Enter");
+    await page.locator(".query", { hasText: "95th percentile" }).waitFor();
   });
 
   test("its server gives nothing but its own files", async () => {

@@ -36,6 +36,9 @@ function tableOf(text: string, delimiter: string): { heading?: Row; rows: Row[];
     trim: true,
     info: true,
   }) as unknown as { record: string[]; info: { lines: number } }[];
+  // Under a column of names, "#2" is a name. Elsewhere it is a row that was commented out.
+  const hasNames = records.some(({ record }) => CAPTIONS.test(record[0].trim()));
+  const isNumbered = (cells: readonly string[]) => hasNames && /^#\S/.test(cells[0]) && cells.length > 1;
   const rows = records
     .map(({ record, info }) => ({
       line: info.lines,
@@ -46,7 +49,7 @@ function tableOf(text: string, delimiter: string): { heading?: Row; rows: Row[];
           .trim(),
       ),
     }))
-    .filter(({ cells }) => cells.some((cell) => cell !== "") && !COMMENT.test(cells[0]));
+    .filter(({ cells }) => cells.some((cell) => cell !== "") && (!COMMENT.test(cells[0]) || isNumbered(cells)));
   let at = -1;
   for (const [r, { cells }] of rows.entries()) {
     const others = cells.filter((cell) => cell !== "" && !isName(cell));
@@ -94,7 +97,8 @@ export function readPoints({ file, text }: Source): Constants[] {
   const captions = names.filter((name, c) => {
     const filled = rows.flatMap(({ cells }) => cells[c] || []);
     const words = filled.filter((cell) => !isValue(cell) && !/^#|^(n\/?a|nan|inf\w*|[-=?].*)$/i.test(cell));
-    return words.length > 0 && (words.length === filled.length || CAPTIONS.test(name) || !isName(name));
+    const isNaming = CAPTIONS.test(name) && filled.some((cell) => !NUMBER.test(cell) && !TRUTH.test(cell));
+    return isNaming || (words.length > 0 && (words.length === filled.length || !isName(name)));
   });
   const odd = names.find((name) => name !== "" && !isName(name) && !captions.includes(name));
   if (odd)

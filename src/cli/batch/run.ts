@@ -7,6 +7,7 @@ import { parseProperties, parseQuery } from "../../language/text/query-parser.js
 import { type Source, sourceOf } from "../../language/text/source.js";
 import { timedTemplate } from "../../library/building.js";
 import { Engine } from "../../library/engine.js";
+import type { ExperimentSettings } from "../../library/experiment.js";
 import {
   type Answer,
   Experiment,
@@ -32,7 +33,8 @@ export interface RunSpec {
   readonly queries: readonly string[];
   /** All that can change an answer. */
   readonly settings: MethodOptions &
-    Pick<SolverOptions, "backend"> & { readonly initial?: string; readonly maxStates?: number };
+    Pick<SolverOptions, "backend"> &
+    Pick<ExperimentSettings, "maxStates" | "sensitivity" | "find"> & { readonly initial?: string };
 }
 
 /** What is still to be done at one point. */
@@ -67,8 +69,8 @@ function questionsOf({ properties: source, chosen, queries }: RunSpec): Question
 
 export async function openExperiment(plan: RunSpec, threads: number | undefined, options: TaskOptions, disk?: Disk) {
   const { signal, onProgress } = options;
-  const { initial, maxStates, backend } = plan.settings;
-  const settings = { ...checkedSettings(plan.settings), initial, maxStates, signal, onProgress };
+  const { initial, maxStates, backend, sensitivity, find } = plan.settings;
+  const settings = { ...checkedSettings(plan.settings), initial, maxStates, sensitivity, find, signal, onProgress };
   const files = plan.files ? carriedFiles(plan.files) : disk;
   const template = await timedTemplate(() => loadTemplate(plan.model, settings, files));
   const questions = questionsOf(plan);

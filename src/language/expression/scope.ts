@@ -1,5 +1,6 @@
 // Resolves names, and so turns expressions into checked terms.
 
+import { remembered } from "../../caching.js";
 import { InputError } from "../../errors.js";
 import { FUNCTIONS, MAX_NESTING, tooDeep } from "../text/expression-parser.js";
 import { meantBy } from "../text/slips.js";
@@ -10,6 +11,7 @@ import { givenExpression, isMissingValue, missingValue } from "./given.js";
 import { interpret, NO_STATE } from "./interpret.js";
 import { LongChain } from "./long-chain.js";
 import { SymbolTable } from "./symbol-table.js";
+import type { Tangent } from "./tangent.js";
 import { applyTerm, constant, forEachLeaf, placed, readsTime, requireType, type Term, TIME } from "./term.js";
 
 /** Values for constants, by name. A string is an expression. */
@@ -42,12 +44,14 @@ export class Scope {
   private readonly plain: Renaming = { names: new Map(), expanded: new Map() };
   private readonly open = new Set<Binding>();
   private readonly chains = new Map<Application, LongChain>();
+  private readonly slopes = new Map<Renaming, Map<Binding, Term | undefined>>();
   private depth = 0;
   private hasMetTime = false;
 
   constructor(
     private readonly given: Constants = {},
     private readonly parent?: Scope,
+    private readonly tangent: Tangent | undefined = parent?.tangent,
   ) {
     this.names = new SymbolTable("name", parent?.names);
     this.labels = new SymbolTable("label", parent?.labels);
@@ -175,7 +179,56 @@ export class Scope {
   checkInTime(expression: Expression, what: string, renaming?: Renaming): Term {
     const term = this.walk(expression, renaming);
     requireType(term, "number", what);
-    return term;
+    return this.tangent ? this.tangent.moved(term, this.slope(expression, renaming)) : term;
+  }
+
+  /** The value of a number in a JSON model, which a tangent moves. */
+  number(expression: Expression, what: string): number {
+    return this.tangent
+      ? constantValue(this.checkInTime(expression, what), what)
+      : this.evaluate(expression, "number", what);
+  }
+
+  /** Whether a constant may take any number. */
+  isReal(name: string): boolean {
+    const binding = this.names.find(name);
+    if (binding?.kind !== "constant") return false;
+    return (binding.declaration.type ?? "double") === "double" && typeof this.constantValue(name) === "number";
+  }
+
+  /** Whether a constant has no type, and is written as a whole number. */
+  looksWhole(name: string): boolean {
+    const binding = this.names.find(name);
+    const { type, value } = binding?.kind === "constant" ? binding.declaration : { type: "double", value: undefined };
+    return !type && value?.kind === "literal" && value.type === "int";
+  }
+
+  /** The derivative by the tangent's constant, or undefined for zero. */
+  private slope(expression: Expression, renaming = this.plain): Term | undefined {
+    const tangent = this.tangent as Tangent;
+    if (expression.kind === "apply") {
+      const slopes = expression.operands.map((operand) => this.slope(operand, renaming));
+      if (!slopes.some(Boolean)) return undefined;
+      const operands = expression.operands.map((operand) => this.walk(operand, renaming));
+      return tangent.slopeOf(operatorOf(expression, renaming), operands, slopes);
+    }
+    if (expression.kind !== "name") return undefined;
+    const name = this.hasFormula(expression.name)
+      ? expression.name
+      : (renaming.names.get(expression.name) ?? expression.name);
+    const binding = this.names.find(name);
+    if (!binding || binding.kind === "term") return undefined;
+    if (name === tangent.name) return constant(1, "double");
+    const [{ scope }, isFormula] = [binding, binding.kind === "formula"];
+    const context = isFormula && renaming !== this.plain ? renaming : scope.plain;
+    const known = remembered(this.slopes, context, () => new Map());
+    const body = binding.kind === "formula" ? binding.value : scope.definitionOf(binding.declaration);
+    if (!known.has(binding)) known.set(binding, body && scope.slope(body, context));
+    return known.get(binding);
+  }
+
+  private definitionOf({ name, value }: ConstantDeclaration): Expression | undefined {
+    return Object.hasOwn(this.given, name) ? givenExpression(name, this.given[name]) : value;
   }
 
   /** Whether any expression so far has read the time. */
@@ -190,6 +243,7 @@ export class Scope {
 
   term(expression: Expression, renaming?: Renaming): Term {
     const term = this.walk(expression, renaming);
+    if (this.tangent && this.open.size === 0 && this.slope(expression, renaming)) this.tangent.isRough = true;
     if (!(this.knowsTime && readsTime(term))) return term;
     throw errorAt(
       expression.at,
@@ -280,7 +334,7 @@ export class Scope {
   }
 
   private constant({ name, type, value: written, at }: ConstantDeclaration, usedAt?: Place): Term {
-    const expression = Object.hasOwn(this.given, name) ? givenExpression(name, this.given[name]) : written;
+    const expression = this.definitionOf({ name, value: written });
     if (!expression) throw missingValue([name, ...this.openConstants.filter((other) => other !== name)], at ?? usedAt);
     const term = this.term(expression);
     const value = constantValue(term, `the constant "${name}"`);

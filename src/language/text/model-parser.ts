@@ -34,7 +34,16 @@ export function parseModel(source: Source): ModelFile {
   return new ModelParser(source).file();
 }
 
+/** Parses a text that is one law, such as lognormal(2, 0.5). */
+export const parseLaw = (source: Source): LawCall => new ModelParser(source).wholeLaw();
+
 class ModelParser extends ExpressionParser {
+  wholeLaw(): LawCall {
+    const law = this.law(0);
+    if (!this.tokens.atEnd) throw this.tokens.expected("the end of the distribution", "Check the brackets.");
+    return law;
+  }
+
   private readonly model: ModelFile = {
     constants: [],
     formulas: [],

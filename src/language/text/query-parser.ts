@@ -85,6 +85,7 @@ class QueryParser extends ExpressionParser {
     if (STORM_OPERATOR.test(word) && this.asksOrCompares(1) && (after === "=" || this.isThreshold(2)))
       return this.operator();
     if (after === "(" && (isOneOf(word, STATISTICS) || word === "median")) return this.statistic(word);
+    if (after === "(" && (word === "derivative" || word === "elasticity")) return this.derivative(word);
     if (after === "(" && word === "filter") return this.filter();
     if (after === "(" && word === "multi") return this.skip("multi-objective properties", "(", ")", at);
     if (after === "[" && (word === "E" || word === "A")) return this.skip(`the CTL operator ${word}`, "[", "]", at);
@@ -236,6 +237,18 @@ class QueryParser extends ExpressionParser {
     this.inTimeBound = false;
     if (relation === "=") return { from: time, to: time };
     return { [relation[0] === "<" ? "to" : "from"]: time, strict: relation.length === 1 };
+  }
+
+  private derivative(word: string): Expression {
+    const { tokens } = this;
+    const at = tokens.place;
+    tokens.next();
+    tokens.expect("(");
+    const operand = this.expression();
+    tokens.expect(",", `${word} takes a query and the name of a constant.`);
+    const by = { kind: "name", at: tokens.place, name: tokens.take("name", "the name of a constant") } as const;
+    tokens.expect(")");
+    return { kind: "derivative", at, operand, by, isElasticity: word === "elasticity" };
   }
 
   private filter(): Expression {

@@ -3,8 +3,26 @@ import type { Place } from "./source.js";
 
 export type ValueType = "int" | "double" | "bool";
 
+export interface Derivative {
+  readonly kind: "derivative";
+  readonly at: Place;
+  readonly operand: Expression;
+  readonly by: Name;
+  readonly isElasticity: boolean;
+}
+
 export type Expression =
-  Literal | Name | Quoted | Application | Range | Temporal | PropertyOperator | Filter | Statistic | Unsupported;
+  | Literal
+  | Name
+  | Quoted
+  | Application
+  | Range
+  | Temporal
+  | PropertyOperator
+  | Filter
+  | Statistic
+  | Derivative
+  | Unsupported;
 
 interface Node<Kind> {
   readonly kind: Kind;
@@ -79,7 +97,7 @@ export interface Filter extends Node<"filter"> {
 export const VARIABLES = ["rate", "accumulated", "time", "average", "minimum", "completion"] as const;
 export const STATISTICS = ["mean", "variance", "stddev", "moment", "cdf", "tail", "pmf", "quantile"] as const;
 /** What only a query can call. */
-export const QUERY_FUNCTIONS = [...STATISTICS, "median", "filter"];
+export const QUERY_FUNCTIONS = [...STATISTICS, "median", "filter", "derivative", "elasticity"];
 
 /** A stretch of JSON in a query: a distribution, as a model file has it. */
 export interface Embedded extends Node<"json"> {

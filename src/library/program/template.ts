@@ -118,6 +118,6 @@ export async function programTemplate(source: Source, host: ModuleHost): Promise
         `Export a function of them, as in: export default ({ ${ignored} }) => ...`,
       );
     const passedOn = Object.fromEntries(Object.entries(constants).filter(([name]) => !Object.hasOwn(values, name)));
-    return { ...(await template(passedOn, outer)), initial };
+    return { ...(await template(passedOn, outer)), initial, isOpaque: true };
   };
 }

@@ -382,3 +382,15 @@ export function regenerationSeconds(
     8 * numbers < MOST_BASIS_BYTES && making + solves * dense < Math.max(DENSE_CYCLE_SECONDS, solves * stepped);
   return { isDense, perSolve: isDense ? dense : stepped };
 }
+
+/** Past this, a derivative over a horizon is a difference quotient, whose solves can go by projection. */
+export const MOST_INFLUENCE_SECONDS = 20;
+
+/** The influence of every rate over a horizon of so many steps: by dense products of series, and step by step. */
+export function influenceSeconds(states: number, entries: number, steps: number): { dense: number; stepped: number } {
+  const products = 20 + Math.max(0, Math.log2(64 * steps));
+  return {
+    dense: states <= MOST_DENSE_STAGE ? products * denseProductSeconds(states + 1, 6) : Number.POSITIVE_INFINITY,
+    stepped: (steps + 15 * Math.sqrt(steps) + 30) * (3 * stepSeconds(entries) + 2e-9 * entries),
+  };
+}

@@ -33,8 +33,8 @@ export function fadingTime(reward: TimedReward, share: number): number {
     const ends = Array.from({ length: 500 }, (_, k) => 2 ** (k / 2 - 50));
     const bounds = ends.map((time) => time * largestMagnitude(rangeOver(profile.term, [time, Math.SQRT2 * time])));
     const seen = largestMagnitude(ends.map((time) => time * valueAt(profile.term, time) || 0));
-    const size = Math.max(seen, 1e-6 * largestMagnitude(bounds.filter(Number.isFinite)));
-    return ends[bounds.findLastIndex((bound) => !(bound <= share * size)) + 1] ?? Number.POSITIVE_INFINITY;
+    if (!Number.isFinite(seen)) return Number.POSITIVE_INFINITY;
+    return ends[bounds.findLastIndex((bound) => !(bound <= share * seen)) + 1] ?? Number.POSITIVE_INFINITY;
   });
   return Math.max(0, ...times);
 }

@@ -27,6 +27,7 @@ const MOST_STATES = 600;
 /** A rule for random work has at most so many nodes, and is halved at most so often. */
 const MOST_NODES = 400_000;
 const MOST_HALVINGS = 6;
+const NODES_AT_ONCE = 64;
 
 const BY_ATTEMPTS: Origin = { guarantee: "bounded", method: "attempts", iterations: 1 };
 
@@ -123,23 +124,31 @@ export class JobTime {
     return before;
   }
 
-  /** The rate at which the chance of finishing one attempt falls with its work, in the end. */
-  private failureRate(law: Law): number {
-    const attempts = new Attempts(this.copied, byTransform(this.algebra, complex(0)), 0);
+  /** The rate at which the mean time grows with the work, in the end: that of the worst mode in which retries can be caught. */
+  private growthRate(law: Law): number {
+    const attempts = new Attempts(
+      this.job,
+      byMoments(new DenseAlgebra(this.job.chain.size, 2, this.context.backend), 1),
+      0,
+    );
     const logAt = (work: number) => {
-      const { stay, log } = this.algebra.inTurn(attempts.start, attempts.attempt(work, 0, false));
-      return log + Math.log(sumOf(stay[0]));
+      try {
+        return Math.log(sumOf(attempts.finish(work).stay[1]) / law.moment(1));
+      } catch (error) {
+        if (error instanceof Diverges) return Number.POSITIVE_INFINITY;
+        throw error;
+      }
     };
     let work = law.moment(1);
-    while (logAt(work) > -60 && work < 1e12 * law.moment(1)) work *= 2;
-    while (logAt(work) < -125) work /= 2;
-    const [near, far] = [logAt(work), logAt(2 * work)];
-    return far < -100 ? (near - far) / work : 0;
+    while (logAt(work) < 300 && work < 1e12 * law.moment(1)) work *= 2;
+    while (!(logAt(work) < 300)) work /= 1.2;
+    const rise = logAt(work) - logAt(0.75 * work);
+    return rise > 1 ? rise / (0.25 * work) : 0;
   }
 
   /** The raw moments from order 0. Without checkpoints they grow exponentially with the work, and may be infinite. */
   async randomMoments(law: Law, order: number): Promise<Estimate[]> {
-    const growth = Number.isFinite(this.job.checkpoint) || Number.isFinite(law.greatest) ? 0 : this.failureRate(law);
+    const growth = Number.isFinite(this.job.checkpoint) || Number.isFinite(law.greatest) ? 0 : this.growthRate(law);
     let finite = order;
     const diverges = () =>
       law.isHeavy || !Number.isFinite(law.transform(complex(-finite * growth * (1 + 1e-9))).kept.re);
@@ -157,10 +166,18 @@ export class JobTime {
     const algebra = new DenseAlgebra(this.job.chain.size, Math.max(finite, 1) + 1, this.context.backend);
     const attempts = new Attempts(this.job, byMoments(algebra, Math.max(finite, 1)), 0);
     const solve = async (halvings: number) => {
-      await this.context.task.pause(halvings);
-      if (algebra.work * DENSE_SECONDS > MOST_TIMED_SECONDS / 3)
-        throw new NoTimedMethod("the work is random, and the chain too large");
-      const sums = finite > 0 ? attempts.mixed(this.ruleFor(law, Math.min(end, law.greatest), halvings)) : [];
+      const [rule, { task }] = [
+        finite > 0 ? this.ruleFor(law, Math.min(end, law.greatest), halvings) : [],
+        this.context,
+      ];
+      let sums = new Array<number>(finite + 1).fill(0);
+      for (let from = 0; from < rule.length; from += NODES_AT_ONCE) {
+        const more = attempts.mixed(rule.slice(from, from + NODES_AT_ONCE));
+        sums = sums.map((sum, l) => sum + more[l]);
+        if (algebra.work * DENSE_SECONDS > MOST_TIMED_SECONDS / 3)
+          throw new NoTimedMethod("the work is random, and the chain too large");
+        if (task.due) await task.pause(from, rule.length);
+      }
       return sums
         .slice(1, finite + 1)
         .map((sum, l) => around(factorial(l + 1) * sum, 1e-10 + 8 * attempts.rounding, 0, BY_ATTEMPTS));

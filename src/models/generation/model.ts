@@ -22,6 +22,10 @@ export interface Description {
   readonly constantsRead?: () => readonly string[];
   /** The seconds spent on reading the model that no build has counted yet. */
   readonly takeReadingSeconds?: () => number;
+  /** The same model with some constants changed, or within a scope that has a tangent. */
+  readonly varied?: (changes: Constants, outer?: Scope) => Promise<Description>;
+  /** Set where a program reads the constants, so that no tangent can follow them. */
+  readonly isOpaque?: boolean;
   /** What `info` should point out. */
   readonly remark?: string;
   build(context: BuildContext): Promise<BuiltModel>;

@@ -26,7 +26,7 @@ const RULES = {
 };
 
 export function readNumber(node: ValueNode, scope: Scope, kind: keyof typeof RULES = "any"): number {
-  const value = scope.evaluate(node.expression(), "number", "this");
+  const value = scope.number(node.expression(), "this");
   if (Number.isFinite(value) && RULES[kind].holds(value)) return value;
   throw node.error(`this cannot be ${value}`, RULES[kind].rule);
 }

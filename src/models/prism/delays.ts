@@ -10,7 +10,7 @@ import type { Clock } from "../time/timed.js";
 import { NONE } from "../time/timed.js";
 import { unknownAction } from "./composition.js";
 
-class CallNode implements ValueNode {
+export class CallNode implements ValueNode {
   /** `more` has members beside the call's own. */
   constructor(
     private readonly operand: LawOperand,

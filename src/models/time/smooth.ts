@@ -62,13 +62,16 @@ export function lineOf(term: Term): Line | undefined {
   return { slope: lines.reduce((product, { slope, offset }) => product * (slope || offset), 1), offset };
 }
 
+/** A decay that starts later than this many of its lifetimes is left as it is, since its factor would dwarf the rest. */
+const MOST_OFFSET = 20;
+
 /** The term as exp(-decay·time) times the rest. */
 export function decayOf(term: Term): { decay: number; rest: Term } {
   const whole = { decay: 0, rest: term };
   if (term.kind !== "apply") return whole;
   const { operator, operands } = term;
   const [base, line] = [operands[0], operator === "pow" ? lineOf(operands[1]) : undefined];
-  if (line && base.kind === "constant" && base.value > 0)
+  if (line && base.kind === "constant" && Math.abs(line.offset * Math.log(base.value)) < MOST_OFFSET)
     return { decay: -line.slope * Math.log(base.value), rest: constant(base.value ** line.offset, "double") };
   if (!["*", "/", "negate", "+", "?"].includes(operator)) return whole;
   const parts = operands.map(decayOf);

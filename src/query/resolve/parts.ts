@@ -1,9 +1,11 @@
 // The parts that operators and statistics are made of.
+
 import type { Scope } from "../../language/expression/scope.js";
 import type { Term } from "../../language/expression/term.js";
 import { errorAt, type Place } from "../../language/text/source.js";
 import { listOf, suggest } from "../../language/text/suggest.js";
 import type { Expression } from "../../language/text/syntax.js";
+import type { Description } from "../../models/generation/model.js";
 import type { Points, Query } from "../query.js";
 
 /** What a query may refer to. */
@@ -12,6 +14,9 @@ export interface Vocabulary {
   readonly rewardNames: readonly string[];
   readonly defaultReward?: number;
   readonly properties: ReadonlyMap<string, Expression>;
+  readonly description: Description;
+  /** The same with a constant at another value. */
+  varied(name: string, value: number): Promise<Vocabulary>;
 }
 
 export interface Parts {

@@ -1,10 +1,11 @@
 // Checks a parsed query against a model's description. It needs no states, so mistakes show before the long part.
 
+import { Scope } from "../../language/expression/scope.js";
 import { applyTerm, constant, requireType, typeApplication } from "../../language/expression/term.js";
 import { MAX_NESTING, tooDeep } from "../../language/text/expression-parser.js";
 import { errorAt, type Place } from "../../language/text/source.js";
 import { suggest } from "../../language/text/suggest.js";
-import type { Expression, Filter, Quoted, ValueType } from "../../language/text/syntax.js";
+import type { Derivative, Expression, Filter, Quoted, ValueType } from "../../language/text/syntax.js";
 import type { Points, Query } from "../query.js";
 import { expandRange } from "../range.js";
 import { resolveOperator } from "./operator.js";
@@ -113,6 +114,8 @@ class Resolver implements Parts {
         return this.filter(expression);
       case "statistic":
         return resolveStatistic(this, expression);
+      case "derivative":
+        return this.derivative(expression);
       case "temporal":
         throw errorAt(
           at,
@@ -178,6 +181,36 @@ class Resolver implements Parts {
     const bad = points.find((value) => !allowed(value));
     if (bad !== undefined) throw errorAt(at, `${what} cannot be ${bad}`, rule);
     return points;
+  }
+
+  private derivative({ operand: written, by, isElasticity, at }: Derivative): Query {
+    const { vocabulary, point } = this;
+    const [{ scope, description }, { name }, operand] = [vocabulary, by, this.query(written)];
+    requireType(operand, "number", "what has a derivative");
+    if (!scope.constantNames.includes(name))
+      throw errorAt(by.at, `there is no constant "${name}"`, suggest(name, scope.constantNames, "constants"));
+    if (!scope.isReal(name))
+      throw errorAt(
+        by.at,
+        `"${name}" is not a real constant, so there is no derivative by it`,
+        "Declare it as a double if it changes no state. Otherwise compare its values, as with --const N=2,3,4.",
+      );
+    const { varied, isOpaque } = description;
+    return {
+      kind: "derivative",
+      type: "double",
+      at,
+      operand,
+      name,
+      isElasticity,
+      value: Number(scope.constantValue(name)),
+      async varied(value) {
+        const other = await vocabulary.varied(name, value);
+        const changed = other.description === description ? undefined : other.description;
+        return { operand: new Resolver(other, point).query(written), description: changed };
+      },
+      along: varied && !isOpaque ? (tangent) => varied({}, new Scope({}, undefined, tangent)) : undefined,
+    };
   }
 
   private filter({ operator, operand: written, states, at }: Filter): Query {

@@ -1,0 +1,165 @@
+// The influence of rates and rewards on a mean at a time, or up to it. With p the forward and g the backward solution,
+// that of the rate from i to j is the integral of p_i(s)·(g_j(t - s) - g_i(t - s)). Both parts have no negative term.
+
+import type { StateSet } from "../../chain/arrays.js";
+import { firstWhere, largestMagnitude, multiplied, sequence } from "../../chain/arrays.js";
+import { ChainBuilder } from "../../chain/builder.js";
+import { fastestExit } from "../../chain/chain.js";
+import type { Matrix } from "../../chain/matrix.js";
+import { entryCount } from "../../chain/matrix.js";
+import { fastestIn, wholeOf } from "../../chain/subchain.js";
+import type { Context, VectorEstimate } from "../intervals/estimate.js";
+import { originOf, UNIT } from "../intervals/estimate.js";
+import { influenceSeconds, MOST_INFLUENCE_SECONDS } from "../planner/costs.js";
+import { DenseAlgebra } from "../time/dense.js";
+import { uniformizationRate, uniformize } from "../transient/iteration.js";
+import { Poisson } from "../transient/poisson.js";
+import type { StartedProcess } from "../transient/problem.js";
+import { byUniformization } from "../transient/uniformization.js";
+import type { Influence } from "./influence.js";
+
+/** The probability that the steps leave out. */
+const CUT = 1e-45;
+
+interface Problem extends StartedProcess {
+  readonly values: Float64Array;
+  readonly time: number;
+  readonly cumulative: boolean;
+}
+
+/** From the integrals of p_i·g_j, which are off by a share and by an amount. */
+function fromIntegrals(
+  integral: (from: number, to: number) => number,
+  weights: VectorEstimate,
+  lost: number,
+): Influence {
+  return {
+    ...originOf(weights),
+    weights,
+    ofRate(from, to, out) {
+      const [there, here] = [integral(from, to), integral(from, from)];
+      out[0] = there - here;
+      out[1] = weights.relative * (there + here);
+      out[2] = lost;
+    },
+  };
+}
+
+/**
+ * The integrals are the first-order term of exp((Q + ε·values·initial)·t). For a cumulative mean the path goes by one more
+ * state, in which the rest of the time passes, and they are of the second order.
+ */
+function bySquaring({ chain, initial, values, time, cumulative }: Problem, { backend }: Context): Influence {
+  const [{ size }, part, unit] = [chain, wholeOf(chain), largestMagnitude(values) || 1];
+  const algebra = new DenseAlgebra(size + 1, cumulative ? 3 : 2, backend);
+  const [generator, { order }] = [algebra.zeros(), algebra];
+  algebra.addTerm(generator[0], { matrix: part.rates, diagonal: multiplied(part.exits, -1) }, sequence(size));
+  for (let i = 0; i < size; i++) {
+    if (cumulative) [generator[1][i * order + size], generator[1][size * order + i]] = [values[i] / unit, initial[i]];
+    else generator[1].set(multiplied(initial, values[i] / unit), i * order);
+  }
+  const passage = algebra.exponential(generator, [], time);
+  const [{ stay }, start] = [passage, algebra.zeros(2)];
+  start[0].set(initial);
+  const weights = {
+    guarantee: "bounded",
+    method: "squaring",
+    iterations: 1,
+    values: cumulative
+      ? stay[1].slice(size * order, size * order + size)
+      : algebra.times(start, stay)[0].slice(0, size),
+    relative: algebra.roundingOf(passage),
+    absolute: 1e-43 * passage.steps * (cumulative ? time : 1),
+  } as const;
+  return fromIntegrals(
+    (from, to) => unit * stay[stay.length - 1][to * order + from],
+    weights,
+    weights.absolute * unit * time,
+  );
+}
+
+function addProducts(
+  { size, rowStart, columns }: Matrix,
+  p: Float64Array,
+  g: Float64Array,
+  there: Float64Array,
+  here: Float64Array,
+): void {
+  for (let i = 0; i < size; i++) {
+    const share = p[i];
+    if (share === 0) continue;
+    here[i] += share * g[i];
+    for (let k = rowStart[i], end = rowStart[i + 1]; k < end; k++) there[k] += share * g[columns[k]];
+  }
+}
+
+/** By uniformization: g_k = w_(k+1)·values + P·g_(k+1) meets p_k, which is worked out again from every √K-th step. */
+async function bySteps(
+  { chain, initial, values, time, cumulative }: Problem,
+  { backend, task }: Context,
+): Promise<Influence> {
+  const [{ size, rowStart, columns }, part] = [chain, wholeOf(chain)];
+  const rate = uniformizationRate([fastestIn(part)], time);
+  const poisson = new Poisson(rate * time);
+  const last = firstWhere(Math.ceil(2 * poisson.mean + 200), (k) => poisson.tail(k) < CUT);
+  const weightOf = (k: number) => (cumulative ? poisson.tail(k) / rate : poisson.weight(k));
+  const matrices = (["forward", "backward"] as const).map((direction) => uniformize(backend, part, rate, direction));
+  const [ahead, back] = matrices.map(({ operator }) => backend.product([{ operator, shift: 0 }]));
+  const stride = Math.ceil(Math.sqrt(last + 1));
+  const some = (count: number) => Array.from({ length: count }, () => backend.vector(size));
+  const [marks, run, [spent, given], pair] = [some(Math.floor(last / stride) + 1), some(stride + 1), some(2), some(2)];
+  const follow = (mark: number) => {
+    run[0].view().set(marks[mark].view());
+    for (let k = 0; k < stride; k++) ahead(run[k], run[k + 1]);
+  };
+  marks[0].view().set(initial);
+  given.view().set(values);
+  task.begin("derivatives", last);
+  for (let mark = 0; mark + 1 < marks.length; mark++) {
+    follow(mark);
+    marks[mark + 1].view().set(run[stride].view());
+    if (task.due) await task.pause(0, last);
+  }
+  const [there, here] = [new Float64Array(rowStart[size]), new Float64Array(size)];
+  for (let k = last, [g, next] = pair; k >= 0; k--, [g, next] = [next, g]) {
+    if (k === last || k % stride === stride - 1) follow(Math.floor(k / stride));
+    back(g, next);
+    backend.combine(next, 1, next, weightOf(k + 1) / rate, given);
+    backend.combine(spent, 1, spent, weightOf(k), run[k % stride]);
+    addProducts(chain, run[k % stride].view(), next.view(), there, here);
+    if (task.due) await task.pause(last - k, last);
+  }
+  const weights = {
+    ...byUniformization(3 * last),
+    values: spent.view().slice(),
+    relative: 2 * (last + 1) * (Math.max(...matrices.map(({ stepError }) => stepError)) + 2 * UNIT) + poisson.rounding,
+    absolute: 4 * CUT * (cumulative ? time : 1),
+  };
+  const integral = (from: number, to: number) =>
+    from === to ? here[from] : there[columns.indexOf(to, rowStart[from])];
+  return fromIntegrals(integral, weights, weights.absolute * largestMagnitude(values) * (last / rate));
+}
+
+/** Only the `moving` states are left. Undefined where the chain is both large and stiff. */
+export async function overAHorizon(
+  given: Problem,
+  moving: StateSet | undefined,
+  context: Context,
+): Promise<Influence | undefined> {
+  const problem = { ...given, chain: moving ? withRowsOf(given.chain, moving) : given.chain };
+  const { chain, time } = problem;
+  const { dense, stepped } = influenceSeconds(chain.size, entryCount(chain), fastestExit(chain) * time);
+  if (Math.min(dense, stepped) > MOST_INFLUENCE_SECONDS) return undefined;
+  const found = await context.backend.scoped(async () => (dense < stepped ? bySquaring : bySteps)(problem, context));
+  return {
+    ...found,
+    ofRate: (from, to, out) => (moving?.[from] === 0 ? void out.fill(0) : found.ofRate(from, to, out)),
+  };
+}
+
+function withRowsOf({ size, rowStart, columns, codes, table }: Matrix, kept: StateSet): Matrix {
+  const builder = new ChainBuilder();
+  for (let i = 0; i < size; i++)
+    for (let k = rowStart[i]; k < rowStart[i + 1] && kept[i]; k++) builder.add(i, columns[k], table[codes[k]]);
+  return builder.finish(size);
+}

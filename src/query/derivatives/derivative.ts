@@ -1,0 +1,201 @@
+// derivative(QUERY, NAME) and elasticity(QUERY, NAME): by one pair of solves where the query is made of means, and else by
+// difference quotients.
+
+import { remembered } from "../../caching.js";
+import { errorAt } from "../../language/text/source.js";
+import { derivativeOf } from "../../methods/derivatives/influence.js";
+import { differenceQuotients } from "../../methods/derivatives/quotient.js";
+import { added } from "../../methods/intervals/derived.js";
+import type { Estimate } from "../../methods/intervals/estimate.js";
+import { exactly, isAccurate, jointOrigin, leastSize, linear, narrower } from "../../methods/intervals/estimate.js";
+import { faultOf } from "../../models/exchange/imported.js";
+import { combine } from "../arithmetic.js";
+import type { DerivativeQuery, Query } from "../query.js";
+import { pointOf } from "../query.js";
+import type { RewardModel } from "../reward-model.js";
+import { steadyStart } from "../start.js";
+import { meanOf } from "./means.js";
+import type { Setting } from "./slopes.js";
+import { isSameShape, rebuilt, slopesOf } from "./slopes.js";
+
+/** An elasticity is held to the tolerance as if it were at least this. */
+const LEAST_ELASTICITY = 0.01;
+const VALUE_TIGHTENING = 4;
+/** The least elasticity for a difference quotient, and how much tighter its solves are. */
+const LEAST_QUOTIENT = 0.1;
+const QUOTIENT_TIGHTENING = 3e4;
+
+type Solve = (query: Query, setting: Setting) => Promise<Estimate[]>;
+
+/** What a query asks, whatever its place in the text. */
+const keyOfQuery = (query: Query): string =>
+  JSON.stringify(query, (key, value) => (key === "at" ? undefined : typeof value === "number" ? String(value) : value));
+
+/** What the derivatives of the latest query share. */
+const shared = new WeakMap<RewardModel, { key: string; initial: Float64Array; known: Map<string, Promise<unknown>> }>();
+
+function knownOf(operand: Query, { mrm, start, context }: Setting): Map<string, Promise<unknown>> {
+  const [key, last] = [
+    JSON.stringify([keyOfQuery(operand), context.tolerance, context.method, context.guarantee]),
+    shared.get(mrm),
+  ];
+  const known = last?.key === key && last.initial === start.initial ? last.known : new Map();
+  shared.set(mrm, { key, initial: start.initial, known });
+  return known;
+}
+
+/** Lets the derivatives of a query use its answers, if those are sharp enough. */
+export function offerAnswers(operand: Query, setting: Setting, answers: readonly Estimate[]): void {
+  if (answers.every((each) => isAccurate(each, setting.context.tolerance / 2.1)))
+    knownOf(operand, setting).set(`${VALUE_TIGHTENING} ${keyOfQuery(operand)}`, Promise.resolve(answers));
+}
+
+class Differentiation {
+  private readonly known: Map<string, Promise<unknown>>;
+
+  constructor(
+    private readonly query: DerivativeQuery,
+    private readonly setting: Setting,
+    private readonly solve: Solve,
+  ) {
+    this.known = knownOf(query.operand, setting);
+  }
+
+  private once<Value>(key: string, work: () => Promise<Value>): Promise<Value> {
+    return remembered(this.known, key, () =>
+      work().catch((error) => {
+        this.known.delete(key);
+        throw error;
+      }),
+    ) as Promise<Value>;
+  }
+
+  private refuse(reason: string, suggestion: string): never {
+    throw errorAt(this.query.at, reason, suggestion);
+  }
+
+  valuesOf(operand: Query, tightening = VALUE_TIGHTENING): Promise<Estimate[]> {
+    const { setting } = this;
+    return this.once(`${tightening} ${keyOfQuery(operand)}`, () =>
+      this.solve(operand, this.tightened(setting, tightening)),
+    );
+  }
+
+  private tightened(setting: Setting, factor: number): Setting {
+    const tolerance = Math.max(setting.context.tolerance / factor, 1e-13);
+    return { ...setting, context: { ...setting.context, tolerance, quantileTolerance: undefined } };
+  }
+
+  /** Of a mean, or of sums, products and quotients of means. */
+  private async byInfluence(operand: Query, point: number): Promise<Estimate | undefined> {
+    const { query, setting } = this;
+    if (operand.kind === "term") return exactly(0);
+    if (operand.kind === "apply") return this.byChainRule(operand, point);
+    const mean = meanOf(operand, point, setting);
+    const slopes = mean && (await slopesOf(query, setting, mean.valuesOf));
+    if (!slopes) return undefined;
+    const [terms, { value }] = [[] as [number, Estimate][], pointOf(await this.valuesOf(operand), point)];
+    for (const [factor, influence] of await this.once(`${point} of ${keyOfQuery(operand)}`, () =>
+      mean.influences(value),
+    )) {
+      if (!influence) return undefined;
+      terms.push([factor, derivativeOf(influence, slopes, terms.length === 0)]);
+    }
+    const own = { guarantee: slopes.isExact ? "bounded" : "estimated", method: "adjoint", iterations: 0 } as const;
+    return linear(terms, jointOrigin([own, ...terms.map(([, each]) => each)]));
+  }
+
+  private async byChainRule(
+    { operator, operands }: Query & { kind: "apply" },
+    point: number,
+  ): Promise<Estimate | undefined> {
+    if (!["+", "negate", "*", "/"].includes(operator)) return undefined;
+    const apply = (name: string, ...parts: Estimate[]) => combine(this.query, name, parts, this.setting.context);
+    const [values, slopes] = [[] as Estimate[], [] as Estimate[]];
+    for (const operand of operands) {
+      const slope = await this.byInfluence(operand, point);
+      if (!slope) return undefined;
+      slopes.push(slope);
+      values.push(pointOf(await this.valuesOf(operand), point));
+    }
+    if (operator === "+" || operator === "negate") return apply(operator, ...slopes);
+    if (operator === "*") return apply("+", ...slopes.map((slope, o) => apply("*", ...values.with(o, slope))));
+    const [a, b] = values;
+    return added(apply("/", slopes[0], b), apply("/", apply("*", a, slopes[1]), apply("*", b, b)), -1);
+  }
+
+  private async byQuotients(floors: readonly number[]): Promise<Estimate[]> {
+    const { query, setting } = this;
+    const { name, value } = query;
+    const at = async (changed: number) => {
+      const varied = await query.varied(changed).catch((error) => void faultOf(error));
+      const mrm = varied?.description ? await rebuilt(Promise.resolve(varied.description), setting) : setting.mrm;
+      if (!varied || !mrm || !isSameShape(mrm.chain, setting.mrm.chain)) return undefined;
+      const { start, context } = this.tightened(setting, QUOTIENT_TIGHTENING);
+      const own = start.computed
+        ? await steadyStart(mrm, context)
+        : start.initial === setting.mrm.model.initial
+          ? mrm.model
+          : start;
+      const found = await this.solve(varied.operand, { mrm, start: own, context });
+      return found.length === floors.length ? found : undefined;
+    };
+    const centres = await this.valuesOf(query.operand, QUOTIENT_TIGHTENING);
+    const found = await differenceQuotients(at, value, centres, floors, setting.context.tolerance);
+    if (found === "changes")
+      this.refuse(
+        `the states or transitions change with "${name}" at ${value}, or it is at the end of its range, so there is no derivative`,
+        "Compare some of its values with --const.",
+      );
+    if (found === "kink")
+      this.refuse(
+        `the answer has a kink or a jump at ${name}=${value}, so there is no derivative`,
+        "Ask at a value a little to one side.",
+      );
+    return found;
+  }
+
+  derivatives(): Promise<Estimate[]> {
+    const { query, setting } = this;
+    return this.once(`by ${query.name}`, async () => {
+      const { operand, value } = query;
+      const values = await this.valuesOf(operand);
+      if (values.some(({ guarantee }) => guarantee === "statistical"))
+        this.refuse("a simulated answer has no derivative", "Compare some values of the constant with --const.");
+      if (values.some((each) => !Number.isFinite(each.value)))
+        this.refuse("this answer is infinite, so it has no derivative", "Ask about a finite time.");
+      const floors = (least: number) => values.map(({ scale }) => (least * scale) / (Math.abs(value) || 1));
+      const moved =
+        value === 0 ? undefined : await query.varied(value * (1 + 2 ** -17)).catch((error) => void faultOf(error));
+      const found: Estimate[] = [];
+      for (
+        let point = 0;
+        moved && keyOfQuery(moved.operand) === keyOfQuery(operand) && point < values.length;
+        point++
+      ) {
+        const slope = moved.description ? await this.byInfluence(operand, point) : exactly(0);
+        if (!slope) break;
+        found.push({ ...slope, scale: Math.max(slope.scale, floors(LEAST_ELASTICITY)[point]) });
+      }
+      if (found.length < values.length) return this.byQuotients(floors(LEAST_QUOTIENT));
+      if (found.every((each) => isAccurate(each, setting.context.tolerance / 2))) return found;
+      return narrower(found, await this.byQuotients(floors(LEAST_QUOTIENT)));
+    });
+  }
+}
+
+export async function derivativeAtStart(query: DerivativeQuery, setting: Setting, solve: Solve): Promise<Estimate[]> {
+  const work = new Differentiation(query, setting, solve);
+  const slopes = await work.derivatives();
+  if (!query.isElasticity) return slopes;
+  return (await work.valuesOf(query.operand)).map((answer, p) => {
+    if (leastSize(answer) === 0)
+      throw errorAt(query.at, "this answer is zero, so it has no elasticity", "Ask for its derivative.");
+    const elasticity = combine(query, "/", [linear([[query.value, slopes[p]]], slopes[p]), answer], setting.context);
+    // Where terms cancel in the answer, it is known only beside their size.
+    return {
+      ...elasticity,
+      scale: Math.max(elasticity.scale, (Math.abs(elasticity.value) * answer.scale) / leastSize(answer)),
+    };
+  });
+}

@@ -1,0 +1,209 @@
+// Derivatives, the search for a turn and uncertain constants, against reference values, closed forms and 600-bit arithmetic.
+import { readFileSync } from "node:fs";
+import { describe, expect, test } from "vitest";
+import { derivative, mean, rate } from "../../build/internals.js";
+import { generator, seeded } from "../support/chains.js";
+import { accumulatedMoments, dot, FOREVER, transitionMatrix } from "../support/oracle.js";
+import { check, expectAnswer, failure, one, readProject, scratch, sojourn, solverFor } from "../support/solve.js";
+
+const solver = await solverFor();
+const file = scratch();
+const estimated = { guarantee: "estimated" };
+
+const UNIT = `ctmc const double mttf = 100; const double fail = 1 / mttf; const double mend = 0.5; const double fee = 7; const double T = 3;
+  module m up : bool init true; [] up -> fail : (up'=false); [fix] !up -> mend : (up'=true); endmodule
+  rewards "down" !up : 1; endrewards rewards "fees" [fix] true : fee; endrewards`;
+const unit = await solver.build(UNIT);
+const swept = async (source, options) => {
+  const rows = [];
+  for await (const row of solver.sweep(source, options)) rows.push(row);
+  return rows;
+};
+
+test.each(JSON.parse(readProject("test/data/decisions/expected.json"))[0].expected)(
+  "$query",
+  async ({ query, value }) => {
+    await check(await solver.build(readProject("test/data/decisions/standby.sm")), query, value, { slack: 1e-9 });
+  },
+);
+
+describe("a derivative of one unit", () => {
+  test.each([
+    ["derivative(S=? [ !up ], mend)", -0.01 / 0.51 ** 2],
+    ["elasticity(S=? [ !up ], mttf)", -0.5 / 0.51],
+    ["derivative(mean(time(until !up)), mttf)", 1],
+    ["derivative(P=? [ G<=3000 up ], fail)", -3000 * Math.exp(-30)],
+    ['derivative(mean(average("fees", inf)), fee)', 0.005 / 0.51],
+    ["derivative(1 / S=? [ up ], fail)", 2],
+  ])("%s", async (query, truth) => {
+    expect((await one(unit, query)).value / truth).toBeCloseTo(1, 6);
+  });
+
+  test.each([
+    ["derivative(P=? [ F<=T !up ], T)", 0.01 * Math.exp(-0.03)],
+    ["derivative(quantile(time(until !up), 0.5), mttf)", Math.LN2],
+    ["derivative(variance(time(until !up)), mttf)", 200],
+    ["derivative(tail(time(until !up), 50), fail)", -50 * Math.exp(-0.5)],
+  ])("%s is a difference quotient", async (query, truth) => {
+    expect((await check(unit, query, truth, estimated)).method).toMatch(/^difference quotient/);
+  });
+
+  test("has a typed form, and a ranking", async () => {
+    await check(unit, derivative(mean(rate("down", Infinity)), "mend"), -0.01 / 0.51 ** 2);
+    const rows = await unit.solve('mean(average("fees", inf))', { sensitivity: true });
+    expect(rows.slice(1, 3).map(({ query }) => query)).toEqual(
+      ["elasticity", "derivative"].map((word) => `${word}(mean(average("fees", inf)), fee)`),
+    );
+    expect(rows).toHaveLength(11);
+  });
+
+  test.each([
+    ["const double c = 1;", "min(c, 1)", /kink/],
+    ["const double c = 0;", "c", /states or transitions change/],
+    ["const int c = 1;", "c", /not a real constant/],
+  ])("%s with the rate %s has none", async (declaration, rate, message) => {
+    const model = await solver.build(`ctmc ${declaration} module m x : bool; [] !x -> ${rate} : (x'=true); endmodule`);
+    expect((await failure(model.solve("derivative(P=? [ F<=1 x ], c)"))).message).toMatch(message);
+  });
+});
+
+test("a delay's constant, and a net's, have derivatives", async () => {
+  const recovery = await solver.build({
+    format: "sojourn-model/1",
+    constants: { T: 2, r: 0.5 },
+    states: ["a", "b"],
+    initial: "a",
+    transitions: [
+      { from: "a", to: "b", rate: "r" },
+      { from: "b", to: "a", delay: { type: "constant", value: "T" } },
+    ],
+  });
+  await check(recovery, 'derivative(S=? [ "b" ], T)', 2 / 16, estimated);
+  const net = `import { defineNet } from "sojourn"; export const constants = { r: 2 };
+    export default ({ r }) => defineNet({ p: 1 }).timed("t", { rate: r * r, input: { p: 1 } });`;
+  const [row] = sojourn([
+    "solve",
+    file("net.js", net),
+    "-q",
+    "derivative(mean(time(until p=0)), r)",
+    "--format",
+    "jsonl",
+  ]).rows();
+  expectAnswer(row, -0.25, estimated);
+  expect(row.method).toMatch(/^adjoint/);
+});
+
+test.each([900, 30_000])("like units on %s states have the derivatives of one", async (count) => {
+  const model = await solver.build(`ctmc const double fail = 1e-4; module m x : [0..${count}];
+    [] x < ${count} -> (${count} - x) * fail : (x'=x+1); [] x > 0 -> min(x, 200) : (x'=x-1); endmodule rewards true : x; endrewards`);
+  const truths = {
+    inf: count / 1.0001 ** 2,
+    ...(count < 1000 && { 1: count * (-Math.expm1(-1.0001) / 1.0001 ** 2 + (1e-4 * Math.exp(-1.0001)) / 1.0001) }),
+  };
+  for (const [time, truth] of Object.entries(truths)) {
+    const found = await one(model, `derivative(mean(rate(${time})), fail)`);
+    expect([found.method.startsWith("adjoint"), found.value / truth]).toEqual([true, expect.closeTo(1, 6)]);
+  }
+});
+
+test("random chains agree with differences of 600-bit answers", async () => {
+  const { seed, numRuns } = seeded(6);
+  const random = generator(seed);
+  for (let run = 0; run < numRuns; run++) {
+    const ways = [0, 1, 2, 3].flatMap((from) =>
+      [1, 2].map((step) => ({
+        from,
+        to: (from + step) % 4,
+        factor: 10 ** (2 * random() - 1),
+        power: Math.floor(4 * random()) - 1,
+      })),
+    );
+    const rates = [0, 1, 2, 3].map(() => Math.floor(5 * random()));
+    const commands = ways.map(
+      ({ from, to, factor, power }) => `[] x=${from} -> ${factor} * pow(c, ${power}) : (x'=${to});`,
+    );
+    const model = await solver.build(`ctmc const double c = 1.5; module m x : [0..3]; ${commands.join(" ")} endmodule
+      rewards ${rates.map((rate, i) => `x=${i} : ${rate};`).join(" ")} endrewards`);
+    const chainAt = (c) => ({
+      size: 4,
+      rates,
+      edges: ways.map(({ from, to, factor, power }) => [from, to, factor * c ** power]),
+    });
+    const stop = [3];
+    const answers = {
+      "mean(rate(0.7))": (chain) => dot(transitionMatrix(chain, 0.7)[0], rates),
+      "mean(rate(inf))": (chain) => dot(transitionMatrix(chain, FOREVER)[0], rates),
+      "P=? [ F<=0.7 x=3 ]": (chain) => transitionMatrix(chain, 0.7, stop)[0][3],
+      "mean(accumulated(2))": (chain) => accumulatedMoments(chain, 2, 1)[1][0],
+      "moment(accumulated(2), 2)": (chain) => accumulatedMoments(chain, 2, 2)[2][0],
+    };
+    for (const [query, answer] of Object.entries(answers)) {
+      const [below, above] = [-1, 1].map((side) => answer(chainAt(1.5 + side * 2 ** -16)));
+      const { lower, upper } = await one(model, `derivative(${query}, c)`);
+      const [truth, slack] = [(above - below) * 2 ** 15, 1e-9 * above];
+      expect([query, lower <= truth + slack && upper >= truth - slack]).toEqual([query, true]);
+    }
+  }
+});
+
+describe("the search for a turn", () => {
+  const find = async (source, query, range) => (await swept(source, { queries: [query], find: range }))[0];
+
+  test("finds a known root in few solves", async () => {
+    const row = await find(UNIT, "S=? [ !up ] <= 0.001", "mend=0.01:100");
+    expectAnswer(row, 9.99);
+    expect(row.iterations).toBeLessThan(14);
+    expectAnswer(await find(UNIT, "P>=0.5 [ F<=T !up ]", "T=0:1000"), 100 * Math.LN2);
+  });
+
+  test("gives the nearest whole value that holds", async () => {
+    const spares = "ctmc const int n = 1; module m x : [0..n]; [] x < n -> 1 : (x'=x+1); endmodule";
+    expect((await find(spares, "mean(time(until x=n)) > 12.5", "n=1:100")).value).toBe(13);
+    expect((await find(spares, "mean(time(until x=n)) < 12.5", "n=1:100")).value).toBe(12);
+  });
+
+  test("says where there is none, or several", async () => {
+    expect((await find(UNIT, "S=? [ !up ] < 1", "mend=1:2")).error).toMatch(/true at both ends/);
+    expect((await find(UNIT, "S=? [ up ] * S=? [ !up ] > 0.2", "mend=1e-4:1")).error).toMatch(/more than once/);
+  });
+});
+
+describe("uncertain constants", () => {
+  test("have the summaries of a closed form", async () => {
+    const uncertain = { mttf: "lognormal(median=100, ef=2)", fee: "uniform(1, 2)" };
+    const rows = await swept(UNIT, { queries: ["mean(time(until !up))"], uncertain });
+    const truths = [100 * Math.exp((Math.LN2 / 1.6448536269514722) ** 2 / 2), 50, 100, 200, 1, 0];
+    for (const [r, { name, lower, upper }] of rows.entries()) {
+      expect([name, lower <= truths[r] && upper >= truths[r]]).toEqual([name, true]);
+      expect(upper - lower).toBeLessThan(r < 4 ? 0.1 * truths[r] : 0.25);
+    }
+    expect(rows).toHaveLength(6);
+  });
+
+  test("give the same summaries from a file that is resumed", () => {
+    const args = [
+      "solve",
+      file("unit.sm", UNIT),
+      "-q",
+      "S=? [ up ]",
+      "--const",
+      "mend~uniform(1,2)",
+      "--samples",
+      "128",
+      "--output",
+      file("samples.csv"),
+    ];
+    const meanIn = ({ out }) => /^mean of.*\] {2}/m.exec(out)[0];
+    expect(meanIn(sojourn([...args, "--jobs", "2"]))).toBe(meanIn(sojourn([...args, "--resume"])));
+  });
+});
+
+test("a report stands alone, and keeps a model's text as text", () => {
+  const model = file("marked.sm", `// </pre><script>alert(1)</script>\n${UNIT}`);
+  expect(sojourn(["solve", model, "-q", '"<b>": S=? [ !up ]', "--sensitivity", "--report", file("r.html")]).code).toBe(
+    0,
+  );
+  const page = readFileSync(file("r.html"), "utf8");
+  expect(page).toMatch(/<svg.*mttf.*0\.0196078431.*bounded.*--sensitivity.*alert\(1\)/s);
+  expect(page).not.toMatch(/<script|<b>"|(src|href)="(?!data:)/);
+});
