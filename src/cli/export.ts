@@ -22,7 +22,7 @@ import { QueryChecker } from "../query/checker.js";
 import { RewardModel } from "../query/reward-model.js";
 import { fileError } from "./batch/disk.js";
 import { loadTemplate, PACKINGS } from "./batch/load.js";
-import type { SolveFlags } from "./solve.js";
+import type { SolveFlags } from "./flags.js";
 import { EXIT, type Terminal } from "./terminal.js";
 
 const WRITERS = new Map<string, (exported: Exported) => OutputFile[]>([

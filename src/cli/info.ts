@@ -12,7 +12,7 @@ import { csvLine } from "../report/csv.js";
 import { jsonLine } from "../report/jsonl.js";
 import { printable } from "../report/table.js";
 import { loadTemplate } from "./batch/load.js";
-import type { SolveFlags } from "./solve.js";
+import type { SolveFlags } from "./flags.js";
 import { EXIT, type Terminal } from "./terminal.js";
 
 type Facts = Record<string, number | string | readonly string[] | undefined>;

@@ -1,69 +1,18 @@
 // The `solve` command: checks a run, and has its points solved here, in a pool or by a queue's workers.
 
-import { existsSync } from "node:fs";
 import { InputError, messageOf, type SojournError } from "../errors.js";
-import { sourceOf } from "../language/text/source.js";
-import { constantTexts, parseGrid, parseLaws, shownConstants } from "../library/constants.js";
 import type { Experiment } from "../library/experiment.js";
-import { notesOf } from "../library/notes.js";
 import type { Points } from "../library/points.js";
-import { parseSought } from "../library/search.js";
-import { checkedSettings, type MethodOptions } from "../library/settings.js";
-import { sampled } from "../library/uncertainty.js";
-import type { RunReport } from "../report/page.js";
-import { commandLine } from "../report/page.js";
+import { checkedSettings } from "../library/settings.js";
 import { FileSystem } from "./batch/disk.js";
-import { isExchangeFile } from "./batch/load.js";
 import type { Sweep } from "./batch/pool.js";
 import { type Observer, openExperiment, type RunSpec, runUnits } from "./batch/run.js";
 import { checkDestinations } from "./destinations.js";
-import { type OutputFlags, Reporter } from "./reporter.js";
+import type { SolveFlags } from "./flags.js";
+import { checkArguments, pointsOf, readText, withOwnQuestions } from "./flags.js";
+import { reportOn } from "./report.js";
+import { Reporter } from "./reporter.js";
 import type { Terminal } from "./terminal.js";
-
-export interface SolveFlags extends MethodOptions, OutputFlags {
-  readonly query?: string[];
-  readonly property?: string[];
-  readonly const?: string[];
-  readonly sweep?: string;
-  readonly find?: string;
-  readonly initial?: string;
-  readonly backend?: "wasm" | "js";
-  readonly threads?: number;
-  readonly maxStates?: number;
-  readonly jobs?: number;
-  readonly queue?: string;
-}
-
-const readText = (path: string) => sourceOf(new FileSystem().read(path), path);
-
-async function pointsOf(flags: SolveFlags) {
-  const rows =
-    flags.sweep === undefined ? undefined : (await import("./batch/points-file.js")).readPoints(readText(flags.sweep));
-  return sampled(parseGrid(flags.const ?? []), rows, parseLaws(flags.const ?? []), flags);
-}
-
-/** What a report says of the run, beside its answers. What was given is shown as it was given. */
-async function reportOn(
-  model: string,
-  flags: SolveFlags,
-  experiment: Experiment,
-  points: Points,
-): Promise<Omit<RunReport, "rows" | "swept" | "notices">> {
-  const given = {
-    ...constantTexts((flags.const ?? []).join()),
-    ...(flags.find && { [parseSought(flags.find).name]: "to be found" }),
-  };
-  const prepared = await experiment.preview(points.at(0)).catch(() => undefined);
-  const constants = (prepared ? shownConstants(prepared.checker.scope) : []).map(
-    ([name, value]) =>
-      [name, Object.hasOwn(given, name) ? given[name] : points.swept.includes(name) ? "swept" : value] as const,
-  );
-  // A queue's address may hold a password.
-  const command = commandLine(
-    process.argv.slice(2).map((word) => word.replace(/\/\/.*@/, (all) => (/rediss?:/.test(word) ? "//" : all))),
-  );
-  return { file: model, text: isExchangeFile(model) ? undefined : readText(model).text, constants, command };
-}
 
 /**
  * Whether any query has a range. With `isStrict`, it throws a mistake that leaves nothing to answer at the first, middle
@@ -84,44 +33,10 @@ async function survey(experiment: Experiment, points: Points, isStrict: boolean)
   return false;
 }
 
-/** The flags with the file's own questions. What the command line gives comes first. */
-async function withOwnQuestions(model: string, flags: SolveFlags, terminal: Terminal): Promise<SolveFlags> {
-  if (isExchangeFile(model)) return flags;
-  const { queries, constants, tolerance, guarantee, find } = notesOf(readText(model).text);
-  const columns = (await pointsOf({ sweep: flags.sweep })).points.names;
-  const given = [
-    ...Object.keys(constantTexts((flags.const ?? []).join())),
-    ...columns,
-    flags.find?.split("=")[0].trim(),
-  ];
-  const own = Object.entries(constantTexts(constants)).flatMap(([name, text]) =>
-    given.includes(name) ? [] : `${name}=${text}`,
-  );
-  if (own.length > 0) terminal.say(`${model} asks with ${own.join(", ")}`);
-  return {
-    ...(tolerance && { tolerance: Number(tolerance) }),
-    ...(guarantee && { guarantee: guarantee as SolveFlags["guarantee"] }),
-    ...(find && { find }),
-    ...flags,
-    query: queries ? queries.split("\n") : [],
-    const: [...own, ...(flags.const ?? [])],
-  };
-}
-
 export async function solve(model: string, propertiesPath: string | undefined, given: SolveFlags, terminal: Terminal) {
   const { signal } = terminal;
   const flags = given.query || propertiesPath !== undefined ? given : await withOwnQuestions(model, given, terminal);
-  if (propertiesPath !== undefined && /\.[ct]sv$/i.test(propertiesPath))
-    throw new InputError(
-      `${propertiesPath} is not a properties file`,
-      `For its points, write --sweep ${propertiesPath}`,
-    );
-  if (propertiesPath !== undefined && /^[\d.]+,?$/.test(propertiesPath) && !existsSync(propertiesPath))
-    throw new InputError(`"${propertiesPath}" stands alone`, "Write the list of --const with no blanks.");
-  for (const [, name, first, second] of (flags.const ?? [])
-    .join(" ")
-    .matchAll(/(\w+)=(\d{1,3}),(\d+)(?![\d.:]|,\s*\d)/g))
-    if (second.length === 3 || first === "0") terminal.say(`${name} has two values, ${first} and ${second}`);
+  checkArguments(propertiesPath, flags, terminal);
   const { initial, maxStates, backend, queue } = flags;
   if (queue !== undefined && flags.jobs !== undefined)
     throw new InputError("--jobs has no meaning beside --queue", "Give it to the workers.");

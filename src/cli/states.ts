@@ -16,7 +16,7 @@ import { INTERVAL_WIDTH, showCount, showInterval, showValue, VALUE_WIDTH } from 
 import { jsonLine } from "../report/jsonl.js";
 import { printable } from "../report/table.js";
 import { loadTemplate } from "./batch/load.js";
-import type { SolveFlags } from "./solve.js";
+import type { SolveFlags } from "./flags.js";
 import type { Terminal } from "./terminal.js";
 
 export interface StatesFlags extends SolveFlags {

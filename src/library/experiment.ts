@@ -198,7 +198,7 @@ export class Experiment {
         [last] = rows;
         sides.push(last as Outcome);
       }
-      return probeOf(value, sides, compared?.comparison);
+      return probeOf(value, sides, compared?.comparison, isWhole || value === sought.low || value === sought.high);
     };
     const { scale, value, ...rest } = await findTurn(probe, sought, isWhole, tolerance);
     const isFound = rest.guarantee === "statistical" || isAccurate({ ...rest, scale }, 1.001 * tolerance);

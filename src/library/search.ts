@@ -4,12 +4,15 @@ import { InputError } from "../errors.js";
 import type { Expression, Property } from "../language/text/syntax.js";
 import type { Estimate, Interval, Origin } from "../methods/intervals/estimate.js";
 import { estimateOf, exactly, jointOrigin, leastSize, midpoint, originOf } from "../methods/intervals/estimate.js";
+import { areTied, restingOnTie } from "../methods/intervals/ties.js";
 import { applyToIntervals } from "../query/intervals.js";
 import { numberOf } from "./constants.js";
 
 /** The range is first looked at in so many even parts. */
 const PARTS = 4;
 const MOST_SOLVES = 80;
+/** A turn nearer to zero than this share of the range is held to the tolerance as if it lay there. */
+const NEAR_ZERO = 1e-15;
 
 export interface Sought {
   readonly name: string;
@@ -44,9 +47,17 @@ export interface Probe {
   readonly origin: Origin;
 }
 
-export function probeOf(at: number, [a, b]: readonly (Interval & Origin)[], comparison?: string): Probe {
+/** With `breaksTies`, sides that are as near as rounding count as equal. */
+export function probeOf(
+  at: number,
+  [a, b]: readonly (Interval & Origin)[],
+  comparison: string | undefined,
+  breaksTies: boolean,
+): Probe {
   if (!comparison) return { at, holds: a.lower === a.upper ? a.lower === 1 : undefined, origin: originOf(a) };
   const [{ lower, upper }, x, y] = [applyToIntervals(comparison, [a, b]), midpoint(a), midpoint(b)];
+  if (breaksTies && lower < upper && areTied(a, b, Math.abs(x)))
+    return { at, holds: comparison.endsWith("="), gap: 0, origin: restingOnTie(jointOrigin([a, b])) };
   const gap = x > 0 && y > 0 ? Math.log(x / y) : x - y;
   return {
     at,
@@ -64,8 +75,8 @@ export async function findTurn(
   tolerance: number,
 ): Promise<Estimate> {
   // Answers mostly go by powers of a positive constant.
-  const [warp, unwarp] = low > 0 ? [Math.log, Math.exp] : [Number, Number];
-  const between = (a: number, b: number, share: number) => unwarp(warp(a) + share * (warp(b) - warp(a)));
+  const between = (a: number, b: number, share: number) =>
+    a > 0 && b > 0 ? a * (b / a) ** share : a + share * (b - a);
   const probes = new Map<number, Probe>();
   const look = async (value: number) => {
     const at = isWhole ? Math.round(value) : value;
@@ -95,7 +106,7 @@ export async function findTurn(
     const origin = { ...jointOrigin([{ ...a.origin, method: "search" }, a.origin, b.origin]), iterations: probes.size };
     const allowed = isWhole
       ? 1
-      : tolerance * Math.max(leastSize({ lower: a.at, upper: b.at }), 1e-6 * (low > 0 ? 0 : high - low));
+      : tolerance * Math.max(leastSize({ lower: a.at, upper: b.at }), NEAR_ZERO * (low > 0 ? 0 : high - low));
     // The line through the two values that are nearest to the turn.
     const [p, q] = all
       .filter(({ gap }) => gap !== undefined)
@@ -113,7 +124,10 @@ export async function findTurn(
         allowed / tolerance,
       );
     const margin = isWhole ? 1 : 0.4 * allowed;
-    let next = slow < 2 && guess > a.at - margin && guess < b.at + margin ? guess : between(a.at, b.at, 0.5);
+    let next =
+      slow < 2 && guess > a.at - margin && guess < b.at + margin
+        ? guess
+        : between(a.at, b.at, a.at === 0 && !isWhole ? 0.01 : 0.5);
     // Beside values that are undecided, the steps grow until one is decided.
     if (open.length > 0) {
       const reach = Math.max(margin, 2 * (last - first));

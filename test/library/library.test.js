@@ -10,7 +10,7 @@ test("the exports are those that we promise", () => {
   const errors = "InputError LimitError SojournError ToleranceError";
   const queries = "accumulated average cdf completion mean minimum moment pmf quantile rate stddev tail time variance";
   expect(Object.keys(library).sort()).toEqual(
-    `${errors} ${queries} createSolver defineModel defineNet join`.split(" ").sort(),
+    `${errors} ${queries} median derivative elasticity createSolver defineModel defineNet join`.split(" ").sort(),
   );
 });
 

@@ -134,8 +134,8 @@ test("random chains agree with differences of 600-bit answers", async () => {
       "mean(rate(0.7))": (chain) => dot(transitionMatrix(chain, 0.7)[0], rates),
       "mean(rate(inf))": (chain) => dot(transitionMatrix(chain, FOREVER)[0], rates),
       "P=? [ F<=0.7 x=3 ]": (chain) => transitionMatrix(chain, 0.7, stop)[0][3],
-      "mean(accumulated(2))": (chain) => accumulatedMoments(chain, 2, 1)[1][0],
-      "moment(accumulated(2), 2)": (chain) => accumulatedMoments(chain, 2, 2)[2][0],
+      "mean(accumulated(2))": (chain) => accumulatedMoments(chain, 2, 1)[1],
+      "moment(accumulated(2), 2)": (chain) => accumulatedMoments(chain, 2, 2)[2],
     };
     for (const [query, answer] of Object.entries(answers)) {
       const [below, above] = [-1, 1].map((side) => answer(chainAt(1.5 + side * 2 ** -16)));
@@ -146,6 +146,26 @@ test("random chains agree with differences of 600-bit answers", async () => {
   }
 });
 
+test("an unbounded until that is likely has a derivative of the right sign", async () => {
+  const model = await solver.build(`ctmc const double a = 1; module m s : [0..3];
+    [] s=0 -> 1 : (s'=1); [] s=1 -> 3 : (s'=2) + a : (s'=3); endmodule`);
+  await check(model, "derivative(P=? [ F s=2 ], a)", -3 / 16);
+  await check(model, "derivative(P=? [ G s!=3 ], a)", -3 / 16);
+});
+
+test("a slope that rounding hides stays within the interval", async () => {
+  const model = await solver.build(
+    `ctmc const double a = 1e-9; module m s : bool; [] !s -> 1 : (s'=true); [] s -> 3600 + a : (s'=false); endmodule`,
+  );
+  const { lower, upper } = await one(model, "derivative(S=? [ s ], a)");
+  expect(lower < -(3601 ** -2) && upper > -(3601 ** -2)).toBe(true);
+});
+
+test("queries that agree in value but read a constant differently have their own derivatives", async () => {
+  await check(unit, "derivative(P=? [ F<=T !up ], T)", 0.01 * Math.exp(-0.03), estimated);
+  expect((await one(unit, "derivative(P=? [ F<=3 !up ], T)")).value).toBe(0);
+});
+
 describe("the search for a turn", () => {
   const find = async (source, query, range) => (await swept(source, { queries: [query], find: range }))[0];
 
@@ -154,12 +174,14 @@ describe("the search for a turn", () => {
     expectAnswer(row, 9.99);
     expect(row.iterations).toBeLessThan(14);
     expectAnswer(await find(UNIT, "P>=0.5 [ F<=T !up ]", "T=0:1000"), 100 * Math.LN2);
+    expectAnswer(await find(UNIT, "P=? [ F<=T !up ] > 1e-9", "T=0:10"), -100 * Math.log1p(-1e-9));
   });
 
   test("gives the nearest whole value that holds", async () => {
     const spares = "ctmc const int n = 1; module m x : [0..n]; [] x < n -> 1 : (x'=x+1); endmodule";
     expect((await find(spares, "mean(time(until x=n)) > 12.5", "n=1:100")).value).toBe(13);
     expect((await find(spares, "mean(time(until x=n)) < 12.5", "n=1:100")).value).toBe(12);
+    expect((await find(spares, "mean(time(until x=n)) <= 7", "n=1:100")).value).toBe(7);
   });
 
   test("says where there is none, or several", async () => {

@@ -97,7 +97,8 @@ export function readPoints({ file, text }: Source): Constants[] {
   const captions = names.filter((name, c) => {
     const filled = rows.flatMap(({ cells }) => cells[c] || []);
     const words = filled.filter((cell) => !isValue(cell) && !/^#|^(n\/?a|nan|inf\w*|[-=?].*)$/i.test(cell));
-    const isNaming = CAPTIONS.test(name) && filled.some((cell) => !NUMBER.test(cell) && !TRUTH.test(cell));
+    const isNaming =
+      CAPTIONS.test(name) && (filled.length === 0 || filled.some((cell) => !NUMBER.test(cell) && !TRUTH.test(cell)));
     return isNaming || (words.length > 0 && (words.length === filled.length || !isName(name)));
   });
   const odd = names.find((name) => name !== "" && !isName(name) && !captions.includes(name));

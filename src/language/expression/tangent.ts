@@ -13,6 +13,8 @@ const logarithm = (term: Term): Term => applyTerm("log", [term, constant(Math.E,
 export class Tangent {
   /** Set if the constant stands anywhere but in a smooth part of a rate or a reward. The slopes then mean nothing. */
   isRough = false;
+  /** Whether any rate or reward has a slope. */
+  isUsed = false;
 
   constructor(
     readonly name: string,
@@ -31,7 +33,10 @@ export class Tangent {
     if (operator === "log" && ofA && !ofB) return applyTerm("/", [ofA, times(a, logarithm(b))]);
     if (operator === "pow") {
       const power = (less: number) => applyTerm("pow", [a, sum([b, constant(-less, "double")])]);
-      return parts(ofA && times(b, power(1), ofA), ofB && times(power(0), logarithm(a), ofB));
+      return parts(
+        ofA && times(b, power(1), ofA),
+        ofB && applyTerm("?", [applyTerm("=", [a, ZERO]), ZERO, times(power(0), logarithm(a), ofB)]),
+      );
     }
     if (operator === "?" && !slopes.some((slope, o) => slope && isCondition(o, operands)))
       return applyTerm(
@@ -43,6 +48,7 @@ export class Tangent {
   }
 
   moved(term: Term, slope: Term | undefined): Term {
+    this.isUsed ||= slope !== undefined;
     return slope ? applyTerm("+", [term, times(constant(this.step, "double"), slope)], term.at) : term;
   }
 }

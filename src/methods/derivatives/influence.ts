@@ -9,7 +9,7 @@ import type { Estimate, Origin, StateBounds, VectorEstimate } from "../intervals
 import { estimateOf, jointOrigin, sumRounding, UNIT } from "../intervals/estimate.js";
 
 /** The share of a slope that is allowed for the products of synchronised rates, and for what a program's functions curve. */
-export const CURVING = 2 ** -30;
+const CURVING = 2 ** -30;
 
 export interface Influence extends Origin {
   /** The derivative by each state's reward rate. */
@@ -20,9 +20,8 @@ export interface Influence extends Origin {
 
 /** How a model moves with a constant. */
 export interface Slopes {
-  /** The transitions with the derivatives of their rates, and how far off each code's may be. */
+  /** The transitions with the derivatives of their rates. */
   readonly rates: Matrix;
-  readonly rateErrors: Float64Array;
   /** The mean reward rates a step above and below, and twice that step. */
   readonly rewards?: { readonly above: Float64Array; readonly below: Float64Array; readonly span: number };
 }
@@ -68,7 +67,7 @@ function movingEntries(
 function addEntries(
   sums: Float64Array,
   influence: Influence,
-  { rates: { table }, rateErrors }: Slopes,
+  { rates: { table } }: Slopes,
   entries: Int32Array,
   [from, to, shared]: readonly number[],
 ): void {
@@ -80,7 +79,7 @@ function addEntries(
     influence.ofRate(from + entries[e], to + entries[e + 1], out);
     value += table[code] * out[0];
     size += Math.abs(table[code] * out[0]);
-    doubt += Math.abs(table[code]) * out[1] + rateErrors[code] * Math.abs(out[0]);
+    doubt += Math.abs(table[code]) * out[1];
     worst = Math.max(worst, Math.abs(table[code]) * out[2]);
   }
   sums.set([sums[0] + value, sums[1] + size, sums[2] + doubt, worst]);
@@ -111,12 +110,16 @@ export function derivativeOf(influence: Influence, slopes: Slopes, withRewards: 
     const slope = (rewards.above[i] - rewards.below[i]) / rewards.span;
     value += weights.values[i] * slope;
     size += weights.values[i] * Math.abs(slope);
-    doubt +=
-      weights.values[i] *
-      ((weights.relative + CURVING) * Math.abs(slope) + (8 * UNIT * Math.abs(rewards.above[i])) / rewards.span);
+    doubt += weights.values[i] * weights.relative * Math.abs(slope);
     worst = Math.max(worst, weights.absolute * Math.abs(slope));
   }
   // The absolute errors of the weights add up over the states.
-  const error = doubt + worst + sums[3] * longestRow(rates) + size * sumRounding(entryCount(rates));
+  const error = doubt + worst + sums[3] * longestRow(rates) + size * (CURVING + sumRounding(entryCount(rates)));
   return estimateOf({ lower: value - error, upper: value + error }, influence, value, size);
 }
+
+const wholes = new WeakMap<Influence, Estimate>();
+
+/** The derivative by a factor on all the rates. Its scale says what their rounding can do. */
+export const byAllRates = (influence: Influence, rates: Matrix): Estimate =>
+  remembered(wholes, influence, () => derivativeOf(influence, { rates }, false));

@@ -17,26 +17,27 @@ import { IterativeSolver } from "../linear/iterative-solver.js";
 import { ClosedClass } from "../long-run/closed-class.js";
 import type { StartedProcess } from "../transient/problem.js";
 import type { Influence } from "./influence.js";
-import { derivativeOf, influenceOf } from "./influence.js";
+import { byAllRates, influenceOf } from "./influence.js";
 
 /** Up to this size a closed class is solved with a certificate. */
 const MOST_CERTIFIED = 20_000;
 /** What the first round of an iteration removes of its residual, and each later one. */
 const FIRST_REDUCTION = 1e-9;
-const REDUCTION = 1e-2;
+const REDUCTION = 0.03;
 const MOST_ROUNDS = 6;
 
 const onAll = (values: Float64Array, states: Int32Array, outside: Float64Array): Float64Array =>
   spread(values, states, outside.slice());
 
-/** Of what is earned at the rates `values` within a set that every path leaves, plus `terminal` where it does. */
+/** Of what is earned at the rates `values` within a set that every path leaves, plus `ends` where it does. */
 export function untilLeaving(
   { chain, initial }: StartedProcess,
   within: StateSet,
   values: Float64Array,
-  terminal: Float64Array,
+  ends: Float64Array,
   context: Context,
 ): Promise<Influence> {
+  const terminal = ends.map((value, i) => (within[i] ? 0 : value));
   const [states, none] = [statesToSolve(chain, within, initial), new Float64Array(chain.size)];
   if (states.length === 0)
     return Promise.resolve(influenceOf({ ...BY_GRAPH, values: none, relative: 0, absolute: 0 }, knownExactly(none)));
@@ -131,12 +132,7 @@ async function byIteration(part: Subchain, values: Float64Array, context: Contex
         out[2] = 0;
       },
     };
-    const all = derivativeOf(
-      influence,
-      { rates: part.rates, rateErrors: new Float64Array(part.rates.table.length) },
-      false,
-    );
-    if (isAccurate(all, context.tolerance / 4)) return influence;
+    if (isAccurate(byAllRates(influence, part.rates), context.tolerance / 4)) return influence;
   }
 }
 

@@ -2,6 +2,7 @@
 // cheap to costly, each until it stalls. Nothing here is trusted: the callers certify what they get.
 
 import { extent, largestMagnitude } from "../../chain/arrays.js";
+import { exitRates } from "../../chain/chain.js";
 import { entryCount, scaled, transpose } from "../../chain/matrix.js";
 import type { Subchain } from "../../chain/subchain.js";
 import { exitsOf } from "../../chain/subchain.js";
@@ -237,11 +238,7 @@ export class IterativeSolver {
 
   /** What makes the rows of the transposed rates add up to the exit rates. It may be negative. */
   private transposedLeak(): Float64Array {
-    const { rowStart, codes, table } = this.matrix;
-    return this.part.exits.map((exit, i) => {
-      let inflow = 0;
-      for (let k = rowStart[i]; k < rowStart[i + 1]; k++) inflow += table[codes[k]];
-      return Math.max(exit, 1e-12 * inflow) - inflow;
-    });
+    const inflows = exitRates(this.matrix);
+    return this.part.exits.map((exit, i) => Math.max(exit, 1e-12 * inflows[i]) - inflows[i]);
   }
 }

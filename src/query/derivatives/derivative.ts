@@ -2,12 +2,21 @@
 // difference quotients.
 
 import { remembered } from "../../caching.js";
+import { weightedSum } from "../../chain/arrays.js";
 import { errorAt } from "../../language/text/source.js";
-import { derivativeOf } from "../../methods/derivatives/influence.js";
+import { byAllRates, derivativeOf } from "../../methods/derivatives/influence.js";
 import { differenceQuotients } from "../../methods/derivatives/quotient.js";
 import { added } from "../../methods/intervals/derived.js";
 import type { Estimate } from "../../methods/intervals/estimate.js";
-import { exactly, isAccurate, jointOrigin, leastSize, linear, narrower } from "../../methods/intervals/estimate.js";
+import {
+  exactly,
+  isAccurate,
+  jointOrigin,
+  leastSize,
+  linear,
+  narrower,
+  widened,
+} from "../../methods/intervals/estimate.js";
 import { faultOf } from "../../models/exchange/imported.js";
 import { combine } from "../arithmetic.js";
 import type { DerivativeQuery, Query } from "../query.js";
@@ -99,7 +108,14 @@ class Differentiation {
       mean.influences(value),
     )) {
       if (!influence) return undefined;
-      terms.push([factor, derivativeOf(influence, slopes, terms.length === 0)]);
+      const [slope, { sizes }] = [derivativeOf(influence, slopes, terms.length === 0), mean];
+      const earned = sizes
+        ? await this.once(`${point} size of ${keyOfQuery(operand)}`, async () =>
+            weightedSum(influence.weights.values, sizes()),
+          )
+        : 0;
+      const hidden = slopes.rounding && slopes.rounding * (byAllRates(influence, setting.mrm.chain).scale + earned);
+      terms.push([factor, { ...slope, ...widened(slope, 0, hidden) }]);
     }
     const own = { guarantee: slopes.isExact ? "bounded" : "estimated", method: "adjoint", iterations: 0 } as const;
     return linear(terms, jointOrigin([own, ...terms.map(([, each]) => each)]));
@@ -155,24 +171,21 @@ class Differentiation {
     return found;
   }
 
-  derivatives(): Promise<Estimate[]> {
+  async derivatives(): Promise<Estimate[]> {
     const { query, setting } = this;
-    return this.once(`by ${query.name}`, async () => {
-      const { operand, value } = query;
+    const { operand, value } = query;
+    // Two queries that are the same here may differ in how they read the constant.
+    const moved = await query.varied(value + (value || 1) * 2 ** -17).catch((error) => void faultOf(error));
+    return this.once(`by ${query.name} ${moved ? keyOfQuery(moved.operand) : query.at?.source.text}`, async () => {
       const values = await this.valuesOf(operand);
       if (values.some(({ guarantee }) => guarantee === "statistical"))
         this.refuse("a simulated answer has no derivative", "Compare some values of the constant with --const.");
       if (values.some((each) => !Number.isFinite(each.value)))
         this.refuse("this answer is infinite, so it has no derivative", "Ask about a finite time.");
       const floors = (least: number) => values.map(({ scale }) => (least * scale) / (Math.abs(value) || 1));
-      const moved =
-        value === 0 ? undefined : await query.varied(value * (1 + 2 ** -17)).catch((error) => void faultOf(error));
       const found: Estimate[] = [];
-      for (
-        let point = 0;
-        moved && keyOfQuery(moved.operand) === keyOfQuery(operand) && point < values.length;
-        point++
-      ) {
+      const isInModel = value !== 0 && moved && keyOfQuery(moved.operand) === keyOfQuery(operand);
+      for (let point = 0; isInModel && point < values.length; point++) {
         const slope = moved.description ? await this.byInfluence(operand, point) : exactly(0);
         if (!slope) break;
         found.push({ ...slope, scale: Math.max(slope.scale, floors(LEAST_ELASTICITY)[point]) });

@@ -18,6 +18,8 @@ export interface Mean {
   influences(answer: number): Promise<(readonly [number, Influence | undefined])[]>;
   /** The reward rates that it is the mean of, if constants can move them. */
   readonly valuesOf?: (mrm: RewardModel) => Float64Array;
+  /** The sizes of their terms. */
+  readonly sizes?: () => Float64Array;
 }
 
 function ofUntil(query: UntilQuery, point: number, { mrm, start: { initial }, context }: Setting): Mean | undefined {
@@ -68,6 +70,10 @@ function ofReward(
   const factor = name === "average" && Number.isFinite(time) ? 1 / time : 1;
   return {
     valuesOf,
+    sizes() {
+      const { gains, losses } = meanRates(chain, mrm.reward(variable.reward));
+      return losses ? gains.map((gain, i) => gain + losses[i]) : gains;
+    },
     async influences() {
       const { gains, losses } = signedValues(valuesOf(mrm));
       const first = [factor, await influenceOn(gains)] as const;

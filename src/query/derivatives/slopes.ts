@@ -12,7 +12,6 @@ import { entryCount, withTable } from "../../chain/matrix.js";
 import { InputError } from "../../errors.js";
 import { Tangent } from "../../language/expression/tangent.js";
 import type { Slopes } from "../../methods/derivatives/influence.js";
-import { CURVING } from "../../methods/derivatives/influence.js";
 import type { Context } from "../../methods/intervals/estimate.js";
 import { UNIT } from "../../methods/intervals/estimate.js";
 import type { Description } from "../../models/generation/model.js";
@@ -62,6 +61,8 @@ function isSmooth(values: Float64Array, below: Float64Array, above: Float64Array
 
 export interface ModelSlopes extends Slopes {
   readonly isExact: boolean;
+  /** Each slope may be off by this times its own rate or reward, even where it came out as zero. */
+  readonly rounding: number;
 }
 
 /** Undefined unless the constant moves only rates and rewards, and those smoothly. `valuesOf` gives the reward that counts. */
@@ -72,6 +73,7 @@ export async function slopesOf(
 ): Promise<ModelSlopes | undefined> {
   const [step, sides] = [STEP * 2 ** Math.floor(Math.log2(Math.abs(value))), [] as RewardModel[]];
   const { chain, model } = setting.mrm;
+  let isUsed = !along;
   for (const side of [-step, step]) {
     const tangent = new Tangent(name, side);
     const other = await rebuilt(
@@ -81,6 +83,7 @@ export async function slopesOf(
     if (!other || tangent.isRough || other.chain.size !== chain.size || entryCount(other.chain) !== entryCount(chain))
       return undefined;
     if (!blocksOf(chain) && !isSame(other.model.initial, model.initial)) return undefined;
+    isUsed ||= tangent.isUsed;
     sides.push(other);
   }
   const [below, above] = sides.map((side) => side.chain);
@@ -89,6 +92,10 @@ export async function slopesOf(
   const rewards = valuesOf && { below: valuesOf(sides[0]), above: valuesOf(sides[1]), span: 2 * step };
   if (!along && rewards && !isSmooth(valuesOf(setting.mrm), rewards.below, rewards.above)) return undefined;
   const table = above.table.map((rate, c) => (rate - below.table[c]) / (2 * step));
-  const rateErrors = table.map((slope, c) => slope && CURVING * Math.abs(slope) + (4 * UNIT * above.table[c]) / step);
-  return { rates: withTable(above, table), rateErrors, rewards, isExact: along !== undefined };
+  return {
+    rates: withTable(above, table),
+    rewards,
+    isExact: along !== undefined,
+    rounding: isUsed ? (8 * UNIT) / step : 0,
+  };
 }
