@@ -36,7 +36,7 @@ describe.each(BACKENDS.slice(0, 2))("on $title", async (options) => {
     const model = await solver.build(birthDeath(250, 1, 0));
     const results = await model.solve("P=? [ F<=0:50:500 x = 250 ]", CHEBYSHEV);
     for (const result of results) expectAnswer(result, result.at && poissonTail(result.at, 250), { slack: 1e-11 });
-    expect([results[2].method, results[6].method]).toEqual(["uniformization", "chebyshev"]);
+    expect([results[2].method, results[7].method]).toEqual(["uniformization", "chebyshev"]);
   });
 });
 

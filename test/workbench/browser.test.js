@@ -148,6 +148,7 @@ describe("the workbench", () => {
     const other = await visit(await linkOf(page));
     await other.getByRole("button", { name: "Run it" }).waitFor();
     await ask(other, 'mean(rate("profit", 0))');
+    await status(other, /Changed/);
     await other.reload();
     await other.getByRole("button", { name: "Solve", exact: true }).click();
     expect(other.workers()).toEqual([]);
