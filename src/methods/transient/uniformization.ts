@@ -32,6 +32,8 @@ import { Series } from "./series.js";
 
 /** Steps between samples of where the probability is. */
 const SAMPLE_PERIOD = 16;
+/** A probability is at most 1, so beside a ceiling above this it is small. */
+const LEAVING_SPAN = 10;
 
 export const byUniformization = (iterations: number, method = "uniformization"): Origin => ({
   guarantee: "bounded",
@@ -290,8 +292,10 @@ export function backwardMeasures(
     const [{ cumulative, greatest: norm }, mass] = [parts[0], sumOf(weights)];
     const series = [{ weights, greatest: mass, cumulative, worth: (time: number) => mass * (cumulative ? time : 1) }];
     const plan = { matrix, start: values[0], norm, series, times, settled: settledTo(() => tolerance) };
-    // A longer pass has been tried forward, and is here for its forecast.
-    const points = await (parts.length === 1 && rate * horizon <= 1.1 * SHORT_PASS
+    // A longer pass has been tried forward, and is here for its forecast. The chance of leaving is mostly far below the
+    // greatest flow times the horizon, which Chebyshev steps could not resolve.
+    const mayBeLarge = !(leaks && cumulative && norm * horizon > LEAVING_SPAN) || context.method === "chebyshev";
+    const points = await (parts.length === 1 && mayBeLarge && rate * horizon <= 1.1 * SHORT_PASS
       ? withChebyshev(pass, { ...plan, direction: "backward" }, part, mostSeconds, context)
       : pass(times, Number.POSITIVE_INFINITY));
     return points?.map(({ sums, steps, method }, p) =>
