@@ -189,7 +189,7 @@ describe("a worker's own fault leaves the job to another, and the client is told
   });
 });
 
-test("a job of version 0.1 is answered and gets an expiry, while one in an unknown format is kept", async () => {
+test("stored jobs are answered and get an expiry, while one in an unknown format is kept", async () => {
   const { queue, admin } = await redis();
   const jobs = new Queue("sojourn", { connection: admin }).on("error", () => undefined);
   const data = JSON.parse(readProject("test/data/stored/job-1.json"));
@@ -201,6 +201,9 @@ test("a job of version 0.1 is answered and gets an expiry, while one in an unkno
     answers.flatMap(({ rows }) => rows),
     2,
   );
+  const search = await jobs.add("points", JSON.parse(readProject("test/data/stored/job-2.json")));
+  const [{ rows }] = JSON.parse(await until(async () => (await jobs.getJob(search.id)).returnvalue));
+  expect(rows[0].value).toBeCloseTo(Math.LN2, 5);
   expect(await future.isFailed()).toBe(false);
   await until(async () => (await admin.ttl(jobs.toKey(id))) > 0);
 });

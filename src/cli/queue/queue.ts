@@ -8,7 +8,7 @@ import { revived } from "../../report/jsonl.js";
 import { type Sweep, split } from "../batch/pool.js";
 import { digestOf } from "../batch/results-file.js";
 import { failedAnswers, type Observer, type OpenPoint, type PointAnswer } from "../batch/run.js";
-import { JOB_FORMAT, JobStore } from "./job-store.js";
+import { formatFor, JobStore } from "./job-store.js";
 import { atMost, connect, sparingly, whenAborted } from "./redis.js";
 import { WorkerMonitor } from "./worker-monitor.js";
 
@@ -38,7 +38,7 @@ export async function runOnQueue(address: string, sweep: Sweep, observer: Observ
   const out = new Map<string, readonly OpenPoint[]>();
   const offer = async (ids: readonly string[]) => {
     if (observer.signal?.aborted) return;
-    await store.add(ids.map((id) => [id, { format: JOB_FORMAT, run, plan, units: out.get(id) ?? [] }]));
+    await store.add(ids.map((id) => [id, { format: formatFor(plan), run, plan, units: out.get(id) ?? [] }]));
   };
   const offerAgain = async () => {
     await store.renew([...out.keys()]);

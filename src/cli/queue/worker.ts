@@ -11,7 +11,7 @@ import { jsonLine } from "../../report/jsonl.js";
 import { Child } from "../batch/child.js";
 import { threadsForEach } from "../batch/pool.js";
 import type { PointAnswer } from "../batch/run.js";
-import { JOB_FORMAT, type JobData, JobStore, QUEUE } from "./job-store.js";
+import { JOB_FORMATS, type JobData, JobStore, QUEUE } from "./job-store.js";
 import { atMost, connect, sparingly, whenAborted } from "./redis.js";
 
 export interface WorkerSettings {
@@ -39,12 +39,12 @@ const DOUBTFUL_FAULT = /this point could not be solved|not enough memory|of Wasm
 
 function check(data: JobData | undefined, { allowPrograms }: WorkerSettings): void {
   const { format, plan, units } = data ?? {};
-  if (format !== JOB_FORMAT)
+  if (!JOB_FORMATS.includes(format ?? ""))
     throw new Error(
-      `the job is in the format ${format}, and this worker knows only ${JOB_FORMAT}: update Sojourn on it`,
+      `the job is in the format ${format}, and this worker knows only ${JOB_FORMATS.join(" and ")}: update Sojourn on it`,
     );
   if (typeof plan?.model !== "string" || typeof plan.files !== "object" || !plan.files || !Array.isArray(units))
-    throw new Error(`the job lacks a part of the format ${JOB_FORMAT}`);
+    throw new Error(`the job lacks a part of the format ${format}`);
   if (isProgram(plan.model) && !allowPrograms)
     throw new Error("the model is a program, and this worker was started without --allow-programs");
 }
