@@ -203,13 +203,16 @@ test("a total of both signs has a variance under a general clock", async () => {
   await check(model, "variance(accumulated(inf))", 1 / 3 + 9 / 4, { ...estimated, scale: 10 });
 });
 
-test.each([
-  [
-    "(time < 1 ? 1 : 0) + (time > 9 ? pow(1.01, time) : 0)",
-    1,
-    1 - 1 / Math.E + (1.01 / Math.E) ** 9 / (1 - Math.log(1.01)),
-  ],
-  ["(time > 1100 ? pow(0.5, time - 1100) : 0)", 0, 1 / Math.LN2],
-])("the reward %s has a total", async (reward, rate, truth) => {
-  await check(await unit(rate, `rewards up : ${reward}; endrewards`), "mean(accumulated(inf))", truth, estimated);
+test("a reward that starts late has a total, and one that grows exponentially is refused", async () => {
+  const earning = (rate, reward) => unit(rate, `rewards up : ${reward}; endrewards`);
+  await check(
+    await earning(0, "(time > 1100 ? pow(0.5, time - 1100) : 0)"),
+    "mean(accumulated(inf))",
+    1 / Math.LN2,
+    estimated,
+  );
+  for (const reward of ["1 + (time > 60 ? pow(3, time - 60) : 0)", "1 + 1e-12 * pow(2.8, time)"])
+    expect((await failure((await earning(1, reward)).solve("mean(accumulated(inf))"))).message).toMatch(
+      /grows exponentially/,
+    );
 });

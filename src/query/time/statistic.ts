@@ -12,6 +12,8 @@ import { withoutImpulses } from "../../methods/time/earning.js";
 import { expandPhases } from "../../methods/time/phases.js";
 import type { Derived, TimedProcess } from "../../methods/time/process.js";
 import { NoTimedMethod, rewardOn, stoppedIn } from "../../methods/time/process.js";
+import type { Profile } from "../../models/time/profile.js";
+import { valueAt } from "../../models/time/smooth.js";
 import type { TimedReward } from "../../models/time/timed.js";
 import { averaging } from "../averaging.js";
 import { refuse } from "../plan.js";
@@ -45,6 +47,14 @@ function refuseOutright(problem: StatisticProblem): void {
       problem,
       "there is no method for the worst rate of all time, where clocks run or rates vary",
       "Use a finite time.",
+    );
+  const overflows = ({ profile }: { profile: Profile }) =>
+    [1e6, 1e9, 1e12].some((time) => Math.abs(valueAt(profile.term, time)) === Number.POSITIVE_INFINITY);
+  if (isEndless && name === "accumulated" && reward.varying?.some(overflows))
+    refuse(
+      problem,
+      "this reward grows exponentially, so its total may rest on paths too rare to follow",
+      "Ask for a finite time, or cap the growth with min(...).",
     );
   if (isEndless && query.name !== "mean" && (name === "average" || (name === "rate" && reward.varying)))
     refuse(
