@@ -12,39 +12,33 @@ function isSameFile(a: string, b: string): boolean {
   return first.dev === second.dev && first.ino === second.ino;
 }
 
-function checkPlot(plot: string, { output, overwrite }: OutputFlags): void {
-  if (!/\.svg$/i.test(plot))
-    throw new InputError(`--plot writes SVG, so it cannot write ${plot}`, "End its name in .svg.");
-  if (output !== undefined && isSameFile(plot, output))
-    throw new InputError(`--plot and --output both name ${plot}`, "Give each a file of its own.");
-  if (!existsSync(dirname(plot))) throw new InputError(`cannot write ${plot}: there is no such folder`);
-  if (overwrite || !existsSync(plot) || onFile("write", plot, () => readFileSync(plot)).includes(PLOT_CLASS)) return;
-  throw new InputError(`${plot} already exists, and is not a plot of Sojourn's`, "Add --overwrite to replace it.");
-}
+/** What a run draws or writes up: its format, the ending of its name, and the mark by which an earlier one is known. */
+const DOCUMENTS = {
+  plot: { format: "SVG", ending: ".svg", fits: /\.svg$/i, mark: PLOT_CLASS },
+  report: { format: "HTML", ending: ".html", fits: /\.html?$/i, mark: "<p>Solved by Sojourn " },
+};
 
-function checkReport(report: string, { output, overwrite }: OutputFlags): void {
-  if (!/\.html?$/i.test(report))
-    throw new InputError(`--report writes HTML, so it cannot write ${report}`, "End its name in .html.");
-  if (output !== undefined && isSameFile(report, output))
-    throw new InputError(`--report and --output both name ${report}`, "Give each a file of its own.");
-  if (!existsSync(dirname(report))) throw new InputError(`cannot write ${report}: there is no such folder`);
-  if (
-    overwrite ||
-    !existsSync(report) ||
-    onFile("write", report, () => readFileSync(report)).includes("<p>Solved by Sojourn ")
-  )
-    return;
-  throw new InputError(`${report} already exists, and is not a report of Sojourn's`, "Add --overwrite to replace it.");
+function checkDocument(kind: keyof typeof DOCUMENTS, flags: OutputFlags): void {
+  const { [kind]: path, output, overwrite } = flags;
+  const { format, ending, fits, mark } = DOCUMENTS[kind];
+  if (path === undefined) return;
+  if (!fits.test(path))
+    throw new InputError(`--${kind} writes ${format}, so it cannot write ${path}`, `End its name in ${ending}.`);
+  if (output !== undefined && isSameFile(path, output))
+    throw new InputError(`--${kind} and --output both name ${path}`, "Give each a file of its own.");
+  if (!existsSync(dirname(path))) throw new InputError(`cannot write ${path}: there is no such folder`);
+  if (overwrite || !existsSync(path) || onFile("write", path, () => readFileSync(path)).includes(mark)) return;
+  throw new InputError(`${path} already exists, and is not a ${kind} of Sojourn's`, "Add --overwrite to replace it.");
 }
 
 export function checkDestinations(flags: OutputFlags, inputs: Iterable<string>): void {
-  const { output, plot, resume, overwrite, retryFailed } = flags;
+  const { output, resume, overwrite, retryFailed } = flags;
   if (retryFailed && !resume)
     throw new InputError("--retry-failed needs --resume", "It solves the failed points of the --output file again.");
   if (resume && (output === undefined || overwrite))
     throw new InputError("--resume needs --output, and cannot go with --overwrite");
-  if (plot !== undefined) checkPlot(plot, flags);
-  if (flags.report !== undefined) checkReport(flags.report, flags);
+  checkDocument("plot", flags);
+  checkDocument("report", flags);
   if (output === undefined) return;
   if (output === "-" || (existsSync(output) && !statSync(output).isFile() && !statSync(output).isDirectory()))
     throw new InputError(`--output needs a plain file, and ${output} is none`, "Leave it out to print the results.");

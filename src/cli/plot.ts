@@ -15,15 +15,15 @@ import { onFile } from "./batch/disk.js";
 export function readRows(path: string, format: string, constants: readonly string[]): Fields[] {
   const text = onFile("read", path, () => readFileSync(path, "utf8"));
   if (format === "jsonl") return text.split("\n").flatMap((line) => (line === "" ? [] : [JSON.parse(line, revived)]));
+  const plain = (cell: string) => cell.replace(/^'/, "");
   const typed = (cell: string) =>
     cell === ""
       ? undefined
       : cell === "true" || cell === "false"
         ? cell === "true"
         : Number.isNaN(Number(cell))
-          ? cell.replace(/^'/, "")
+          ? plain(cell)
           : Number(cell);
-  const plain = (cell: string) => cell.replace(/^'/, "");
   return parse<Record<string, string>>(text, { columns: true }).map((row) => ({
     query: plain(row.query),
     name: plain(row.name) || undefined,

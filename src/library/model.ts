@@ -16,6 +16,7 @@ import { stateProbabilities, timeSpent } from "../methods/measures/occupancy.js"
 import type { State } from "../models/direct/successor-model.js";
 import { isList } from "../models/generation/inputs.js";
 import { type BuiltModel, type Description, ownLabels } from "../models/generation/model.js";
+import { partsOfReward } from "../models/time/timed.js";
 import { answer, type Outcome, type Result } from "../query/answer.js";
 import { estimateEverywhere } from "../query/attempts.js";
 import { QueryChecker, selectProperties } from "../query/checker.js";
@@ -150,7 +151,7 @@ export class GeneratedModel implements Model {
     const { scope } = this.#description;
     const rewardOf = (name: string) => {
       const reward = this.rewards.includes(name) ? mrm.reward(this.rewards.indexOf(name)) : undefined;
-      if (reward) return [reward, ...(reward.varying ?? []).map((part) => part.reward)];
+      if (reward) return partsOfReward(reward);
       throw new InputError(`there is no reward "${name}"`, suggest(name, this.rewards, "rewards"));
     };
     const sets = labels.map((name) => mrm.states(scope.term(parsed(JSON.stringify(name)).expression)));

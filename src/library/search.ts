@@ -28,7 +28,7 @@ export function parseSought(text: string): Sought {
   throw new InputError(`--find needs a range that goes up, and "${text}" does not`, "Write NAME=LOW:HIGH.");
 }
 
-/** The two numbers that a condition compares, and whether it holds where the first is the greater. */
+/** The two numbers that a condition compares, and how it compares them. */
 export function sidesOf({ expression }: Property): { sides: readonly Expression[]; comparison: string } | undefined {
   if (expression.kind === "operator" && expression.threshold)
     return {

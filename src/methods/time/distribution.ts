@@ -12,7 +12,7 @@ import { constantLaw } from "../../models/laws/basic.js";
 import { complex, exp, modulus, times } from "../../models/laws/complex.js";
 import type { Measure } from "../../models/laws/law.js";
 import type { TimedReward } from "../../models/time/timed.js";
-import { NONE } from "../../models/time/timed.js";
+import { NONE, partsOfReward } from "../../models/time/timed.js";
 import { added, asProbability } from "../intervals/derived.js";
 import type { Context, Estimate, Origin } from "../intervals/estimate.js";
 import { allowedWidth, estimateOf, exactly, FLOOR, linear, tighter, UNIT, width } from "../intervals/estimate.js";
@@ -222,7 +222,7 @@ export class TimelineDistribution {
     private readonly context: Context,
   ) {
     const { chain } = process;
-    const parts = [reward, ...(reward.varying ?? []).map((part) => part.reward)];
+    const parts = partsOfReward(reward);
     const kindOf = (state: number) => parts.map(({ rates }) => rates[state]).join();
     const earns = (from: number, k: number) =>
       parts.some((part) => impulseAt(part, chain.actions[chain.codes[k]], from) !== 0);

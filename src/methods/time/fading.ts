@@ -2,14 +2,13 @@
 
 import type { StateSet } from "../../chain/arrays.js";
 import { complement, largestMagnitude, setWhere, supportOf } from "../../chain/arrays.js";
-import type { Chain, Reward } from "../../chain/chain.js";
+import type { Chain } from "../../chain/chain.js";
 import { canReach, reachableFrom } from "../../chain/reachability.js";
 import { rangeOver, valueAt } from "../../models/time/smooth.js";
 import type { TimedReward } from "../../models/time/timed.js";
+import { partsOfReward } from "../../models/time/timed.js";
 import { lifetimeOf } from "../absorption/lifetime.js";
 import type { TimedProcess } from "./process.js";
-
-const partsOfReward = (reward: TimedReward): Reward[] => [reward, ...(reward.varying ?? []).map((part) => part.reward)];
 
 /** The states from which any part of the reward can still be earned. */
 export function earningStates(chain: Chain, reward: TimedReward): StateSet {

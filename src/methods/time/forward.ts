@@ -5,6 +5,7 @@ import { once } from "../../caching.js";
 import { largestMagnitude, sumOf, weightedSum } from "../../chain/arrays.js";
 import type { Repetition } from "../../models/time/pieces.js";
 import { SAME_INSTANT } from "../../models/time/pieces.js";
+import { partsOfReward } from "../../models/time/timed.js";
 import { around } from "../intervals/derived.js";
 import type { Context, Estimate } from "../intervals/estimate.js";
 import { isAccurate, UNIT } from "../intervals/estimate.js";
@@ -144,7 +145,7 @@ export class ForwardPass {
 
   private earnsInSinks(): boolean {
     const [{ reward }, { rowStart }] = [this.earner, this.process.chain];
-    const parts = reward ? [reward, ...(reward.varying ?? []).map((part) => part.reward)] : [];
+    const parts = reward ? partsOfReward(reward) : [];
     return parts.some(({ rates }) => rates.some((rate, i) => rate !== 0 && rowStart[i] === rowStart[i + 1]));
   }
 }

@@ -17,7 +17,7 @@ import { fastestIn } from "../../chain/subchain.js";
 import type { Backend, Product, Vector } from "../../kernels/backend.js";
 import type { Complex } from "../../models/laws/complex.js";
 import { exp, scale } from "../../models/laws/complex.js";
-import { gaussRule, ORDER } from "../../models/laws/gauss.js";
+import { gaussRule, nodesIn, ORDER } from "../../models/laws/gauss.js";
 import type { Law } from "../../models/laws/law.js";
 import type { Context } from "../intervals/estimate.js";
 import { UNIT } from "../intervals/estimate.js";
@@ -109,7 +109,6 @@ export class DenseSubordinated implements Subordinated {
         ...Array.from({ length: octaves * split }, (_, k) => firsts[k % split] * 2 ** Math.floor(k / split)),
         reach,
       ];
-      const nodesIn = (from: number, to: number) => gaussRule().map(({ x }) => from + ((to - from) * (x + 1)) / 2);
       const times = [nodesIn(0, short), ...firsts.slice(1).map((to, k) => nodesIn(firsts[k], to))].flat();
       const values = algebra.shortSteps(generator, flows, times);
       const basis = backend.vector(size * size * generator.length, ORDER * (edges.length - 1));

@@ -35,3 +35,7 @@ export function integral(from: number, to: number, f: (x: number) => number): nu
   forEachNode(from, to, (x, weight) => (sum += weight * f(x)));
   return sum;
 }
+
+/** The rule's nodes on a stretch. */
+export const nodesIn = (from: number, to: number): number[] =>
+  gaussRule().map(({ x }) => from + ((to - from) * (x + 1)) / 2);

@@ -2,7 +2,7 @@
 
 import { firstWhere, sumOf } from "../../chain/arrays.js";
 import { type Complex, complex, modulus } from "./complex.js";
-import { forEachNode, gaussRule, integral, ORDER } from "./gauss.js";
+import { forEachNode, gaussRule, integral, nodesIn, ORDER } from "./gauss.js";
 import type { Transform } from "./law.js";
 
 /** An estimate of the relative error of a table, and so of what is computed from one. */
@@ -68,7 +68,7 @@ export class Table {
       .reverse();
     for (let next = pending.pop(); next; next = pending.pop()) {
       const [from, to] = next;
-      const values = gaussRule().map(({ x }) => density(from + ((to - from) * (x + 1)) / 2));
+      const values = nodesIn(from, to).map((at) => density(at));
       const coefficients = values.map(
         (_, n) => (n + 0.5) * gaussRule().reduce((sum, node, i) => sum + node.weight * node.basis[n] * values[i], 0),
       );

@@ -4,7 +4,7 @@ import { extent, largestMagnitude, sumOf } from "../../chain/arrays.js";
 import type { Range } from "../../language/expression/box.js";
 import type { Term } from "../../language/expression/term.js";
 import { errorAt } from "../../language/text/source.js";
-import { gaussRule, ORDER } from "../laws/gauss.js";
+import { gaussRule, nodesIn, ORDER } from "../laws/gauss.js";
 import type { Piece } from "./pieces.js";
 import { SAME_INSTANT } from "./pieces.js";
 import { rangeOver, valueAt, withNoise } from "./smooth.js";
@@ -70,8 +70,6 @@ function mayHidePulse(term: Term, stretch: Range, times: readonly number[]): boo
   const seen = largestMagnitude(times.map((time) => valueAt(term, time)));
   return largestMagnitude(rangeOver(term, stretch)) > HIDDEN * seen + NOTHING;
 }
-
-const nodesIn = (from: number, to: number): number[] => gaussRule().map(({ x }) => from + ((to - from) * (x + 1)) / 2);
 
 const legendreOf = (values: readonly number[]): number[] =>
   values.map((_, n) => (n + 0.5) * sumOf(gaussRule().map(({ weight, basis }, i) => weight * basis[n] * values[i])));

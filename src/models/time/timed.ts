@@ -36,6 +36,12 @@ export interface TimedReward extends Reward {
   readonly varying?: readonly { readonly profile: Profile; readonly reward: Reward }[];
 }
 
+/** The part that is fixed, and then those that vary, without their profiles. */
+export const partsOfReward = (reward: TimedReward): Reward[] => [
+  reward,
+  ...(reward.varying ?? []).map((part) => part.reward),
+];
+
 export interface Tag {
   readonly action: number;
   readonly clock: number;

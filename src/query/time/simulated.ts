@@ -15,6 +15,7 @@ import {
 import { withoutImpulses } from "../../methods/time/earning.js";
 import type { TimedProcess } from "../../methods/time/process.js";
 import { rewardOn, stoppedIn } from "../../methods/time/process.js";
+import { partsOfReward } from "../../models/time/timed.js";
 import type { StatisticProblem } from "../statistics/problem.js";
 import { inTurn } from "../statistics/problem.js";
 import { rateStatistic } from "../statistics/rate.js";
@@ -40,7 +41,7 @@ function reachOf(
   if (!reward.varying && (name === "rate" || name === "minimum")) return () => ({ lower: slowest, upper: fastest });
   if (isFixed && Number.isFinite(time)) return () => ({ lower: slowest * time, upper: fastest * time });
   const [least, greatest] = extent(values);
-  const parts = [reward, ...(reward.varying ?? []).map((part) => part.reward)];
+  const parts = partsOfReward(reward);
   const sizeOf = (impulse: Impulse | undefined) =>
     impulse instanceof Float64Array
       ? largestMagnitude(impulse)
