@@ -216,3 +216,12 @@ test("a reward that starts late has a total, and one that grows exponentially is
       /grows exponentially/,
     );
 });
+
+test.each([
+  ["2 * time", 1e-9, 1e-5, "1", (1 + 1e-4) * (Math.sqrt(Math.PI) / 2 - 5e-10)],
+  ["1", 1e-12, 1e-6, "time * time", 2000004],
+])("a total counts a rare path that lasts long: rate %s", async (rate, rare, slow, reward, truth) => {
+  const model = await solver.build(`ctmc module m s : [0..2]; [] s=0 -> ${rate} : (s'=2) + ${rare} : (s'=1);
+    [] s=1 -> ${slow} : (s'=2); endmodule rewards s<2 : ${reward}; endrewards`);
+  await check(model, "mean(accumulated(inf))", truth, estimated);
+});

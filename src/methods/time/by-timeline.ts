@@ -11,7 +11,7 @@ import type { Context, Estimate, StateBounds } from "../intervals/estimate.js";
 import { allowedWidth, averageOver, estimateOf, FLOOR, jointOrigin, linear } from "../intervals/estimate.js";
 import { cycleAverages, cycleTotals } from "./cycle.js";
 import { Earner } from "./earning.js";
-import { earningStates, fadingTime, mayEarnForEver } from "./fading.js";
+import { earningStates, mayEarnForEver, restOfReward } from "./fading.js";
 import { ForwardPass, meanIn, momentsIn, withCuts } from "./forward.js";
 import type { TimedMethod } from "./method.js";
 import { cycleOf } from "./periods.js";
@@ -164,19 +164,26 @@ export class ByTimeline implements TimedMethod {
     }
   }
 
-  /** The horizon is doubled until the paths have ended, or the reward has faded. What is left is estimated. */
+  /**
+   * The horizon is doubled until the reward has faded, or the paths have ended: all of them, as a rare one may last long
+   * enough to matter. What is left is estimated.
+   */
   private async fadedTotals(earner: Earner, pass: ForwardPass, timeline: Timeline): Promise<Estimate[]> {
     const [{ chain }, reward, { tolerance }] = [this.process, earner.reward as TimedReward, this.context];
     const live = Float64Array.from(earningStates(chain, reward));
-    const fades = fadingTime(reward, tolerance / 100);
+    const restAfter = restOfReward(chain, reward);
     let [before, step] = [undefined as Estimate[] | undefined, Number.POSITIVE_INFINITY];
     for (let turn = 0, time = this.firstHorizon(timeline); turn <= MOST_DOUBLINGS; turn++, time *= 2) {
       const layers = await pass.at(time);
       const [moments, earlier, last] = [momentsIn(layers), before, step];
       const gains = moments.map(({ value }, j) => Math.max(0, value - (earlier?.[j].value ?? 0)));
       step = Math.max(...gains.map((gain, j) => gain / moments[j].value || 0));
-      const hasEnded = meanIn(layers, live).value < (moments[0].value > 0 ? tolerance / 100 : FLOOR);
-      if ((Number.isFinite(fades) ? time >= fades : hasEnded) && step < tolerance / 16 && step <= 0.7 * last)
+      const [going, rest] = [meanIn(layers, live).value, restAfter(time)];
+      const hasFaded = moments.every(
+        ({ value }, j) =>
+          going * rest ** (j + 1) + rest * (moments[j - 1]?.value ?? 0) <= allowedWidth(value, tolerance / 100),
+      );
+      if ((going < FLOOR || hasFaded) && step < tolerance / 16 && step <= Math.max(0.7 * last, 1e-13))
         return moments.map((each, j) =>
           estimateOf(
             { lower: each.lower, upper: each.upper + 3 * gains[j] },
@@ -184,14 +191,17 @@ export class ByTimeline implements TimedMethod {
             each.value,
           ),
         );
-      if (hasEnded && step > 0.1 && last > 0.1 && meanIn(layers, live).value < 1e-20) break;
-      if (!Number.isFinite(fades) && turn === 0 && mayEarnForEver(this.process, reward))
+      if (going < FLOOR && step > 0.1 && last > 0.1) break;
+      if (turn === 0 && restAfter(Number.POSITIVE_INFINITY) > 0 && mayEarnForEver(this.process, reward))
         throw new InputError(
           "the rates or rewards go on changing with no period, and the reward never stops, so there is no method for its total",
           "Ask for a finite time, or for the reward until a condition that is sure to come.",
         );
       before = moments;
     }
-    throw new NoTimedMethod("the rates or rewards have no period, and the total does not settle");
+    throw new InputError(
+      "this total does not settle as the horizon grows, so it may be infinite",
+      "Ask for a finite time, or for a range of times.",
+    );
   }
 }
