@@ -35,15 +35,16 @@ describe("a derivative of one unit", () => {
     ["derivative(P=? [ G<=3000 up ], fail)", -3000 * Math.exp(-30)],
     ['derivative(mean(average("fees", inf)), fee)', 0.005 / 0.51],
     ["derivative(1 / S=? [ up ], fail)", 2],
+    ["derivative(quantile(time(until !up), 0.5), mttf)", Math.LN2],
+    ["derivative(tail(time(until !up), 2000), fail)", -2000 * Math.exp(-20)],
   ])("%s", async (query, truth) => {
-    expect((await one(unit, query)).value / truth).toBeCloseTo(1, 6);
+    const { value, method } = await one(unit, query);
+    expect([method.includes("adjoint"), value / truth]).toEqual([true, expect.closeTo(1, 6)]);
   });
 
   test.each([
     ["derivative(P=? [ F<=T !up ], T)", 0.01 * Math.exp(-0.03)],
-    ["derivative(quantile(time(until !up), 0.5), mttf)", Math.LN2],
     ["derivative(variance(time(until !up)), mttf)", 200],
-    ["derivative(tail(time(until !up), 50), fail)", -50 * Math.exp(-0.5)],
   ])("%s is a difference quotient", async (query, truth) => {
     expect((await check(unit, query, truth, estimated)).method).toMatch(/^difference quotient/);
   });
@@ -104,6 +105,67 @@ test.each([900, 30_000])("like units on %s states have the derivatives of one", 
     const found = await one(model, `derivative(mean(rate(${time})), fail)`);
     expect([found.method.startsWith("adjoint"), found.value / truth]).toEqual([true, expect.closeTo(1, 6)]);
   }
+});
+
+describe("a distribution's derivative goes through its transform", () => {
+  /** Takács's formula: the downtime passes x just if more failures come in the uptime than repairs in x. */
+  function downtimeTail({ fail, mend }, time, x) {
+    const [failures, repairs] = [fail * (time - x), mend * x];
+    let [sum, ofFailures, ofRepairs, fewer] = [0, Math.exp(-failures), Math.exp(-repairs), 0];
+    for (let n = 1; n < 600; ofRepairs *= repairs / n++) {
+      [ofFailures, fewer] = [(ofFailures * failures) / n, fewer + ofRepairs];
+      sum += ofFailures * fewer;
+    }
+    return sum;
+  }
+  const slope = (f, x, h = 1e-4 * x) => (8 * (f(x + h) - f(x - h)) - f(x + 2 * h) + f(x - 2 * h)) / (12 * h);
+
+  test.each([
+    [{ fail: 1e-3, mend: 0.5 }, 30],
+    [{ fail: 1e-3, mend: 0.5 }, 120],
+    [{ fail: 1e-11, mend: 3600 }, 1e-3],
+    [{ fail: 1e-2, mend: 3600 }, 0.02],
+  ])("%o at %s", async (constants, x) => {
+    const model = await solver.build(UNIT, { constants });
+    const tail = downtimeTail(constants, 8760, x);
+    const density = -slope((y) => downtimeTail(constants, 8760, y), x);
+    for (const [name, value] of Object.entries(constants)) {
+      const truth = slope((changed) => downtimeTail({ ...constants, [name]: changed }, 8760, x), value);
+      const options = { ...estimated, slack: 1e-9 };
+      const { method } = await check(
+        model,
+        `derivative(tail(accumulated("down", 8760), ${x}), ${name})`,
+        truth,
+        options,
+      );
+      expect(method).toMatch(/^adjoint \+ inversion/);
+      if (tail > 1e-3)
+        await check(
+          model,
+          `derivative(quantile(accumulated("down", 8760), ${1 - tail}), ${name})`,
+          truth / density,
+          options,
+        );
+    }
+  });
+});
+
+test.each([
+  ["projection", 3600, 8760],
+  ["chebyshev", 8, 30],
+])("unlike units have the derivatives of their product, by %s", async (method, mend, time) => {
+  const rates = Array.from({ length: 12 }, (_, u) => [0.05 + u / 100, u === 0 ? 0.1 : mend / u]);
+  const units = rates.map(
+    ([fail, own], u) =>
+      `module m${u} x${u} : bool; [] !x${u} -> ${u === 0 ? "fail" : fail} : (x${u}'=true); [] x${u} -> ${own} : (x${u}'=false); endmodule`,
+  );
+  const model = await solver.build(`ctmc const double fail = 0.05; ${units.join(" ")}`);
+  const [fail, own] = rates[1];
+  const ofFirst = (0.1 * -Math.expm1(-0.15 * time)) / 0.15 ** 2 + (time * Math.exp(-0.15 * time)) / 3;
+  const truth = (ofFirst * fail * -Math.expm1(-(fail + own) * time)) / (fail + own);
+  const [found] = await model.solve(`derivative(P=? [ F=${time} x0 & x1 ], fail)`, { guarantee: "estimated" });
+  expectAnswer(found, truth, estimated);
+  expect(found.method).toBe(`adjoint + ${method}`);
 });
 
 test("random chains agree with differences of 600-bit answers", async () => {

@@ -2,18 +2,42 @@
 // of them, and a derivative is then one sum over the transitions (Blake, Reibman and Trivedi, 1988).
 
 import { remembered } from "../../caching.js";
+import { placesOf } from "../../chain/arrays.js";
 import { blocksOf, OWN_CODES, type Pattern } from "../../chain/blocks.js";
 import type { Matrix, Rows } from "../../chain/matrix.js";
 import { entryCount, longestRow } from "../../chain/matrix.js";
-import type { Estimate, Origin, StateBounds, VectorEstimate } from "../intervals/estimate.js";
-import { estimateOf, jointOrigin, sumRounding, UNIT } from "../intervals/estimate.js";
+import type { Subchain } from "../../chain/subchain.js";
+import { spread } from "../../chain/subchain.js";
+import type { Context, Estimate, Origin, StateBounds, VectorEstimate } from "../intervals/estimate.js";
+import { BY_GRAPH, estimateOf, isAccurate, jointOrigin, sumRounding, UNIT } from "../intervals/estimate.js";
 
 /** The share of a slope that is allowed for the products of synchronised rates, and for what a program's functions curve. */
 const CURVING = 2 ** -30;
 
+/** An elasticity is held to the tolerance as if it were at least this. */
+export const LEAST_ELASTICITY = 0.01;
+
+/** Each may be off by its `doubts` too. */
+export interface Weights extends VectorEstimate {
+  readonly doubts?: Float64Array;
+}
+
+/** A mean over a horizon on a part of a chain. The state after its last stands for all the others, and is worth nothing. */
+export interface HorizonProblem {
+  readonly part: Subchain;
+  readonly initial: Float64Array;
+  readonly values: Float64Array;
+  readonly time: number;
+  readonly cumulative: boolean;
+  /** About the size of the answer that the mean is a term of. */
+  readonly answer: number;
+}
+
 export interface Influence extends Origin {
   /** The derivative by each state's reward rate. */
-  readonly weights: VectorEstimate;
+  readonly weights: Weights;
+  /** An error of the derivative times its constant, from paths that were left out. */
+  readonly unseen?: number;
   /** Writes the derivative by the rate from one state to another; how far off that may be; and what the weights' absolute error would add if it all lay there. */
   ofRate(from: number, to: number, out: Float64Array): void;
 }
@@ -40,6 +64,29 @@ export function influenceOf(spent: VectorEstimate, worth: StateBounds): Influenc
       out[0] = values[from] * gain;
       out[1] = values[from] * (doubt + relative * (Math.abs(gain) + doubt));
       out[2] = absolute * (Math.abs(gain) + doubt);
+    },
+  };
+}
+
+export function noInfluence(size: number): Influence {
+  const none = new Float64Array(size);
+  return {
+    ...BY_GRAPH,
+    weights: { ...BY_GRAPH, values: none, relative: 0, absolute: 0 },
+    ofRate: (_, __, out) => out.fill(0),
+  };
+}
+
+/** From the influence on a part with these states. */
+export function onAllStates(influence: Influence, states: Int32Array, size: number): Influence {
+  const [places, { weights }] = [placesOf(states, size + 1), influence];
+  const onAll = (values: Float64Array) => spread(values, states, new Float64Array(size));
+  return {
+    ...influence,
+    weights: { ...weights, values: onAll(weights.values), doubts: weights.doubts && onAll(weights.doubts) },
+    ofRate(from, to, out) {
+      if (places[from] === 0) out.fill(0);
+      else influence.ofRate(places[from] - 1, places[to] === 0 ? states.length : places[to] - 1, out);
     },
   };
 }
@@ -109,8 +156,8 @@ export function derivativeOf(influence: Influence, slopes: Slopes, withRewards: 
     if (rewards.above[i] === rewards.below[i]) continue;
     const slope = (rewards.above[i] - rewards.below[i]) / rewards.span;
     value += weights.values[i] * slope;
-    size += weights.values[i] * Math.abs(slope);
-    doubt += weights.values[i] * weights.relative * Math.abs(slope);
+    size += Math.abs(weights.values[i] * slope);
+    doubt += (Math.abs(weights.values[i]) * weights.relative + (weights.doubts?.[i] ?? 0)) * Math.abs(slope);
     worst = Math.max(worst, weights.absolute * Math.abs(slope));
   }
   // The absolute errors of the weights add up over the states.
@@ -123,3 +170,9 @@ const wholes = new WeakMap<Influence, Estimate>();
 /** The derivative by a factor on all the rates. Its scale says what their rounding can do. */
 export const byAllRates = (influence: Influence, rates: Matrix): Estimate =>
   remembered(wholes, influence, () => derivativeOf(influence, { rates }, false));
+
+/** Whether an estimated influence is likely to serve every constant. */
+export function isSharp(influence: Influence, rates: Matrix, answer: number, { tolerance }: Context): boolean {
+  const all = byAllRates(influence, rates);
+  return isAccurate({ ...all, scale: Math.max(all.scale / 8, LEAST_ELASTICITY * answer) }, tolerance);
+}

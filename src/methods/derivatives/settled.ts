@@ -11,13 +11,13 @@ import { exitsOf, flowInto, restrict, spread, wholeOf } from "../../chain/subcha
 import { statesToSolve } from "../absorption/value-on-leaving.js";
 import { around } from "../intervals/derived.js";
 import type { Context, Interval } from "../intervals/estimate.js";
-import { BY_GRAPH, isAccurate, jointOrigin, knownExactly, midpoint, tighter, width } from "../intervals/estimate.js";
+import { isAccurate, jointOrigin, midpoint, tighter, width } from "../intervals/estimate.js";
 import { AbsorbingSystem } from "../linear/absorbing.js";
 import { IterativeSolver } from "../linear/iterative-solver.js";
 import { ClosedClass } from "../long-run/closed-class.js";
 import type { StartedProcess } from "../transient/problem.js";
 import type { Influence } from "./influence.js";
-import { byAllRates, influenceOf } from "./influence.js";
+import { byAllRates, influenceOf, noInfluence } from "./influence.js";
 
 /** Up to this size a closed class is solved with a certificate. */
 const MOST_CERTIFIED = 20_000;
@@ -39,8 +39,7 @@ export function untilLeaving(
 ): Promise<Influence> {
   const terminal = ends.map((value, i) => (within[i] ? 0 : value));
   const [states, none] = [statesToSolve(chain, within, initial), new Float64Array(chain.size)];
-  if (states.length === 0)
-    return Promise.resolve(influenceOf({ ...BY_GRAPH, values: none, relative: 0, absolute: 0 }, knownExactly(none)));
+  if (states.length === 0) return Promise.resolve(noInfluence(chain.size));
   return context.backend.scoped(async () => {
     const system = new AbsorbingSystem(restrict(chain, states), tighter(context, 1e3));
     const inflow = flowInto(chain, states, terminal).map((flow, row) => flow + values[states[row]]);

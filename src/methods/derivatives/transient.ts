@@ -1,31 +1,19 @@
-// The influence of rates and rewards on a mean at a time, or up to it. With p the forward and g the backward solution,
+// The influence on a mean at a time, or up to it, with a proof. With p the forward and g the backward solution,
 // that of the rate from i to j is the integral of p_i(s)·(g_j(t - s) - g_i(t - s)). Both parts have no negative term.
 
-import type { StateSet } from "../../chain/arrays.js";
 import { firstWhere, largestMagnitude, multiplied, sequence } from "../../chain/arrays.js";
-import { ChainBuilder } from "../../chain/builder.js";
-import { fastestExit } from "../../chain/chain.js";
 import type { Matrix } from "../../chain/matrix.js";
-import { entryCount } from "../../chain/matrix.js";
-import { fastestIn, wholeOf } from "../../chain/subchain.js";
+import { fastestIn } from "../../chain/subchain.js";
 import type { Context, VectorEstimate } from "../intervals/estimate.js";
 import { originOf, UNIT } from "../intervals/estimate.js";
-import { influenceSeconds, MOST_INFLUENCE_SECONDS } from "../planner/costs.js";
 import { DenseAlgebra } from "../time/dense.js";
 import { uniformizationRate, uniformize } from "../transient/iteration.js";
 import { Poisson } from "../transient/poisson.js";
-import type { StartedProcess } from "../transient/problem.js";
 import { byUniformization } from "../transient/uniformization.js";
-import type { Influence } from "./influence.js";
+import type { HorizonProblem, Influence } from "./influence.js";
 
 /** The probability that the steps leave out. */
 const CUT = 1e-45;
-
-interface Problem extends StartedProcess {
-  readonly values: Float64Array;
-  readonly time: number;
-  readonly cumulative: boolean;
-}
 
 /** From the integrals of p_i·g_j, which are off by a share and by an amount. */
 function fromIntegrals(
@@ -47,14 +35,18 @@ function fromIntegrals(
 
 /**
  * The integrals are the first-order term of exp((Q + ε·values·initial)·t). For a cumulative mean the path goes by one more
- * state, in which the rest of the time passes, and they are of the second order.
+ * state, in which the rest of the time passes, and they are of the second order. A last state takes what leaks.
  */
-function bySquaring({ chain, initial, values, time, cumulative }: Problem, { backend }: Context): Influence {
-  const [{ size }, part, unit] = [chain, wholeOf(chain), largestMagnitude(values) || 1];
-  const algebra = new DenseAlgebra(size + 1, cumulative ? 3 : 2, backend);
+export function bySquaring(
+  { part, initial, values, time, cumulative }: HorizonProblem,
+  { backend }: Context,
+): Influence {
+  const [{ size }, unit] = [part.rates, largestMagnitude(values) || 1];
+  const algebra = new DenseAlgebra(size + 2, cumulative ? 3 : 2, backend);
   const [generator, { order }] = [algebra.zeros(), algebra];
   algebra.addTerm(generator[0], { matrix: part.rates, diagonal: multiplied(part.exits, -1) }, sequence(size));
   for (let i = 0; i < size; i++) {
+    generator[0][i * order + size + 1] = part.leak[i];
     if (cumulative) [generator[1][i * order + size], generator[1][size * order + i]] = [values[i] / unit, initial[i]];
     else generator[1].set(multiplied(initial, values[i] / unit), i * order);
   }
@@ -72,7 +64,7 @@ function bySquaring({ chain, initial, values, time, cumulative }: Problem, { bac
     absolute: 1e-43 * passage.steps * (cumulative ? time : 1),
   } as const;
   return fromIntegrals(
-    (from, to) => unit * stay[stay.length - 1][to * order + from],
+    (from, to) => (to < size ? unit * stay[stay.length - 1][to * order + from] : 0),
     weights,
     weights.absolute * unit * time,
   );
@@ -94,11 +86,11 @@ function addProducts(
 }
 
 /** By uniformization: g_k = w_(k+1)·values + P·g_(k+1) meets p_k, which is worked out again from every √K-th step. */
-async function bySteps(
-  { chain, initial, values, time, cumulative }: Problem,
+export async function bySteps(
+  { part, initial, values, time, cumulative }: HorizonProblem,
   { backend, task }: Context,
 ): Promise<Influence> {
-  const [{ size, rowStart, columns }, part] = [chain, wholeOf(chain)];
+  const { size, rowStart, columns } = part.rates;
   const rate = uniformizationRate([fastestIn(part)], time);
   const poisson = new Poisson(rate * time);
   const last = firstWhere(Math.ceil(2 * poisson.mean + 200), (k) => poisson.tail(k) < CUT);
@@ -126,7 +118,7 @@ async function bySteps(
     back(g, next);
     backend.combine(next, 1, next, weightOf(k + 1) / rate, given);
     backend.combine(spent, 1, spent, weightOf(k), run[k % stride]);
-    addProducts(chain, run[k % stride].view(), next.view(), there, here);
+    addProducts(part.rates, run[k % stride].view(), next.view(), there, here);
     if (task.due) await task.pause(last - k, last);
   }
   const weights = {
@@ -136,30 +128,6 @@ async function bySteps(
     absolute: 4 * CUT * (cumulative ? time : 1),
   };
   const integral = (from: number, to: number) =>
-    from === to ? here[from] : there[columns.indexOf(to, rowStart[from])];
+    from === to ? here[from] : to === size ? 0 : there[columns.indexOf(to, rowStart[from])];
   return fromIntegrals(integral, weights, weights.absolute * largestMagnitude(values) * (last / rate));
-}
-
-/** Only the `moving` states are left. Undefined where the chain is both large and stiff. */
-export async function overAHorizon(
-  given: Problem,
-  moving: StateSet | undefined,
-  context: Context,
-): Promise<Influence | undefined> {
-  const problem = { ...given, chain: moving ? withRowsOf(given.chain, moving) : given.chain };
-  const { chain, time } = problem;
-  const { dense, stepped } = influenceSeconds(chain.size, entryCount(chain), fastestExit(chain) * time);
-  if (Math.min(dense, stepped) > MOST_INFLUENCE_SECONDS) return undefined;
-  const found = await context.backend.scoped(async () => (dense < stepped ? bySquaring : bySteps)(problem, context));
-  return {
-    ...found,
-    ofRate: (from, to, out) => (moving?.[from] === 0 ? void out.fill(0) : found.ofRate(from, to, out)),
-  };
-}
-
-function withRowsOf({ size, rowStart, columns, codes, table }: Matrix, kept: StateSet): Matrix {
-  const builder = new ChainBuilder();
-  for (let i = 0; i < size; i++)
-    for (let k = rowStart[i]; k < rowStart[i + 1] && kept[i]; k++) builder.add(i, columns[k], table[codes[k]]);
-  return builder.finish(size);
 }

@@ -386,11 +386,20 @@ export function regenerationSeconds(
 /** Past this, a derivative over a horizon is a difference quotient, whose solves can go by projection. */
 export const MOST_INFLUENCE_SECONDS = 20;
 
-/** The influence of every rate over a horizon of so many steps: by dense products of series, and step by step. */
-export function influenceSeconds(states: number, entries: number, steps: number): { dense: number; stepped: number } {
-  const products = 20 + Math.max(0, Math.log2(64 * steps));
+/** The influence of every rate over a horizon of so many steps: by dense products of series, step by step, and by estimates. */
+export function influenceSeconds(
+  states: number,
+  entries: number,
+  steps: number,
+): Record<"dense" | "stepped" | "chebyshev" | "projection", number> {
+  const [products, terms] = [20 + Math.max(0, Math.log2(64 * steps)), 8 * Math.sqrt(steps) + 10];
   return {
     dense: states <= MOST_DENSE_STAGE ? products * denseProductSeconds(states + 1, 6) : Number.POSITIVE_INFINITY,
     stepped: (steps + 15 * Math.sqrt(steps) + 30) * (3 * stepSeconds(entries) + 2e-9 * entries),
+    chebyshev: 2 * terms * (stepSeconds(entries) + 6e-9 * states) + 2e-7 * terms ** 2 + 4e-8 * entries,
+    projection: 2 * inversionSeconds(entries),
   };
 }
+
+/** One node of a transform's influence, with some thirty squarings. */
+export const convolutionSeconds = (order: number): number => 30 * denseProductSeconds(order, 16);

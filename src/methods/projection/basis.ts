@@ -90,11 +90,11 @@ export class Basis {
   }
 
   /** Adds the direction that the mean of a function of the state is measured along. */
-  addFunction(values: Float64Array): void {
+  addFunction(values: Float64Array, least = 0): void {
     const x = this.work.layer(0);
     x.view().set(values);
     this.backend.weigh(x, x, this.back);
-    this.addScaled(x, 0);
+    this.addScaled(x, least);
   }
 
   private addScaled(x: Vector, least: number): boolean {
@@ -157,11 +157,12 @@ export class Basis {
     this.backend.expand(x, this.vectors.layer(0, count), coefficients);
   }
 
-  /** Sets each layer of x to the distribution that has those coordinates. */
-  expand(x: Vector, rows: readonly ArrayLike<number>[]): void {
+  /** Sets each layer of x to the distribution, or the function of the state, that has those coordinates. */
+  expand(x: Vector, rows: readonly ArrayLike<number>[], isFunction = false): void {
+    const scales = isFunction ? this.forth : this.back;
     for (let layer = 0; layer < x.layers; layer++) x.view(layer).fill(0);
     this.addCombinations(x, rows);
-    for (let layer = 0; layer < x.layers; layer++) this.backend.weigh(x.layer(layer), x.layer(layer), this.back);
+    for (let layer = 0; layer < x.layers; layer++) this.backend.weigh(x.layer(layer), x.layer(layer), scales);
   }
 
   /** The latest vector, as a distribution. */

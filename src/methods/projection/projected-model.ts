@@ -6,7 +6,7 @@ import { ChainBuilder } from "../../chain/builder.js";
 import type { Chain } from "../../chain/chain.js";
 import { emptyMatrix, type Matrix } from "../../chain/matrix.js";
 import { restrict } from "../../chain/subchain.js";
-import { type Vector, vectorFrom } from "../../kernels/backend.js";
+import { vectorFrom } from "../../kernels/backend.js";
 import { fillOf } from "../../kernels/fill.js";
 import { startingIn } from "../../models/generation/model.js";
 import { type Complex, complex, interleaved, plus, scale } from "../../models/laws/complex.js";
@@ -15,6 +15,7 @@ import { padded } from "../absorption/time-change.js";
 import type { Context } from "../intervals/estimate.js";
 import { MOST_UNPROJECTED_STATES } from "../planner/costs.js";
 import type { TransformValue } from "../reward-inversion/transform.js";
+import type { Direction } from "../transient/iteration.js";
 import { Basis, generatorOf, shaken } from "./basis.js";
 import { envelopeOf } from "./envelope.js";
 import { asComplex, partOf, ShiftedSystem } from "./shifted-system.js";
@@ -42,13 +43,19 @@ export interface ComplexCoordinates {
   readonly im: Float64Array;
 }
 
+export interface DenseSystem {
+  /** By rows. Real and imaginary parts alternate. */
+  readonly matrix: Float64Array;
+  readonly start: Float64Array;
+  readonly end: Float64Array;
+}
+
 /** A correction need only be roughly right, since the next one mends it. */
 const REDUCTION = 1e-4;
 
 /** It lives in the caller's scope. */
 export class ProjectedModel {
   private packed?: { size: number; terms: Float64Array; start: Float64Array; end: Float64Array };
-  private readonly work: Vector;
 
   private constructor(
     readonly model: Earner,
@@ -61,8 +68,14 @@ export class ProjectedModel {
     private readonly shares: Float64Array,
     private readonly exits: Float64Array,
     readonly context: Context,
-  ) {
-    this.work = context.backend.vector(model.leak.length, 6);
+    private readonly work = context.backend.vector(model.leak.length, 6),
+    private readonly direction: Direction = "forward",
+  ) {}
+
+  /** The same on the same basis, but its solutions run backward from the terminal values. It lasts until the basis shrinks. */
+  mirrored(): ProjectedModel {
+    const { model, system, basis, meanRate, flows, shares, exits, context, work } = this;
+    return new ProjectedModel(model, system, basis, meanRate, flows, shares, exits, context, work, "backward");
   }
 
   static async of(model: Earner, horizon: number, context: Context): Promise<ProjectedModel> {
@@ -133,7 +146,12 @@ export class ProjectedModel {
     for (let j = 0; j < size; j++) terms[terms.length - order * order + j * (order + 1)] = 1;
     // The padding must die out, or it would set the scale of a result that is tiny.
     for (let j = size; j < order; j++) terms[j * (order + 1)] = -largestMagnitude(terms.subarray(0, order * order));
-    this.packed = { size, terms, start: basis.coordinatesOf(model.initial), end: basis.meansOf(model.terminal) };
+    const [start, end] = [basis.coordinatesOf(model.initial), basis.meansOf(model.terminal)];
+    const mirror = (at: number) => at + ((at % order) - (Math.floor(at / order) % order)) * (order - 1);
+    this.packed =
+      this.direction === "forward"
+        ? { size, terms, start, end }
+        : { size, terms: terms.map((_, at) => terms[mirror(at)]), start: end, end: start };
     return this.packed;
   }
 
@@ -166,9 +184,10 @@ export class ProjectedModel {
     });
   }
 
-  /** The node's matrix, by rows. Real and imaginary parts alternate. */
-  private matrixOf(node: Coefficients): Float64Array {
-    const { terms, start } = this.reduced;
+  /** The node's matrix, with its start and its end. `shake` is as for `solve`. */
+  systemOf(node: Coefficients, shake = 0): DenseSystem {
+    const { start, end } = this.reduced;
+    const terms = shake ? shaken(this.reduced.terms, start.length, shake) : this.reduced.terms;
     const matrix = new Float64Array(2 * start.length ** 2);
     for (let k = 0, t = 0; t < node.length; t++) {
       for (let at = 0; at < matrix.length; at += 2, k++) {
@@ -176,12 +195,12 @@ export class ProjectedModel {
         matrix[at + 1] += node[t].im * terms[k];
       }
     }
-    return matrix;
+    return { matrix, start, end };
   }
 
-  /** ComplexCoordinates times a node's matrix. */
+  /** Coordinates times a node's matrix. */
   private slopeOf(node: Coefficients, { re, im }: ComplexCoordinates): ComplexCoordinates {
-    const [matrix, order] = [this.matrixOf(node), re.length];
+    const [{ matrix }, order] = [this.systemOf(node), re.length];
     const slope = { re: new Float64Array(order), im: new Float64Array(order) };
     for (let j = 0, at = 0; j < order; j++) {
       for (let i = 0; i < order; i++, at += 2) {
@@ -208,13 +227,13 @@ export class ProjectedModel {
     const { basis, work, context } = this;
     const [x, sums, image] = [work.layer(0, 2), work.layer(2, 2), work.layer(4, 2)];
     const slope = this.slopeOf(node, coordinates);
-    basis.expand(work.layer(0, 4), [
-      coordinates.re,
-      coordinates.im,
-      ...[slope.re, slope.im].map((part) => part.map((value) => -value)),
-    ]);
+    basis.expand(
+      work.layer(0, 4),
+      [coordinates.re, coordinates.im, ...[slope.re, slope.im].map((part) => part.map((value) => -value))],
+      this.direction === "backward",
+    );
     for (const [t, { re, im }] of node.entries()) {
-      basis.products[t]?.forward(x, image);
+      basis.products[t]?.[this.direction](x, image);
       for (const [to, factor, from] of [
         [0, re, 0],
         [0, -im, 1],
@@ -229,7 +248,7 @@ export class ProjectedModel {
   /** The coordinates of the start times (shift - the node's matrix)^-1. Its residual weighs the early times too. */
   resolvent(node: Coefficients, shift: Complex): Promise<ComplexCoordinates> {
     const { backend } = this.context;
-    const [{ start }, table] = [this.reduced, this.matrixOf(node)];
+    const { start, matrix: table } = this.systemOf(node);
     const order = start.length;
     const codes = sequence(order * order);
     const dense = {
@@ -271,13 +290,15 @@ export class ProjectedModel {
     );
   }
 
-  /** Adds to the basis the real and imaginary parts of the correction that a residual calls for. */
-  async correct(residual: Float64Array): Promise<void> {
-    const { basis, system } = this;
-    const x = await system.solve(residual, true, basis.scales, REDUCTION);
+  /** Adds to the basis the real and imaginary parts of the correction that a residual calls for, if their norms pass `least`. */
+  async correct(residual: Float64Array, least = 0): Promise<void> {
+    const [{ basis, system }, isForward] = [this, this.direction === "forward"];
+    const scales = isForward ? basis.scales : basis.scales.map((scale) => 1 / scale);
+    const x = await system.solve(residual, isForward, scales, REDUCTION);
     const parts = [partOf(x), partOf(x, 1)];
-    const norms = parts.map((part) => largestMagnitude(part.map((value, i) => value * basis.scales[i])));
-    for (const [p, part] of parts.entries()) basis.add(part, (REDUCTION * Math.max(...norms)) / norms[p]);
+    const norms = parts.map((part) => largestMagnitude(part.map((value, i) => value * scales[i])));
+    for (const [p, part] of parts.entries())
+      basis[isForward ? "add" : "addFunction"](part, Math.max(REDUCTION * Math.max(...norms), least) / norms[p]);
   }
 }
 

@@ -32,8 +32,8 @@ export const GROWTH = 1.35;
 /** A taper is flat for this share of its terms. */
 const FLAT = 0.25;
 /** The shorter taper, and what its difference is multiplied by: enough for an atom at the level itself. */
-const SHORTER = 0.7;
-const SAFETY = 6;
+export const SHORTER = 0.7;
+export const SAFETY = 6;
 /** Terms on each side of a frequency at which they may revive, and how many of those are looked at. */
 const BAND = 24;
 const MOST_BANDS = 6;

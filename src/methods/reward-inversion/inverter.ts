@@ -29,7 +29,8 @@ export interface Demand {
 
 export class Inverter {
   readonly cumulants: Cumulants;
-  private readonly lines: BromwichSeries[] = [];
+  /** The latest first. */
+  readonly lines: BromwichSeries[] = [];
   nodes = 0;
 
   /** With a `unit`, the variable is a whole multiple of it. Levels must then be midpoints, or for the pmf multiples. */

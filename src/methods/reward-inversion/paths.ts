@@ -71,7 +71,9 @@ const fixedLength = (clock?: Measure): number | undefined =>
  * no random impulse, and all its stays of random length were at one rate. One that ends at that rate has earned an atom.
  * `steadyAt` has the rate for each copy that ends such a path, and NaN for the states in which the other paths end.
  */
-export function withSteadyCopies(paths: CountedPaths): CountedPaths & { readonly steadyAt: Float64Array } {
+export function withSteadyCopies(
+  paths: CountedPaths,
+): CountedPaths & { readonly steadyAt: Float64Array; readonly origins: Int32Array } {
   const { chain, amounts, clocks, rates, initial } = paths;
   const { size, rowStart, columns, codes, table, actions } = chain;
   const hasFixed = clocks?.some((clock) => fixedLength(clock) !== undefined);
@@ -116,6 +118,7 @@ export function withSteadyCopies(paths: CountedPaths): CountedPaths & { readonly
       .fill(0, size + starts.length),
     terminal: steadyAt.map((level) => Number(Number.isNaN(level))),
     steadyAt,
+    origins,
   };
 }
 

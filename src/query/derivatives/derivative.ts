@@ -1,10 +1,10 @@
-// derivative(QUERY, NAME) and elasticity(QUERY, NAME): by one pair of solves where the query is made of means, and else by
-// difference quotients.
+// derivative(QUERY, NAME) and elasticity(QUERY, NAME): by one pair of solves where the query is made of means or
+// distributions, and else by difference quotients.
 
 import { remembered } from "../../caching.js";
 import { weightedSum } from "../../chain/arrays.js";
 import { errorAt } from "../../language/text/source.js";
-import { byAllRates, derivativeOf } from "../../methods/derivatives/influence.js";
+import { byAllRates, derivativeOf, LEAST_ELASTICITY } from "../../methods/derivatives/influence.js";
 import { differenceQuotients } from "../../methods/derivatives/quotient.js";
 import { added } from "../../methods/intervals/derived.js";
 import type { Estimate } from "../../methods/intervals/estimate.js";
@@ -23,13 +23,13 @@ import type { DerivativeQuery, Query } from "../query.js";
 import { pointOf } from "../query.js";
 import type { RewardModel } from "../reward-model.js";
 import { steadyStart } from "../start.js";
+import { distributionOf } from "./distributions.js";
 import { meanOf } from "./means.js";
 import type { Setting } from "./slopes.js";
 import { isSameShape, rebuilt, slopesOf } from "./slopes.js";
 
-/** An elasticity is held to the tolerance as if it were at least this. */
-const LEAST_ELASTICITY = 0.01;
 const VALUE_TIGHTENING = 4;
+const MORE_EFFORT = 50;
 /** The least elasticity for a difference quotient, and how much tighter its solves are. */
 const LEAST_QUOTIENT = 0.1;
 const QUOTIENT_TIGHTENING = 3e4;
@@ -96,26 +96,33 @@ class Differentiation {
   }
 
   /** Of a mean, or of sums, products and quotients of means. */
-  private async byInfluence(operand: Query, point: number): Promise<Estimate | undefined> {
-    const { query, setting } = this;
+  private async byInfluence(operand: Query, point: number, effort: number): Promise<Estimate | undefined> {
+    const [{ query }, setting] = [this, this.tightened(this.setting, effort)];
     if (operand.kind === "term") return exactly(0);
-    if (operand.kind === "apply") return this.byChainRule(operand, point);
-    const mean = meanOf(operand, point, setting);
+    if (operand.kind === "apply") return this.byChainRule(operand, point, effort);
+    const { mrm, start, context } = setting;
+    if (mrm.model.timed || mrm.model.semiMarkov || start.computed || context.method === "simulate") return undefined;
+    const sharply = async (tightening: number) => pointOf(await this.valuesOf(operand, tightening), point);
+    const mean =
+      operand.kind === "statistic" && ["cdf", "tail", "quantile"].includes(operand.name)
+        ? distributionOf(operand, point, setting, sharply)
+        : meanOf(operand, point, setting);
     const slopes = mean && (await slopesOf(query, setting, mean.valuesOf));
     if (!slopes) return undefined;
     const [terms, { value }] = [[] as [number, Estimate][], pointOf(await this.valuesOf(operand), point)];
-    for (const [factor, influence] of await this.once(`${point} of ${keyOfQuery(operand)}`, () =>
+    for (const [factor, influence, doubt] of await this.once(`${point} ${effort} of ${keyOfQuery(operand)}`, () =>
       mean.influences(value),
     )) {
       if (!influence) return undefined;
       const [slope, { sizes }] = [derivativeOf(influence, slopes, terms.length === 0), mean];
       const earned = sizes
         ? await this.once(`${point} size of ${keyOfQuery(operand)}`, async () =>
-            weightedSum(influence.weights.values, sizes()),
+            weightedSum(influence.weights.values.map(Math.abs), sizes()),
           )
         : 0;
       const hidden = slopes.rounding && slopes.rounding * (byAllRates(influence, setting.mrm.chain).scale + earned);
-      terms.push([factor, { ...slope, ...widened(slope, 0, hidden) }]);
+      const error = hidden + (influence.unseen ?? 0) / Math.abs(query.value) + (doubt ?? 0) * slope.scale;
+      terms.push([factor, { ...slope, ...widened(slope, 0, error), guarantee: doubt ? "estimated" : slope.guarantee }]);
     }
     const own = { guarantee: slopes.isExact ? "bounded" : "estimated", method: "adjoint", iterations: 0 } as const;
     return linear(terms, jointOrigin([own, ...terms.map(([, each]) => each)]));
@@ -124,12 +131,13 @@ class Differentiation {
   private async byChainRule(
     { operator, operands }: Query & { kind: "apply" },
     point: number,
+    effort: number,
   ): Promise<Estimate | undefined> {
     if (!["+", "negate", "*", "/"].includes(operator)) return undefined;
     const apply = (name: string, ...parts: Estimate[]) => combine(this.query, name, parts, this.setting.context);
     const [values, slopes] = [[] as Estimate[], [] as Estimate[]];
     for (const operand of operands) {
-      const slope = await this.byInfluence(operand, point);
+      const slope = await this.byInfluence(operand, point, effort);
       if (!slope) return undefined;
       slopes.push(slope);
       values.push(pointOf(await this.valuesOf(operand), point));
@@ -138,6 +146,17 @@ class Differentiation {
     if (operator === "*") return apply("+", ...slopes.map((slope, o) => apply("*", ...values.with(o, slope))));
     const [a, b] = values;
     return added(apply("/", slopes[0], b), apply("/", apply("*", a, slopes[1]), apply("*", b, b)), -1);
+  }
+
+  /** A fast rate has a small elasticity and the largest share of an estimate's error, so it may need sharper solves than the rest. */
+  private async withEffort(point: number, floor: number): Promise<Estimate | undefined> {
+    const attempt = async (effort: number) => {
+      const slope = await this.byInfluence(this.query.operand, point, effort);
+      return slope && { ...slope, scale: Math.max(slope.scale, floor) };
+    };
+    const first = await attempt(1);
+    if (first?.guarantee !== "estimated" || isAccurate(first, this.setting.context.tolerance / 2)) return first;
+    return narrower([first], [(await attempt(MORE_EFFORT)) ?? first])[0];
   }
 
   private async byQuotients(floors: readonly number[]): Promise<Estimate[]> {
@@ -186,9 +205,9 @@ class Differentiation {
       const found: Estimate[] = [];
       const isInModel = value !== 0 && moved && keyOfQuery(moved.operand) === keyOfQuery(operand);
       for (let point = 0; isInModel && point < values.length; point++) {
-        const slope = moved.description ? await this.byInfluence(operand, point) : exactly(0);
+        const slope = moved.description ? await this.withEffort(point, floors(LEAST_ELASTICITY)[point]) : exactly(0);
         if (!slope) break;
-        found.push({ ...slope, scale: Math.max(slope.scale, floors(LEAST_ELASTICITY)[point]) });
+        found.push(slope);
       }
       if (found.length < values.length) return this.byQuotients(floors(LEAST_QUOTIENT));
       if (found.every((each) => isAccurate(each, setting.context.tolerance / 2))) return found;
