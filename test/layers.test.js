@@ -5,7 +5,7 @@ import { inProject, readProject } from "./support/solve.js";
 
 /** The parts of src/ in the order of the data's flow. Each may import only from those before it. */
 const LAYERS = `errors caching task language/text language/expression chain kernels models/laws models/time
-  models/generation models/json models/prism models/direct models/net models/exchange methods query library index library/program
+  models/tree/galileo models/tree/life models/tree/tree models/generation models/tree models/json models/prism models/direct models/net models/exchange methods query library index library/program
   library/browser report cli/batch cli/queue cli workbench`.split(/\s+/);
 
 /** The longest name that the path starts with. */

@@ -13,6 +13,8 @@ export class Kinds {
   /** A direct-mapped cache in front of the table. */
   private readonly recent = new Int32Array(2 ** RECENT_BITS);
 
+  private views?: { rates: Float64Array; actions: Int32Array };
+
   get count(): number {
     return this.known.count;
   }
@@ -38,6 +40,13 @@ export class Kinds {
   code(rate: number, action = 0): number {
     this.rate[0] = rate;
     return this.codeOf(action);
+  }
+
+  /** Views that are good until the next code is made: code c has the rate at 2c, and the action at 4c + 2. */
+  soFar(): { rates: Float64Array; actions: Int32Array } {
+    if (this.views?.actions !== this.known.keys)
+      this.views = { rates: new Float64Array(this.known.keys.buffer), actions: this.known.keys };
+    return this.views;
   }
 
   /** The rate and the action of each code. */

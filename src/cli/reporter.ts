@@ -28,6 +28,7 @@ export interface OutputFlags {
   readonly plot?: string;
   readonly report?: string;
   readonly sensitivity?: boolean;
+  readonly importance?: boolean;
 }
 
 export class Reporter {
@@ -54,13 +55,13 @@ export class Reporter {
   ) {
     const { output, resume, plot } = flags;
     this.kind = flags.format ?? (output === undefined ? "table" : /\.csv$/i.test(output) ? "csv" : "jsonl");
-    const room = flags.sensitivity ? " ".repeat(SENSITIVITY_ROOM) : "";
+    const room = flags.sensitivity || flags.importance ? " ".repeat(SENSITIVITY_ROOM) : "";
     const titles = questions.properties.map(({ name, text }) => (room ? text + room : (name ?? text)));
     this.format = FORMATS[this.kind]({ titles, constants: points.names, swept: points.swept, hasRange, points });
     this.keepsRows = plot !== undefined || flags.report !== undefined || uncertainty !== undefined;
     if (!this.keepsRows) return;
     terminal.outlivesReader = true;
-    if (plot !== undefined && !hasRange && points.swept.length === 0 && !flags.sensitivity)
+    if (plot !== undefined && !hasRange && points.swept.length === 0 && !flags.sensitivity && !flags.importance)
       throw new InputError("--plot needs a range", "Put from:step:to in a query, or in --const.");
     if (resume && this.kind === "table")
       throw new InputError(
@@ -187,10 +188,11 @@ export class Reporter {
     );
   }
 
-  private headerBefore({ states, transitions = 0, buildSeconds = 0 }: Fields): string {
+  private headerBefore({ states, transitions = 0, buildSeconds }: Fields): string {
     if (this.hasHeader) return "";
     this.hasHeader = true;
-    if (this.kind !== "table" || this.points.count > 1 || states === undefined) return this.format.header;
+    if (this.kind !== "table" || this.points.count > 1 || states === undefined || buildSeconds === undefined)
+      return this.format.header;
     return `${showCount(states)} states, ${showCount(transitions)} transitions, built in ${showSeconds(buildSeconds)}\n${this.format.header}`;
   }
 }

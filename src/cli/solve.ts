@@ -52,6 +52,7 @@ export async function solve(model: string, propertiesPath: string | undefined, g
       maxStates,
       backend,
       sensitivity: flags.sensitivity,
+      importance: flags.importance,
       find: flags.find,
     },
   };

@@ -1,5 +1,6 @@
 // Builds a model, with what a front end may need of the methods: elimination, and the solution of submodels.
 
+import { ChainBuilder } from "../chain/builder.js";
 import { InputError } from "../errors.js";
 import type { Constants } from "../language/expression/scope.js";
 import { parseQuery } from "../language/text/query-parser.js";
@@ -8,14 +9,18 @@ import { tooMuchFill } from "../methods/absorption/ciardo.js";
 import { exitRows } from "../methods/absorption/exit-rows.js";
 import type { Context } from "../methods/intervals/estimate.js";
 import { DEFAULT_TOLERANCE } from "../methods/intervals/estimate.js";
-import { MOST_REDUCED } from "../methods/planner/costs.js";
+import { MOST_REDUCED, WORTH_OPENING } from "../methods/planner/costs.js";
+import { NO_REWARD } from "../methods/simulation/until.js";
 import {
   type BuildContext,
   type ChainCache,
   DEFAULT_MAX_BLOCK_STATES,
   DEFAULT_MAX_STATES,
+  TooManyStates,
+  tooManyStates,
 } from "../models/generation/context.js";
 import type { BuiltModel, Description, Template } from "../models/generation/model.js";
+import { numberedStates } from "../models/generation/state-space.js";
 import { answer } from "../query/answer.js";
 import { QueryChecker } from "../query/checker.js";
 import type { Rebuilding } from "../query/reward-model.js";
@@ -34,6 +39,8 @@ export interface BuildSettings extends TaskOptions {
   readonly memo?: ChainCache;
   /** No vector over the states will be made, so a chain in blocks may have any size. */
   readonly isOnlyCounted?: boolean;
+  /** Whether a model past `maxStates` may be left unbuilt, as it may past the default. */
+  readonly isLimitSoft?: boolean;
 }
 
 type Runner = Pick<Engine, "task" | "run">;
@@ -50,6 +57,9 @@ export function checkedMaxStates(maxStates = DEFAULT_MAX_STATES): number {
   throw new InputError(`the limit on states cannot be ${maxStates}`, "Give a whole number from 1 to 5e8.");
 }
 
+const mayGoUnbuilt = ({ maxStates, isLimitSoft = false }: BuildSettings): boolean =>
+  maxStates === undefined || isLimitSoft;
+
 function buildContext(engine: Runner, settings: BuildSettings): BuildContext {
   const { signal, onProgress } = settings;
   return {
@@ -57,6 +67,7 @@ function buildContext(engine: Runner, settings: BuildSettings): BuildContext {
     maxStates: checkedMaxStates(settings.maxStates),
     maxBlockStates: settings.maxStates ?? (settings.isOnlyCounted ? Number.MAX_SAFE_INTEGER : DEFAULT_MAX_BLOCK_STATES),
     memo: settings.memo,
+    mayGuess: mayGoUnbuilt(settings),
     exitRows: (chain, vanishing, wanted, sum) =>
       engine.run({ signal, onProgress }, async (context) => {
         const rows = await exitRows(chain, vanishing, wanted, sum, MOST_REDUCED, context);
@@ -69,7 +80,7 @@ function buildContext(engine: Runner, settings: BuildSettings): BuildContext {
         const checker = new QueryChecker(description, constants);
         const question = checker.check(parseQuery(sourceOf(query, "query")));
         checker.scope.refuseUnusedGiven();
-        const mrm = new RewardModel(await buildModel(description, engine, { ...settings, memo: undefined }));
+        const mrm = new RewardModel(await buildOrOpen(description, engine, { ...settings, memo: undefined }));
         const findStart = checkStart(description.initial, checker.scope);
         const outcomes = await engine.run({ signal, tolerance: SUBMODEL_TOLERANCE }, async (context) =>
           answer(question, mrm, await findStart(mrm, context), context),
@@ -121,16 +132,76 @@ export async function timedTemplate(read: () => Template | Promise<Template>): P
   });
 }
 
+type Made = BuiltModel & Rebuilding & { seconds: number };
+
+const secondsSince = (start: number, description: Description): number =>
+  (performance.now() - start) / 1000 + (description.takeReadingSeconds?.() ?? 0);
+
+/** `limits` may lower those of the settings. */
 export async function buildModel(
   description: Description,
   engine: Runner,
   settings: BuildSettings,
-): Promise<BuiltModel & Rebuilding & { seconds: number }> {
-  const start = performance.now();
-  const model = await withinMemory(() => description.build(buildContext(engine, settings)));
+  limits?: typeof WORTH_OPENING,
+): Promise<Made> {
+  const [start, context] = [performance.now(), buildContext(engine, settings)];
+  const lowered = {
+    maxStates: Math.min(context.maxStates, limits?.maxStates ?? Number.POSITIVE_INFINITY),
+    maxBlockStates: Math.min(context.maxBlockStates, limits?.maxBlockStates ?? Number.POSITIVE_INFINITY),
+  };
+  const model = await withinMemory(() => description.build({ ...context, ...lowered }));
   return Object.assign(model, {
-    buildVaried: (varied: Description, context: Context) =>
-      buildModel(varied, within(context), { maxStates: settings.maxStates }),
-    seconds: (performance.now() - start) / 1000 + (description.takeReadingSeconds?.() ?? 0),
+    tree: description.tree?.(),
+    buildVaried: (varied: Description, inner: Context) =>
+      buildModel(varied, within(inner), { maxStates: settings.maxStates }),
+    seconds: secondsSince(start, description),
   });
+}
+
+/** A model with no chain. `states` is about how many it has, where that is known. */
+function unbuiltModel(description: Description, settings: BuildSettings, states: number): BuiltModel & Rebuilding {
+  const own = { maxStates: settings.maxStates, isLimitSoft: settings.isLimitSoft };
+  let whole: RewardModel | TooManyStates | undefined;
+  return {
+    chain: new ChainBuilder().finish(1),
+    space: numberedStates(1),
+    initial: Float64Array.of(1),
+    reward: () => NO_REWARD,
+    tree: description.tree?.(),
+    buildVaried: async (varied) => unbuiltModel(varied, own, states),
+    unbuilt: {
+      states,
+      maxStates: settings.maxStates,
+      open: (needs, context) =>
+        (description.open as NonNullable<Description["open"]>)(buildContext(within(context), own), needs),
+      async whole(context) {
+        whole ??= await unlessTooLarge(
+          buildModel(description, within(context), own).then((model) => new RewardModel(model)),
+        );
+        return whole as RewardModel | TooManyStates;
+      },
+    },
+  };
+}
+
+const unlessTooLarge = <Value>(work: Promise<Value>): Promise<Value | TooManyStates> =>
+  work.catch((error) => {
+    if (error instanceof TooManyStates) return error;
+    throw error;
+  });
+
+/** Builds a model, or leaves it unbuilt if it is too large. With `isTimeBounded`, which says so of all its questions, it is left sooner. */
+export async function buildOrOpen(
+  description: Description,
+  engine: Runner,
+  settings: BuildSettings,
+  isTimeBounded = false,
+): Promise<Made> {
+  const [{ open, mostBuiltStates: most }, start] = [description, performance.now()];
+  if (!open || (most === undefined && !mayGoUnbuilt(settings))) return buildModel(description, engine, settings);
+  const limits =
+    most !== undefined ? { maxStates: most, maxBlockStates: most } : isTimeBounded ? WORTH_OPENING : undefined;
+  const model = most === 0 ? tooManyStates(0) : await unlessTooLarge(buildModel(description, engine, settings, limits));
+  if (!(model instanceof TooManyStates)) return model;
+  return { ...unbuiltModel(description, settings, model.states), seconds: secondsSince(start, description) };
 }

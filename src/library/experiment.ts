@@ -9,12 +9,14 @@ import type { PropertiesFile, Property } from "../language/text/syntax.js";
 import { DEFAULT_TOLERANCE, isAccurate } from "../methods/intervals/estimate.js";
 import type { ChainCache } from "../models/generation/context.js";
 import type { Description, Template } from "../models/generation/model.js";
-import { answer, type Outcome, type Question } from "../query/answer.js";
+import type { Outcome, Question } from "../query/answer.js";
 import { QueryChecker } from "../query/checker.js";
-import { answerAndRank } from "../query/derivatives/sensitivity.js";
+import type { Extras } from "../query/in-full.js";
+import { answerInFull } from "../query/in-full.js";
 import { RewardModel } from "../query/reward-model.js";
 import { checkStart } from "../query/start.js";
-import { type BuildSettings, buildModel } from "./building.js";
+import { isTimeBounded } from "../query/unbuilt/question.js";
+import { type BuildSettings, buildModel, buildOrOpen } from "./building.js";
 import type { Engine } from "./engine.js";
 import { captionOf, givenAt, keyOf, type Points, shownAt } from "./points.js";
 import type { Sought } from "./search.js";
@@ -24,7 +26,7 @@ import type { MethodOptions } from "./settings.js";
 /** A result or a failure, with the point that it belongs to. */
 export type SweepResult = (Outcome | { readonly query: string; readonly name?: string; readonly error: string }) & {
   readonly constants: Constants;
-  /** These three are absent where the model was not built. The time is 0 where the chain of an earlier point served. */
+  /** The time is absent where the model was not built, and 0 where the chain of an earlier point served. */
   readonly states?: number;
   readonly transitions?: number;
   readonly buildSeconds?: number;
@@ -52,10 +54,8 @@ export function questionsIn(lines: readonly string[]): Questions {
   return { file: { ...declarations, properties }, properties };
 }
 
-export interface ExperimentSettings extends BuildSettings, MethodOptions {
+export interface ExperimentSettings extends BuildSettings, MethodOptions, Extras {
   readonly initial?: string | ArrayLike<number>;
-  /** Whether each answer is followed by its elasticities and derivatives. */
-  readonly sensitivity?: boolean;
   /** NAME=LOW:HIGH. Each query is then a condition, and its answer the value at which that turns. */
   readonly find?: string;
 }
@@ -107,9 +107,9 @@ export class Experiment {
     private readonly settings: ExperimentSettings,
   ) {
     this.sought = settings.find === undefined ? undefined : parseSought(settings.find);
-    if (this.sought && settings.sensitivity)
+    if (this.sought && (settings.sensitivity || settings.importance))
       throw new InputError(
-        "--find cannot go with --sensitivity",
+        `--find cannot go with --${settings.sensitivity ? "sensitivity" : "importance"}`,
         "Find the value first, and then give it with --const.",
       );
   }
@@ -253,15 +253,21 @@ export class Experiment {
       let buildSeconds = 0;
       if (this.built?.key !== key) {
         this.built = undefined;
+        const own = { ...settings, memo: this.free && this.memo };
+        const hasHorizon = (each: Question | SojournError) =>
+          !("resolved" in each) || (each.resolved.shared && [...each.resolved.roots()].every(isTimeBounded));
         const model = await attempt(() =>
-          buildModel(description, engine, { ...settings, memo: this.free && this.memo }),
+          settings.initial === undefined
+            ? buildOrOpen(description, engine, own, !settings.sensitivity && questions.every(hasHorizon))
+            : buildModel(description, engine, own),
         );
         this.built = { key, mrm: model instanceof SojournError ? model : new RewardModel(model) };
         if ("seconds" in model) buildSeconds = model.seconds;
       }
       const { mrm } = this.built;
       if (mrm instanceof SojournError) throw mrm;
-      where = { constants, states: mrm.chain.size, transitions: countTransitions(mrm.chain), buildSeconds };
+      if (!mrm.model.unbuilt)
+        where = { constants, states: mrm.chain.size, transitions: countTransitions(mrm.chain), buildSeconds };
       const start = await engine.run(settings, (context) => findStart(mrm, context));
       for (const query of wanted) {
         const question = questions[query];
@@ -269,11 +275,7 @@ export class Experiment {
           question instanceof SojournError
             ? question
             : await attempt(() =>
-                engine.run(settings, (context) =>
-                  settings.sensitivity
-                    ? answerAndRank(question, checker, mrm, start, context)
-                    : answer(question, mrm, start, context),
-                ),
+                engine.run(settings, (context) => answerInFull(question, checker, { mrm, start, context }, settings)),
               );
         open.delete(query);
         yield outcomes instanceof SojournError

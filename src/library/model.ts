@@ -17,16 +17,18 @@ import type { State } from "../models/direct/successor-model.js";
 import { isList } from "../models/generation/inputs.js";
 import { type BuiltModel, type Description, ownLabels } from "../models/generation/model.js";
 import { partsOfReward } from "../models/time/timed.js";
-import { answer, type Outcome, type Result } from "../query/answer.js";
+import type { Outcome, Result } from "../query/answer.js";
 import { estimateEverywhere } from "../query/attempts.js";
 import { QueryChecker, selectProperties } from "../query/checker.js";
-import { answerAndRank } from "../query/derivatives/sensitivity.js";
 import { Evaluator, Undecided } from "../query/evaluate.js";
+import { answerInFull } from "../query/in-full.js";
 import type { StatisticQuery } from "../query/query.js";
+import type { Rebuilding } from "../query/reward-model.js";
 import { RewardModel } from "../query/reward-model.js";
 import { checkStart, singleStart } from "../query/start.js";
 import { timedOccupancy } from "../query/time/occupancy.js";
 import { occupancyOn } from "../query/timed.js";
+import type { TaskOptions } from "../task.js";
 import type { Engine } from "./engine.js";
 import { checkOptions } from "./options.js";
 import { type Summary, summarize } from "./summary.js";
@@ -40,6 +42,7 @@ export function parsed(query: string | TypedQuery): Property {
 }
 
 export function checkedIndex(index: number, states: number): number {
+  if (Number.isNaN(states)) throw new InputError("this model is not built, so its states have no numbers");
   if (Number.isInteger(index) && index >= 0 && index < states) return index;
   throw new InputError(`there is no state ${shown(index)}`, `States count from 0 to ${states - 1}.`);
 }
@@ -60,9 +63,9 @@ export class GeneratedModel implements Model {
   readonly #description: Description;
   readonly #engine: Engine;
 
-  constructor(description: Description, built: BuiltModel & { seconds: number }, engine: Engine) {
-    this.states = built.chain.size;
-    this.transitions = countTransitions(built.chain);
+  constructor(description: Description, built: BuiltModel & Rebuilding & { seconds: number }, engine: Engine) {
+    this.states = built.unbuilt ? Number.NaN : built.chain.size;
+    this.transitions = built.unbuilt ? Number.NaN : countTransitions(built.chain);
     this.buildSeconds = built.seconds;
     this.labels = description.scope.labelNames;
     this.rewards = [...description.rewardNames];
@@ -78,7 +81,7 @@ export class GeneratedModel implements Model {
   }
 
   async summary(): Promise<Summary> {
-    return summarize(this.#mrm.model);
+    return summarize((await this.#whole({}, "a summary")).model);
   }
 
   solve(query: TypedQuery, options?: SolveOptions): Promise<Result<number>[]>;
@@ -103,7 +106,7 @@ export class GeneratedModel implements Model {
       throw new InputError("a query from each state cannot have a range", "Ask for one point at a time.");
     const [root] = resolved.roots();
     return this.#engine.run(options, async (context) => {
-      const mrm = this.#mrm;
+      const mrm = await this.#mrm.whole(context, "an answer from each state");
       const { bounds, missed } = await estimateEverywhere(root, mrm, context).catch((error) => {
         throw error instanceof Undecided ? new ToleranceError(`undecided: ${error.message}`) : error;
       });
@@ -135,7 +138,7 @@ export class GeneratedModel implements Model {
     const { variable } = root as StatisticQuery;
     const findStart = checkStart(options.initial ?? this.#description.initial, checker.scope);
     return this.#engine.run(options, async (context) => {
-      const mrm = this.#mrm;
+      const mrm = await this.#mrm.whole(context, "a reduction");
       if (mrm.model.timed || mrm.reward(variable.reward).varying)
         throw new InputError("a model cannot be reduced where clocks run, or rates or rewards vary in time");
       const start = singleStart(await findStart(mrm, context));
@@ -147,7 +150,7 @@ export class GeneratedModel implements Model {
   async lump(options: Parameters<Model["lump"]>[0] = {}) {
     checkOptions("lump", options);
     const { rewards = this.rewards, labels = ownLabels(this.labels) } = options;
-    const mrm = this.#markovModel();
+    const mrm = await this.#markovModel(options);
     const { scope } = this.#description;
     const rewardOf = (name: string) => {
       const reward = this.rewards.includes(name) ? mrm.reward(this.rewards.indexOf(name)) : undefined;
@@ -165,14 +168,14 @@ export class GeneratedModel implements Model {
     options: Pick<SolveOptions, "initial" | "signal" | "onProgress"> = {},
   ): Promise<PartitionCheck> {
     checkOptions("checkPartition", options);
-    const mrm = this.#markovModel();
+    const mrm = await this.#markovModel(options);
     const of =
       typeof blocks === "string" ? mrm.values(this.#description.scope.term(parsed(blocks).expression)) : blocks;
     if (!isList(of))
       throw new InputError(`the partition is ${shown(of)}`, "Give an expression, or a block for each state.");
-    if (of.length !== this.states)
+    if (of.length !== mrm.chain.size)
       throw new InputError(
-        `the partition has ${of.length} entries, not ${this.states}`,
+        `the partition has ${of.length} entries, not ${mrm.chain.size}`,
         "Give a block for each state.",
       );
     const found = checkPartition(mrm.chain, of, (state) => mrm.model.space.describe(state));
@@ -187,12 +190,18 @@ export class GeneratedModel implements Model {
     });
   }
 
-  #markovModel(): RewardModel {
-    if (this.#mrm.model.timed)
+  async #whole({ signal, onProgress }: TaskOptions, what: string): Promise<RewardModel> {
+    const mrm = this.#mrm;
+    return mrm.model.unbuilt ? this.#engine.run({ signal, onProgress }, (context) => mrm.whole(context, what)) : mrm;
+  }
+
+  async #markovModel(options: TaskOptions): Promise<RewardModel> {
+    const mrm = await this.#whole(options, "lumping");
+    if (mrm.model.timed)
       throw new InputError("only a Markov chain can be lumped, and this model has delays, or rates that vary in time");
-    if (this.#mrm.model.semiMarkov)
+    if (mrm.model.semiMarkov)
       throw new InputError("only a Markov chain can be lumped, and this model has delays that are not exponential");
-    return this.#mrm;
+    return mrm;
   }
 
   #checker({ constants = {} }: SolveOptions, file?: PropertiesFile): QueryChecker {
@@ -207,14 +216,9 @@ export class GeneratedModel implements Model {
     const findStart = checkStart(options.initial ?? this.#description.initial, checker.scope);
     checker.scope.refuseUnusedGiven();
     const outcomes: Outcome[] = await this.#engine.run(options, async (context) => {
-      const start = await findStart(this.#mrm, context);
-      const all: Outcome[][] = [];
-      for (const question of questions)
-        all.push(
-          await (options.sensitivity
-            ? answerAndRank(question, checker, this.#mrm, start, context)
-            : answer(question, this.#mrm, start, context)),
-        );
+      const mrm = options.initial === undefined ? this.#mrm : await this.#mrm.whole(context, "another start");
+      const [setting, all] = [{ mrm, start: await findStart(mrm, context), context }, [] as Outcome[][]];
+      for (const question of questions) all.push(await answerInFull(question, checker, setting, options));
       return all.flat();
     });
     for (const outcome of outcomes)
@@ -227,10 +231,11 @@ export class GeneratedModel implements Model {
       throw new InputError(`a time cannot be ${shown(time)}`, "It must be a number, zero or more.");
     const findStart = checkStart(options.initial ?? this.#description.initial, this.#checker(options).scope);
     return this.#engine.run(options, async (context) => {
-      const start = singleStart(await findStart(this.#mrm, context));
-      const found = await (this.#mrm.model.timed
-        ? timedOccupancy(this.#mrm, method, start.initial, time, context)
-        : occupancyOn(this.#mrm, method, start, time, context));
+      const mrm = await this.#mrm.whole(context, "a number for each state");
+      const start = singleStart(await findStart(mrm, context));
+      const found = await (mrm.model.timed
+        ? timedOccupancy(mrm, method, start.initial, time, context)
+        : occupancyOn(mrm, method, start, time, context));
       const { lower, upper, guarantee } = boundsOf(found);
       const vector = { values: found.values, lower, upper, guarantee, method: found.method };
       const total = sumOf(found.values.filter(Number.isFinite));

@@ -130,7 +130,7 @@ export async function findTurn(
         : between(a.at, b.at, a.at === 0 && !isWhole ? 0.01 : 0.5);
     // Beside values that are undecided, the steps grow until one is decided.
     if (open.length > 0) {
-      const reach = Math.max(margin, 2 * (last - first));
+      const reach = Math.max(margin, 2 * (last - first), isWhole ? 0 : 0.4 * tolerance * Math.abs(first));
       next =
         first - a.at > b.at - last
           ? Math.max(first - reach, first / 2 + a.at / 2)

@@ -3,7 +3,7 @@
 import { InputError } from "../errors.js";
 import { createBackend, type SolverOptions } from "../kernels/create.js";
 import { QueryChecker } from "../query/checker.js";
-import { buildModel, timedTemplate } from "./building.js";
+import { buildOrOpen, timedTemplate } from "./building.js";
 import { Engine } from "./engine.js";
 import type { SweepResult } from "./experiment.js";
 import { Experiment } from "./experiment.js";
@@ -29,7 +29,7 @@ export async function createSolver(options: SolverOptions = {}): Promise<Solver>
       const template = await timedTemplate(() => templateOf(source as ModelSource, file));
       const description = await template(constants);
       new QueryChecker(description, constants).scope.refuseUnusedGiven();
-      const built = await buildModel(description, engine, { signal, onProgress, maxStates });
+      const built = await buildOrOpen(description, engine, { signal, onProgress, maxStates });
       return new GeneratedModel(description, built, engine);
     },
     async *sweep(source, given) {

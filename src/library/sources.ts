@@ -13,6 +13,8 @@ import type { JsonModel } from "../models/json/types.js";
 import type { Net } from "../models/net/net.js";
 import { netTemplate } from "../models/net/template.js";
 import { prismTemplate } from "../models/prism/template.js";
+import { looksLikeTree } from "../models/tree/galileo.js";
+import { treeTemplate } from "../models/tree/template.js";
 
 /** The text or bytes of a model file, or a model made by a program. */
 export type ModelSource<Example extends State = State> =
@@ -38,6 +40,7 @@ export function templateOf(source: ModelSource, file: string): Template {
         `${file} is a JANI model, which Sojourn does not support`,
         "Give its PRISM source, or convert it with: storm --jani model.jani --buildfull --exportbuild model.drn",
       );
+    if (looksLikeTree(text)) return treeTemplate(text);
     return /\.json(\.gz)?$/i.test(file) || /^\s*[{[]/.test(text.text)
       ? jsonTemplate(JsonNode.parse(text))
       : prismTemplate(text);

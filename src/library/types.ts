@@ -7,6 +7,7 @@ import type { Guarantee } from "../methods/intervals/estimate.js";
 import type { PartitionCheck } from "../methods/lumping/check.js";
 import type { State } from "../models/direct/successor-model.js";
 import type { Outcome, Result } from "../query/answer.js";
+import type { Extras } from "../query/in-full.js";
 import type { TaskOptions } from "../task.js";
 import type { SweepResult } from "./experiment.js";
 import type { Grid } from "./points.js";
@@ -24,13 +25,11 @@ export interface BuildOptions extends TaskOptions {
   readonly file?: string;
 }
 
-export interface SolveOptions extends TaskOptions, MethodOptions {
+export interface SolveOptions extends TaskOptions, MethodOptions, Extras {
   /** Values for constants that only the queries use. */
   readonly constants?: Constants;
   /** Where to start in place of the model's own start: a probability for each state, a condition that one state meets, or "steady" for the long-run distribution. */
   readonly initial?: string | ArrayLike<number>;
-  /** For `solve`, `solveProperties` and `sweep`: follow each number by its elasticity and derivative for every real constant, the largest elasticity first. */
-  readonly sensitivity?: boolean;
 }
 
 export type PropertiesOptions = SolveOptions & { readonly names?: readonly string[] };
@@ -58,6 +57,7 @@ export interface StateVector {
 
 /** A generated chain. All queries reuse it. */
 export interface Model {
+  /** Both are NaN where the model is too large to build. States are then generated for each query. */
   readonly states: number;
   readonly transitions: number;
   readonly buildSeconds: number;

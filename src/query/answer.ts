@@ -1,5 +1,8 @@
 // Turns estimates into results.
 
+import { sumOf } from "../chain/arrays.js";
+import type { Chain } from "../chain/chain.js";
+import { countTransitions } from "../chain/chain.js";
 import { errorAt } from "../language/text/source.js";
 import type { Property } from "../language/text/syntax.js";
 import { type Context, type Estimate, type Guarantee, isAccurate } from "../methods/intervals/estimate.js";
@@ -23,6 +26,9 @@ interface Common {
   readonly iterations: number;
   /** For the whole query, however many points it has. */
   readonly seconds: number;
+  /** Where the model was not built: those of the chains that this answer was found on. */
+  readonly states?: number;
+  readonly transitions?: number;
 }
 
 export interface Result<Value extends number | boolean = number | boolean> extends Common {
@@ -51,7 +57,7 @@ const UNKNOWN: Estimate = {
   iterations: 0,
 };
 
-function judge(
+export function judge(
   root: Query,
   found: Estimate | undefined,
   doubt: string | undefined,
@@ -78,8 +84,14 @@ export async function answer(
   { property, resolved }: Question,
   mrm: RewardModel,
   start: Start,
-  context: Context,
+  given: Context,
 ): Promise<Outcome[]> {
+  const used = { states: 0, transitions: 0 };
+  const onChains = (chains: readonly Chain[]) => {
+    used.states = Math.max(used.states, sumOf(chains.map(({ size }) => size)));
+    used.transitions = Math.max(used.transitions, sumOf(chains.map(countTransitions)));
+  };
+  const context = { ...given, onChains };
   const began = performance.now();
   const { points } = resolved;
   const outcomes: Omit<Outcome, "seconds">[] = [];
@@ -104,5 +116,5 @@ export async function answer(
     }
   }
   const seconds = (performance.now() - began) / 1000;
-  return outcomes.map((outcome) => ({ ...outcome, seconds }) as Outcome);
+  return outcomes.map((outcome) => ({ ...outcome, seconds, ...(mrm.model.unbuilt && used) }) as Outcome);
 }

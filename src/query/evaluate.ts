@@ -39,6 +39,8 @@ import { refuseNesting } from "./time/processes.js";
 import { timedSteady } from "./time/statistic.js";
 import { timedUntil } from "./time/until.js";
 import { untilFromEach, untilOn } from "./timed.js";
+import { readsStates } from "./unbuilt/question.js";
+import { onUnbuilt } from "./unbuilt/unbuilt.js";
 
 export { Undecided } from "./conditions.js";
 
@@ -101,6 +103,10 @@ export class Evaluator {
 
   private async computeAtStart(query: Query): Promise<Estimate[]> {
     const { mrm, initial, context } = this;
+    if (mrm.model.unbuilt && readsStates(query))
+      return onUnbuilt(query, mrm, context, (own, model, inner) =>
+        new Evaluator(model, model.model, inner).atStart(own),
+      );
     switch (query.kind) {
       case "term": {
         const valueIn = (state: number) => interpret(query.term, mrm.model.space.frame(state, mrm.set));
@@ -255,6 +261,7 @@ export class Evaluator {
   /** The truth at each point, or at none where the graph does not settle it. */
   private async decidedByGraph(query: ThresholdQuery): Promise<Estimate[]> {
     const { operand, comparison } = query;
+    if (this.mrm.model.unbuilt) return [];
     const points = operand.kind === "until" ? windowsOf(operand).length : 1;
     const decided: Estimate[] = [];
     for (let point = 0; point < points; point++) {

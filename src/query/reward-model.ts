@@ -4,13 +4,29 @@ import { once, remembered } from "../caching.js";
 import type { StateSet } from "../chain/arrays.js";
 import type { Chain } from "../chain/chain.js";
 import type { Term } from "../language/expression/term.js";
+import type { Place } from "../language/text/source.js";
+import { errorAt } from "../language/text/source.js";
 import type { Context } from "../methods/intervals/estimate.js";
-import type { Description } from "../models/generation/model.js";
+import type { TooManyStates } from "../models/generation/context.js";
+import type { Description, Needs, OpenModel } from "../models/generation/model.js";
 import { type BuiltModel, labelledStates } from "../models/generation/model.js";
 import { Expansion } from "../models/laws/semi-markov.js";
 import type { TimedReward } from "../models/time/timed.js";
+import type { FaultTree } from "../models/tree/tree.js";
+
+export interface Unbuilt {
+  /** About how many states the model has, or 0 if that is not known; and the user's limit. */
+  readonly states: number;
+  readonly maxStates?: number;
+  open(needs: Needs, context: Context): Promise<OpenModel>;
+  /** Builds all of it, if that can be done. */
+  whole(context: Context): Promise<RewardModel | TooManyStates>;
+}
 
 export interface Rebuilding {
+  readonly tree?: FaultTree;
+  /** Present where states are generated for each question. The chain is then one state that stands for none. */
+  readonly unbuilt?: Unbuilt;
   /** Builds a varied description with the same limits, from within a solve. */
   readonly buildVaried?: (description: Description, context: Context) => Promise<BuiltModel & Rebuilding>;
 }
@@ -25,6 +41,17 @@ export class RewardModel {
 
   constructor(readonly model: BuiltModel & Rebuilding) {
     this.chain = model.chain;
+  }
+
+  /** Itself with all its states. `what` needs them. */
+  async whole(context: Context, what: string, at?: Place): Promise<RewardModel> {
+    const whole = (await this.model.unbuilt?.whole(context)) ?? this;
+    if (whole instanceof RewardModel) return whole;
+    throw errorAt(
+      at,
+      `${what} needs every state, and ${whole.message}`,
+      "Without them, P, S, R and the statistics work from the model's own start, on plain conditions.",
+    );
   }
 
   /** For a semi-Markov model whose delays are all of phase type, the Markov chain of its phases. */

@@ -1,5 +1,5 @@
 // Results as a table for people.
-import { INTERVAL_WIDTH, shortened, showInterval, showSeconds, showValue, VALUE_WIDTH } from "./digits.js";
+import { INTERVAL_WIDTH, shortened, showCount, showInterval, showSeconds, showValue, VALUE_WIDTH } from "./digits.js";
 import type { Fields, Format, Heading } from "./row.js";
 
 /** Text from a model, without the control characters that would command a terminal. */
@@ -17,6 +17,10 @@ export function shownValue({ value, lower = 0, upper = 0, error }: Fields): stri
   if (value !== undefined) return showValue(value, lower, upper);
   return error?.startsWith("undecided") ? "undecided" : "no answer";
 }
+
+/** With the states that it used, where the model was not built. */
+export const shownMethod = ({ method = "", states, buildSeconds }: Fields): string =>
+  states && buildSeconds === undefined ? `${method}, on ${showCount(states)} states` : method;
 
 /** Room for a point of a range, or for a constant that is given as an expression. */
 const POINT_WIDTH = 12;
@@ -58,7 +62,7 @@ export function tableFormat({ titles, swept, hasRange, points }: Heading): Forma
     },
     { title: "guarantee", width: "statistical".length, cell: (row) => row.guarantee ?? "" },
     { title: "time", width: 7, cell: ({ seconds }) => (seconds === undefined ? "" : showSeconds(seconds)) },
-    { title: "method", width: 0, cell: (row) => row.method ?? "" },
+    { title: "method", width: 0, cell: shownMethod },
   ];
   const line = (text: (column: Column) => string) => {
     const cells = columns.map((column) => text(column).padEnd(Math.max(column.width, column.title.length)));

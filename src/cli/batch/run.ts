@@ -34,7 +34,7 @@ export interface RunSpec {
   /** All that can change an answer. */
   readonly settings: MethodOptions &
     Pick<SolverOptions, "backend"> &
-    Pick<ExperimentSettings, "maxStates" | "sensitivity" | "find"> & { readonly initial?: string };
+    Pick<ExperimentSettings, "maxStates" | "sensitivity" | "importance" | "find"> & { readonly initial?: string };
 }
 
 /** What is still to be done at one point. */
@@ -69,8 +69,17 @@ function questionsOf({ properties: source, chosen, queries }: RunSpec): Question
 
 export async function openExperiment(plan: RunSpec, threads: number | undefined, options: TaskOptions, disk?: Disk) {
   const { signal, onProgress } = options;
-  const { initial, maxStates, backend, sensitivity, find } = plan.settings;
-  const settings = { ...checkedSettings(plan.settings), initial, maxStates, sensitivity, find, signal, onProgress };
+  const { initial, maxStates, backend, sensitivity, importance, find } = plan.settings;
+  const settings = {
+    ...checkedSettings(plan.settings),
+    initial,
+    maxStates,
+    sensitivity,
+    importance,
+    find,
+    signal,
+    onProgress,
+  };
   const files = plan.files ? carriedFiles(plan.files) : disk;
   const template = await timedTemplate(() => loadTemplate(plan.model, settings, files));
   const questions = questionsOf(plan);

@@ -9,11 +9,11 @@ import type { OpenPoint, RunSpec } from "../batch/run.js";
 import type { RedisLink } from "./redis.js";
 
 export const QUEUE = "sojourn";
-export const JOB_FORMATS = ["sojourn-job/1", "sojourn-job/2"];
+export const JOB_FORMATS = ["sojourn-job/1", "sojourn-job/2", "sojourn-job/3"];
 
-/** The second format has settings that a worker of the first would pass over in silence. */
+/** Each format has settings that a worker of an earlier one would pass over in silence. */
 export const formatFor = ({ settings }: RunSpec): string =>
-  JOB_FORMATS[Number(Boolean(settings.sensitivity || settings.find))];
+  JOB_FORMATS[settings.importance ? 2 : Number(Boolean(settings.sensitivity || settings.find))];
 
 /** Its id is `run`, a dash and a digest. Its result is a JSON list of answers, as text, since JSON has no Infinity. */
 export interface JobData {

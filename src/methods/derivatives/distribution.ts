@@ -16,7 +16,7 @@ import type { Context } from "../intervals/estimate.js";
 import { FLOOR, width } from "../intervals/estimate.js";
 import { countsTowards, distinctLevels } from "../intervals/levels.js";
 import { NoConvergence } from "../inversion/renewal-system.js";
-import { convolutionSeconds, isInvertible, MOST_INFLUENCE_SECONDS } from "../planner/costs.js";
+import { convolutionSeconds, isInvertible, mostTransformSeconds } from "../planner/costs.js";
 import type { Coefficients, ComplexCoordinates } from "../projection/projected-model.js";
 import { ProjectedModel } from "../projection/projected-model.js";
 import { ProjectedTransform } from "../projection/projected-transform.js";
@@ -86,11 +86,13 @@ class DifferentiatedLine {
   }
 
   /** The sums of `count` terms for the rewards converge more slowly than the answer's own. The density shows how slowly. */
-  lengthen(allowed: number): void {
+  async lengthen(allowed: number): Promise<void> {
     const { model, line, problem } = this;
     const terms: Complex[] = [];
     for (const most = MOST_LENGTHENING * this.count; ; this.count = Math.ceil(GROWTH * this.count)) {
-      if (this.count > most) throw new NoConvergence();
+      const seconds = convolutionSeconds(model.basis.order) * this.count;
+      if (this.count > most || seconds > mostTransformSeconds(model.model.leak.length)) throw new NoConvergence();
+      if (model.context.task.due) await model.context.task.pause(this.count);
       const nodes = Array.from(sequence(this.count).subarray(terms.length), (k) => this.nodeAt(k));
       terms.push(...model.solve(nodes, () => problem.time).map(({ value }) => relativeTo(value, 0)));
       const sumWith = (weightOf: (k: number) => number) =>
@@ -155,13 +157,15 @@ async function ofChangingPaths(paths: CountedPaths, problem: LevelProblem, conte
   const model = await ProjectedModel.of(earnerOn(paths, part, base), time, context);
   const inverter = new Inverter(new ProjectedTransform(model, time), context);
   const allowed = Math.max(context.tolerance, 1e-9) * answer;
-  await inverter.bounds(statistic, [level], { allowed: () => allowed, isMet: (_, bounds) => width(bounds) <= allowed });
+  const [bounds] = await inverter.bounds(statistic, [level], {
+    allowed: () => allowed,
+    isMet: (_, bounds) => width(bounds) <= allowed,
+  });
   const [series] = inverter.lines;
-  if (!series) throw new NoConvergence();
+  if (!series || !(width(bounds) <= allowed)) throw new NoConvergence();
   const longer = { ...series.line, period: LONGER_PERIOD * series.line.period };
   const line = new DifferentiatedLine(model, longer, Math.ceil(LONGER_PERIOD * series.count), { ...problem, level });
-  line.lengthen(Math.max((LEAST_ELASTICITY * context.tolerance) / 8, 1e-9));
-  if (convolutionSeconds(model.basis.order) * line.count > MOST_INFLUENCE_SECONDS) throw new NoConvergence();
+  await line.lengthen(Math.max((LEAST_ELASTICITY * context.tolerance) / 8, 1e-9));
   const compare = async (now: Sums, before: Sums, size: number): Promise<Influence> => {
     const of = (w: number) => factorsOn(model, [...now.slice(w, w + 3), changeSince(now[w], before[w], size)]);
     const [values, ...errors] = (await of(3)).map((each) => vectorOf(part.states.length, (i) => productAt(each, i, i)));

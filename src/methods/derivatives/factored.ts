@@ -11,6 +11,9 @@ export interface Factors {
   readonly right: Float64Array;
 }
 
+/** The share of each term that is doubted, whatever the doubts show. */
+const LEAST_DOUBT = 2e-9;
+
 /** The layers of a vector, laid out as factors are. */
 export function byStates(vectors: Vector): Float64Array {
   const { length, layers } = vectors;
@@ -42,7 +45,7 @@ export function fromFactors(factors: Factors, doubts: readonly Factors[], weight
       let doubt = 0;
       for (let d = 0; d < doubts.length; d++) doubt += Math.abs(gainOf(doubts[d], from, to));
       out[0] = gainOf(factors, from, to);
-      out[1] = doubt;
+      out[1] = doubt + LEAST_DOUBT * Math.abs(out[0]);
       out[2] = lost;
     },
   };

@@ -167,12 +167,14 @@ export async function byProjection(problem: HorizonProblem, context: Context): P
   const node = [complex(1), complex(0), complex(0)];
   const solve = async (accuracy: number, shake: number) => {
     await growBothWays(model, [node], time, accuracy);
-    const system = model.systemOf(node, shake);
+    // What has decayed keeps its digits if the decay is taken out.
+    const growth = cumulative ? 0 : Math.min(0, meanGrowth(model, node, time));
+    const [system, decay] = [model.systemOf(node.with(2, complex(-growth)), shake), Math.exp(growth * time)];
     const { re, final } = await convolutionOf(cumulative ? gathering(system) : system, time, context.backend);
     const { length } = system.start;
     return {
-      matrix: multiplied(re, unit),
-      spent: cumulative ? final.map((_, a) => re[a * final.length + length]) : final,
+      matrix: multiplied(re, unit * decay),
+      spent: cumulative ? final.map((_, a) => re[a * final.length + length]) : multiplied(final, decay),
     };
   };
   const influence = await inRounds(model, answer, solve, async (now, before, size) => {

@@ -1,5 +1,7 @@
 // What methods are given, and what they return.
+
 import { knownSupport, weightedSum } from "../../chain/arrays.js";
+import type { Chain } from "../../chain/chain.js";
 import type { Backend } from "../../kernels/backend.js";
 import type { Task } from "../../task.js";
 
@@ -21,6 +23,8 @@ export interface Context {
   readonly discard?: number;
   /** The tolerance of a quantile itself, where only the probabilities that decide it are to be tighter. */
   readonly quantileTolerance?: number;
+  /** Told of the chains that a question is solved on, where the model has none of its own. */
+  readonly onChains?: (chains: readonly Chain[]) => void;
   /** Present where ties are to be broken. It is told of each. */
   readonly onTie?: (what: string) => void;
 }

@@ -403,3 +403,17 @@ export function influenceSeconds(
 
 /** One node of a transform's influence, with some thirty squarings. */
 export const convolutionSeconds = (order: number): number => 30 * denseProductSeconds(order, 16);
+
+/** What all its nodes may take. On a small chain a difference quotient is quick, where a kink makes them many. */
+export const mostTransformSeconds = (states: number): number => Math.min(MOST_INFLUENCE_SECONDS, 0.3 + states / 20);
+
+// Regions of a model that is not built.
+
+/** A time-bounded question tries a region first, if the model has more states than this: by states, and in blocks. */
+export const WORTH_OPENING = { maxStates: 2e6, maxBlockStates: 1.6e7 };
+/** Past this, or this share of the model's states, a region gives way to the whole chain, if that can be built. */
+export const SMALL_REGION = 6e4;
+export const SMALL_REGION_SHARE = 1 / 300;
+/** The most states of a region, and the most words for its transitions and the states that they lead to. */
+export const MOST_REGION_STATES = 2e6;
+export const MOST_REGION_WORDS = 6e7;

@@ -73,18 +73,27 @@ export const unlessCancelled = (total: number, turnover: number): number =>
   Math.abs(total) <= SAME_SUM * turnover ? 0 : total;
 
 export async function drawSamples(model: Simulated, plan: SamplePlan, context: Context): Promise<Samples> {
+  const isEndless = plan.variable === "completion" || !Number.isFinite(plan.horizons[0]);
+  const ends = isEndless ? await endings(model, plan, context) : undefined;
+  return followPaths(new PathSampler(model, context.seed), model.reward.rates, ends, plan, context);
+}
+
+export async function followPaths(
+  sampler: Sampler,
+  rates: Float64Array,
+  ends: Awaited<ReturnType<typeof endings>> | undefined,
+  plan: SamplePlan,
+  context: Context,
+): Promise<Samples> {
   const { variable, drawWork } = plan;
   const horizons = [...plan.horizons];
-  const { rates } = model.reward;
   const wanted = context.samples ?? DEFAULT_SAMPLES;
-  const sampler = new PathSampler(model, context.seed);
   const isCompletion = variable === "completion";
-  const ends = isCompletion || !Number.isFinite(horizons[0]) ? await endings(model, plan, context) : undefined;
   const values = horizons.map(() => new Float64Array(wanted));
   const worst = plan.withWorst ? horizons.map(() => new Float64Array(wanted)) : undefined;
   context.task.begin("simulation");
 
-  let count = 0;
+  let [count, steps] = [0, 0];
   for (; wantsAnotherPath(count, sampler, context); count++) {
     if (drawWork) horizons[0] = drawWork();
     const before = sampler.jumps;
@@ -126,7 +135,7 @@ export async function drawSamples(model: Simulated, plan: SamplePlan, context: C
       turnover += Math.abs(rate * duration) + Math.abs(sampler.impulse);
       state = sampler.target;
       checkPathLength(sampler.jumps - before);
-      if (sampler.jumps % 65536 === 0 && context.task.due)
+      if (++steps % 4096 === 0 && context.task.due)
         await context.task.pause(count, context.samples ?? Math.min(wanted, (count * JUMP_BUDGET) / sampler.jumps));
     }
   }

@@ -13,7 +13,7 @@ export const NO_REWARD: Reward = { rates: new Float64Array(0), impulses: [] };
 
 /** Whether a stay in a state, from `start` to `end`, settles the until as true or as false. */
 function verdict(
-  { left, right, strict }: Until,
+  { left, right, strict }: Omit<Until, "chain">,
   { from, to, isOpen }: Window,
   state: number,
   start: number,
@@ -27,13 +27,13 @@ function verdict(
 
 export async function simulateUntil(
   sampler: Sampler,
-  until: Until,
+  until: Omit<Until, "chain">,
   windows: readonly Window[],
   context: Context,
 ): Promise<Estimate[]> {
   const hits = windows.map(() => 0);
   context.task.begin("simulation");
-  let count = 0;
+  let [count, steps] = [0, 0];
   for (; wantsAnotherPath(count, sampler, context); count++) {
     const before = sampler.jumps;
     let open = Array.from(windows.keys());
@@ -50,7 +50,7 @@ export async function simulateUntil(
         return holds === undefined;
       });
       checkPathLength(sampler.jumps - before);
-      if (sampler.jumps % 65536 === 0 && context.task.due) await context.task.pause(count);
+      if (++steps % 4096 === 0 && context.task.due) await context.task.pause(count);
     }
   }
   return hits.map((each) => proportion(each, count));

@@ -23,6 +23,8 @@ import { refined, Timeline } from "./timeline.js";
 
 /** Without a period, the horizon is doubled at most so often in search of the end. */
 const MOST_DOUBLINGS = 120;
+/** With up to so many states, a total follows even the paths that are rarer than any answer is told from zero. */
+const FEW_STATES = 300;
 
 export class ByTimeline implements TimedMethod {
   constructor(
@@ -171,7 +173,7 @@ export class ByTimeline implements TimedMethod {
   private async fadedTotals(earner: Earner, pass: ForwardPass, timeline: Timeline): Promise<Estimate[]> {
     const [{ chain }, reward, { tolerance }] = [this.process, earner.reward as TimedReward, this.context];
     const live = Float64Array.from(earningStates(chain, reward));
-    const restAfter = restOfReward(chain, reward);
+    const [restAfter, none] = [restOfReward(chain, reward), chain.size <= FEW_STATES ? 1e-200 : FLOOR];
     let [before, step] = [undefined as Estimate[] | undefined, Number.POSITIVE_INFINITY];
     for (let turn = 0, time = this.firstHorizon(timeline); turn <= MOST_DOUBLINGS; turn++, time *= 2) {
       const layers = await pass.at(time);
@@ -183,7 +185,7 @@ export class ByTimeline implements TimedMethod {
         ({ value }, j) =>
           going * rest ** (j + 1) + rest * (moments[j - 1]?.value ?? 0) <= allowedWidth(value, tolerance / 100),
       );
-      if ((going < FLOOR || hasFaded) && step < tolerance / 16 && step <= Math.max(0.7 * last, 1e-13))
+      if ((going < none || hasFaded) && step < tolerance / 16 && step <= Math.max(0.7 * last, 1e-13))
         return moments.map((each, j) =>
           estimateOf(
             { lower: each.lower, upper: each.upper + 3 * gains[j] },
@@ -191,7 +193,7 @@ export class ByTimeline implements TimedMethod {
             each.value,
           ),
         );
-      if (going < FLOOR && step > 0.1 && last > 0.1) break;
+      if (going < none && step > 0.1 && last > 0.1) break;
       if (turn === 0 && restAfter(Number.POSITIVE_INFINITY) > 0 && mayEarnForEver(this.process, reward))
         throw new InputError(
           "the rates or rewards go on changing with no period, and the reward never stops, so there is no method for its total",

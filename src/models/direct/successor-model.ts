@@ -1,11 +1,13 @@
 // A model given by a function from a state to its transitions.
 
 import { remembered } from "../../caching.js";
-import { setWhere, vectorOf } from "../../chain/arrays.js";
-import type { Impulse } from "../../chain/chain.js";
+import { vectorOf } from "../../chain/arrays.js";
+import type { Impulse, Uncertainty } from "../../chain/chain.js";
 import { InputError, shown } from "../../errors.js";
 import { Scope } from "../../language/expression/scope.js";
 import { suggest } from "../../language/text/suggest.js";
+import type { BuildContext } from "../generation/context.js";
+import type { Exploration, Explored } from "../generation/exploration.js";
 import { explore } from "../generation/explore.js";
 import {
   checkedAmount,
@@ -20,13 +22,16 @@ import {
   userFault,
 } from "../generation/inputs.js";
 import { GREATEST_INT, Layout, LEAST_INT, type StateVariable } from "../generation/layout.js";
+import type { BuiltModel, OpenModel } from "../generation/model.js";
 import { declareModel, startingIn, type Template } from "../generation/model.js";
-import { checkSubmodel, isSubmodel, type Submodel, SubmodelRates } from "../generation/submodel.js";
+import type { StateSpace } from "../generation/state-space.js";
+import { checkSubmodel, isSubmodel, type Submodel, SubmodelRates, UNSOLVED } from "../generation/submodel.js";
 import type { Successors } from "../generation/successors.js";
 import { readDelay, readImpulse } from "../json/distribution.js";
 import { JsonNode } from "../json/node.js";
 import type { Distribution } from "../json/types.js";
 import { Profiles } from "../time/profile.js";
+import type { Clock, TimedReward } from "../time/timed.js";
 import { NONE, profileTerm, Tags, withProfile } from "../time/timed.js";
 
 /** Each variable is a 32-bit integer or a boolean. */
@@ -182,79 +187,125 @@ export function successorTemplate(model: SuccessorModel): Template {
     const encoder = new Encoder(model, scope);
     const { layout } = encoder;
     declareModel(scope, layout.variables, Object.keys(labels));
+    const clocksOf = () =>
+      entriesOf(model.delays, "the delays", "action").map(([name, law]) => ({
+        name,
+        law: readDelay(JsonNode.of(law, `the delay of "${name}"`), scope),
+      }));
+    const explorationOf = (): Exploration => {
+      const start = new Int32Array(layout.width);
+      encoder.write(model.initial, start, 0, () => "in the initial state");
+      return { layout, start, expander: (out) => (keys, at) => encoder.expand(keys, at, out) };
+    };
     return {
       scope,
       rewardNames,
       async build(context) {
-        const start = new Int32Array(layout.width);
-        encoder.write(model.initial, start, 0, () => "in the initial state");
-        const expander = (out: Successors) => (keys: Int32Array, at: number) => encoder.expand(keys, at, out);
-        const clocks = entriesOf(model.delays, "the delays", "action").map(([name, law]) => ({
-          name,
-          law: readDelay(JsonNode.of(law, `the delay of "${name}"`), scope),
-        }));
-        const { chain: tagged, space } = await explore({ layout, start, expander }, context);
-        const { chain, timed } = encoder.tags.read(tagged, clocks, encoder.profiles.list);
+        const [exploration, clocks] = [explorationOf(), clocksOf()];
+        const explored = await explore(exploration, context);
         const unused = clocks.find(({ name }) => !name || !encoder.actions.has(name));
         if (unused)
           throw new InputError(
             `the action "${unused.name}" has a delay, but no transition has it`,
             suggest(unused.name, [...encoder.actions.keys()].slice(1), "actions"),
           );
-        const inState = (what: string, compute: (state: State) => unknown) => (state: number) => {
-          const where = () => `${what} in state ${space.describe(state)}`;
-          try {
-            return checkedAmount(compute(encoder.read(space.values(state))), where);
-          } catch (error) {
-            throw userFault(error, where());
-          }
-        };
-        const submodels = new SubmodelRates();
-        const ratesOf = (name: string): Float64Array => {
-          const { rate } = rewards[name];
-          if (!rate) return new Float64Array(chain.size);
-          const compute = isSubmodel<State>(rate) ? (state: State) => submodels.valueFor(rate, state) : rate;
-          return vectorOf(chain.size, inState(`the reward "${name}"`, compute));
-        };
-        for (const name of rewardNames) if (isSubmodel(rewards[name].rate)) ratesOf(name);
-        const solved = await submodels.solveAll(context);
+        const initial = startingIn(explored.space.indexOf(exploration.start), explored.chain.size);
+        return new SuccessorView(model, encoder, scope, clocks, true).on(explored, initial, context);
+      },
+      async open(context) {
+        const [clocks, exploration] = [clocksOf(), explorationOf()];
+        const own = new SuccessorView(model, encoder, scope, clocks, false);
         return {
-          chain,
-          timed,
-          space,
-          initial: startingIn(space.indexOf(start), chain.size),
-          label(name) {
-            const holds = inState(`the label "${name}"`, (state) => truthOf(labels[name](state), "it"));
-            return Object.hasOwn(labels, name) ? setWhere(chain.size, holds) : undefined;
+          exploration,
+          shares: [1],
+          get isTimed() {
+            return clocks.length > 0 || encoder.profiles.list.length > 0;
           },
-          reward(index) {
-            const { rate, actions, profile } = rewards[rewardNames[index]];
-            const what = `the reward "${rewardNames[index]}"`;
-            const impulses: Impulse[] = [];
-            for (const [action, amount] of entriesOf(actions, `the actions of ${what}`, "action")) {
-              const number = encoder.actions.get(action);
-              if (number === undefined) {
-                throw new InputError(
-                  `${what} names the action "${action}", which no transition has`,
-                  suggest(action, [...encoder.actions.keys()].slice(1), "actions"),
-                );
-              }
-              impulses[number] =
-                typeof amount === "function"
-                  ? vectorOf(chain.size, inState(what, amount))
-                  : typeof amount === "object"
-                    ? readImpulse(JsonNode.of(amount, what), scope)
-                    : checkedAmount(amount, () => what);
-            }
-            const reward = {
-              rates: ratesOf(rewardNames[index]),
-              impulses,
-              uncertainty: isSubmodel(rate) ? solved : undefined,
-            };
-            return withProfile(reward, profile === undefined ? undefined : profileTerm(profile, scope, what));
-          },
+          actionOf: (tag) => encoder.tags.list[tag].action,
+          view: (explored) => own.of(explored),
+          on: (explored, initial) => own.on(explored, initial, context),
         };
       },
     };
   };
+}
+
+/** The labels and rewards on some states. Unless they are all the states, an action may be missing from them. */
+class SuccessorView {
+  private readonly submodels = new SubmodelRates();
+  private solved?: Uncertainty;
+
+  constructor(
+    private readonly model: SuccessorModel,
+    private readonly encoder: Encoder,
+    private readonly scope: Scope,
+    private readonly clocks: readonly Clock[],
+    private readonly isWhole: boolean,
+  ) {}
+
+  private inEach(space: StateSpace, what: string, compute: (state: State) => unknown): Float64Array {
+    return vectorOf(space.size, (state) => {
+      const where = () => `${what} in state ${space.describe(state)}`;
+      try {
+        return checkedAmount(compute(this.encoder.read(space.values(state))), where);
+      } catch (error) {
+        throw userFault(error, where());
+      }
+    });
+  }
+
+  private ratesOf(space: StateSpace, name: string): Float64Array {
+    const { rate } = this.model.rewards?.[name] ?? {};
+    if (!rate) return new Float64Array(space.size);
+    return this.inEach(
+      space,
+      `the reward "${name}"`,
+      isSubmodel<State>(rate) ? (state) => this.submodels.valueFor(rate, state) : rate,
+    );
+  }
+
+  private rewardOf(space: StateSpace, index: number): TimedReward {
+    const { encoder, scope } = this;
+    const [name, { rate, actions, profile }] = Object.entries(this.model.rewards ?? {})[index];
+    const [what, impulses] = [`the reward "${name}"`, [] as Impulse[]];
+    for (const [action, amount] of entriesOf(actions, `the actions of ${what}`, "action")) {
+      const number = encoder.actions.get(action);
+      if (number === undefined && !this.isWhole) continue;
+      if (number === undefined)
+        throw new InputError(
+          `${what} names the action "${action}", which no transition has`,
+          suggest(action, [...encoder.actions.keys()].slice(1), "actions"),
+        );
+      impulses[number] =
+        typeof amount === "function"
+          ? this.inEach(space, what, amount)
+          : typeof amount === "object"
+            ? readImpulse(JsonNode.of(amount, what), scope)
+            : checkedAmount(amount, () => what);
+    }
+    const uncertainty = isSubmodel(rate) ? (this.solved ?? UNSOLVED) : undefined;
+    return withProfile(
+      { rates: this.ratesOf(space, name), impulses, uncertainty },
+      profile === undefined ? undefined : profileTerm(profile, scope, what),
+    );
+  }
+
+  of({ space }: Explored): ReturnType<OpenModel["view"]> {
+    const { labels = {} } = this.model;
+    const setOf = (name: string) =>
+      Uint8Array.from(this.inEach(space, `the label "${name}"`, (state) => truthOf(labels[name](state), "it")));
+    return {
+      space,
+      label: (name) => (Object.hasOwn(labels, name) ? setOf(name) : undefined),
+      reward: (index) => this.rewardOf(space, index),
+    };
+  }
+
+  async on(explored: Explored, initial: Float64Array, context: BuildContext): Promise<BuiltModel> {
+    const { tags, profiles } = this.encoder;
+    for (const [name, { rate }] of Object.entries(this.model.rewards ?? {}))
+      if (isSubmodel(rate)) this.ratesOf(explored.space, name);
+    this.solved = await this.submodels.solveAll(context);
+    return { ...tags.read(explored.chain, this.clocks, profiles.list), initial, ...this.of(explored) };
+  }
 }

@@ -19,6 +19,8 @@ export interface Exploration {
   expander(out: Successors): Expand;
   /** Whether a state always expands in the same way, and so cheaply that doing it twice beats storing the result. */
   readonly isCheap?: boolean;
+  /** Whether its states surely come to an end. */
+  readonly isFinite?: boolean;
   /** A quick lower bound on the number of states, which need not go on past `enough`. */
   readonly leastStates?: (enough: number) => number;
   /** By default, the layout's variables. */

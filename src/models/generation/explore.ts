@@ -1,5 +1,5 @@
 // Generation of a state space, for every front end that describes one by its successors.
-import type { BuildContext } from "./context.js";
+import type { SearchContext } from "./context.js";
 import type { Exploration, Explored } from "./exploration.js";
 import { generateInOnePass } from "./one-pass.js";
 import { rerate } from "./rerate.js";
@@ -9,7 +9,7 @@ import { generateInTwoPasses } from "./two-passes.js";
 const keyOf = ({ layout, start }: Exploration): string => JSON.stringify(layout.variables) + start.join();
 
 /** The last chain of a sweep with this exploration's rates, if it has the same transitions. */
-export async function reused(exploration: Exploration, { memo, task }: BuildContext): Promise<Explored | undefined> {
+export async function reused(exploration: Exploration, { memo, task }: SearchContext): Promise<Explored | undefined> {
   const { layout, expander, keyTables = [] } = exploration;
   const last = memo?.last;
   if (last?.key !== keyOf(exploration) || keyTables.some((table, t) => table !== last.keyTables?.[t])) return undefined;
@@ -20,7 +20,7 @@ export async function reused(exploration: Exploration, { memo, task }: BuildCont
 }
 
 /** Generates the reachable states, numbered in the order of their packed values, and the chain between them. */
-export async function explore(exploration: Exploration, context: BuildContext): Promise<Explored> {
+export async function explore(exploration: Exploration, context: SearchContext): Promise<Explored> {
   const [{ memo }, known] = [context, await reused(exploration, context)];
   if (known) return known;
   if (memo) memo.last = undefined;

@@ -2,10 +2,13 @@
 
 import { type StateSet, setWhere } from "../../chain/arrays.js";
 import type { Chain } from "../../chain/chain.js";
+import type { Range } from "../../language/expression/box.js";
 import type { Constants, Scope } from "../../language/expression/scope.js";
 import type { SemiMarkov } from "../laws/semi-markov.js";
 import type { Timed, TimedReward } from "../time/timed.js";
+import type { FaultTree } from "../tree/tree.js";
 import type { BuildContext } from "./context.js";
+import type { Exploration, Explored } from "./exploration.js";
 import type { StateSpace, Variable } from "./state-space.js";
 
 /** What a front end knows of a model before its states are generated. Queries are checked against it. */
@@ -28,7 +31,37 @@ export interface Description {
   readonly isOpaque?: boolean;
   /** What `info` should point out. */
   readonly remark?: string;
+  /** For a fault tree: itself, and the most states with which it is built before any query needs that. */
+  readonly tree?: () => FaultTree;
+  readonly mostBuiltStates?: number;
   build(context: BuildContext): Promise<BuiltModel>;
+  /** Present where states can be generated as a question needs them. */
+  open?(context: BuildContext, needs: Needs): Promise<OpenModel>;
+}
+
+/** What a question reads. States that it cannot tell apart may be merged. */
+export interface Needs {
+  readonly labels: readonly string[];
+  readonly hasReward: boolean;
+}
+
+/** A model before its states are generated. */
+export interface OpenModel {
+  readonly exploration: Exploration;
+  /** The probability of each of its starts. */
+  readonly shares: readonly number[];
+  /** Whether a clock runs or a rate varies. */
+  readonly isTimed?: boolean;
+  /** Whether a transition with this action takes no time. A state has only such transitions, or none. */
+  isInstant?(action: number): boolean;
+  /** The action that rewards know a generated one by, if that is another. */
+  actionOf?(action: number): number;
+  /** The variables, labels and rewards of some states, as they were generated. */
+  view(explored: Explored): Pick<BuiltModel, "space" | "label" | "reward">;
+  /** The model on them. Its states keep their order. */
+  on(explored: Explored, initial: Float64Array): Promise<BuiltModel>;
+  /** Bounds on a reward's rate in all states, where the model has some and the reward is nothing but that rate. */
+  rangeOf?(reward: number): Range | undefined;
 }
 
 /** A model that has been read, and may be described for any values of its constants. `outer` has those of a program around it. */

@@ -5,7 +5,7 @@ import { KeyTable } from "../../chain/key-table.js";
 import type { Rows } from "../../chain/matrix.js";
 import { accumulate, type Codes, codesFor, sortRow } from "../../chain/matrix.js";
 import type { Task } from "../../task.js";
-import type { BuildContext } from "./context.js";
+import type { SearchContext } from "./context.js";
 import type { Exploration, Explored } from "./exploration.js";
 import { search } from "./search.js";
 import { sortStates } from "./sort-states.js";
@@ -35,7 +35,7 @@ class Page {
   }
 }
 
-export async function generateInOnePass(exploration: Exploration, context: BuildContext): Promise<Explored> {
+export async function generateInOnePass(exploration: Exploration, context: SearchContext): Promise<Explored> {
   const { layout, start, expander } = exploration;
   const states = new KeyTable(layout.width);
   for (let at = 0; at < start.length; at += layout.width) states.intern(start, at);

@@ -1,7 +1,9 @@
 // Breadth-first search of a state space, in batches, so that the cache misses of their lookups overlap.
+
 import { LimitError } from "../../errors.js";
-import { type BuildContext, isOutOfMemory, tooManyStates } from "./context.js";
+import { isOutOfMemory, type SearchContext, TooManyStates, tooManyStates } from "./context.js";
 import type { Exploration, Growth } from "./exploration.js";
+import { seemsEndless, seemsVast } from "./guesses.js";
 import type { Layout } from "./layout.js";
 import { countByWalking } from "./random-walk.js";
 import { BATCH, type Expand, type Successors } from "./successors.js";
@@ -9,6 +11,8 @@ import { BATCH, type Expand, type Successors } from "./successors.js";
 /** With so many words of states found, and most of them not yet expanded, a search looks whether it can ever end. */
 const WORDS_BEFORE_WALK = 2 ** 21;
 const MOST_NAMED = 10;
+/** The states found when a search first guesses whether it will pass its limit. */
+export const FIRST_GUESS = 30_000;
 
 /** The packed states found so far, in the order of discovery. */
 interface Found {
@@ -16,12 +20,13 @@ interface Found {
   readonly count: number;
 }
 
-/** Expands each state of `found` in turn. `absorb` takes a batch of `rows` states from `out`, and adds the new targets. */
+/** Expands each state of `found` in turn. `absorb` takes a batch of `rows` states from `out`, and adds the new targets. It may end at `enough` states. */
 export async function search(
   { layout, growth, isCheap, leastStates }: Exploration,
   found: Found,
   { out, expand, absorb }: { out: Successors; expand: Expand; absorb(rows: number): void },
-  { task, maxStates }: BuildContext,
+  { task, maxStates, mayGuess }: SearchContext,
+  enough = Number.POSITIVE_INFINITY,
 ): Promise<void> {
   task.begin("generating states");
   let done = 0;
@@ -35,6 +40,7 @@ export async function search(
     }
   };
   const tooMany = (detail = "") => tooManyStates(maxStates, detail + stillGrowing(found, layout, growth));
+  let guessAt = FIRST_GUESS;
   let mayWalk =
     isCheap && layout.variables.reduce((product, { low, high }) => product * (high - low + 1), 1) > maxStates;
   while (done < found.count) {
@@ -47,6 +53,17 @@ export async function search(
       );
     }
     if (found.count > maxStates) throw tooMany();
+    if (mayGuess && found.count >= guessAt) {
+      guessAt *= 16;
+      const sample = { layout, keys: found.keys, count: found.count, out, expand };
+      if (seemsEndless(sample, maxStates))
+        throw new TooManyStates(
+          `the model's states seem to have no end${stillGrowing(found, layout, growth)}. If they have, say how many there may be with --max-states (maxStates in the library)`,
+          Number.POSITIVE_INFINITY,
+        );
+      if (found.count > 2 * done && (await seemsVast(sample, maxStates, task)))
+        throw tooMany(", as far as random walks show");
+    }
     if (mayWalk && found.count * layout.width > WORDS_BEFORE_WALK && found.count > 3 * done) {
       mayWalk = false;
       if (leastStates && leastStates(maxStates) > maxStates) {
@@ -59,6 +76,7 @@ export async function search(
       const reached = await countByWalking(known, out, expand, maxStates, task);
       if (reached > maxStates) throw tooMany(` (${reached} were reached)`);
     }
+    if (found.count >= enough) return;
     if (task.due) await task.pause(found.count);
   }
 }

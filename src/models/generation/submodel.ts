@@ -30,6 +30,9 @@ function roundest({ value, lower, upper }: Record<"value" | "lower" | "upper", n
   return rounded.find((each) => each >= lower && each <= upper) ?? value;
 }
 
+/** That of rates whose submodels have not been solved. */
+export const UNSOLVED: Uncertainty = { relative: Number.POSITIVE_INFINITY, isProved: false };
+
 /** The rates are asked for twice: first to learn the sets of constants, and again once those are solved. */
 export class SubmodelRates {
   private readonly wanted = new Map<Submodel<never>, Map<string, { constants: Constants; value: number }>>();

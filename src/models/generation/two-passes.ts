@@ -1,7 +1,7 @@
 // Generation that finds the states, sorts them, and expands them again to write the rows in order.
 import type { Rows } from "../../chain/matrix.js";
 import { checkEntries, codesFor, sortRow } from "../../chain/matrix.js";
-import type { BuildContext } from "./context.js";
+import type { SearchContext } from "./context.js";
 import type { Exploration, Explored } from "./exploration.js";
 import { KeySet } from "./key-set.js";
 import { search } from "./search.js";
@@ -13,7 +13,7 @@ const CURSOR_BITS = 12;
 
 const mix = (hash: number, word: number): number => Math.imul((hash ^ (hash >>> 15)) + word, 0x9e3779b1);
 
-export async function generateInTwoPasses(exploration: Exploration, context: BuildContext): Promise<Explored> {
+export async function generateInTwoPasses(exploration: Exploration, context: SearchContext): Promise<Explored> {
   const { task } = context;
   const out = new Successors(exploration.layout.width);
   const expand = exploration.expander(out);
@@ -35,7 +35,7 @@ export async function generateInTwoPasses(exploration: Exploration, context: Bui
   return { chain: { size, ...rows, ...out.kinds.finish() }, space };
 }
 
-async function findStates(exploration: Exploration, out: Successors, expand: Expand, context: BuildContext) {
+async function findStates(exploration: Exploration, out: Successors, expand: Expand, context: SearchContext) {
   const { layout, start } = exploration;
   const states = new KeySet(layout);
   states.addAll(start.slice(), start.length / layout.width);

@@ -7,9 +7,11 @@ import { ImpulseTuples } from "../../chain/impulse-tuples.js";
 import { InputError } from "../../errors.js";
 import { listOf, suggest } from "../../language/text/suggest.js";
 import type { BuildContext } from "../generation/context.js";
+import type { Exploration, Explored } from "../generation/exploration.js";
 import { explore, reused } from "../generation/explore.js";
 import { entriesOf } from "../generation/inputs.js";
 import { GREATEST_INT, Layout } from "../generation/layout.js";
+import { startingIn } from "../generation/model.js";
 import type { StateSpace } from "../generation/state-space.js";
 import type { Successors } from "../generation/successors.js";
 import { type BoundActivity, Firing, figure } from "./firing.js";
@@ -28,7 +30,8 @@ export interface Markings {
   readonly chain: Chain;
   /** The slots of the whole net's frame. */
   readonly space: StateSpace;
-  readonly start: number;
+  /** The probability of starting in each. */
+  readonly initial: Float64Array;
   readonly vanishing: Uint8Array;
   /** For each of the chain's actions: its impulses, whether it is instant, and its place in `timed` plus one. */
   readonly tuples: ImpulseTuples;
@@ -87,10 +90,27 @@ async function markingsOf(
   context: BuildContext,
   mustReuse: boolean,
 ): Promise<Markings | undefined> {
+  const generator = markingGenerator(game, rewardNames, false);
+  for (;;) {
+    const exploration = generator.exploration();
+    const found = await (mustReuse ? reused : explore)(exploration, context).catch((error) => {
+      if (error instanceof Outgrown) return undefined;
+      throw error;
+    });
+    if (found)
+      return generator.checked(
+        generator.markings(found, startingIn(found.space.indexOf(exploration.start), found.chain.size)),
+      );
+    if (mustReuse) return undefined;
+  }
+}
+
+/** Each exploration has room for the places that outgrew the last. With `isAllWide` the first has room for all. */
+export function markingGenerator(game: TokenGame, rewardNames: readonly string[], isAllWide: boolean) {
   const { root, placeNames } = game.structure;
   const { slots } = root;
   const first = game.tokens.slice();
-  const isWide = slots.map((slot) => placeNames[slot] === undefined || first[slot] > NARROW);
+  const isWide = slots.map((slot) => isAllWide || placeNames[slot] === undefined || first[slot] > NARROW);
   const rewards = rewardNames.length;
   const tuples = new ImpulseTuples(rewards + 2);
   let [layout, out, action] = [new Layout([]), undefined as Successors | undefined, 0];
@@ -151,44 +171,52 @@ async function markingsOf(
   const growth = { noun: "places", names: [...names.keys()], values };
   const keyTables = root.replicates.length > 0 ? game.keyTables : undefined;
 
-  for (;;) {
-    layout = new Layout(
-      slots.map((slot, v) => ({
-        name: placeNames[slot] ?? "(the replicas' markings)",
-        type: "int",
-        low: 0,
-        high: isWide[v] ? GREATEST_INT : NARROW,
-      })),
-    );
-    const start = layout.pack(slots.map((slot) => first[slot]));
-    const exploration = { layout, start, expander, keyTables, growth };
-    const found = await (mustReuse ? reused : explore)(exploration, context).catch((error) => {
-      if (error instanceof Outgrown) return undefined;
-      throw error;
-    });
-    if (!found && mustReuse) return undefined;
-    if (!found) continue;
-    const { chain, space } = found;
-    const load = (state: number) => put(space.keys, state * layout.width);
-    const vanishing = setWhere(
-      chain.size,
-      (i) =>
-        chain.rowStart[i] < chain.rowStart[i + 1] &&
-        tuples.amount(chain.actions[chain.codes[chain.rowStart[i]]], rewards),
-    );
-    for (const states of vanishing.includes(1) ? closedClasses(chain) : []) {
-      if (!states.every((state) => vanishing[state])) continue;
-      fired = [];
-      for (const state of states.slice(0, 100).reverse()) {
-        load(state);
-        firing.fireAll();
-      }
-      const loop = `${listOf([...new Set(fired)])} complete without end, in a loop through marking ${game.describe(game.structure.top)}`;
-      throw new InputError(
-        `the instantaneous activities ${loop}`,
-        "Make one of them timed, or give the loop a way out.",
+  const isInstant = (own: number) => tuples.amount(own, rewards) !== 0;
+  return {
+    isInstant,
+    isTimed: timed.length > 0,
+    exploration(): Exploration {
+      layout = new Layout(
+        slots.map((slot, v) => ({
+          name: placeNames[slot] ?? "(the replicas' markings)",
+          type: "int",
+          low: 0,
+          high: isWide[v] ? GREATEST_INT : NARROW,
+        })),
       );
-    }
-    return { game, chain, space, start: space.indexOf(start), vanishing, tuples, timed, load };
-  }
+      return { layout, start: layout.pack(slots.map((slot) => first[slot])), expander, keyTables, growth };
+    },
+    markings({ chain, space }: Explored, initial: Float64Array): Markings {
+      const { size, rowStart, actions, codes } = chain;
+      const vanishing = setWhere(size, (i) => rowStart[i] < rowStart[i + 1] && isInstant(actions[codes[rowStart[i]]]));
+      return {
+        game,
+        chain,
+        space,
+        initial,
+        vanishing,
+        tuples,
+        timed,
+        load: (state) => put(space.keys, state * layout.width),
+      };
+    },
+    /** Refuses markings among which no time can pass. */
+    checked(markings: Markings): Markings {
+      const { chain, vanishing, load } = markings;
+      for (const states of vanishing.includes(1) ? closedClasses(chain) : []) {
+        if (!states.every((state) => vanishing[state])) continue;
+        fired = [];
+        for (const state of states.slice(0, 100).reverse()) {
+          load(state);
+          firing.fireAll();
+        }
+        const loop = `${listOf([...new Set(fired)])} complete without end, in a loop through marking ${game.describe(game.structure.top)}`;
+        throw new InputError(
+          `the instantaneous activities ${loop}`,
+          "Make one of them timed, or give the loop a way out.",
+        );
+      }
+      return markings;
+    },
+  };
 }

@@ -11,7 +11,6 @@ import { ImpulseTuples } from "../../chain/impulse-tuples.js";
 import { KeyTable } from "../../chain/key-table.js";
 import { restrict } from "../../chain/subchain.js";
 import { type BuildContext, tooManyStates } from "../generation/context.js";
-import { startingIn } from "../generation/model.js";
 import { binomials, factorial } from "../laws/special.js";
 import type { Markings } from "./generate.js";
 
@@ -46,13 +45,13 @@ function loopingRewards({ chain, vanishing, tuples }: Markings, rewards: number)
 
 /** Every vanishing marking must have a way out. */
 export async function tangibleChain(markings: Markings, rewards: number, context: BuildContext): Promise<Tangible> {
-  const { chain, vanishing, start, tuples } = markings;
+  const [{ chain, vanishing, tuples }, start] = [markings, markings.initial.indexOf(1)];
   if (!vanishing.includes(1)) {
     const impulses = Array.from({ length: rewards }, (_, r) => tuples.impulses(r));
     return {
       states: sequence(chain.size),
       chain,
-      initial: startingIn(start, chain.size),
+      initial: markings.initial,
       impulses,
       timedOf: (action) => tuples.amount(action, rewards + 1) - 1,
     };

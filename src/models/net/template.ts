@@ -1,24 +1,26 @@
 // The front end for nets: their tangible chain, with its variables, labels and rewards.
 
+import { sequence } from "../../chain/arrays.js";
 import { InputError } from "../../errors.js";
 import { Scope } from "../../language/expression/scope.js";
 import type { BuildContext } from "../generation/context.js";
 import { truthOf } from "../generation/inputs.js";
+import type { OpenModel } from "../generation/model.js";
 import { type BuiltModel, declareModel, type Template } from "../generation/model.js";
 import { type StateSpace, spaceOf } from "../generation/state-space.js";
-import { isSubmodel, SubmodelRates } from "../generation/submodel.js";
+import { isSubmodel, SubmodelRates, UNSOLVED } from "../generation/submodel.js";
 import { readDelay } from "../json/distribution.js";
 import { JsonNode } from "../json/node.js";
 import { Profiles } from "../time/profile.js";
 import type { Clock, TimedReward } from "../time/timed.js";
 import { NONE, profileTerm, Tags, withProfile } from "../time/timed.js";
 import { figure, netFault } from "./firing.js";
-import { generateMarkings, type Markings, partName } from "./generate.js";
+import { generateMarkings, type Markings, markingGenerator, partName } from "./generate.js";
 import type { Definition } from "./net.js";
 import { type Node, Structure } from "./structure.js";
 import type { Tangible } from "./tangible.js";
 import { tangibleChain } from "./tangible.js";
-import type { TokenGame } from "./token-game.js";
+import { TokenGame } from "./token-game.js";
 
 export function netTemplate(definition: Definition): Template {
   const structure = new Structure(definition);
@@ -27,10 +29,35 @@ export function netTemplate(definition: Definition): Template {
   ];
   const [rewardNames, labelNames] = [namesOf("rewards"), namesOf("labels")];
   const variables = Array.from(structure.top.names.keys(), (name) => ({ name, type: "int" as const }));
+  const parts = new Map(
+    structure.nodes.flatMap(({ definition }) =>
+      definition.rewards.map(([name, part]) => [partName(name, part), { name, profile: part.profile }]),
+    ),
+  );
   return (constants, outer) => {
     // A place hides a constant of the same name, which is often its number of tokens at the start.
     const scope = declareModel(new Scope(constants, outer), variables, labelNames);
-    return { scope, rewardNames, build: (context) => buildNet(structure, rewardNames, labelNames, scope, context) };
+    const names = { rewardNames, labelNames, parts, scope };
+    return {
+      scope,
+      rewardNames,
+      build: async (context) => modelOn(await generateMarkings(structure, [...parts.keys()], context), names, context),
+      async open(context) {
+        const generator = markingGenerator(new TokenGame(structure), [...parts.keys()], true);
+        return {
+          exploration: generator.exploration(),
+          shares: [1],
+          isTimed: generator.isTimed,
+          isInstant: generator.isInstant,
+          view(explored) {
+            const markings = generator.markings(explored, new Float64Array(0));
+            const impulses = Array.from(parts.keys(), (_, part) => markings.tuples.impulses(part));
+            return viewOf(markings, { states: sequence(explored.chain.size), impulses }, names).model;
+          },
+          on: (explored, initial) => modelOn(generator.checked(generator.markings(explored, initial)), names, context),
+        };
+      },
+    };
   };
 }
 
@@ -67,23 +94,28 @@ function visibleSpace(game: TokenGame, markings: Markings, states: Int32Array): 
   return spaceOf({ variables, value: (row, v) => columns[v][row] }, states.length);
 }
 
-async function buildNet(
-  structure: Structure,
-  rewardNames: readonly string[],
-  labelNames: readonly string[],
-  scope: Scope,
-  context: BuildContext,
-): Promise<BuiltModel> {
-  const parts = new Map(
-    structure.nodes.flatMap(({ definition }) =>
-      definition.rewards.map(([name, part]) => [partName(name, part), { name, profile: part.profile }]),
-    ),
-  );
-  const partNames = [...parts.keys()];
-  const markings = await generateMarkings(structure, partNames, context);
-  const { game } = markings;
-  const tangible = await tangibleChain(markings, partNames.length, context);
-  const { states, initial, impulses } = tangible;
+interface NetNames {
+  readonly rewardNames: readonly string[];
+  readonly labelNames: readonly string[];
+  /** The rewards, kept apart by their profiles. */
+  readonly parts: ReadonlyMap<string, { readonly name: string; readonly profile?: string }>;
+  readonly scope: Scope;
+}
+
+async function modelOn(markings: Markings, names: NetNames, context: BuildContext): Promise<BuiltModel> {
+  const tangible = await tangibleChain(markings, names.parts.size, context);
+  const { model, solveSubmodels } = viewOf(markings, tangible, names);
+  await solveSubmodels(context);
+  return { ...withClocks(markings, tangible, names.scope), initial: tangible.initial, ...model };
+}
+
+/** The variables, labels and rewards of some markings. */
+function viewOf(
+  markings: Markings,
+  { states, impulses }: Pick<Tangible, "states" | "impulses">,
+  { rewardNames, labelNames, parts, scope }: NetNames,
+) {
+  const [{ game }, partNames] = [markings, [...parts.keys()]];
   const { root, nodes } = game.structure;
 
   /** Runs `visit` on every part of every state. */
@@ -117,8 +149,11 @@ async function buildNet(
     nodes.some(({ definition }) =>
       definition.rewards.some(([own, part]) => partName(own, part) === name && isSubmodel(part.rate)),
     );
-  for (const name of partNames.filter(isHierarchical)) ratesOf(name);
-  const solved = await submodels.solveAll(context);
+  let solved = UNSOLVED;
+  const solveSubmodels = async (context: BuildContext) => {
+    for (const name of partNames.filter(isHierarchical)) ratesOf(name);
+    solved = await submodels.solveAll(context);
+  };
 
   const partOf = (key: string): TimedReward => {
     const [{ name, profile } = { name: "", profile: undefined }, earned] = [
@@ -133,9 +168,7 @@ async function buildNet(
     const reward = { rates: ratesOf(key), impulses: earned, uncertainty: isHierarchical(key) ? solved : undefined };
     return withProfile(reward, profile === undefined ? undefined : profileTerm(profile, scope, `the reward "${name}"`));
   };
-  return {
-    ...withClocks(markings, tangible, scope),
-    initial,
+  const model: ReturnType<OpenModel["view"]> = {
     space: visibleSpace(game, markings, states),
     reward(index) {
       const own = partNames.filter((key) => parts.get(key)?.name === rewardNames[index]).map(partOf);
@@ -154,4 +187,5 @@ async function buildNet(
       return set;
     },
   };
+  return { model, solveSubmodels };
 }

@@ -1,13 +1,16 @@
 // The reward structures of a PRISM file: their terms, and their values on a chain.
 
 import { append, remembered } from "../../caching.js";
-import { withSupport } from "../../chain/arrays.js";
+import { sumOf, withSupport } from "../../chain/arrays.js";
 import type { Chain, Impulse, Reward } from "../../chain/chain.js";
+import type { Range } from "../../language/expression/box.js";
+import { Box } from "../../language/expression/box.js";
 import { interpret } from "../../language/expression/interpret.js";
 import type { Scope } from "../../language/expression/scope.js";
-import { applyTerm, constant, type Term } from "../../language/expression/term.js";
+import { applyTerm, constant, readsTime, type Term } from "../../language/expression/term.js";
 import { errorAt } from "../../language/text/source.js";
 import type { RewardItem } from "../../language/text/syntax.js";
+import { type Layout, LEAST_INT } from "../generation/layout.js";
 import type { StateSpace } from "../generation/state-space.js";
 import { keyOfTerm, Profile, Profiles } from "../time/profile.js";
 import { readsState, separated } from "../time/separation.js";
@@ -148,4 +151,18 @@ function notFinite(items: readonly Term[], value: number, state: number, space: 
     `the reward is ${value}${frame.where()}`,
     "A reward must be finite: look for a division by zero.",
   );
+}
+
+/** Bounds on a reward that has only rates, unless they rest on the limits of an `int` with no range. */
+export function rangeOfReward(terms: RewardTerms, { variables }: Layout): Range | undefined {
+  const items = terms.get(STATE_REWARD) ?? [];
+  if (terms.size > Number(items.length > 0) || items.some(readsTime)) return undefined;
+  const [whole, narrowed] = [1, 2].map((divisor) => {
+    const [low, high] = (["low", "high"] as const).map((end) =>
+      Int32Array.from(variables, (variable) => variable[end] / (variable.low === LEAST_INT ? divisor : 1)),
+    );
+    const ranges = items.map((item) => new Box(low, high).rangeOf(item));
+    return [0, 1].map((end) => sumOf(ranges.map((range) => range[end])));
+  });
+  return whole.every((end, e) => Number.isFinite(end) && end === narrowed[e]) ? [whole[0], whole[1]] : undefined;
 }

@@ -101,7 +101,8 @@ class Differentiation {
     if (operand.kind === "term") return exactly(0);
     if (operand.kind === "apply") return this.byChainRule(operand, point, effort);
     const { mrm, start, context } = setting;
-    if (mrm.model.timed || mrm.model.semiMarkov || start.computed || context.method === "simulate") return undefined;
+    const { timed, semiMarkov, unbuilt } = mrm.model;
+    if (timed || semiMarkov || unbuilt || start.computed || context.method === "simulate") return undefined;
     const sharply = async (tightening: number) => pointOf(await this.valuesOf(operand, tightening), point);
     const mean =
       operand.kind === "statistic" && ["cdf", "tail", "quantile"].includes(operand.name)

@@ -99,7 +99,7 @@ async function reachUpTo(
 }
 
 export function statisticsOf(
-  problem: StatisticProblem,
+  problem: Pick<StatisticProblem, "query">,
   values: Float64Array,
   worst: Float64Array | undefined,
   reach: Reach,

@@ -54,7 +54,8 @@ function advance(found: Saturation, { maxBlockStates }: BuildContext): boolean |
     throw error;
   }
   if (found.heads.count + found.tails.count <= MOST_KEYS && found.sets.work <= MOST_WORK) return false;
-  if (found.states > maxBlockStates) throw tooManyStates(maxBlockStates, ` (${found.states} were reached)`);
+  if (found.states > maxBlockStates)
+    throw tooManyStates(maxBlockStates, ` (${found.states} were reached)`, found.states);
   return undefined;
 }
 
@@ -84,7 +85,8 @@ export async function generateAtCuts(
 
 function assembled(found: Saturation, start: Int32Array, context: BuildContext): Explored {
   const { cut } = found;
-  if (found.states > context.maxBlockStates) throw tooManyStates(context.maxBlockStates, ` (it has ${found.states})`);
+  if (found.states > context.maxBlockStates)
+    throw tooManyStates(context.maxBlockStates, ` (it has ${found.states})`, found.states);
   const assembly = new Assembly(found);
   const { starts, order, kinds } = assembly;
   const space = new BlockSpace(cut, {

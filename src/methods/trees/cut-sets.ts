@@ -1,0 +1,47 @@
+// The smallest minimal cut sets of a static tree, from its decision diagram.
+
+import { remembered } from "../../caching.js";
+import { wears } from "../../models/tree/life.js";
+import type { FaultTree } from "../../models/tree/tree.js";
+import type { Task } from "../../task.js";
+import { structureOf } from "./structure.js";
+
+const MOST_VISITS = 2e6;
+
+/** Up to `count` of them by their names, the smallest first. Undefined if the order of failures matters in the tree. */
+export async function smallestCutSets(given: FaultTree, count: number, task: Task): Promise<string[][] | undefined> {
+  const { tree, diagram, root, sources } = await structureOf(
+    given,
+    { kind: "set", type: "bool", name: "failed" },
+    task,
+  );
+  if (sources.some(({ part }) => part)) return undefined;
+  const events = sources.map(({ elements }) => tree.elements[elements[0]]);
+  const mayFail = events.map(({ life, chance }) => (life ? wears(life) || life.chance > 0 : chance > 0));
+  const known = new Map([
+    [0, Number.POSITIVE_INFINITY],
+    [1, 0],
+  ]);
+  /** The failures that it takes from a node on. */
+  const fewest = (node: number): number =>
+    remembered(known, node, () =>
+      Math.min(
+        fewest(diagram.childOf(node, 0)),
+        mayFail[diagram.variableOf(node)] ? 1 + fewest(diagram.childOf(node, 1)) : Number.POSITIVE_INFINITY,
+      ),
+    );
+  const found: number[][] = [];
+  let visits = 0;
+  const visit = (node: number, chosen: readonly number[], size: number): void => {
+    if (chosen.length + fewest(node) > size || found.length === count || ++visits > MOST_VISITS) return;
+    if (node === 1) {
+      if (chosen.length === size && !found.some((other) => other.every((each) => chosen.includes(each))))
+        found.push([...chosen]);
+      return;
+    }
+    if (mayFail[diagram.variableOf(node)]) visit(diagram.childOf(node, 1), [...chosen, diagram.variableOf(node)], size);
+    visit(diagram.childOf(node, 0), chosen, size);
+  };
+  for (let size = fewest(root); size <= events.length; size++) visit(root, [], size);
+  return found.map((set) => set.map((variable) => events[variable].name));
+}

@@ -1,0 +1,136 @@
+// A growing region as a model that the other methods can solve, and the weights by which it grows.
+
+import { extent, largestMagnitude, sequence, setWhere } from "../../chain/arrays.js";
+import { withTable } from "../../chain/matrix.js";
+import { restrict } from "../../chain/subchain.js";
+import { LimitError } from "../../errors.js";
+import { constant } from "../../language/expression/term.js";
+import type { Context } from "../../methods/intervals/estimate.js";
+import { MOST_REGION_WORDS } from "../../methods/planner/costs.js";
+import { envelopeOf } from "../../methods/projection/envelope.js";
+import { ShiftedSystem } from "../../methods/projection/shifted-system.js";
+import type { Ending } from "../../models/generation/growing.js";
+import { GrowingChain } from "../../models/generation/growing.js";
+import type { OpenModel } from "../../models/generation/model.js";
+import type { Points, UntilQuery } from "../query.js";
+import { asQuery } from "../resolve/parts.js";
+import { RewardModel } from "../reward-model.js";
+
+/** The label of the state that stands for all that lies outside, and the reward that is earned there. No text can name them. */
+export const ESCAPED = { kind: "term", type: "bool", term: { kind: "set", type: "bool", name: '"' } } as const;
+export const WHILE_ESCAPED = -1;
+
+/** For the weights, an instantaneous activity is this much faster than any other. */
+const INSTANT_SPEED = 100;
+
+/** The region cannot grow any more. */
+export class RegionTooLarge extends LimitError {}
+
+export class ModelRegion {
+  readonly growing: GrowingChain;
+  explored!: ReturnType<GrowingChain["explored"]>;
+  private before?: { rows: number; loss: number; forecast: number };
+
+  constructor(
+    readonly model: OpenModel,
+    ending: Ending | undefined,
+    /** It is told before the region passes the sizes at which it should stop or give way. */
+    private readonly onSize: (rows: number, isFull: boolean) => Promise<void>,
+    private readonly mostRows: number,
+    private readonly context: Context,
+  ) {
+    this.growing = new GrowingChain(model, ending);
+  }
+
+  private async growTo(least: number, most: number, enough: number, horizon: number): Promise<void> {
+    const { growing, mostRows, context } = this;
+    await this.onSize(growing.rows, growing.rows >= mostRows || growing.words >= MOST_REGION_WORDS);
+    await growing.grow(
+      { least, most: Math.min(Math.ceil(most), mostRows), enough, horizon, words: MOST_REGION_WORDS },
+      context.task,
+    );
+    this.explored = growing.explored();
+  }
+
+  begin(rows: number, horizon: number): Promise<void> {
+    return this.growTo(rows, rows, 0, horizon);
+  }
+
+  /** Weighs the frontier by about the time that is spent in each state up to a horizon. Gives about the chance of leaving. */
+  async weigh(horizon: number): Promise<number> {
+    const [{ chain, initial }, { growing, model, context }] = [this.explored, this];
+    const isInstant = (action: number) => model.isInstant?.(action) === true;
+    const ratesOf = (instant: boolean) => chain.table.filter((_, code) => isInstant(chain.actions[code]) === instant);
+    const speed = (INSTANT_SPEED * Math.max(largestMagnitude(ratesOf(false)), 1 / horizon)) / extent(ratesOf(true))[0];
+    const factorOf = (action: number) => (isInstant(action) ? speed : 1);
+    const part = restrict(
+      withTable(
+        chain,
+        chain.table.map((rate, code) => rate * factorOf(chain.actions[code])),
+      ),
+      sequence(growing.rows),
+    );
+    const { values } = await context.backend.scoped(async () =>
+      envelopeOf(
+        part,
+        await ShiftedSystem.of(part, context),
+        initial.subarray(0, growing.rows).map((mass) => mass + 1e-200),
+        horizon,
+        "forward",
+      ),
+    );
+    growing.weigh(values, factorOf);
+    return growing.outflow;
+  }
+
+  /** After `weigh`, grows by at least a factor, and until a loss that it has now is likely to be down to what is wanted. */
+  async grow(loss: number, wanted: number, horizon: number, leastFactor = 1.1): Promise<void> {
+    const { growing, before } = this;
+    const { rows, outflow } = growing;
+    // The weights' forecast is trusted if the last one came true. Otherwise the loss is taken to fall as a power of the size.
+    const isTrusted = before !== undefined && loss < 3 * before.forecast && loss < before.loss / 2;
+    const needed = before && (rows / before.rows) ** (Math.log(loss / wanted) / Math.log(before.loss / loss));
+    const factor = Math.max(leastFactor, needed && needed > 1 ? Math.min(1.1 * needed, 4) : 4);
+    await this.growTo(
+      rows * (isTrusted ? leastFactor : factor),
+      rows * (isTrusted ? 6 : factor),
+      (0.8 * outflow * wanted) / loss,
+      horizon,
+    );
+    this.before = { rows, loss, forecast: (loss * growing.outflow) / outflow };
+  }
+
+  /** As a built model, with `ESCAPED` and `WHILE_ESCAPED`. */
+  async built(explored = this.explored): Promise<RewardModel> {
+    const model = await this.model.on(explored, explored.initial);
+    const escaped = setWhere(model.chain.size, (i) => i === model.chain.size - 1 && !this.growing.isClosed);
+    this.context.onChains?.([model.chain]);
+    return new RewardModel({
+      ...model,
+      label: (name) => (name === ESCAPED.term.name ? escaped : model.label?.(name)),
+      reward: (index) =>
+        index === WHILE_ESCAPED ? { rates: Float64Array.from(escaped), impulses: [] } : model.reward(index),
+    });
+  }
+}
+
+/** The chance of having left the region by each time. */
+export const escapingBy = (to: Points): UntilQuery => ({
+  kind: "until",
+  type: "double",
+  left: asQuery(constant(1, "bool")),
+  right: ESCAPED,
+  from: [0],
+  to,
+  negated: false,
+  strict: false,
+});
+
+/** A loss need only be known roughly. */
+export const forLosses = (context: Context): Context => ({
+  ...context,
+  tolerance: 0.03,
+  method: undefined,
+  discard: undefined,
+  guarantee: undefined,
+});
