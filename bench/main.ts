@@ -34,6 +34,8 @@ const SUITES: Readonly<Record<string, Suite>> = {
   stiffness,
   time,
   sensitivity,
+  trees,
+  unbuilt,
   sweeps,
   browser,
   processes,

@@ -3,17 +3,25 @@
 import { countTransitions } from "../chain/chain.js";
 import { createBackend } from "../kernels/create.js";
 import { isMissingValue, missingValues } from "../language/expression/given.js";
-import { buildModel, timedTemplate } from "../library/building.js";
+import { buildModel, buildOrOpen, timedTemplate } from "../library/building.js";
 import { parseConstants } from "../library/constants.js";
 import { Engine } from "../library/engine.js";
 import { summarize } from "../library/summary.js";
+import { smallestCutSets } from "../methods/trees/cut-sets.js";
+import { DiagramTooLarge } from "../methods/trees/diagram.js";
+import { TooManyStates } from "../models/generation/context.js";
 import { ownLabels } from "../models/generation/model.js";
+import { modulesOf } from "../models/tree/parts.js";
+import type { FaultTree } from "../models/tree/tree.js";
 import { csvLine } from "../report/csv.js";
 import { jsonLine } from "../report/jsonl.js";
 import { printable } from "../report/table.js";
+import type { Task } from "../task.js";
 import { loadTemplate } from "./batch/load.js";
 import type { SolveFlags } from "./flags.js";
 import { EXIT, type Terminal } from "./terminal.js";
+
+const MOST_CUT_SETS = 20;
 
 type Facts = Record<string, number | string | readonly string[] | undefined>;
 
@@ -24,13 +32,27 @@ function asTable(facts: Facts): string {
       : [value].flat().join(", ") || "none";
   const title = (key: string) => key.replace(/[A-Z]/g, (letter) => ` ${letter.toLowerCase()}`);
   return Object.entries(facts)
-    .map(([key, value]) => `${title(key).padEnd(18)}${printable(show(value))}\n`)
+    .map(([key, value]) => `${title(key).padEnd(17)} ${printable(show(value))}\n`)
     .join("");
 }
 
 function asCsv(facts: Facts): string {
   const cells = Object.values(facts).map((value) => (typeof value === "number" ? value : [value].flat().join(", ")));
   return csvLine(Object.keys(facts)) + csvLine(cells);
+}
+
+async function factsOfTree(tree: FaultTree, task: Task): Promise<Facts> {
+  const { elements } = tree;
+  const cutSets = await smallestCutSets(tree, MOST_CUT_SETS, task).catch((error) => {
+    if (error instanceof DiagramTooLarge) return void task.announce(`no cut sets: ${error.message}`);
+    throw error;
+  });
+  return {
+    leaves: elements.filter(({ life }) => life).length,
+    gates: elements.filter(({ life }) => !life).length,
+    modules: modulesOf(tree).map((gate) => elements[gate].name),
+    ...(cutSets && { smallestCutSets: cutSets.map((names) => `{${names.join(", ")}}`) }),
+  };
 }
 
 /** The labels, rewards and open constants, and the sizes unless they depend on one of those. */
@@ -50,15 +72,22 @@ async function factsOf(path: string, flags: SolveFlags, terminal: Terminal): Pro
       rewards: rewardNames.map((name, index) => name || `${index + 1}`),
       openConstants: scope.openConstants,
     };
-    const model = await buildModel(description, new Engine(await createBackend()), {
+    const engine = new Engine(await createBackend());
+    if (description.tree) names = { ...(await factsOfTree(description.tree(), engine.task(settings))), ...names };
+    const model = await (description.tree ? buildOrOpen : buildModel)(description, engine, {
       ...settings,
       isOnlyCounted: true,
     });
+    if (model.unbuilt) return names;
     const { chain, seconds: buildSeconds } = model;
     const clocks = model.timed?.clocks.map(({ name, law }) => `${name} (mean ${Number(law.moment(1).toPrecision(6))})`);
     if (clocks?.length) names = { delays: [...new Set(clocks)], ...names };
     return { states: chain.size, transitions: countTransitions(chain), ...summarize(model), buildSeconds, ...names };
   } catch (error) {
+    if (error instanceof TooManyStates && error.states === Number.POSITIVE_INFINITY) {
+      terminal.say(error.message);
+      return names;
+    }
     if (!isMissingValue(error)) throw error;
     const open = missingValues(error);
     terminal.say(`The sizes depend on open constants: add --const ${open.map((name) => `${name}=...`).join(",")}`);

@@ -41,7 +41,11 @@ function modelCommand(name: string, description: string): Command {
       "values for constants, as in N=16,T=10; for solve, also lists and ranges, as in N=2,4,T=1:1:10, and laws, as in x~uniform(1,2)",
       another,
     )
-    .option("--max-states <n>", "stop if the model has more states (default: 2e7, or 1e8 in blocks)", number);
+    .option(
+      "--max-states <n>",
+      "stop if the model has more states (by default, one past 2e7 is solved on a region)",
+      number,
+    );
 }
 
 const formatOption = () =>
@@ -77,7 +81,10 @@ modelCommand("solve", "answer queries about a model, or else its own Ask: lines"
     process.exitCode = await solve(model, properties, flags, terminal);
   });
 
-modelCommand("info", "show a model's sizes, closed classes, stiffness, labels, rewards and open constants")
+modelCommand(
+  "info",
+  "show a model's sizes, closed classes, stiffness, labels, rewards and open constants; a tree's modules and cut sets",
+)
   .addOption(formatOption())
   .action(async (model, flags) => {
     process.exitCode = await (await import("./info.js")).info(model, flags, terminal);

@@ -21,6 +21,7 @@ import {
 } from "../models/generation/context.js";
 import type { BuiltModel, Description, Template } from "../models/generation/model.js";
 import { numberedStates } from "../models/generation/state-space.js";
+import { remarksOn } from "../models/tree/checks.js";
 import { answer } from "../query/answer.js";
 import { QueryChecker } from "../query/checker.js";
 import type { Rebuilding } from "../query/reward-model.js";
@@ -197,7 +198,8 @@ export async function buildOrOpen(
   settings: BuildSettings,
   isTimeBounded = false,
 ): Promise<Made> {
-  const [{ open, mostBuiltStates: most }, start] = [description, performance.now()];
+  const [{ open, mostBuiltStates: most, tree }, start] = [description, performance.now()];
+  for (const remark of tree ? remarksOn(tree()) : []) engine.task(settings).announce(remark);
   if (!open || (most === undefined && !mayGoUnbuilt(settings))) return buildModel(description, engine, settings);
   const limits =
     most !== undefined ? { maxStates: most, maxBlockStates: most } : isTimeBounded ? WORTH_OPENING : undefined;

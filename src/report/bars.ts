@@ -1,4 +1,4 @@
-// Results as horizontal bars with their intervals: ranked elasticities, shares of a variance, and named designs.
+// Results as horizontal bars with their intervals: ranked elasticities and importances, shares of a variance, and named designs.
 
 import { remembered } from "../caching.js";
 import { extent } from "../chain/arrays.js";
@@ -29,6 +29,9 @@ function barOf(row: Fields, swept: readonly string[]): { title: string; axis: st
   if (inner) return { title: inner, axis: "percent change for one percent more", label: constant };
   const [, owner] = (row.method === "sobol" && !where && /^(\w+)'s share of the variance/.exec(name ?? "")) || [];
   if (owner) return { title: query, axis: "share of the variance", label: owner };
+  const [, measure, leaf] =
+    (!where && /^(Birnbaum importance|criticality|risk \w+ worth) of (".*")$/s.exec(name ?? "")) || [];
+  if (leaf) return { title: query, axis: measure, label: leaf.slice(1, -1) };
   return caption && at === undefined
     ? { title: name ?? query, axis: "value", label: String(constants[caption]) }
     : undefined;

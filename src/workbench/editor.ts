@@ -12,6 +12,7 @@ import { basicSetup, minimalSetup } from "codemirror";
 import { FUNCTIONS } from "../language/text/expression-parser.js";
 import { QUERY_FUNCTIONS, VARIABLES } from "../language/text/syntax.js";
 import { isProgram } from "../library/program/name.js";
+import { TREE_WORDS } from "../models/tree/galileo.js";
 import type { Fault, Outline } from "./worker.js";
 
 const KEYWORDS =
@@ -19,18 +20,19 @@ const KEYWORDS =
     " ",
   );
 
-const prism = StreamLanguage.define({
-  languageData: { commentTokens: { line: "//" } },
-  token(stream) {
-    if (stream.match(/\/\/.*/)) return "comment";
-    if (stream.match(/"[^"]*"?/)) return "string";
-    if (stream.match(/\d+(\.\d+)?(e[-+]?\d+)?/i)) return "number";
-    if (stream.match(/\w+/)) return KEYWORDS.includes(stream.current()) ? "keyword" : null;
-    if (stream.match(/->|\[\w*\]/)) return "keyword";
-    stream.next();
-    return null;
-  },
-});
+const languageOf = (keywords: readonly string[]) =>
+  StreamLanguage.define({
+    languageData: { commentTokens: { line: "//" } },
+    token(stream) {
+      if (stream.match(/\/\/.*/)) return "comment";
+      if (stream.match(/"[^"]*"?/)) return "string";
+      if (stream.match(/\d+(\.\d+)?(e[-+]?\d+)?/i)) return "number";
+      if (stream.match(/\w+/)) return keywords.includes(stream.current()) ? "keyword" : null;
+      if (stream.match(/->|\[\w*\]/)) return "keyword";
+      stream.next();
+      return null;
+    },
+  });
 
 const colours = HighlightStyle.define([
   { tag: tags.comment, color: "var(--quiet)" },
@@ -40,23 +42,27 @@ const colours = HighlightStyle.define([
 ]);
 
 /** The kind of a model, as the extension that its menu has. */
-type Kind = "js" | "json" | "sm";
-export const kindOf = (file: string): Kind => (isProgram(file) ? "js" : /\.json$/i.test(file) ? "json" : "sm");
+type Kind = "js" | "json" | "dft" | "sm";
+export const kindOf = (file: string): Kind =>
+  isProgram(file) ? "js" : /\.json$/i.test(file) ? "json" : /\.dft$/i.test(file) ? "dft" : "sm";
+
+const keywordsOf = (kind: Kind | "queries"): readonly string[] => (kind === "dft" ? TREE_WORDS : KEYWORDS);
 
 const words = (type: string, labels: readonly string[]): Completion[] => labels.map((label) => ({ label, type }));
 
 /** Offers the model's names: labels and rewards within quotes, and all else outside them. */
-function completions(context: CompletionContext, outline: Outline | undefined, isQuery: boolean) {
+function completions(context: CompletionContext, outline: Outline | undefined, kind: Kind | "queries") {
+  const isQuery = kind === "queries";
   const line = context.state.doc.lineAt(context.pos);
   const before = line.text.slice(0, context.pos - line.from);
   if (!outline || before.includes("//")) return null;
   if (before.split('"').length % 2 === 0) {
     const isReward = /(\b(accumulated|average|rate|minimum|completion)\s*\(|\{)\s*"[^"]*$/.test(before);
     const options = words("text", isReward ? outline.rewards : outline.labels);
-    return isQuery ? { from: line.from + before.lastIndexOf('"') + 1, options } : null;
+    return isQuery || kind === "dft" ? { from: line.from + before.lastIndexOf('"') + 1, options } : null;
   }
   const word = context.matchBefore(/\b[A-Za-z_]\w+/);
-  const own = isQuery ? [...QUERY_FUNCTIONS, ...VARIABLES, "until", "inf"] : KEYWORDS;
+  const own = isQuery ? [...QUERY_FUNCTIONS, ...VARIABLES, "until", "inf"] : keywordsOf(kind);
   const options = [...words("variable", outline.names), ...words("keyword", [...own, ...FUNCTIONS])];
   // A word that is whole needs no list, which would take the next Enter.
   if (!context.explicit && (!word || options.some(({ label }) => label === word.text))) return null;
@@ -77,7 +83,10 @@ export class Editor {
 
   open(kind: Kind | "queries", text: string): void {
     const isQuery = kind === "queries";
-    const named = [prism, autocompletion({ override: [(context) => completions(context, this.outline, isQuery)] })];
+    const named = [
+      languageOf(keywordsOf(kind)),
+      autocompletion({ override: [(context) => completions(context, this.outline, kind)] }),
+    ];
     const extensions: Extension = [
       // The page solves on these keys, so they must not add a line.
       Prec.highest(keymap.of([{ key: "Mod-Enter", run: () => true }])),

@@ -8,7 +8,7 @@ import type { RunReport } from "../report/page.js";
 import { pageOf } from "../report/page.js";
 import { curvesOf, picturesOf, plotOf } from "../report/plot.js";
 import type { Fields } from "../report/row.js";
-import { shownValue } from "../report/table.js";
+import { shownMethod, shownValue } from "../report/table.js";
 import { download, element } from "./dom.js";
 import type { Fault } from "./worker.js";
 
@@ -49,7 +49,7 @@ function tableOf(
       element("td", { className: "query" }, row.name ?? row.query, offer?.(row)),
       ...point.map((each) => cell("point", String(each ?? ""))),
       element("td", { className: "answer" }, value, element("small", {}, interval)),
-      cell("", row.guarantee, seconds === undefined ? undefined : `${row.method}, ${showSeconds(seconds)}`),
+      cell("", row.guarantee, seconds === undefined ? undefined : `${shownMethod(row)}, ${showSeconds(seconds)}`),
     );
   };
   const titles = ["Query", ...swept, ...(hasRange ? ["At"] : []), "Value and interval", "Guarantee"];

@@ -7,9 +7,11 @@ import { cancelRanking, rank, reportOn } from "./decisions.js";
 import { diagramOf } from "./diagram.js";
 import { byId, field } from "./dom.js";
 import type { Inputs } from "./drafts.js";
+import { kindOf } from "./editor.js";
 import type { Actions } from "./results.js";
 import { faultView, type ResultSet, viewOf } from "./results.js";
 import { Runner } from "./runner.js";
+import { treeDiagramOf } from "./tree-diagram.js";
 import type { Extent, Fault, Outline, WorkerReply } from "./worker.js";
 
 export interface Listener {
@@ -73,9 +75,10 @@ export async function draw(): Promise<void> {
   const drawing = { time: field("drawn-time").value.trim(), count: Number(field("drawn-count").value) };
   byId("drawn").textContent = "Finding the probabilities…";
   const { fault } = await runner.run({ inputs: solved, backend: "wasm", drawing }, (reply) => {
-    if (!("graph" in reply) || own !== turn) return;
-    byId("diagram").replaceChildren(diagramOf(reply.graph, pane.clientWidth / (0.75 * innerHeight)));
-    byId("drawn").textContent = reply.graph.note;
+    if (!("graph" in reply || "tree" in reply) || own !== turn) return;
+    const shape = pane.clientWidth / (0.75 * innerHeight);
+    byId("diagram").replaceChildren("tree" in reply ? treeDiagramOf(reply.tree) : diagramOf(reply.graph, shape));
+    byId("drawn").textContent = ("tree" in reply ? reply.tree : reply.graph).note;
   });
   if (fault && own === turn) byId("drawn").textContent = `No diagram: ${fault.reason}.`;
 }
@@ -157,21 +160,24 @@ export async function solve(inputs: Inputs, listener: Listener, compares = false
   const took = showSeconds((performance.now() - began) / 1000);
   show(wasm);
   listener.onFaults(wasm.faults);
-  const { states = 0, transitions = 0 } = wasm.rows.findLast((row) => row.states) ?? {};
-  const js = compares && states > 0 && !wasm.isCancelled ? await run(inputs, "js", listener) : undefined;
+  const last = wasm.rows.findLast((row) => row.states !== undefined);
+  const [{ states = 0, transitions = 0, buildSeconds } = {}, isTree] = [last, kindOf(inputs.file) === "dft"];
+  const sizes =
+    buildSeconds === undefined
+      ? "with no whole chain built"
+      : `${showCount(states)} states, ${showCount(transitions)} transitions`;
+  const js = compares && last && !wasm.isCancelled ? await run(inputs, "js", listener) : undefined;
   if (own !== turn) return;
   if (js && !js.isCancelled) byId("comparison").textContent = comparisonOf(wasm, js);
   if (wasm.isCancelled || js?.isCancelled) say("Cancelled.");
-  else
-    say(
-      states === 0
-        ? "Not solved."
-        : `Solved in ${took}: ${showCount(states)} states, ${showCount(transitions)} transitions, up to ${threadsOf(wasm)}.`,
-    );
+  else say(last ? `Solved in ${took}: ${sizes}, up to ${threadsOf(wasm)}.` : "Not solved.");
   setBusy(false);
-  if (states === 0 || states > LARGE) runner.cancel();
-  if (states === 0 || wasm.isCancelled) return;
+  if (!last || states > LARGE) runner.cancel();
+  if (!last || wasm.isCancelled || (buildSeconds === undefined && !isTree)) return;
   solved = inputs;
-  Object.assign(byId("chain"), { hidden: false, open: states <= MOST_UNFOLDED });
+  Object.assign(byId("chain"), { hidden: false, open: isTree || states <= MOST_UNFOLDED });
+  byId("drawn-title").textContent = isTree ? "Fault tree" : "State diagram";
+  byId("drawn-states").hidden = isTree;
+  field("drawn-time").placeholder = isTree ? "that of the queries" : "the long run";
   await draw();
 }

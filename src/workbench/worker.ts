@@ -24,6 +24,8 @@ import type { Progress } from "../task.js";
 import type { Inputs } from "./drafts.js";
 import type { Drawing, Graph } from "./graph.js";
 import { graphOf } from "./graph.js";
+import type { TreeFacts } from "./tree-facts.js";
+import { treeFactsOf } from "./tree-facts.js";
 
 export type Fault = NonNullable<Answer["fault"]>;
 
@@ -59,6 +61,7 @@ export type WorkerReply =
   | { readonly progress: Progress }
   | { readonly answer: Answer }
   | { readonly graph: Graph }
+  | { readonly tree: TreeFacts }
   | { readonly done: true; readonly fault?: Fault };
 
 /** A tab has less memory than a process, and dies without a word when it runs out. */
@@ -128,10 +131,17 @@ async function perform({ inputs, backend, drawing, sensitivity }: WorkerRequest)
       guarantee: (inputs.guarantee || undefined) as MethodOptions["guarantee"],
     }),
     maxStates: MOST_STATES,
+    isLimitSoft: true,
     onProgress: (progress: Progress) => tell({ progress }),
   };
-  if (drawing) return tell({ graph: await graphOf(description, givenAt(points.at(0)), drawing, engine, settings) });
   const questions = questionsIn(lines);
+  if (drawing && description.tree) {
+    const [tree, checker] = [description.tree(), new QueryChecker(description, givenAt(points.at(0)), questions.file)];
+    return tell({
+      tree: await engine.run({}, (context) => treeFactsOf(tree, checker, drawing.time, questions, context)),
+    });
+  }
+  if (drawing) return tell({ graph: await graphOf(description, givenAt(points.at(0)), drawing, engine, settings) });
   if (questions.properties.length === 0)
     throw new InputError("there is nothing to answer", "Type a query, or put one together.");
   const experiment = new Experiment(template, questions, engine, { ...settings, sensitivity, find });

@@ -204,6 +204,12 @@ test("stored jobs are answered and get an expiry, while one in an unknown format
   const search = await jobs.add("points", JSON.parse(readProject("test/data/stored/job-2.json")));
   const [{ rows }] = JSON.parse(await until(async () => (await jobs.getJob(search.id)).returnvalue));
   expect(rows[0].value).toBeCloseTo(Math.LN2, 5);
+  const ranking = await jobs.add("points", JSON.parse(readProject("test/data/stored/job-3.json")));
+  const [ranked] = JSON.parse(await until(async () => (await jobs.getJob(ranking.id)).returnvalue));
+  expect(ranked.rows[1]).toMatchObject({
+    name: 'Birnbaum importance of "A"',
+    value: expect.closeTo(-Math.expm1(-2), 9),
+  });
   expect(await future.isFailed()).toBe(false);
   await until(async () => (await admin.ttl(jobs.toKey(id))) > 0);
 });

@@ -43,7 +43,7 @@ test.each([
   [
     "states",
     [file("endless.sm", "ctmc module m x : int; [] true -> 1 : (x' = x + 1); endmodule"), "-q", "x"],
-    /20000000 states.*--max-states/s,
+    /no end.*--max-states/s,
     1500,
   ],
   ["nesting", [TWO, "-q", `${"(".repeat(20_000)}1${")".repeat(20_000)}`], /500/],

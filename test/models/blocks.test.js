@@ -188,7 +188,7 @@ test("a tiny long-run probability on blocks is that of the product form", async 
   await check(await solver.build(queues(6, 7)), "S=? [ x0 = 7 & x5 = 7 ]", full(0) * full(5));
 });
 
-test("four hundred million states are counted, and refused for a solve with their number", async () => {
+test("four hundred million states are counted, and refused where all are needed, with their number", async () => {
   const [facts] = sojourn(["info", file("vast.sm", queues(8, 11)), "--format", "jsonl"]).rows();
   expect(facts).toMatchObject({
     states: 12 ** 8,
@@ -197,7 +197,7 @@ test("four hundred million states are counted, and refused for a solve with thei
     deadlocks: 0,
     fastestExit: 68,
   });
-  expect((await failure(solver.build(queues(8, 11)))).message).toMatch(
+  expect((await failure((await solver.build(queues(8, 11))).probabilities(1))).message).toMatch(
     /more than 100000000 states \(it has 429981696\)/,
   );
 });

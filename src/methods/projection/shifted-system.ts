@@ -69,6 +69,12 @@ export class ShiftedSystem {
     return new ShiftedSystem(part, moves, exact, context);
   }
 
+  /** The same, for solutions that may stay rough: where iteration stalls, it is not followed by elimination. */
+  roughly(): this {
+    this.mayEliminate = false;
+    return this;
+  }
+
   private readonly incomplete = once((): Prepared => {
     const { moves, context } = this;
     return { factors: context.backend.complexFactors(moves, fillOf(moves, new Int32Array(moves.size), false)) };

@@ -7,7 +7,7 @@ import type { Statement, TreeFile, Word } from "./galileo.js";
 import { thresholdOf } from "./galileo.js";
 import { attributeOf, lifeOf, wears } from "./life.js";
 import type { TreeElement, TreeNode } from "./tree.js";
-import { ALWAYS, FaultTree, hasOutput, isDynamic } from "./tree.js";
+import { ALWAYS, closureOf, FaultTree, hasOutput, isDynamic } from "./tree.js";
 
 /** The nodes without their numbers, which may need the value of a parameter. */
 export function nodesOf({ top, statements }: TreeFile): TreeNode[] {
@@ -79,9 +79,23 @@ export function nodesOf({ top, statements }: TreeFile): TreeNode[] {
   });
 }
 
-export function refuseSharedPrimaries({ elements }: FaultTree): void {
+/** Refuses spare gates that start with the same child, and children of one spare gate that have an element in common. */
+export function refuseOverlaps({ elements }: FaultTree): void {
   const users = new Map<number, string>();
   for (const { children, name, at } of elements.filter(({ kind }) => kind === "spare")) {
+    const owners = new Map<number, number>();
+    for (const child of children) {
+      for (const e of closureOf([child], (each) => (elements[each].kind === "spare" ? [] : elements[each].children))) {
+        const other = owners.get(e);
+        if (other !== undefined)
+          throw errorAt(
+            at,
+            `the children "${elements[other].name}" and "${elements[child].name}" of "${name}" overlap in "${elements[e].name}"`,
+            "Let an fdep from it fail a leaf in each.",
+          );
+        owners.set(e, child);
+      }
+    }
     const other = users.get(children[0]);
     if (other !== undefined)
       throw errorAt(

@@ -8,7 +8,7 @@ import type { BuildContext } from "../generation/context.js";
 import type { Explored } from "../generation/exploration.js";
 import type { Template } from "../generation/model.js";
 import { declareModel } from "../generation/model.js";
-import { nodesOf, refuseSharedPrimaries, treeOf } from "./checks.js";
+import { nodesOf, refuseOverlaps, treeOf } from "./checks.js";
 import { parseTree } from "./galileo.js";
 import { atWord } from "./life.js";
 import { TreeStates } from "./states.js";
@@ -21,7 +21,7 @@ const FEW_STATES = 2000;
 export function treeTemplate(source: Source): Template {
   const file = parseTree(source);
   const nodes = nodesOf(file);
-  refuseSharedPrimaries(new FaultTree(nodes, file.top.text));
+  refuseOverlaps(new FaultTree(nodes, file.top.text));
   const labels = new Set(["failed", ...nodes.filter(hasOutput).map(({ name }) => name)]);
   const parameters = file.parameters.map(({ name, value }) => ({
     name: name.text,

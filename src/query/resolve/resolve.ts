@@ -96,7 +96,7 @@ class Resolver implements Parts {
         const operands: Query[] = [];
         for (const operand of expression.operands) operands.push(this.query(operand));
         if (
-          expression.operator[0] === "<" &&
+          /^<=?$/.test(expression.operator) &&
           this.nesting > 0 &&
           expression.operands[0].kind === "quoted" &&
           operands[0].type === "bool"

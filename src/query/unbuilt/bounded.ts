@@ -8,7 +8,7 @@ import type { Range } from "../../language/expression/box.js";
 import { errorAt } from "../../language/text/source.js";
 import { asProbability, loosenedAtScale, notNegative } from "../../methods/intervals/derived.js";
 import type { Context, Estimate } from "../../methods/intervals/estimate.js";
-import { allowedWidth, estimateOf, jointOrigin, tighter } from "../../methods/intervals/estimate.js";
+import { allowedWidth, estimateOf, exactly, jointOrigin, tighter } from "../../methods/intervals/estimate.js";
 import type { OpenModel } from "../../models/generation/model.js";
 import { partsOfReward } from "../../models/time/timed.js";
 import type { Points, Query, StatisticQuery } from "../query.js";
@@ -103,6 +103,19 @@ async function allowForLosses(
   return { found, doubts: low.map((each, p) => Math.max(0, high[p].lower - each.upper) || 0) };
 }
 
+/** For each time the chance of having left the region; or for a mean over time, the mean of that chance. */
+async function lossesOf(
+  query: PlainQuery,
+  times: Points,
+  outflow: number | undefined,
+  solve: (query: Query) => Promise<Estimate[]>,
+): Promise<Estimate[]> {
+  if (outflow !== undefined) return times.map((time) => exactly((outflow * time) / (isMeanOverTime(query) ? 2 : 1)));
+  if (!isMeanOverTime(query)) return solve(escapingBy(times));
+  const totals = await solve({ ...query, variable: { name: "accumulated", reward: WHILE_ESCAPED, horizon: times } });
+  return totals.map((total, p) => ({ ...total, upper: total.upper / times[p] || 0 }));
+}
+
 /** Watches for a chain that makes infinitely many jumps in a finite time: its rates soar, and what leaves falls ever more slowly. */
 function explosionWatch(): (rows: number, left: number, fastest: number) => boolean {
   let [last, signs] = [undefined as Record<"rows" | "left" | "fastest" | "fall", number> | undefined, 0];
@@ -134,8 +147,9 @@ export async function withinAHorizon(
   times ??= [1 / fastestExit(region.explored.chain)];
   for (const explodes = explosionWatch(); !growing.isClosed; ) {
     const horizon = highest([1e-100, ...times]);
-    let loss = await region.weigh(horizon);
-    if (explodes(growing.rows, loss, fastestExit(region.explored.chain)))
+    const { left, isEnvelope } = await region.weigh(horizon);
+    let loss = left;
+    if (isEnvelope && explodes(growing.rows, left, fastestExit(region.explored.chain)))
       throw errorAt(
         query.at,
         `the model explodes: its rates grow so fast that it can leave every finite set of states by time ${horizon}`,
@@ -143,14 +157,10 @@ export async function withinAHorizon(
       );
     if (loss < SURELY_LEFT || model.isTimed) {
       const mrm = await region.built();
-      const share = (own: StatisticQuery): Query => ({
-        ...own,
-        variable: { name: "accumulated", reward: WHILE_ESCAPED, horizon: times as Points },
-      });
-      const escapes = await solve(isMeanOverTime(query) ? share(query) : escapingBy(times), mrm, forLosses(context));
-      const losses = escapes.map(({ upper }, p) =>
-        isMeanOverTime(query) ? upper / pointOf(times as Points, p) || 0 : upper,
+      const escapes = await lossesOf(query, times, await region.steadyOutflow(horizon, loss), (own) =>
+        solve(own, mrm, forLosses(context)),
       );
+      const losses = escapes.map(({ upper }) => upper);
       loss = highest(losses);
       if (loss <= wanted) {
         const { found, doubts } = await allowForLosses(query, losses, mrm, model, (own) => solve(own, mrm, inner));

@@ -1,17 +1,23 @@
 // A growing region as a model that the other methods can solve, and the weights by which it grows.
 
-import { extent, largestMagnitude, sequence, setWhere } from "../../chain/arrays.js";
-import { withTable } from "../../chain/matrix.js";
-import { restrict } from "../../chain/subchain.js";
+import { extent, largestMagnitude, sequence, setWhere, sumOf, weightedSum } from "../../chain/arrays.js";
+import { fastestExit } from "../../chain/chain.js";
+import { entryCount, withTable } from "../../chain/matrix.js";
+import type { Subchain } from "../../chain/subchain.js";
+import { fastestIn, flowInto, restrict } from "../../chain/subchain.js";
 import { LimitError } from "../../errors.js";
 import { constant } from "../../language/expression/term.js";
-import type { Context } from "../../methods/intervals/estimate.js";
-import { MOST_REGION_WORDS } from "../../methods/planner/costs.js";
-import { envelopeOf } from "../../methods/projection/envelope.js";
+import type { Context, VectorEstimate } from "../../methods/intervals/estimate.js";
+import { MOST_REGION_WORDS, QUICK_SECONDS, stepSeconds } from "../../methods/planner/costs.js";
+import type { Envelope } from "../../methods/projection/envelope.js";
+import { ENVELOPE_GROWTH, envelopeOf } from "../../methods/projection/envelope.js";
 import { ShiftedSystem } from "../../methods/projection/shifted-system.js";
+import { withLeastMass } from "../../methods/projection/stiff-region.js";
+import { uniformizedVector } from "../../methods/transient/vectors.js";
 import type { Ending } from "../../models/generation/growing.js";
 import { GrowingChain } from "../../models/generation/growing.js";
 import type { OpenModel } from "../../models/generation/model.js";
+import { startingIn } from "../../models/generation/model.js";
 import type { Points, UntilQuery } from "../query.js";
 import { asQuery } from "../resolve/parts.js";
 import { RewardModel } from "../reward-model.js";
@@ -23,12 +29,19 @@ export const WHILE_ESCAPED = -1;
 /** For the weights, an instantaneous activity is this much faster than any other. */
 const INSTANT_SPEED = 100;
 
+/** The horizon of the envelope that bounds a steady outflow, over that of the question. */
+const FAR_AHEAD = 12;
+
+/** Up to so many steps, the weights are found by uniformization. */
+const WEIGHING_STEPS = 600;
+
 /** The region cannot grow any more. */
 export class RegionTooLarge extends LimitError {}
 
 export class ModelRegion {
   readonly growing: GrowingChain;
   explored!: ReturnType<GrowingChain["explored"]>;
+  private hasEnvelopes = true;
   private before?: { rows: number; loss: number; forecast: number };
 
   constructor(
@@ -49,6 +62,7 @@ export class ModelRegion {
       { least, most: Math.min(Math.ceil(most), mostRows), enough, horizon, words: MOST_REGION_WORDS },
       context.task,
     );
+
     this.explored = growing.explored();
   }
 
@@ -56,9 +70,9 @@ export class ModelRegion {
     return this.growTo(rows, rows, 0, horizon);
   }
 
-  /** Weighs the frontier by about the time that is spent in each state up to a horizon. Gives about the chance of leaving. */
-  async weigh(horizon: number): Promise<number> {
-    const [{ chain, initial }, { growing, model, context }] = [this.explored, this];
+  /** Weighs the frontier by about the time that is spent in each state up to a horizon. Gives about the chance of leaving, and whether that is from an envelope. */
+  async weigh(horizon: number): Promise<{ left: number; isEnvelope: boolean }> {
+    const [{ chain }, { growing, model }] = [this.explored, this];
     const isInstant = (action: number) => model.isInstant?.(action) === true;
     const ratesOf = (instant: boolean) => chain.table.filter((_, code) => isInstant(chain.actions[code]) === instant);
     const speed = (INSTANT_SPEED * Math.max(largestMagnitude(ratesOf(false)), 1 / horizon)) / extent(ratesOf(true))[0];
@@ -70,17 +84,49 @@ export class ModelRegion {
       ),
       sequence(growing.rows),
     );
-    const { values } = await context.backend.scoped(async () =>
-      envelopeOf(
-        part,
-        await ShiftedSystem.of(part, context),
-        initial.subarray(0, growing.rows).map((mass) => mass + 1e-200),
-        horizon,
-        "forward",
-      ),
+    const steps = Math.max(WEIGHING_STEPS, QUICK_SECONDS / stepSeconds(entryCount(chain)));
+    if (fastestIn(part) * horizon > steps && this.hasEnvelopes) {
+      const { values } = await this.envelope(part, horizon);
+      growing.weigh(values, factorOf);
+      // What stays and what leaves add up to about 1, unless the iteration has stalled.
+      this.hasEnvelopes = Math.abs(sumOf(values) / horizon + growing.outflow - 1) < 0.25;
+      if (this.hasEnvelopes) return { left: growing.outflow, isEnvelope: true };
+    }
+    const time = Math.min(horizon, (4 * steps) / fastestIn(part));
+    const movement = {
+      direction: "forward",
+      start: this.explored.initial.slice(0, growing.rows),
+      time,
+      cumulative: true,
+    } as const;
+    const spent = await this.context.backend.scoped(() =>
+      uniformizedVector(part, movement, Number.POSITIVE_INFINITY, { ...this.context, tolerance: 1e-9 }),
     );
-    growing.weigh(values, factorOf);
-    return growing.outflow;
+    growing.weigh((spent as VectorEstimate).values, factorOf);
+    return { left: growing.outflow, isEnvelope: false };
+  }
+
+  private envelope(part: Subchain, horizon: number): Promise<Envelope> {
+    const [{ context }, start] = [this, withLeastMass(this.explored.initial.subarray(0, this.growing.rows))];
+    return context.backend.scoped(async () =>
+      envelopeOf(part, (await ShiftedSystem.of(part, context)).roughly(), start, horizon, "forward"),
+    );
+  }
+
+  /**
+   * Where a transient solve would be slow, a bound on the rate at which probability leaves up to a horizon, if it is
+   * sharp. An envelope x grows at most at its small rate κ, so the distribution stays below c·exp(κt)·x. That is near the
+   * truth if the chain keeps coming back to its start.
+   */
+  async steadyOutflow(horizon: number, roughLoss: number): Promise<number | undefined> {
+    const [{ chain, initial }, { rows }] = [this.explored, this.growing];
+    if (this.model.isTimed || chain.actions.some((action) => this.model.isInstant?.(action))) return undefined;
+    if (fastestExit(chain) * horizon * stepSeconds(entryCount(chain)) < 4 * QUICK_SECONDS) return undefined;
+    const { values, isProved } = await this.envelope(restrict(chain, sequence(rows)), FAR_AHEAD * horizon);
+    const multiple = largestMagnitude(values.map((value, i) => initial[i] / value));
+    const outflow = weightedSum(values, flowInto(chain, sequence(rows), startingIn(chain.size - 1, chain.size)));
+    const bound = multiple * outflow * ENVELOPE_GROWTH ** (1 / FAR_AHEAD);
+    return isProved && bound * horizon < 1.3 * roughLoss ? bound : undefined;
   }
 
   /** After `weigh`, grows by at least a factor, and until a loss that it has now is likely to be down to what is wanted. */
@@ -90,7 +136,7 @@ export class ModelRegion {
     // The weights' forecast is trusted if the last one came true. Otherwise the loss is taken to fall as a power of the size.
     const isTrusted = before !== undefined && loss < 3 * before.forecast && loss < before.loss / 2;
     const needed = before && (rows / before.rows) ** (Math.log(loss / wanted) / Math.log(before.loss / loss));
-    const factor = Math.max(leastFactor, needed && needed > 1 ? Math.min(1.1 * needed, 4) : 4);
+    const factor = Math.max(leastFactor, loss <= wanted ? 1 : needed && needed > 1 ? Math.min(1.1 * needed, 4) : 4);
     await this.growTo(
       rows * (isTrusted ? leastFactor : factor),
       rows * (isTrusted ? 6 : factor),
