@@ -22,6 +22,7 @@ import { sensitivity } from "./sensitivity.js";
 import { step } from "./step.js";
 import { sweeps } from "./sweeps.js";
 import { time } from "./time.js";
+import { trees, unbuilt } from "./unbuilt.js";
 
 const SUITES: Readonly<Record<string, Suite>> = {
   generation,

@@ -1,7 +1,14 @@
 // Fault trees, and models that are too large to build, as whole processes.
 
-const TREES = fileURLToPath(new URL("../../shared/fault-trees", import.meta.url));
-const REPORTED = fileURLToPath(new URL("../test/data/reported", import.meta.url));
+import { existsSync, readdirSync, readFileSync } from "node:fs";
+import { basename, join } from "node:path";
+import { showCount } from "../src/report/digits.js";
+import { figure, type Suite } from "./measure.js";
+import { instance } from "./models.js";
+import { inTable, solveInProcess } from "./processes.js";
+
+const TREES = "../shared/fault-trees";
+const REPORTED = "test/data/reported";
 
 export const trees: Suite = {
   title: "Fault trees, as whole processes",

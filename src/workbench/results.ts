@@ -136,10 +136,12 @@ export function faultView({ reason, suggestion, location }: Fault): HTMLElement 
   const first = Math.max(0, (location?.column ?? 0) - 50);
   const excerpt =
     location && `${location.excerpt.slice(first, first + 100)}\n${" ".repeat(location.column - 1 - first)}^`;
-  const sentence = reason.replace(
-    /\. Raise the limit with --max-states.*/s,
-    ". That is the limit in a tab: make it smaller, or use the command line",
-  );
+  const sentence = reason
+    .replace(
+      /Raise the limit with --max-states.*/s,
+      "That is the limit in a tab: make it smaller, or use the command line",
+    )
+    .replace(/say how many there may be with --max-states.*/s, "use the command line, with --max-states");
   return element(
     "div",
     { className: "fault" },

@@ -178,6 +178,6 @@ export async function solve(inputs: Inputs, listener: Listener, compares = false
   Object.assign(byId("chain"), { hidden: false, open: isTree || states <= MOST_UNFOLDED });
   byId("drawn-title").textContent = isTree ? "Fault tree" : "State diagram";
   byId("drawn-states").hidden = isTree;
-  field("drawn-time").placeholder = isTree ? "that of the queries" : "the long run";
+  field("drawn-time").placeholder = isTree ? "as queried" : "the long run";
   await draw();
 }

@@ -1,7 +1,7 @@
 // A fault tree with the usual gate symbols: each element is a box with its name, over its symbol.
 
+import { Graph as Layout, layout } from "@dagrejs/dagre";
 import { largestMagnitude } from "../chain/arrays.js";
-import { Layout } from "../models/generation/layout.js";
 import type { ElementKind } from "../models/tree/galileo.js";
 import { hasOutput } from "../models/tree/tree.js";
 import { addTo } from "../report/svg.js";
@@ -46,15 +46,18 @@ export function treeDiagramOf({ elements }: TreeFacts): HTMLElement {
   layout(places);
   const { width = 0, height = 0 } = places.graph();
   const greatest = largestMagnitude(elements.map(({ criticality = 0 }) => criticality)) || 1;
+  const gates = elements.flatMap(({ children }, e) => (children.length > 0 ? [places.node(String(e))] : []));
   return zoomable(width, height, `A fault tree of ${elements.length} elements`, (root) => {
     for (const [e, element] of elements.entries()) {
       const { x, y, height: tall } = places.node(String(e));
+      // Neighbours that share a child fork at unlike heights, so that their lines can be told apart.
+      const drop = 4 + 5 * (gates.filter((other) => other.y === y && other.x < x).length % 3);
       const isOrdered = element.kind !== "vote" && element.kind !== "mutex";
       for (const [c, child] of element.children.entries()) {
         const [to, from] = [places.node(String(child)), y + tall / 2];
         const through = places.edge(String(e), String(child)).points.slice(1, -1);
         const bends = [...(through.length > 1 ? through : []), { x: to.x, y: to.y - tall / 2 }];
-        const path = bends.map((point, b) => `V${b === 0 ? from + 12 : point.y - 12}H${point.x}`).join("");
+        const path = bends.map((point, b) => `V${b === 0 ? from + drop : point.y - 12}H${point.x}`).join("");
         addTo(root, "path", {
           d: `M${x},${from - 14}${path}V${to.y - tall / 2}`,
           class: hasOutput(element) ? "edge" : "edge aside",

@@ -6,7 +6,7 @@ import type { Questions } from "../library/experiment.js";
 import { parsed } from "../library/model.js";
 import type { Context } from "../methods/intervals/estimate.js";
 import { midpoint } from "../methods/intervals/estimate.js";
-import { partOf } from "../methods/projection/shifted-system.js";
+import { partOf } from "../models/exchange/imported.js";
 import type { FaultTree, TreeElement } from "../models/tree/tree.js";
 import type { Question } from "../query/answer.js";
 import type { QueryChecker } from "../query/checker.js";

@@ -17,6 +17,7 @@ import {
 } from "../../build/internals.js";
 import { generator, seeded } from "../support/chains.js";
 import { inProject, readProject, scratch, sojourn, solverFor } from "../support/solve.js";
+import { padded, randomTree, textOf } from "../support/trees.js";
 
 const { seed, numRuns } = seeded(300);
 const solver = await solverFor({ threads: 1 });
@@ -101,6 +102,14 @@ const examples = (ending) =>
 test.each([".sm", ".json"])("models in %s", { timeout: 0 }, (ending) =>
   fuzz(examples(ending), (text) => load({ [`m${ending}`]: text })),
 );
+
+test("fault trees", { timeout: 0 }, () => {
+  const trees = [1, 2, 3, 4].map((each) => textOf(randomTree(generator(each))));
+  return fuzz([...examples(".dft"), ...trees, ...trees.map(padded)], async (text) => {
+    const model = await solver.build(text, { file: "t.dft", signal: limits().signal });
+    await model.solve('P=? [ F=1 "failed" ]', { signal: limits().signal });
+  });
+});
 
 const QUERIES = [
   'cdf(accumulated("profit", 10), 0:100:500)',

@@ -168,6 +168,16 @@ test.each([
   expect(found.method).toBe(`adjoint + ${method}`);
 });
 
+test("a survival that has nearly died out keeps the digits of its derivative", async () => {
+  const units = Array.from(
+    { length: 10 },
+    (_, u) => `module m${u} x${u} : bool; [] !x${u} -> ${u ? u / 1000 : "a"} : (x${u}'=true);
+    [] x${u} -> ${3000 / (u * u || 1)} : (x${u}'=false); endmodule`,
+  );
+  const model = await solver.build(`ctmc const double a = 0.005; ${units.join(" ")}`);
+  await check(model, "derivative(tail(time(until x0), 11000), a)", -11000 * Math.exp(-55), estimated);
+});
+
 test("random chains agree with differences of 600-bit answers", async () => {
   const { seed, numRuns } = seeded(6);
   const random = generator(seed);
@@ -235,6 +245,7 @@ describe("the search for a turn", () => {
     const row = await find(UNIT, "S=? [ !up ] <= 0.001", "mend=0.01:100");
     expectAnswer(row, 9.99);
     expect(row.iterations).toBeLessThan(14);
+    expectAnswer(await find(UNIT, "T * S=? [ up ] >= S=? [ up ]", "T=0:4"), 1);
     expectAnswer(await find(UNIT, "P>=0.5 [ F<=T !up ]", "T=0:1000"), 100 * Math.LN2);
     expectAnswer(await find(UNIT, "P=? [ F<=T !up ] > 1e-9", "T=0:10"), -100 * Math.log1p(-1e-9));
   });

@@ -99,12 +99,14 @@ describe("the workbench", () => {
     await page.getByText("The answers agree").waitFor();
   });
 
-  test("shows an error in its place, and a model that is too large, and then solves", async () => {
+  test("shows an error in its place, and what a model with no end cannot answer, and then solves", async () => {
     const page = await visit();
     await solve(page, DECAY(2).replace("-> r", "-> rr"), undefined, /Not solved/);
     expect(await page.locator(".cm-lintRange-error").textContent()).toBe("rr");
-    await solve(page, ENDLESS, undefined, /Not solved/);
-    expect(await page.locator("#faults").textContent()).toMatch(/limit in a tab/);
+    await solve(page, ENDLESS, "P=? [F<=1 x=1]");
+    expect(await value(page)).toBeCloseTo(1 - Math.exp(-1), 6);
+    await solve(page, ENDLESS, "filter(max, P=? [F<=1 x=1])", /Not solved/);
+    expect(await page.locator("main").textContent()).toMatch(/needs every state.*use the command line/s);
     expect(await editorOf(page).textContent()).toBe(ENDLESS);
     await solve(page, DECAY(1));
     expect([await value(page), await page.locator(".cm-lintRange-error").count()]).toEqual([
@@ -269,3 +271,15 @@ test.each([true, false])(
     expect(page.workers().length).toBeGreaterThanOrEqual(1);
   },
 );
+
+test("a fault tree is solved, and drawn with its leaves' criticality", async () => {
+  const page = await visit();
+  await upload(
+    page,
+    "pair.dft",
+    '// Ask: P=? [ F<=1 "failed" ]\ntoplevel T; T and "<b>A" B; "<b>A" lambda=1; B lambda=1;',
+  );
+  await page.getByRole("img", { name: "A fault tree of 3 elements" }).waitFor();
+  expect(await value(page)).toBeCloseTo(Math.expm1(-1) ** 2, 6);
+  expect(await page.locator("#diagram text").allTextContents()).toEqual(expect.arrayContaining(["<b>A", "100%"]));
+});
