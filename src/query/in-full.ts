@@ -5,7 +5,7 @@ import type { Outcome, Question } from "./answer.js";
 import { answer } from "./answer.js";
 import type { QueryChecker } from "./checker.js";
 import { answerAndRank } from "./derivatives/sensitivity.js";
-import type { Setting } from "./derivatives/slopes.js";
+import type { ModelAtStart } from "./derivatives/slopes.js";
 import { importances } from "./trees/importance.js";
 
 /** `solve`, `solveProperties` and `sweep` take these. */
@@ -19,7 +19,7 @@ export interface Extras {
 export async function answerInFull(
   question: Question,
   checker: QueryChecker,
-  { mrm, start, context }: Setting,
+  { mrm, start, context }: ModelAtStart,
   { sensitivity, importance }: Extras,
 ): Promise<Outcome[]> {
   const { tree } = mrm.model;

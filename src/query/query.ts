@@ -89,3 +89,7 @@ export const isMoment = ({ name }: StatisticQuery): boolean =>
 
 /** The value of a parameter at one point of the range. */
 export const pointOf = <Item>(values: readonly Item[], point: number): Item => values[values.length > 1 ? point : 0];
+
+/** What a query asks, whatever its place in the text. */
+export const keyOfQuery = (query: Query): string =>
+  JSON.stringify(query, (key, value) => (key === "at" ? undefined : typeof value === "number" ? String(value) : value));

@@ -82,7 +82,10 @@ export async function statisticAtStart(problem: StatisticProblem): Promise<Estim
   announceCaveat(problem);
   announcePercent(problem);
   announceNoRate(problem);
-  if (isTimedProblem(problem)) return timedStatistic(problem, statisticAtStart);
+  if (isTimedProblem(problem)) {
+    const exact = { ...problem, reward: { ...problem.reward, uncertainty: undefined } };
+    return allowForSubmodels(problem, await timedStatistic(exact, statisticAtStart));
+  }
   const method = choose(problem);
   const { fitted, factor } = inFittingUnit(problem, method);
   const markov = { ...fitted, context: tighter(problem.context, 1.05) };
@@ -95,7 +98,7 @@ export async function statisticAtStart(problem: StatisticProblem): Promise<Estim
   const whole = { chain, initial, rewards: [reward], sets: stop ? [stop] : [] };
   const estimates = await (lumps ? onLumped(whole, problem.context, onSmall) : method.atStart(markov));
   const scaled = estimates.map((each, point) => averaging(query, point, factor)?.(each) ?? each);
-  return problem.reward.uncertainty ? allowForSubmodels(problem, scaled) : scaled;
+  return allowForSubmodels(problem, scaled);
 }
 
 /** Rates that are off by a share move a moment by that share for each order. For other statistics that is an estimate. */
@@ -109,8 +112,9 @@ function submodelError({ query, reward: { uncertainty } }: StatisticProblem, { g
   };
 }
 
-async function allowForSubmodels(problem: StatisticProblem, estimates: readonly Estimate[]): Promise<Estimate[]> {
-  const { query } = problem;
+async function allowForSubmodels(problem: StatisticProblem, estimates: Estimate[]): Promise<Estimate[]> {
+  const { query, reward } = problem;
+  if (!reward.uncertainty) return estimates;
   // The deviation moves by a share of the variable's whole size, however small the variance is.
   const means =
     query.name === "variance"

@@ -1,16 +1,16 @@
 // What the workbench draws of a fault tree: its elements, and how critical each leaf is.
 
-import { largestMagnitude } from "../chain/arrays.js";
 import { InputError } from "../errors.js";
 import type { Questions } from "../library/experiment.js";
 import { parsed } from "../library/model.js";
 import type { Context } from "../methods/intervals/estimate.js";
 import { midpoint } from "../methods/intervals/estimate.js";
+import { shortestLife } from "../methods/trees/integral.js";
 import { partOf } from "../models/exchange/imported.js";
 import type { FaultTree, TreeElement } from "../models/tree/tree.js";
 import type { Question } from "../query/answer.js";
 import type { QueryChecker } from "../query/checker.js";
-import { importances } from "../query/trees/importance.js";
+import { importanceName, importances } from "../query/trees/importance.js";
 import { instantOf } from "../query/trees/modular.js";
 
 const MOST_DRAWN = 400;
@@ -30,9 +30,7 @@ function rankedQuestion(tree: FaultTree, checker: QueryChecker, time: string, { 
     instantOf(tree, [...question.resolved.roots()][0]);
   const asked = time ? undefined : properties.map((property) => partOf(() => checker.check(property))).find(isRanked);
   const lives = tree.elements.flatMap(({ life }) => life ?? []);
-  const early = lives.some(({ repair }) => repair > 0)
-    ? 0
-    : Number((0.1 / largestMagnitude(lives.map(({ rate }) => rate))).toPrecision(1));
+  const early = lives.some(({ repair }) => repair > 0) ? 0 : Number((shortestLife(lives) / 10).toPrecision(1));
   const at = time || (Number.isFinite(early) && early);
   return (
     (asked as Question | undefined) ??
@@ -59,7 +57,7 @@ export async function treeFactsOf(
       type,
       children,
       threshold,
-      criticality: found.get(`criticality of ${JSON.stringify(name)}`),
+      criticality: found.get(importanceName("criticality", name)),
     })),
     note: `A leaf is shaded by its criticality, which is its share of ${question.property.text}.`,
   };

@@ -22,7 +22,7 @@ export function wantsAnotherPath(count: number, { jumps }: Sampler, { samples }:
 export function checkPathLength(jumps: number): void {
   if (jumps > MOST_JUMPS_ON_A_PATH)
     throw new LimitError(
-      `one simulated path passes the limit of ${MOST_JUMPS_ON_A_PATH} jumps. Shorten the horizon, or use a numerical method`,
+      `one simulated path passes the limit of ${MOST_JUMPS_ON_A_PATH} jumps, or of as much work. Shorten the horizon, or use a numerical method`,
     );
 }
 
@@ -130,6 +130,8 @@ export async function followPaths(
               : unlessCancelled(earned + rate * (horizons[h] - time), turnover);
         if (worst) worst[h][count] = least;
       }
+      if (duration === Number.POSITIVE_INFINITY)
+        for (; h < horizons.length; h++) values[h][count] = rate ? rate * duration : unlessCancelled(earned, turnover);
       clock.add(duration);
       purse.add(rate * duration + sampler.impulse);
       turnover += Math.abs(rate * duration) + Math.abs(sampler.impulse);

@@ -5,6 +5,7 @@ import { sequence, sumOf } from "../../chain/arrays.js";
 import type { Amount, Reward } from "../../chain/chain.js";
 import { impulseAt } from "../../chain/chain.js";
 import { KeyTable } from "../../chain/key-table.js";
+import { LimitError } from "../../errors.js";
 import type { Explored } from "../../models/generation/exploration.js";
 import type { OpenModel } from "../../models/generation/model.js";
 import { StateSpace } from "../../models/generation/state-space.js";
@@ -14,12 +15,12 @@ import type { Law } from "../../models/laws/law.js";
 import { Random } from "../../models/laws/random.js";
 import type { Sampler } from "./path-sampler.js";
 import { DEFAULT_SEED } from "./path-sampler.js";
-import { checkPathLength } from "./samples.js";
 
 /** The states that are kept: two sets of so many, of which the older gives way. */
 const KEPT = 2 ** 16;
 /** Expanding a state counts as this many jumps. */
 const EXPANSION_WORK = 150;
+const MOST_INSTANT_STEPS = 1e6;
 
 interface Visited {
   readonly keys: Int32Array;
@@ -112,7 +113,10 @@ export class Walker implements Sampler {
       const target = next[k] > 0 && isCurrent(place) ? next[k] - 1 : this.placeOf(keys, k * this.out.width);
       if (isCurrent(place)) next[k] = target + 1;
       place = target;
-      checkPathLength(100 * steps);
+      if (steps > MOST_INSTANT_STEPS)
+        throw new LimitError(
+          `a simulated path takes more than ${MOST_INSTANT_STEPS} instantaneous activities in a row`,
+        );
     }
     return place;
   }

@@ -49,7 +49,7 @@ function plainAmount(impulse: Impulse, state: number): number {
   throw new NoTimedMethod("an impulse that is earned in a loop of instantaneous activities varies in time");
 }
 
-export const scaledImpulses = (impulses: Reward["impulses"], factor: number): Reward["impulses"] =>
+const scaledImpulses = (impulses: Reward["impulses"], factor: number): Reward["impulses"] =>
   Array.from(impulses, (impulse) =>
     impulse instanceof Float64Array
       ? multiplied(impulse, factor)

@@ -1,20 +1,16 @@
-// The smallest minimal cut sets of a static tree, from its decision diagram.
+// The smallest minimal cut sets of a static tree, by ever deeper walks on its decision diagram.
 
 import { remembered } from "../../caching.js";
 import { wears } from "../../models/tree/life.js";
 import type { FaultTree } from "../../models/tree/tree.js";
 import type { Task } from "../../task.js";
-import { structureOf } from "./structure.js";
+import { FAILED, structureOf } from "./structure.js";
 
 const MOST_VISITS = 2e6;
 
 /** Up to `count` of them by their names, the smallest first. Undefined if the order of failures matters in the tree. */
 export async function smallestCutSets(given: FaultTree, count: number, task: Task): Promise<string[][] | undefined> {
-  const { tree, diagram, root, sources } = await structureOf(
-    given,
-    { kind: "set", type: "bool", name: "failed" },
-    task,
-  );
+  const { tree, diagram, root, sources } = await structureOf(given, FAILED, task);
   if (sources.some(({ part }) => part)) return undefined;
   const events = sources.map(({ elements }) => tree.elements[elements[0]]);
   const mayFail = events.map(({ life, chance }) => (life ? wears(life) || life.chance > 0 : chance > 0));
@@ -43,5 +39,7 @@ export async function smallestCutSets(given: FaultTree, count: number, task: Tas
     visit(diagram.childOf(node, 0), chosen, size);
   };
   for (let size = fewest(root); size <= events.length; size++) visit(root, [], size);
+  if (visits > MOST_VISITS)
+    task.announce(`the search for cut sets was stopped after ${found.length}: there may be more of that size`);
   return found.map((set) => set.map((variable) => events[variable].name));
 }

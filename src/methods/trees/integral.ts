@@ -1,7 +1,7 @@
 // Integrals over time of a tree's probability, by Gauss's rule with a proved error.
 //
 // The probability is analytic in the time. If it is at most M on the ellipse with the ends of a panel as its foci, and ρ as
-// the sum of its semi-axes, the rule of 16 nodes errs by at most (64/15)·M·ρ^-30/(ρ² - 1) half-lengths. At a complex time
+// the sum of its semi-axes, the rule of 16 nodes errs by at most (64/15)·M·ρ^-30/(ρ² - 1) half-lengths (Trefethen, 2013, Theorem 19.3). At a complex time
 // z, the sizes of a chain's probabilities add up to at most exp(q·(|z| - Re z)); and to at most sec(arg z)^m, if no path
 // has more than m jumps. M is the product of such bounds over the sources.
 
@@ -25,7 +25,7 @@ const MOST_PANELS = 20_000;
 const SHARE = 1 / 16;
 
 /** What bounds a source at a complex time. */
-interface Pace {
+interface ComplexBound {
   readonly rate: number;
   logSizeAt(angle: number): number;
 }
@@ -36,7 +36,7 @@ const livesOf = ({ tree }: JoinedTree, { part, elements }: JoinedSource): Life[]
 const logSecant = (angle: number): number =>
   angle < Math.PI / 2 ? -Math.log(Math.cos(angle)) : Number.POSITIVE_INFINITY;
 
-function paceOf(lives: readonly Life[]): Pace {
+function complexBoundOf(lives: readonly Life[]): ComplexBound {
   const ageing = lives[0]?.ageing;
   const hasCycles = lives.some(({ phases, restoration, repair }) => phases > 1 && restoration + repair > 0);
   const jumps = hasCycles ? Number.POSITIVE_INFINITY : sumOf(lives.map(({ phases }) => phases));
@@ -63,7 +63,7 @@ function normOf({ rate, dormancy, phases, restoration, ageing }: Life, order: nu
 }
 
 /** The panels from `first` on, each with the bound on its error for a weight of 1, and the furthest that its ellipse reaches. */
-function panelsOf(paces: readonly Pace[], first: number, stops: readonly number[], ellipse: number) {
+function panelsOf(complexBounds: readonly ComplexBound[], first: number, stops: readonly number[], ellipse: number) {
   const [major, minor] = [(ellipse + 1 / ellipse) / 2, (ellipse - 1 / ellipse) / 2];
   const panels: { from: number; to: number; error: number; reach: number }[] = [];
   const logSizeOf = (from: number, half: number) => {
@@ -72,7 +72,10 @@ function panelsOf(paces: readonly Pace[], first: number, stops: readonly number[
       left > 0 ? height ** 2 / (Math.hypot(left, height) + left) : Math.hypot(left, height) - left,
       Math.atan2(height, left),
     ];
-    return paces.reduce((sum, { rate, logSizeAt }) => sum + (rate && Math.min(rate * gap, logSizeAt(angle))), 0);
+    return complexBounds.reduce(
+      (sum, { rate, logSizeAt }) => sum + (rate && Math.min(rate * gap, logSizeAt(angle))),
+      0,
+    );
   };
   let from = first;
   for (const stop of stops) {
@@ -97,12 +100,12 @@ async function integralsOf(
   least: number,
   context: Context,
 ): Promise<Estimate[][]> {
-  const paces = joined.sources.map((source) => paceOf(livesOf(joined, source)));
+  const complexBounds = joined.sources.map((source) => complexBoundOf(livesOf(joined, source)));
   // An ageing life is not smooth at 0.
-  const first = paces.some(({ rate }) => !Number.isFinite(rate))
+  const first = complexBounds.some(({ rate }) => !Number.isFinite(rate))
     ? SHARE * context.tolerance * Math.max(least, FLOOR)
     : 0;
-  const [rough, sharp] = ELLIPSES.map((ellipse) => once(() => panelsOf(paces, first, ends, ellipse)));
+  const [rough, sharp] = ELLIPSES.map((ellipse) => once(() => panelsOf(complexBounds, first, ends, ellipse)));
   const panels = sumOf(rough().map(({ error }) => error)) <= SHARE * context.tolerance * least ? rough() : sharp();
   const values = await joined.probabilities(
     holds,
@@ -142,13 +145,11 @@ export async function timeHolding(joined: JoinedTree, times: readonly number[], 
 }
 
 /** A time by which the fastest of the leaves has likely failed. */
+export const shortestLife = (lives: readonly Life[]): number =>
+  extent(lives.filter(wears).map((life) => normOf({ ...life, dormancy: 1 }, 1)))[0];
+
 export const firstLifeOf = (joined: JoinedTree): number =>
-  Math.min(
-    1e300,
-    extent(
-      joined.sources.flatMap((source) => livesOf(joined, source)).map((life) => normOf({ ...life, dormancy: 1 }, 1)),
-    )[0],
-  );
+  Math.min(1e300, shortestLife(joined.sources.flatMap((source) => livesOf(joined, source))));
 
 /** The moments of the time until a condition that, once it holds, holds for good. */
 export async function momentsUntil(

@@ -5,6 +5,7 @@ import { extent, gather, vectorOf } from "../../chain/arrays.js";
 import type { Chain } from "../../chain/chain.js";
 import { incompleteGamma, normalTail } from "../../models/laws/special.js";
 import type { Life } from "../../models/tree/life.js";
+import { wears } from "../../models/tree/life.js";
 import { focusOn } from "../../models/tree/parts.js";
 import { TreeStates } from "../../models/tree/states.js";
 import { FaultTree } from "../../models/tree/tree.js";
@@ -18,6 +19,8 @@ import type { Source, TreeStructure } from "./structure.js";
 
 /** A part with more states is left to the regions of the whole tree. */
 const MOST_PART_STATES = 500_000;
+/** Chains up to this size are compared, so that those which are alike share their latest solves. */
+const [MOST_COMPARED_STATES, KEPT_SOLVES] = [5000, 16];
 /** The allowance for the relative error of a special function, and for each unit of its exponent. */
 const SPECIAL_ERROR = 64 * UNIT;
 
@@ -53,8 +56,17 @@ function leafAt({ rate, restoration, phases, repair, chance, ageing }: Life, tim
     : [(repair + failure * Math.exp(-both * time)) / both, (-failure * Math.expm1(-both * time)) / both];
 }
 
-export const hasClosedForm = ({ phases, restoration, repair }: Life): boolean =>
-  phases === 1 || (restoration === 0 && repair === 0);
+const hasClosedForm = (life: Life): boolean =>
+  life.phases === 1 || (life.restoration === 0 && life.repair === 0) || !wears(life);
+
+/**
+ * The relative error of `leafAt`, in units of `SPECIAL_ERROR`. An exponential life takes a few roundings. The incomplete gamma
+ * function sums a term for each phase. An ageing life magnifies the rounding of the time by its shape, or its score's slope.
+ */
+function sensitivityOf({ ageing, phases }: Life): number {
+  if (!ageing) return phases > 1 ? phases + 16 : 1 / 8;
+  return ageing.isWeibull ? 1 + ageing.spread : 16 + (Math.abs(ageing.location) + 1) / ageing.spread;
+}
 
 function inClosedForm(at: (time: number) => readonly number[], sensitivity: number): Outcomes {
   const bounds = (chance: number) => {
@@ -66,11 +78,32 @@ function inClosedForm(at: (time: number) => readonly number[], sensitivity: numb
   };
   return {
     values: [[0], [1]],
-    chances: async (classes, times) => ({
-      chances: times.map((time) => (classes[1] === 0 ? [pointInterval(1)] : at(time).map(bounds))),
+    chances: async (_, times) => ({
+      chances: times.map((time) => at(time).map(bounds)),
       origin: BY_GRAPH,
     }),
   };
+}
+
+async function onChain(
+  { chain, initial }: { chain: Chain; initial: Float64Array },
+  classOf: readonly number[],
+  count: number,
+  times: readonly number[],
+  context: Context,
+): ReturnType<Outcomes["chances"]> {
+  const values = Array.from({ length: count }, (_, c) => vectorOf(chain.size, (i) => Number(classOf[i] === c)));
+  const chances = Number.isFinite(times[0])
+    ? await transientMeasures(
+        { chain, initial },
+        values.map((each) => partsOf(each, false)),
+        times,
+        context,
+      )
+    : [[]];
+  for (const each of Number.isFinite(times[0]) ? [] : values)
+    chances[0].push(averageOver(initial, await longRunMean(chain, each, initial, context)));
+  return { chances, origin: jointOrigin(chances.map((row) => ({ ...jointOrigin(row), iterations: 0 }))) };
 }
 
 /** What the sources of one tree share: the chains of their parts, and the solves of those that are alike. */
@@ -100,7 +133,7 @@ export class SourceCache {
       remembered(numbers, sets.map((set) => set[i]).join(""), () => numbers.size),
     );
     const shape =
-      chain.size > 5000
+      chain.size > MOST_COMPARED_STATES
         ? key
         : [chain.rowStart, chain.columns, gather(chain.table, chain.codes), initial, outcomeOf].join(" ");
     const solved = remembered(this.shapes, shape, () => new Map());
@@ -116,23 +149,16 @@ export class SourceCache {
           context.guarantee,
         ]);
         if (solved.has(asked)) return solved.get(asked);
-        const values = Array.from({ length: extent(classes)[1] + 1 }, (_, c) =>
-          vectorOf(chain.size, (i) => Number(classes[outcomeOf[i]] === c)),
+        const found = await onChain(
+          { chain, initial },
+          Array.from(outcomeOf, (outcome) => classes[outcome]),
+          extent(classes)[1] + 1,
+          times,
+          context,
         );
-        const chances = Number.isFinite(times[0])
-          ? await transientMeasures(
-              { chain, initial },
-              values.map((each) => partsOf(each, false)),
-              times,
-              context,
-            )
-          : [[]];
-        for (const each of Number.isFinite(times[0]) ? [] : values)
-          chances[0].push(averageOver(initial, await longRunMean(chain, each, initial, context)));
-        if (solved.size > 16) solved.clear();
-        return solved
-          .set(asked, { chances, origin: jointOrigin(chances.map((row) => ({ ...jointOrigin(row), iterations: 0 }))) })
-          .get(asked);
+        if (solved.size > KEPT_SOLVES) solved.clear();
+        solved.set(asked, found);
+        return found;
       },
     };
     this.parts.set(key, outcomes);
@@ -143,14 +169,6 @@ export class SourceCache {
     const { life, chance } = structure.tree.elements[source.elements[0]];
     if (source.part || (life && !hasClosedForm(life))) return this.ofChain(structure, source, task);
     if (!life) return inClosedForm(() => [1 - chance, chance], 1 / 16);
-    const { ageing, phases } = life;
-    const sensitivity = !ageing
-      ? phases > 1
-        ? phases + 16
-        : 1 / 8
-      : ageing.isWeibull
-        ? 1 + ageing.spread
-        : 16 + (Math.abs(ageing.location) + 1) / ageing.spread;
-    return inClosedForm((time) => leafAt(life, time), sensitivity);
+    return inClosedForm((time) => leafAt(life, time), sensitivityOf(life));
   }
 }

@@ -9,6 +9,8 @@ import type { FaultTree } from "../../models/tree/tree.js";
 import type { Task } from "../../task.js";
 import { AND, Diagram, DiagramTooLarge, OR, XOR } from "./diagram.js";
 
+export const FAILED: Term = { kind: "set", type: "bool", name: "failed" };
+
 /** The work that each order of the variables gets, in turn. */
 const ALLOWANCES = [4e4, 5e5, 6e6];
 /** Each is a level of recursion. */

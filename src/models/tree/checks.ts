@@ -80,12 +80,12 @@ export function nodesOf({ top, statements }: TreeFile): TreeNode[] {
 }
 
 /** Refuses spare gates that start with the same child, and children of one spare gate that have an element in common. */
-export function refuseOverlaps({ elements }: FaultTree): void {
+export function refuseOverlaps({ elements, within }: FaultTree): void {
   const users = new Map<number, string>();
   for (const { children, name, at } of elements.filter(({ kind }) => kind === "spare")) {
     const owners = new Map<number, number>();
     for (const child of children) {
-      for (const e of closureOf([child], (each) => (elements[each].kind === "spare" ? [] : elements[each].children))) {
+      for (const e of closureOf([child], within)) {
         const other = owners.get(e);
         if (other !== undefined)
           throw errorAt(

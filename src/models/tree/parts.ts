@@ -27,10 +27,10 @@ const node = (name: string, kind: ElementKind, children: readonly string[], thre
  */
 export function withCommonCausesLifted(tree: FaultTree, kept: readonly number[]): FaultTree {
   const { elements, owners } = tree;
-  const tied = new Set([...kept, ...elements.flatMap((each) => (hasOutput(each) ? [] : each.children))]);
+  const tied = new Set([...kept, ...tree.tied()]);
   const nameOf = (e: number) => elements[e].name;
   const replaced = new Map<string, TreeNode[]>();
-  const active = closureOf([tree.top], (e) => (elements[e].kind === "spare" ? [] : elements[e].children));
+  const active = closureOf([tree.top], tree.within);
   const isOwn = (e: number) => elements[e].parents.length === 1 && !tied.has(e);
   const isApart = (e: number) => [...closureOf([e], (each) => elements[each].children)].every(isOwn);
   for (const [spare, { name, type, children, parents }] of elements.entries()) {

@@ -13,7 +13,10 @@ const [UNDECIDED, FAILED_FOR_GOOD, SAFE] = [0, 1, 2];
 export class Relevance {
   /** After `look`: which elements matter. */
   readonly matters: Uint8Array;
-  /** A number for each element that is followed, and then for each trigger with a chance. It is 0 where that does not matter. */
+  /**
+   * A number for each element that is followed, and then for each trigger with a chance. It is 0 where that does not matter, and
+   * 1 for an element that has failed for good. Otherwise it is its own state plus 1, over three bits: safe, in use and active.
+   */
   readonly key: Int32Array;
   readonly layout: Layout;
   private readonly fates: Uint8Array;
@@ -105,7 +108,8 @@ export class Relevance {
         const { kind, life } = tree.elements[e];
         const own = kind === "spare" || (life && fates[e] === UNDECIDED) ? state[e] : 0;
         const isUsed = sparesOver[e].length > 0 && dynamics.isUsed(state, e);
-        key[k] = 8 * (own + 1) + 2 * fates[e] + 2 * Number(isUsed) + Number(dynamics.isActive(state, e));
+        key[k] =
+          8 * (own + 1) + 4 * Number(fates[e] === SAFE) + 2 * Number(isUsed) + Number(dynamics.isActive(state, e));
       }
     }
     for (const [c, coin] of this.coins.entries()) {

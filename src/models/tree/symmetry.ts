@@ -2,7 +2,7 @@
 
 import { append } from "../../caching.js";
 import type { Dynamics } from "./dynamics.js";
-import { closureOf, hasOutput } from "./tree.js";
+import { closureOf } from "./tree.js";
 
 /** Each block has the places, among the followed elements, of one child's own elements. */
 export type Twins = readonly (readonly number[])[];
@@ -39,11 +39,7 @@ function shapeOf({ tree, focus }: Dynamics, root: number, isTied: (element: numb
 export function twinsIn(dynamics: Dynamics, observed: readonly number[]): Twins[] {
   const { tree, followed } = dynamics;
   const { elements } = tree;
-  const tied = new Set([
-    ...observed,
-    ...elements.flatMap((each) => (hasOutput(each) ? [] : each.children)),
-    ...tree.triggers.map(({ element }) => element),
-  ]);
+  const tied = new Set([...observed, ...tree.tied(), ...tree.triggers.map(({ element }) => element)]);
   const places = new Map(followed.map((e, place) => [e, place]));
   return followed.flatMap((gate) => {
     const [{ kind, children }, groups] = [elements[gate], new Map<string, number[][]>()];

@@ -136,6 +136,15 @@ export class FaultTree {
     ...this.causes[element].flatMap(({ cause }) => cause ?? []),
   ];
 
+  /** The children that are in its own module, which ends at a spare gate. */
+  readonly within = (element: number): readonly number[] =>
+    this.elements[element].kind === "spare" ? [] : this.elements[element].children;
+
+  /** The elements that a dependency or a restriction names. */
+  tied(): number[] {
+    return this.elements.flatMap((each) => (hasOutput(each) ? [] : each.children));
+  }
+
   sparesOver(element: number): number[] {
     return this.elements[element].parents.filter((parent) => this.elements[parent].kind === "spare");
   }
@@ -144,15 +153,14 @@ export class FaultTree {
   private findOwners(): Int32Array {
     const { elements } = this;
     const owners = new Int32Array(elements.length).fill(ALWAYS);
-    const down = (e: number) => (elements[e].kind === "spare" ? [] : elements[e].children);
     const around = (e: number) => [
-      ...down(e),
+      ...this.within(e),
       ...elements[e].parents.filter((parent) => elements[parent].kind !== "spare"),
     ];
     const active = closureOf([this.top], around);
     const spares = Array.from(elements.keys()).filter((e) => this.sparesOver(e).length > 0 && !active.has(e));
     for (const spare of spares) {
-      for (const e of closureOf([spare], down)) {
+      for (const e of closureOf([spare], this.within)) {
         const { kind, life, name, at } = elements[e];
         if (owners[e] !== ALWAYS && (kind === "spare" || (life && life.dormancy < 1 && wears(life))))
           throw errorAt(

@@ -20,13 +20,13 @@ import {
 import { faultOf } from "../../models/exchange/imported.js";
 import { combine } from "../arithmetic.js";
 import type { DerivativeQuery, Query } from "../query.js";
-import { pointOf } from "../query.js";
+import { keyOfQuery, pointOf } from "../query.js";
 import type { RewardModel } from "../reward-model.js";
 import { steadyStart } from "../start.js";
 import { distributionOf } from "./distributions.js";
 import { meanOf } from "./means.js";
-import type { Setting } from "./slopes.js";
-import { isSameShape, rebuilt, slopesOf } from "./slopes.js";
+import type { ModelAtStart } from "./slopes.js";
+import { isSameShape, rebuilt, STEP, slopesOf } from "./slopes.js";
 
 const VALUE_TIGHTENING = 4;
 const MORE_EFFORT = 50;
@@ -34,16 +34,12 @@ const MORE_EFFORT = 50;
 const LEAST_QUOTIENT = 0.1;
 const QUOTIENT_TIGHTENING = 3e4;
 
-type Solve = (query: Query, setting: Setting) => Promise<Estimate[]>;
-
-/** What a query asks, whatever its place in the text. */
-const keyOfQuery = (query: Query): string =>
-  JSON.stringify(query, (key, value) => (key === "at" ? undefined : typeof value === "number" ? String(value) : value));
+type Solve = (query: Query, base: ModelAtStart) => Promise<Estimate[]>;
 
 /** What the derivatives of the latest query share. */
 const shared = new WeakMap<RewardModel, { key: string; initial: Float64Array; known: Map<string, Promise<unknown>> }>();
 
-function knownOf(operand: Query, { mrm, start, context }: Setting): Map<string, Promise<unknown>> {
+function knownOf(operand: Query, { mrm, start, context }: ModelAtStart): Map<string, Promise<unknown>> {
   const [key, last] = [
     JSON.stringify([keyOfQuery(operand), context.tolerance, context.method, context.guarantee]),
     shared.get(mrm),
@@ -54,9 +50,9 @@ function knownOf(operand: Query, { mrm, start, context }: Setting): Map<string, 
 }
 
 /** Lets the derivatives of a query use its answers, if those are sharp enough. */
-export function offerAnswers(operand: Query, setting: Setting, answers: readonly Estimate[]): void {
-  if (answers.every((each) => isAccurate(each, setting.context.tolerance / 2.1)))
-    knownOf(operand, setting).set(`${VALUE_TIGHTENING} ${keyOfQuery(operand)}`, Promise.resolve(answers));
+export function offerAnswers(operand: Query, base: ModelAtStart, answers: readonly Estimate[]): void {
+  if (answers.every((each) => isAccurate(each, base.context.tolerance / 2.1)))
+    knownOf(operand, base).set(`${VALUE_TIGHTENING} ${keyOfQuery(operand)}`, Promise.resolve(answers));
 }
 
 class Differentiation {
@@ -64,10 +60,10 @@ class Differentiation {
 
   constructor(
     private readonly query: DerivativeQuery,
-    private readonly setting: Setting,
+    private readonly base: ModelAtStart,
     private readonly solve: Solve,
   ) {
-    this.known = knownOf(query.operand, setting);
+    this.known = knownOf(query.operand, base);
   }
 
   private once<Value>(key: string, work: () => Promise<Value>): Promise<Value> {
@@ -84,31 +80,31 @@ class Differentiation {
   }
 
   valuesOf(operand: Query, tightening = VALUE_TIGHTENING): Promise<Estimate[]> {
-    const { setting } = this;
+    const { base } = this;
     return this.once(`${tightening} ${keyOfQuery(operand)}`, () =>
-      this.solve(operand, this.tightened(setting, tightening)),
+      this.solve(operand, this.tightened(base, tightening)),
     );
   }
 
-  private tightened(setting: Setting, factor: number): Setting {
-    const tolerance = Math.max(setting.context.tolerance / factor, 1e-13);
-    return { ...setting, context: { ...setting.context, tolerance, quantileTolerance: undefined } };
+  private tightened(base: ModelAtStart, factor: number): ModelAtStart {
+    const tolerance = Math.max(base.context.tolerance / factor, 1e-13);
+    return { ...base, context: { ...base.context, tolerance, quantileTolerance: undefined } };
   }
 
   /** Of a mean, or of sums, products and quotients of means. */
   private async byInfluence(operand: Query, point: number, effort: number): Promise<Estimate | undefined> {
-    const [{ query }, setting] = [this, this.tightened(this.setting, effort)];
+    const [{ query }, base] = [this, this.tightened(this.base, effort)];
     if (operand.kind === "term") return exactly(0);
     if (operand.kind === "apply") return this.byChainRule(operand, point, effort);
-    const { mrm, start, context } = setting;
+    const { mrm, start, context } = base;
     const { timed, semiMarkov, unbuilt } = mrm.model;
     if (timed || semiMarkov || unbuilt || start.computed || context.method === "simulate") return undefined;
     const sharply = async (tightening: number) => pointOf(await this.valuesOf(operand, tightening), point);
     const mean =
       operand.kind === "statistic" && ["cdf", "tail", "quantile"].includes(operand.name)
-        ? distributionOf(operand, point, setting, sharply)
-        : meanOf(operand, point, setting);
-    const slopes = mean && (await slopesOf(query, setting, mean.valuesOf));
+        ? distributionOf(operand, point, base, sharply)
+        : meanOf(operand, point, base);
+    const slopes = mean && (await slopesOf(query, base, mean.valuesOf));
     if (!slopes) return undefined;
     const [terms, { value }] = [[] as [number, Estimate][], pointOf(await this.valuesOf(operand), point)];
     for (const [factor, influence, doubt] of await this.once(`${point} ${effort} of ${keyOfQuery(operand)}`, () =>
@@ -121,7 +117,7 @@ class Differentiation {
             weightedSum(influence.weights.values.map(Math.abs), sizes()),
           )
         : 0;
-      const hidden = slopes.rounding && slopes.rounding * (byAllRates(influence, setting.mrm.chain).scale + earned);
+      const hidden = slopes.rounding && slopes.rounding * (byAllRates(influence, base.mrm.chain).scale + earned);
       const error = hidden + (influence.unseen ?? 0) / Math.abs(query.value) + (doubt ?? 0) * slope.scale;
       terms.push([factor, { ...slope, ...widened(slope, 0, error), guarantee: doubt ? "estimated" : slope.guarantee }]);
     }
@@ -135,7 +131,7 @@ class Differentiation {
     effort: number,
   ): Promise<Estimate | undefined> {
     if (!["+", "negate", "*", "/"].includes(operator)) return undefined;
-    const apply = (name: string, ...parts: Estimate[]) => combine(this.query, name, parts, this.setting.context);
+    const apply = (name: string, ...parts: Estimate[]) => combine(this.query, name, parts, this.base.context);
     const [values, slopes] = [[] as Estimate[], [] as Estimate[]];
     for (const operand of operands) {
       const slope = await this.byInfluence(operand, point, effort);
@@ -156,28 +152,28 @@ class Differentiation {
       return slope && { ...slope, scale: Math.max(slope.scale, floor) };
     };
     const first = await attempt(1);
-    if (first?.guarantee !== "estimated" || isAccurate(first, this.setting.context.tolerance / 2)) return first;
+    if (first?.guarantee !== "estimated" || isAccurate(first, this.base.context.tolerance / 2)) return first;
     return narrower([first], [(await attempt(MORE_EFFORT)) ?? first])[0];
   }
 
   private async byQuotients(floors: readonly number[]): Promise<Estimate[]> {
-    const { query, setting } = this;
+    const { query, base } = this;
     const { name, value } = query;
     const at = async (changed: number) => {
       const varied = await query.varied(changed).catch((error) => void faultOf(error));
-      const mrm = varied?.description ? await rebuilt(Promise.resolve(varied.description), setting) : setting.mrm;
-      if (!varied || !mrm || !isSameShape(mrm.chain, setting.mrm.chain)) return undefined;
-      const { start, context } = this.tightened(setting, QUOTIENT_TIGHTENING);
+      const mrm = varied?.description ? await rebuilt(Promise.resolve(varied.description), base) : base.mrm;
+      if (!varied || !mrm || !isSameShape(mrm.chain, base.mrm.chain)) return undefined;
+      const { start, context } = this.tightened(base, QUOTIENT_TIGHTENING);
       const own = start.computed
         ? await steadyStart(mrm, context)
-        : start.initial === setting.mrm.model.initial
+        : start.initial === base.mrm.model.initial
           ? mrm.model
           : start;
       const found = await this.solve(varied.operand, { mrm, start: own, context });
       return found.length === floors.length ? found : undefined;
     };
     const centres = await this.valuesOf(query.operand, QUOTIENT_TIGHTENING);
-    const found = await differenceQuotients(at, value, centres, floors, setting.context.tolerance);
+    const found = await differenceQuotients(at, value, centres, floors, base.context.tolerance);
     if (found === "changes")
       this.refuse(
         `the states or transitions change with "${name}" at ${value}, or it is at the end of its range, so there is no derivative`,
@@ -192,10 +188,10 @@ class Differentiation {
   }
 
   async derivatives(): Promise<Estimate[]> {
-    const { query, setting } = this;
+    const { query, base } = this;
     const { operand, value } = query;
     // Two queries that are the same here may differ in how they read the constant.
-    const moved = await query.varied(value + (value || 1) * 2 ** -17).catch((error) => void faultOf(error));
+    const moved = await query.varied(value + (value || 1) * STEP).catch((error) => void faultOf(error));
     return this.once(`by ${query.name} ${moved ? keyOfQuery(moved.operand) : query.at?.source.text}`, async () => {
       const values = await this.valuesOf(operand);
       if (values.some(({ guarantee }) => guarantee === "statistical"))
@@ -211,20 +207,20 @@ class Differentiation {
         found.push(slope);
       }
       if (found.length < values.length) return this.byQuotients(floors(LEAST_QUOTIENT));
-      if (found.every((each) => isAccurate(each, setting.context.tolerance / 2))) return found;
+      if (found.every((each) => isAccurate(each, base.context.tolerance / 2))) return found;
       return narrower(found, await this.byQuotients(floors(LEAST_QUOTIENT)));
     });
   }
 }
 
-export async function derivativeAtStart(query: DerivativeQuery, setting: Setting, solve: Solve): Promise<Estimate[]> {
-  const work = new Differentiation(query, setting, solve);
+export async function derivativeAtStart(query: DerivativeQuery, base: ModelAtStart, solve: Solve): Promise<Estimate[]> {
+  const work = new Differentiation(query, base, solve);
   const slopes = await work.derivatives();
   if (!query.isElasticity) return slopes;
   return (await work.valuesOf(query.operand)).map((answer, p) => {
     if (leastSize(answer) === 0)
       throw errorAt(query.at, "this answer is zero, so it has no elasticity", "Ask for its derivative.");
-    const elasticity = combine(query, "/", [linear([[query.value, slopes[p]]], slopes[p]), answer], setting.context);
+    const elasticity = combine(query, "/", [linear([[query.value, slopes[p]]], slopes[p]), answer], base.context);
     // Where terms cancel in the answer, it is known only beside their size.
     return {
       ...elasticity,

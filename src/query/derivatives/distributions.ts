@@ -15,7 +15,7 @@ import type { StatisticQuery } from "../query.js";
 import { pointOf } from "../query.js";
 import type { Mean, Share } from "./means.js";
 import { ofReaching, statesShortOf } from "./means.js";
-import type { Setting } from "./slopes.js";
+import type { ModelAtStart } from "./slopes.js";
 
 /** How much sharper than its derivative a quantile is found, beside its distance from the end of its range. */
 const QUANTILE_TIGHTENING = 1e3;
@@ -23,11 +23,11 @@ const QUANTILE_TIGHTENING = 1e3;
 /** A cdf at a level, from about itself and its tail: its influences, and its density. */
 type CdfAt = (level: number, chances: readonly number[]) => Promise<{ shares: Share[]; density(): Promise<Estimate> }>;
 
-function ofTimeUntil(right: StateSet, setting: Setting): CdfAt {
-  const { mrm, start, context } = setting;
+function ofTimeUntil(right: StateSet, base: ModelAtStart): CdfAt {
+  const { mrm, start, context } = base;
   const [{ chain }, live] = [mrm, statesShortOf(mrm.chain, right)];
   return async (time, chances) => ({
-    shares: await ofReaching({ live, right, time }, chances, setting),
+    shares: await ofReaching({ live, right, time }, chances, base),
     async density() {
       const flows = [partsOf(flowInto(chain, sequence(chain.size), right), false)];
       return (
@@ -38,7 +38,7 @@ function ofTimeUntil(right: StateSet, setting: Setting): CdfAt {
 }
 
 /** Of the reward accumulated by a time, in units of `unit`. To raise every rate is to lower the level, which gives the density. */
-function ofAccumulated(rates: Float64Array, time: number, unit: number, { mrm, start, context }: Setting): CdfAt {
+function ofAccumulated(rates: Float64Array, time: number, unit: number, { mrm, start, context }: ModelAtStart): CdfAt {
   return async (level, [cdf, tail]) => {
     const [statistic, sign] = cdf < tail ? (["cdf", 1] as const) : (["tail", -1] as const);
     const problem = { chain: mrm.chain, initial: start.initial, rates, time, statistic, answer: Math.min(cdf, tail) };
@@ -58,10 +58,10 @@ function ofAccumulated(rates: Float64Array, time: number, unit: number, { mrm, s
 export function distributionOf(
   query: StatisticQuery,
   point: number,
-  setting: Setting,
+  base: ModelAtStart,
   sharply: (tightening: number) => Promise<Estimate>,
 ): Mean | undefined {
-  const [{ variable }, { mrm }] = [query, setting];
+  const [{ variable }, { mrm }] = [query, base];
   const [horizon, argument] = [pointOf(variable.horizon, point), pointOf(query.argument, point)];
   const { rates, impulses, varying, uncertainty } = mrm.reward(variable.reward);
   if (query.given || variable.work || variable.loss || varying || uncertainty || impulses.length > 0) return undefined;
@@ -70,9 +70,9 @@ export function distributionOf(
   const isAccumulated = isCompletion || variable.name === "accumulated" || variable.name === "average";
   const cdfAt =
     variable.name === "time" && variable.until?.kind === "term"
-      ? ofTimeUntil(mrm.states(variable.until.term), setting)
+      ? ofTimeUntil(mrm.states(variable.until.term), base)
       : isAccumulated && time > 0 && Number.isFinite(time)
-        ? ofAccumulated(rates, time, variable.name === "average" ? time : 1, setting)
+        ? ofAccumulated(rates, time, variable.name === "average" ? time : 1, base)
         : undefined;
   if (!cdfAt || !Number.isFinite(level) || (!isAccumulated && level <= 0)) return undefined;
   async function influences(answer: number): Promise<Share[]> {

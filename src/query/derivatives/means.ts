@@ -12,7 +12,7 @@ import { inTheLongRun, untilLeaving } from "../../methods/derivatives/settled.js
 import type { Query, StatisticQuery, UntilQuery } from "../query.js";
 import { pointOf } from "../query.js";
 import type { RewardModel } from "../reward-model.js";
-import type { Setting } from "./slopes.js";
+import type { ModelAtStart } from "./slopes.js";
 
 /** An influence with its factor, which may be off by a share. It is undefined where there is no method for it. */
 export type Share = readonly [factor: number, influence: Influence | undefined, doubt?: number];
@@ -30,7 +30,7 @@ export interface Mean {
 export async function ofReaching(
   { live, right, time }: { live: StateSet; right: StateSet; time: number },
   [reached, missed]: readonly number[],
-  { mrm: { chain }, start: { initial }, context }: Setting,
+  { mrm: { chain }, start: { initial }, context }: ModelAtStart,
 ): Promise<Share[]> {
   // The less likely outcome keeps its digits.
   const [isLikely, answer] = [missed < reached, Math.min(reached, missed)];
@@ -46,9 +46,9 @@ export async function ofReaching(
 export const statesShortOf = (chain: Chain, right: StateSet, left?: StateSet): StateSet =>
   canReach(chain, right, left).map((may, i) => may & (1 - right[i]));
 
-function ofUntil(query: UntilQuery, point: number, setting: Setting): Mean | undefined {
+function ofUntil(query: UntilQuery, point: number, base: ModelAtStart): Mean | undefined {
   if (query.left.kind !== "term" || query.right.kind !== "term" || query.strict) return undefined;
-  const { mrm, start, context } = setting;
+  const { mrm, start, context } = base;
   const [{ chain }, from, time] = [mrm, pointOf(query.from, point), pointOf(query.to, point)];
   const [left, right] = [mrm.states(query.left.term), mrm.states(query.right.term)];
   if (time === 0 || (from > 0 && (from < time || left.includes(0)))) return undefined;
@@ -56,7 +56,7 @@ function ofUntil(query: UntilQuery, point: number, setting: Setting): Mean | und
     async influences(answer) {
       const [chances, sign] = query.negated ? [[1 - answer, answer], -1] : [[answer, 1 - answer], 1];
       if (from === 0) {
-        const shares = await ofReaching({ live: statesShortOf(chain, right, left), right, time }, chances, setting);
+        const shares = await ofReaching({ live: statesShortOf(chain, right, left), right, time }, chances, base);
         return shares.map(([factor, influence]) => [sign * factor, influence]);
       }
       const isLikely = chances[0] > 0.5;
@@ -70,7 +70,7 @@ function ofUntil(query: UntilQuery, point: number, setting: Setting): Mean | und
 function ofReward(
   { variable }: StatisticQuery,
   point: number,
-  { mrm, start: { initial }, context }: Setting,
+  { mrm, start: { initial }, context }: ModelAtStart,
 ): Mean | undefined {
   const [{ name, until }, time, { chain }] = [variable, pointOf(variable.horizon, point), mrm];
   const { varying, uncertainty } = mrm.reward(variable.reward);
@@ -106,11 +106,11 @@ function ofReward(
   };
 }
 
-export function meanOf(query: Query, point: number, setting: Setting): Mean | undefined {
-  const { mrm, context } = setting;
-  if (query.kind === "until") return ofUntil(query, point, setting);
+export function meanOf(query: Query, point: number, base: ModelAtStart): Mean | undefined {
+  const { mrm, context } = base;
+  if (query.kind === "until") return ofUntil(query, point, base);
   if (query.kind === "statistic")
-    return query.name === "mean" && !query.given ? ofReward(query, point, setting) : undefined;
+    return query.name === "mean" && !query.given ? ofReward(query, point, base) : undefined;
   if (query.kind !== "steady" || query.operand.kind !== "term") return undefined;
   const { term } = query.operand;
   return { influences: async () => [[1, await inTheLongRun(mrm.chain, mrm.values(term), context)]] };

@@ -20,9 +20,9 @@ import { RewardModel } from "../reward-model.js";
 import type { Start } from "../start.js";
 
 /** As a share of the constant. */
-const STEP = 2 ** -17;
+export const STEP = 2 ** -17;
 
-export interface Setting {
+export interface ModelAtStart {
   readonly mrm: RewardModel;
   readonly start: Start;
   readonly context: Context;
@@ -37,7 +37,7 @@ const isSame = (a: NumberArray, b: NumberArray): boolean =>
 /** Undefined where the changed model has a mistake, such as a negative rate. */
 export async function rebuilt(
   description: Promise<Description | undefined>,
-  { mrm, context }: Setting,
+  { mrm, context }: ModelAtStart,
 ): Promise<RewardModel | undefined> {
   try {
     const own = await description;
@@ -68,18 +68,15 @@ export interface ModelSlopes extends Slopes {
 /** Undefined unless the constant moves only rates and rewards, and those smoothly. `valuesOf` gives the reward that counts. */
 export async function slopesOf(
   { name, value, along, varied }: DerivativeQuery,
-  setting: Setting,
+  base: ModelAtStart,
   valuesOf: ((mrm: RewardModel) => Float64Array) | undefined,
 ): Promise<ModelSlopes | undefined> {
   const [step, sides] = [STEP * 2 ** Math.floor(Math.log2(Math.abs(value))), [] as RewardModel[]];
-  const { chain, model } = setting.mrm;
+  const { chain, model } = base.mrm;
   let isUsed = !along;
   for (const side of [-step, step]) {
     const tangent = new Tangent(name, side);
-    const other = await rebuilt(
-      along?.(tangent) ?? varied(value + side).then(({ description }) => description),
-      setting,
-    );
+    const other = await rebuilt(along?.(tangent) ?? varied(value + side).then(({ description }) => description), base);
     if (!other || tangent.isRough || other.chain.size !== chain.size || entryCount(other.chain) !== entryCount(chain))
       return undefined;
     if (!blocksOf(chain) && !isSame(other.model.initial, model.initial)) return undefined;
@@ -90,7 +87,7 @@ export async function slopesOf(
   const isAligned = isSame(below.actions, above.actions) && (blocksOf(above) || isSame(below.codes, above.codes));
   if (!isAligned || !isSmooth(chain.table, below.table, above.table)) return undefined;
   const rewards = valuesOf && { below: valuesOf(sides[0]), above: valuesOf(sides[1]), span: 2 * step };
-  if (!along && rewards && !isSmooth(valuesOf(setting.mrm), rewards.below, rewards.above)) return undefined;
+  if (!along && rewards && !isSmooth(valuesOf(base.mrm), rewards.below, rewards.above)) return undefined;
   const table = above.table.map((rate, c) => (rate - below.table[c]) / (2 * step));
   return {
     rates: withTable(above, table),

@@ -4,6 +4,7 @@ import { complement, extent } from "../../chain/arrays.js";
 import { canBeNegative, forEachImpulse } from "../../chain/chain.js";
 import { errorAt } from "../../language/text/source.js";
 import { lifetimeOf } from "../../methods/absorption/lifetime.js";
+import type { Context } from "../../methods/intervals/estimate.js";
 import { type Estimate, type Interval, widened, width } from "../../methods/intervals/estimate.js";
 import {
   sampleMoment,
@@ -14,10 +15,12 @@ import {
 } from "../../methods/simulation/intervals.js";
 import { simulateLongRun } from "../../methods/simulation/long-run.js";
 import { DEFAULT_SEED, type Simulated } from "../../methods/simulation/path-sampler.js";
+import type { Samples } from "../../methods/simulation/samples.js";
 import { DEFAULT_SAMPLES, drawSamples, type Sampled } from "../../methods/simulation/samples.js";
 import { type Majorant, unseenSize } from "../../methods/simulation/unseen.js";
 import { isSameLevel } from "../../models/laws/law.js";
 import { Random } from "../../models/laws/random.js";
+import type { Points } from "../query.js";
 import { isMoment, type StatisticQuery } from "../query.js";
 import { type AtStart, highest, type StatisticProblem, timedModelOf } from "./problem.js";
 import { rateStatistic } from "./rate.js";
@@ -122,6 +125,22 @@ export function statisticsOf(
   return argument.map((level) => sampleProbability(values, name, variable.name === "average" ? level * time : level));
 }
 
+/** The statistics at each horizon, from samples that are drawn for as many horizons at once as can be held. */
+export async function inBatches(
+  horizons: Points,
+  { samples = DEFAULT_SAMPLES }: Context,
+  draw: (ascending: number[]) => Promise<Samples>,
+  statistics: (values: Float64Array, time: number, worst?: Float64Array) => Estimate[],
+): Promise<Estimate[]> {
+  const [ascending, found] = [[...new Set(horizons)].sort((a, b) => a - b), new Map<number, Estimate[]>()];
+  for (const size = Math.ceil(MOST_VALUES / samples); ascending.length > 0; ) {
+    const times = ascending.splice(0, size);
+    const { values, worst } = await draw(times);
+    for (const [h, time] of times.entries()) found.set(time, statistics(values[h], time, worst?.[h]));
+  }
+  return horizons.flatMap((time) => found.get(time) ?? []);
+}
+
 export const simulated: AtStart = async (problem) => {
   const { query, reward, initial, stop, context } = problem;
   const { name, horizon, work } = query.variable;
@@ -134,24 +153,14 @@ export const simulated: AtStart = async (problem) => {
   }
   const variable: Sampled = name === "average" || name === "time" ? "accumulated" : name;
   const random = new Random((context.seed ?? DEFAULT_SEED) + 2 ** 40);
-  const ascending = [...new Set(horizon)].sort((a, b) => a - b);
-  const batch = Math.ceil(MOST_VALUES / (context.samples ?? DEFAULT_SAMPLES));
-  const reachAt = await reachUpTo(problem, model, variable, ascending[ascending.length - 1]);
-  const found = new Map<number, Estimate[]>();
-  for (let first = 0; first < ascending.length; first += batch) {
-    const horizons = ascending.slice(first, first + batch);
-    const plan = {
-      variable,
-      horizons,
-      stop,
-      withWorst: query.given !== undefined,
-      drawWork: work && (() => work.sample(random)),
-    };
-    const { values, worst } = await drawSamples(model, plan, context);
-    for (const [h, time] of horizons.entries())
-      found.set(time, statisticsOf(problem, values[h], worst?.[h], reachAt(time), time));
-  }
-  const estimates = horizon.flatMap((time) => found.get(time) ?? []);
+  const reachAt = await reachUpTo(problem, model, variable, highest(horizon));
+  const plan = { variable, stop, withWorst: query.given !== undefined, drawWork: work && (() => work.sample(random)) };
+  const estimates = await inBatches(
+    horizon,
+    context,
+    (horizons) => drawSamples(model, { ...plan, horizons }, context),
+    (values, time, worst) => statisticsOf(problem, values, worst, reachAt(time), time),
+  );
   if (isMoment(query) && estimates.some((each) => width(each) === Number.POSITIVE_INFINITY))
     context.task.announce(
       "the model sets no bound on what paths too rare to be drawn add to this moment, so its interval is open. A cdf, a tail or a quantile needs no such bound",

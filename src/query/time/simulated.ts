@@ -4,7 +4,6 @@ import { extent, largestMagnitude, sumOf } from "../../chain/arrays.js";
 import type { Impulse } from "../../chain/chain.js";
 import { canBeNegative } from "../../chain/chain.js";
 import type { Estimate } from "../../methods/intervals/estimate.js";
-import { DEFAULT_SAMPLES } from "../../methods/simulation/samples.js";
 import {
   longestStay,
   sampleAtTimes,
@@ -20,11 +19,9 @@ import type { StatisticProblem } from "../statistics/problem.js";
 import { inTurn } from "../statistics/problem.js";
 import { rateStatistic } from "../statistics/rate.js";
 import type { Reach } from "../statistics/simulated.js";
-import { statisticsOf } from "../statistics/simulated.js";
+import { inBatches, statisticsOf } from "../statistics/simulated.js";
 import { lossesOf } from "./lost-work.js";
 
-/** The most sampled values that are held at once. */
-const MOST_VALUES = 1e7;
 /** Paths too rare to be drawn are taken to lie within so many times the spread of the others, and of the longest stay. */
 const BEYOND = 3;
 
@@ -97,17 +94,6 @@ export async function simulatedInTime(problem: StatisticProblem, process: TimedP
     const stopped = stop ? stoppedIn(process, stop) : process;
     return statistics(await sampleTotals({ process: stopped, reward: rewardOn(stopped, reward) }, context), horizon[0]);
   }
-  const [ascending, found] = [[...new Set(horizon)].sort((a, b) => a - b), new Map<number, Estimate[]>()];
-  const batch = Math.ceil(MOST_VALUES / (context.samples ?? DEFAULT_SAMPLES));
-  for (let first = 0; first < ascending.length; first += batch) {
-    const times = ascending.slice(first, first + batch);
-    const { values, worst } = await sampleAtTimes(
-      model,
-      name === "rate" || name === "minimum" ? name : "accumulated",
-      times,
-      context,
-    );
-    for (const [h, time] of times.entries()) found.set(time, statistics(values[h], time, worst?.[h]));
-  }
-  return horizon.flatMap((time) => found.get(time) ?? []);
+  const variable = name === "rate" || name === "minimum" ? name : "accumulated";
+  return inBatches(horizon, context, (times) => sampleAtTimes(model, variable, times, context), statistics);
 }

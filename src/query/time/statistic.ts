@@ -3,7 +3,7 @@
 import type { StateSet } from "../../chain/arrays.js";
 import { allStates } from "../../chain/arrays.js";
 import type { Place } from "../../language/text/source.js";
-import { asProbability, loosenedAtScale } from "../../methods/intervals/derived.js";
+import { asProbability } from "../../methods/intervals/derived.js";
 import type { Context, Estimate } from "../../methods/intervals/estimate.js";
 import { exactly, tighter } from "../../methods/intervals/estimate.js";
 import { rateAt } from "../../methods/simulation/timed-samples.js";
@@ -142,9 +142,7 @@ export async function timedStatistic(problem: StatisticProblem, onChain: AtStart
       "this total has no mean: it gains and loses without end",
       "Ask for mean(average(inf)), or for a finite time.",
     );
-  const averages = found.map((each, point) => averaging(query, point, 1)?.(each) ?? each);
-  const { uncertainty } = problem.reward;
-  return uncertainty ? averages.map((each) => loosenedAtScale(each, 4 * uncertainty.relative)) : averages;
+  return found.map((each, point) => averaging(query, point, 1)?.(each) ?? each);
 }
 
 /** The long-run probability of some states. */

@@ -3,7 +3,7 @@
 import { extent, largestMagnitude, weightedSum } from "../../chain/arrays.js";
 import { canReach } from "../../chain/reachability.js";
 import type { Place } from "../../language/text/source.js";
-import { added, asProbability } from "../../methods/intervals/derived.js";
+import { added, asProbability, loosenedAtScale } from "../../methods/intervals/derived.js";
 import type { Context, Estimate } from "../../methods/intervals/estimate.js";
 import { exactly } from "../../methods/intervals/estimate.js";
 import type { Until, Window } from "../../methods/measures/until.js";
@@ -38,6 +38,9 @@ async function chanceIn(
   return found.map(asProbability);
 }
 
+/** A constant delay can end at the very bound. So an open bound is taken this share of it earlier, with room for what the answer gains over such a step. */
+const JUST_BEFORE = 1e-11;
+
 /** On a process with no phase-type delays. */
 export async function untilOnProcess(
   process: TimedProcess,
@@ -46,11 +49,19 @@ export async function untilOnProcess(
   context: Context,
 ): Promise<Estimate[]> {
   const { left, right, negated, strict } = until;
+  if (windows.some(({ isOpen }) => isOpen) && process.timed.clockOf.some((clock) => clock !== NONE)) {
+    const before = (steps: number) =>
+      windows.map(({ from, to, isOpen }) => ({ from, to: isOpen ? to * (1 - steps * JUST_BEFORE) : to }));
+    const [near, far] = [
+      await untilOnProcess(process, until, before(1), context),
+      await untilOnProcess(process, until, before(2), context),
+    ];
+    return near.map((each, w) => asProbability(loosenedAtScale(each, 0, 2 * Math.abs(each.value - far[w].value))));
+  }
   const hopeful = canReach(process.chain, right, left);
   const inWindow = (state: number, copy = 0) => (right[state] ? HOLDS : hopeful[state] ? copy : FAILS);
   const counts = (place: number) => (place === HOLDS) !== negated;
-  // A constant delay can end at the very bound. An open bound is taken just before it.
-  const ends = windows.map(({ to, isOpen }) => (isOpen ? to * (1 - 1e-11) : to));
+  const ends = windows.map(({ to }) => to);
   if (windows.every(({ from }) => from === 0) && !strict)
     return chanceIn(unfold(process, { copies: 1, sinks: 2, enter: (state) => inWindow(state) }), counts, ends, context);
   if (process.timed.clockOf.some((clock) => clock !== NONE) && right.some((holds, i) => holds && !left[i]))

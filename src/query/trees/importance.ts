@@ -18,6 +18,8 @@ import { instantOf, joinedFor } from "./modular.js";
 /** The differences and quotients need sharper probabilities than the answer. */
 const TIGHTENING = 16;
 
+type Measure = "Birnbaum importance" | "criticality" | "risk achievement worth" | "risk reduction worth";
+
 /** The chances of the event if a leaf has failed and if it has not, and that of the leaf. */
 type Conditioned = readonly [ifFailed: Estimate, ifWorking: Estimate, own: Estimate];
 
@@ -44,7 +46,7 @@ async function conditionedOn(
 const quotient = (a: Estimate, b: Estimate): Estimate =>
   b.upper === 0 ? exactly(Number.POSITIVE_INFINITY, b) : estimateOf(applyToIntervals("/", [a, b]), jointOrigin([a, b]));
 
-function measuresOf([ifFailed, ifWorking, own]: Conditioned, whole: Estimate): [string, Estimate][] {
+function measuresOf([ifFailed, ifWorking, own]: Conditioned, whole: Estimate): [Measure, Estimate][] {
   const birnbaum = added(ifFailed, ifWorking, -1);
   const criticality = quotient(estimateOf(applyToIntervals("*", [birnbaum, own]), birnbaum), whole);
   return [
@@ -54,6 +56,9 @@ function measuresOf([ifFailed, ifWorking, own]: Conditioned, whole: Estimate): [
     ["risk reduction worth", quotient(whole, ifWorking)],
   ];
 }
+
+/** The name of a result. */
+export const importanceName = (measure: Measure, leaf: string): string => `${measure} of ${JSON.stringify(leaf)}`;
 
 /** Four rows for each leaf and point, the greatest Birnbaum importance first. */
 export async function importances(
@@ -105,10 +110,13 @@ export async function importances(
       each && isTold(t) ? measuresOf(each, wholes[t]).map((measure) => [t, ...measure] as const) : [],
     );
     ranked.push({
-      size: Math.max(0, ...rows.filter((_, r) => r % 4 === 0).map(([, , { value }]) => Math.abs(value))),
+      size: Math.max(
+        0,
+        ...rows.filter(([, measure]) => measure === "Birnbaum importance").map(([, , { value }]) => Math.abs(value)),
+      ),
       outcomes: rows.map(([t, measure, estimate]) => ({
         query: property.text,
-        name: `${measure} of ${JSON.stringify(name)}`,
+        name: importanceName(measure, name),
         ...(resolved.points && { at: resolved.points[t] }),
         ...judge(root, estimate, undefined, given),
         seconds: (performance.now() - began) / 1000,

@@ -10,14 +10,14 @@ import { NoConvergence } from "../../methods/inversion/renewal-system.js";
 import { DiagramTooLarge } from "../../methods/trees/diagram.js";
 import { firstLifeOf, momentsUntil, timeHolding } from "../../methods/trees/integral.js";
 import { JoinedTree } from "../../methods/trees/joined.js";
-import { elementsIn } from "../../methods/trees/structure.js";
+import { elementsIn, FAILED } from "../../methods/trees/structure.js";
 import { TooManyStates } from "../../models/generation/context.js";
 import { closureOf, type FaultTree } from "../../models/tree/tree.js";
 import { averaging } from "../averaging.js";
 import { windowsOf } from "../conditions.js";
 import type { Points, Query, StatisticQuery } from "../query.js";
-
-const FAILED: Term = { kind: "set", type: "bool", name: "failed" };
+import { keyOfQuery } from "../query.js";
+import { asQuery } from "../resolve/parts.js";
 
 /** A query that is the chance of a condition holding, or of its not holding, at each of some times. */
 export interface Instant {
@@ -73,7 +73,7 @@ export function instantOf(tree: FaultTree, query: Query): Instant | undefined {
 const latest = new WeakMap<FaultTree, { key: string; joined: JoinedTree }>();
 
 export async function joinedFor(tree: FaultTree, term: Term, context: Context): Promise<JoinedTree> {
-  const key = JSON.stringify(term, (field, value) => (field === "at" ? undefined : value));
+  const key = keyOfQuery(asQuery(term));
   if (latest.get(tree)?.key !== key) latest.set(tree, { key, joined: await JoinedTree.of(tree, term, context.task) });
   const { joined } = latest.get(tree) as { joined: JoinedTree };
   context.onChains?.(joined.chains);
@@ -114,9 +114,10 @@ async function solved(query: Query, tree: FaultTree, context: Context): Promise<
   return term && ofTimeUntil(query, await joinedFor(tree, term, context), context);
 }
 
-/** Undefined if the query needs more, or if the diagram or the chain of some part is too large. */
+/** Undefined if the query needs more; or if the diagram or the chain of some part is too large, and the tree has a chain. */
 export const byModules = (query: Query, tree: FaultTree, context: Context): Promise<Estimate[] | undefined> =>
   solved(query, tree, context).catch((error) => {
+    if (tree.elements.some(({ life }) => life?.ageing)) throw error;
     if (error instanceof DiagramTooLarge || error instanceof TooManyStates || error instanceof NoConvergence)
       return undefined;
     throw error;

@@ -19,7 +19,6 @@ import type { PlainQuery, SolveOn } from "./question.js";
 import { horizonsOf } from "./question.js";
 import { escapingBy, forLosses, type ModelRegion, RegionTooLarge, WHILE_ESCAPED } from "./region.js";
 
-const FIRST_ROWS = 300;
 /** The chance of leaving at which the answer is first looked at. */
 const FIRST_LOSS = 1e-4;
 /** The shares of the tolerance for the solve on the region, and for what leaves it. */
@@ -143,7 +142,7 @@ export async function withinAHorizon(
   const sides =
     query.kind === "statistic" && query.name === "quantile" ? query.argument.flatMap((p) => [p, 1 - p]) : [1];
   let [times, wanted] = [horizonsOf(query), sides.length > 1 ? (extent(sides)[0] * context.tolerance) / 8 : FIRST_LOSS];
-  await region.begin(FIRST_ROWS, highest([1e-100, ...(times ?? [1e100])]));
+  await region.begin(highest([1e-100, ...(times ?? [1e100])]));
   times ??= [1 / fastestExit(region.explored.chain)];
   for (const explodes = explosionWatch(); !growing.isClosed; ) {
     const horizon = highest([1e-100, ...times]);

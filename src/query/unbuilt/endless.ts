@@ -18,7 +18,6 @@ import type { RewardModel } from "../reward-model.js";
 import type { PlainQuery, SolveOn } from "./question.js";
 import { ESCAPED, escapingBy, forLosses, type ModelRegion } from "./region.js";
 
-const FIRST_ROWS = 300;
 /** A finite model may close soon after, which gives a proof. */
 const FIRST_FINITE_ROWS = 20_000;
 const LEAST_GROWTH = 1.5;
@@ -71,7 +70,7 @@ export async function withoutAHorizon(
 ): Promise<Estimate[]> {
   const { growing, model } = region;
   const isProbability = query.kind !== "statistic" || ["cdf", "tail", "pmf"].includes(query.name);
-  await region.begin(model.exploration.isFinite ? FIRST_FINITE_ROWS : FIRST_ROWS, 1e100);
+  await region.begin(1e100, model.exploration.isFinite ? FIRST_FINITE_ROWS : undefined);
   let [wanted, reach] = [context.tolerance, FIRST_REACH];
   let [earlier, last] = [undefined as Estimate[] | undefined, { rows: 1, loss: 1 }];
   for (; !growing.isClosed; reach = Math.min(reach * REACH_GROWTH, MOST_REACH)) {

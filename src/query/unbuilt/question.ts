@@ -40,7 +40,7 @@ export function needsOf(query: PlainQuery): Needs {
 }
 
 /** Whether its variable is a time, so that a level is a horizon. */
-export const isDuration = ({ variable: { name } }: StatisticQuery): boolean => name === "time" || name === "completion";
+const isDuration = ({ variable: { name } }: StatisticQuery): boolean => name === "time" || name === "completion";
 
 /** The time after which nothing changes the answer, for each point or for all. For the quantile of a duration that is not known. */
 export function horizonsOf(query: PlainQuery): Points | undefined {

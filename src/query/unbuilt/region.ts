@@ -26,6 +26,9 @@ import { RewardModel } from "../reward-model.js";
 export const ESCAPED = { kind: "term", type: "bool", term: { kind: "set", type: "bool", name: '"' } } as const;
 export const WHILE_ESCAPED = -1;
 
+/** The first region is smaller where clocks run or rates vary, as those methods are dense. */
+const [FIRST_ROWS, FIRST_TIMED_ROWS] = [300, 30];
+
 /** For the weights, an instantaneous activity is this much faster than any other. */
 const INSTANT_SPEED = 100;
 
@@ -66,7 +69,7 @@ export class ModelRegion {
     this.explored = growing.explored();
   }
 
-  begin(rows: number, horizon: number): Promise<void> {
+  begin(horizon: number, rows = this.model.isTimed ? FIRST_TIMED_ROWS : FIRST_ROWS): Promise<void> {
     return this.growTo(rows, rows, 0, horizon);
   }
 

@@ -12,12 +12,22 @@ import { averaging } from "../averaging.js";
 import { windowsOf } from "../conditions.js";
 import type { Variable } from "../query.js";
 import { isMoment } from "../query.js";
-import { statisticsOf } from "../statistics/simulated.js";
+import type { Reach } from "../statistics/simulated.js";
+import { inBatches, statisticsOf } from "../statistics/simulated.js";
 import type { PlainQuery } from "./question.js";
 import { conditionsIn, isTimeBounded } from "./question.js";
 
 /** With no bound on a variable, a moment's interval allows for values this many times the largest that was drawn. */
 const BEYOND = 2;
+
+/** The samples say nothing of a quantile beyond them, nor of a moment if they are all 0. */
+function guessedReach(values: Float64Array, isTime: boolean): Reach {
+  const [least, greatest] = extent(values);
+  return (order) =>
+    order > 0 && (least < 0 || greatest > 0)
+      ? { lower: BEYOND * Math.min(0, least), upper: BEYOND * Math.max(0, greatest) }
+      : { lower: isTime ? 0 : Number.NEGATIVE_INFINITY, upper: Number.POSITIVE_INFINITY };
+}
 
 export async function simulatedUnbuilt(query: PlainQuery, model: OpenModel, context: Context): Promise<Estimate[]> {
   const refuse = (what: string): never => {
@@ -55,25 +65,22 @@ export async function simulatedUnbuilt(query: PlainQuery, model: OpenModel, cont
       context,
     );
   }
-  const horizons = [...new Set(horizon)].sort((a, b) => a - b);
-  const plan = {
-    variable: name === "average" || name === "time" ? "accumulated" : name,
-    horizons,
-    withWorst: query.given !== undefined,
-  } as const;
-  const ends = until && { over: left, rest: new Float64Array(left.length) };
-  const { values, worst } = await followPaths(walker, walker.rates, ends, plan, context);
+  const variable = name === "average" || name === "time" ? "accumulated" : name;
+  const [withWorst, ends] = [query.given !== undefined, until && { over: left, rest: new Float64Array(left.length) }];
   const range = index === undefined || until || name === "completion" ? undefined : model.rangeOf?.(index);
   if (!range && isMoment(query))
     context.task.announce(
       `the model sets no bound on this variable, so the interval allows for ${BEYOND} times the largest value that was drawn`,
     );
-  const found = horizon.flatMap((time) => {
-    const h = horizons.indexOf(time);
-    const [lower, upper] = range
-      ? range.map((rate) => rate * (plan.variable === "accumulated" ? time : 1))
-      : extent(values[h]).map((end, side) => (end * (side - 0.5) > 0 ? BEYOND * end : 0));
-    return statisticsOf({ query }, values[h].slice(), worst?.[h], () => ({ lower, upper }), time);
-  });
+  const found = await inBatches(
+    horizon,
+    context,
+    (horizons) => followPaths(walker, walker.rates, ends, { variable, horizons, withWorst }, context),
+    (values, time, worst) => {
+      const [lower, upper] = range?.map((rate) => rate * (variable === "accumulated" ? time : 1)) ?? [];
+      const reach = range ? () => ({ lower, upper }) : guessedReach(values, name === "time" || name === "completion");
+      return statisticsOf({ query }, values, worst, reach, time);
+    },
+  );
   return found.map((each, point) => averaging(query, point, 1)?.(each) ?? each);
 }

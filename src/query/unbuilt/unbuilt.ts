@@ -70,7 +70,7 @@ export async function onUnbuilt(query: Query, mrm: RewardModel, context: Context
         query.at,
         error.message,
         isTimeBounded(query)
-          ? "A looser --tolerance may do, and so does --method simulate."
+          ? "A looser --tolerance may do. With no --guarantee, it is simulated."
           : "Ask about a finite time.",
       );
     context.task.announce(`${error.message}, so it is simulated`);
