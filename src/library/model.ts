@@ -217,12 +217,16 @@ export class GeneratedModel implements Model {
     checker.scope.refuseUnusedGiven();
     const outcomes: Outcome[] = await this.#engine.run(options, async (context) => {
       const mrm = options.initial === undefined ? this.#mrm : await this.#mrm.whole(context, "another start");
-      const [setting, all] = [{ mrm, start: await findStart(mrm, context), context }, [] as Outcome[][]];
-      for (const question of questions) all.push(await answerInFull(question, checker, setting, options));
+      const [base, all] = [{ mrm, start: await findStart(mrm, context), context }, [] as Outcome[][]];
+      for (const question of questions) all.push(await answerInFull(question, checker, base, options));
       return all.flat();
     });
     for (const outcome of outcomes)
-      if ("error" in outcome) throw new ToleranceError(`${outcome.query}: ${outcome.error}`, outcomes);
+      if ("error" in outcome)
+        throw new ToleranceError(
+          `${outcome.query}${outcome.name ? ` (${outcome.name})` : ""}: ${outcome.error}`,
+          outcomes,
+        );
     return outcomes as Result[];
   }
 

@@ -39,6 +39,8 @@ import { refuseNesting } from "./time/processes.js";
 import { timedSteady } from "./time/statistic.js";
 import { timedUntil } from "./time/until.js";
 import { untilFromEach, untilOn } from "./timed.js";
+import { decidedOnRegion } from "./unbuilt/qualitative.js";
+import type { SolveOn } from "./unbuilt/question.js";
 import { readsStates } from "./unbuilt/question.js";
 import { onUnbuilt } from "./unbuilt/unbuilt.js";
 
@@ -46,6 +48,8 @@ export { Undecided } from "./conditions.js";
 
 /** The kinds of query that a method answers, as a mean over where the chain starts. */
 const MEANS: readonly Query["kind"][] = ["until", "next", "steady", "statistic"];
+
+const fromOwnStart: SolveOn = (query, mrm, context) => new Evaluator(mrm, mrm.model, context).atStart(query);
 
 export class Evaluator {
   /** The intervals that straddled a threshold at the start, for the message. */
@@ -103,10 +107,7 @@ export class Evaluator {
 
   private async computeAtStart(query: Query): Promise<Estimate[]> {
     const { mrm, initial, context } = this;
-    if (mrm.model.unbuilt && readsStates(query))
-      return onUnbuilt(query, mrm, context, (own, model, inner) =>
-        new Evaluator(model, model.model, inner).atStart(own),
-      );
+    if (mrm.model.unbuilt && readsStates(query)) return onUnbuilt(query, mrm, context, fromOwnStart);
     switch (query.kind) {
       case "term": {
         const valueIn = (state: number) => interpret(query.term, mrm.model.space.frame(state, mrm.set));
@@ -261,7 +262,7 @@ export class Evaluator {
   /** The truth at each point, or at none where the graph does not settle it. */
   private async decidedByGraph(query: ThresholdQuery): Promise<Estimate[]> {
     const { operand, comparison } = query;
-    if (this.mrm.model.unbuilt) return [];
+    if (this.mrm.model.unbuilt) return decidedOnRegion(query, this.mrm, this.context, fromOwnStart);
     const points = operand.kind === "until" ? windowsOf(operand).length : 1;
     const decided: Estimate[] = [];
     for (let point = 0; point < points; point++) {

@@ -143,9 +143,12 @@ export function jointOrigin(origins: readonly Origin[]): Origin {
   };
 }
 
-/** Moves both ends outward by a share of their size, and by an amount. */
+/** Moves both ends outward by a share of their size, and by an amount. However small those are, rounding does not undo it. */
 export function widened({ lower, upper }: Interval, relative: number, absolute = 0): Interval {
-  const margin = (end: number) => (Number.isFinite(end) ? relative * Math.abs(end) + absolute : 0);
+  const margin = (end: number) => {
+    const own = Number.isFinite(end) ? relative * Math.abs(end) + absolute : 0;
+    return own > 0 ? Math.max(own, 2 * UNIT * Math.abs(end)) : own;
+  };
   return { lower: lower - margin(lower), upper: upper + margin(upper) };
 }
 

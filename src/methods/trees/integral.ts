@@ -1,7 +1,7 @@
 // Integrals over time of a tree's probability, by Gauss's rule with a proved error.
 //
 // The probability is analytic in the time. If it is at most M on the ellipse with the ends of a panel as its foci, and ρ as
-// the sum of its semi-axes, the rule of 16 nodes errs by at most (64/15)·M·ρ^-30/(ρ² - 1) half-lengths (Trefethen, 2013, Theorem 19.3). At a complex time
+// the sum of its semi-axes, the rule of 16 nodes errs by at most (64/15)·M·ρ^-30/(ρ² - 1) half-lengths (Trefethen, 2013, chapter 19). At a complex time
 // z, the sizes of a chain's probabilities add up to at most exp(q·(|z| - Re z)); and to at most sec(arg z)^m, if no path
 // has more than m jumps. M is the product of such bounds over the sources.
 
@@ -36,14 +36,20 @@ const livesOf = ({ tree }: JoinedTree, { part, elements }: JoinedSource): Life[]
 const logSecant = (angle: number): number =>
   angle < Math.PI / 2 ? -Math.log(Math.cos(angle)) : Number.POSITIVE_INFINITY;
 
-function complexBoundOf(lives: readonly Life[]): ComplexBound {
+function complexBoundOf(lives: readonly Life[], isPart: boolean): ComplexBound {
   const ageing = lives[0]?.ageing;
-  const hasCycles = lives.some(({ phases, restoration, repair }) => phases > 1 && restoration + repair > 0);
+  // Leaves with repair, up to their first joint failure, are a reversible chain. Its eigenvalues are real, so by Cauchy and
+  // Schwarz the sizes add up to at most 1/√π, where π is the start's share of the long run.
+  const isReversible = isPart && lives.every(({ phases, repair }) => phases === 1 && repair > 0);
+  const hasCycles = lives.some(({ phases, restoration, repair }) =>
+    phases > 1 ? restoration + repair : isPart && repair,
+  );
   const jumps = hasCycles ? Number.POSITIVE_INFINITY : sumOf(lives.map(({ phases }) => phases));
   return {
     rate: ageing ? Number.POSITIVE_INFINITY : sumOf(lives.map(({ rate, repair }) => Math.max(rate, repair))),
     logSizeAt: (angle) => {
       if (!(angle < Math.PI / 2)) return Number.POSITIVE_INFINITY;
+      if (isReversible) return sumOf(lives.map(({ rate, repair }) => Math.log1p(rate / repair))) / 2;
       return !ageing
         ? jumps * logSecant(angle)
         : ageing.isWeibull
@@ -100,7 +106,9 @@ async function integralsOf(
   least: number,
   context: Context,
 ): Promise<Estimate[][]> {
-  const complexBounds = joined.sources.map((source) => complexBoundOf(livesOf(joined, source)));
+  const complexBounds = joined.sources.map((source) =>
+    complexBoundOf(livesOf(joined, source), source.part !== undefined),
+  );
   // An ageing life is not smooth at 0.
   const first = complexBounds.some(({ rate }) => !Number.isFinite(rate))
     ? SHARE * context.tolerance * Math.max(least, FLOOR)
@@ -138,8 +146,11 @@ async function integralsOf(
 export async function timeHolding(joined: JoinedTree, times: readonly number[], context: Context): Promise<Estimate[]> {
   const ends = [...new Set(times)].sort((a, b) => a - b);
   const first = ends.find((end) => end > 0) ?? 0;
-  const [early] = await joined.probabilities(true, [first / 2], { ...context, tolerance: 0.1 });
-  if (early.upper === 0 && joined.sources.length === 0) return times.map(() => exactly(0, early));
+  const [early, late] = await joined.probabilities(true, [first / 2, ends[ends.length - 1]], {
+    ...context,
+    tolerance: 0.1,
+  });
+  if (early.upper === 0 && late.upper === 0) return times.map(() => exactly(0, early));
   const [found] = await integralsOf(joined, true, [1], ends, (early.lower * first) / 16, context);
   return times.map((time) => found[ends.indexOf(time)]);
 }
@@ -151,7 +162,19 @@ export const shortestLife = (lives: readonly Life[]): number =>
 export const firstLifeOf = (joined: JoinedTree): number =>
   Math.min(1e300, shortestLife(joined.sources.flatMap((source) => livesOf(joined, source))));
 
-/** The moments of the time until a condition that, once it holds, holds for good. */
+/**
+ * A bound on what lies past an end adds to a moment, from the chance of lasting so long. Without repair, the condition holds once
+ * no leaf can wear any more, and Hölder's inequality gives it. With repair, no state is better than the start, so the chance of
+ * lasting n times as long is at most the nth power.
+ */
+function beyond(lives: readonly Life[], order: number, end: number, chance: number): number {
+  if (lives.every(({ repair }) => repair === 0))
+    return sumOf(lives.map((life) => normOf(life, 4 * order))) ** order * chance ** 0.75;
+  const ratio = 2 ** order * chance;
+  return ratio < 1 ? (end ** order * ratio) / (1 - ratio) : Number.POSITIVE_INFINITY;
+}
+
+/** The moments of the time until a condition that, once it holds, holds for good. With repair, the tree must be `isMemoryless`. */
 export async function momentsUntil(
   joined: JoinedTree,
   orders: readonly number[],
@@ -167,16 +190,13 @@ export async function momentsUntil(
     };
     return orders.map((order) => (order === 0 ? exactly(1) : estimateOf(bounds, never)));
   }
-  // The condition holds once no leaf can wear any more. By Hölder's inequality, that bounds what lies beyond a time.
   const lives = joined.sources.flatMap((source) => livesOf(joined, source));
-  const beyond = (order: number, chance: number) =>
-    sumOf(lives.map((life) => normOf(life, 4 * order))) ** order * chance ** 0.75;
   const leasts = [1, ...orders].map(() => 0);
   for (let end = firstLifeOf(joined) / lives.length / 16; ; end *= 2) {
     const { lower, upper } = await survival(end);
     for (const [o, order] of [1, ...orders].entries()) leasts[o] = Math.max(leasts[o], lower * end ** order);
     const isOpen = orders.some(
-      (order, o) => order > 0 && !(beyond(order, upper) <= SHARE * context.tolerance * leasts[o + 1]),
+      (order, o) => order > 0 && !(beyond(lives, order, end, upper) <= SHARE * context.tolerance * leasts[o + 1]),
     );
     if (isOpen && end < 1e300 && (lower > 0 || joined.chains.length === 0)) continue;
     const found = await integralsOf(joined, false, orders, [end], leasts[0], context);
@@ -185,7 +205,7 @@ export async function momentsUntil(
       return order === 0
         ? exactly(1)
         : estimateOf(
-            { lower: within.lower, upper: within.upper + (upper && beyond(order, upper)) },
+            { lower: within.lower, upper: within.upper + (upper && beyond(lives, order, end, upper)) },
             within,
             within.value,
           );

@@ -1,7 +1,6 @@
 // A condition on a tree's elements as a decision diagram over what fails independently: single leaves, the chances of
 // dependencies, and the outputs of dynamic parts.
 
-import { sumOf } from "../../chain/arrays.js";
 import type { Term } from "../../language/expression/term.js";
 import type { DynamicPart } from "../../models/tree/parts.js";
 import { dynamicPartsOf, withCommonCausesLifted } from "../../models/tree/parts.js";
@@ -65,9 +64,7 @@ function ordersOf(
   parts: readonly (DynamicPart | undefined)[],
 ): number[][] {
   const { elements, causes } = tree;
-  const weights: number[] = [];
-  for (const { children } of elements)
-    weights.push(Math.min(1e300, 1 + sumOf(children.map((child) => weights[child]))));
+  const weights = tree.sizes();
   const inputsOf = (e: number) =>
     parts[e]
       ? []

@@ -55,7 +55,7 @@ export async function search(
     if (found.count > maxStates) throw tooMany();
     if (mayGuess && found.count >= guessAt) {
       guessAt *= 16;
-      const sample = { layout, keys: found.keys, count: found.count, out, expand };
+      const sample = { layout, keys: found.keys, count: found.count, out, expand, isCheap };
       if (seemsEndless(sample, maxStates))
         throw new TooManyStates(
           `the model's states seem to have no end${stillGrowing(found, layout, growth)}. If they have, say how many there may be with --max-states (maxStates in the library)`,

@@ -118,6 +118,8 @@ export class Firing {
 
   /** Fires what is enabled at the highest priority that has anything, in the marking. */
   fireAll(): void {
+    // An error may have cut the last one short.
+    this.path.length = 0;
     for (const rank of this.ranks) if (this.fireIn(this.game.structure.root, rank, 1)) return;
   }
 

@@ -50,7 +50,7 @@ export const TREE_WORDS = ["toplevel", "param", "pdep", ...GATES.keys(), ...ATTR
 const UNSUPPORTED: readonly (readonly [RegExp, string, string])[] = [
   [/^\d*insp/, "inspections", "A periodic test is a delay in the PRISM language."],
   [/^\d*rep(\d|$)/, "periodic replacements", "A periodic replacement is a delay in the PRISM language."],
-  [/^(ru|prio)/, "repair units", "Without them, each leaf with repair= is mended on its own."],
+  [/^(ru(_|$)|prio)/, "repair units", "Without them, each leaf with repair= is mended on its own."],
   [/^p(and|or)(-excl|<)$/, "exclusive priority gates", "Use pand or por, which also fail on a tie."],
   [/^sand$/, "the gate sand", "Use an and with a seq on the same children."],
   [/^(phasedor|aph|maintain|accepts)$/, "this extension of the format", "Write that part in the PRISM language."],

@@ -65,14 +65,14 @@ export function atWord<Value>({ text, at }: Word, read: (expression: Expression)
   }
 }
 
-export function attributeOf({ values }: Statement, key: string, scope: Scope): number | undefined {
+export function attributeOf({ kind, values }: Statement, key: string, scope: Scope): number | undefined {
   const word = values.get(key);
   if (!word) return undefined;
   const isPlain = /^[+-]?(\d+\.?\d*|\.\d+)(e[+-]?\d+)?$/i.test(word.text);
   const value = isPlain ? Number(word.text) : atWord(word, (expression) => scope.number(expression, key));
   const [holds, rule] = RULES[key];
   if (Number.isFinite(value) && holds(value)) return value;
-  throw errorAt(word.at, `${key} cannot be ${value}`, rule);
+  throw errorAt(word.at, `${kind === "dependency" ? "the chance of a pdep" : key} cannot be ${value}`, rule);
 }
 
 export function lifeOf(statement: Statement, scope: Scope): Life {

@@ -12,7 +12,7 @@ export interface DynamicPart {
   readonly outputs: readonly number[];
 }
 
-const node = (name: string, kind: ElementKind, children: readonly string[], threshold = 1): TreeNode => ({
+export const gateOf = (name: string, kind: ElementKind, children: readonly string[], threshold = 1): TreeNode => ({
   name,
   kind,
   type: kind,
@@ -43,13 +43,13 @@ export function withCommonCausesLifted(tree: FaultTree, kept: readonly number[])
     const common = children.filter((e) => elements[e].life?.dormancy === 1 && elements[e].parents.length > 1);
     const rest = children.filter((e) => !common.includes(e));
     if (common.length === 0 || rest.length === 0 || !rest.every(isApart)) continue;
-    replaced.set(name, [node(name, "vote", rest.map(nameOf)), node(`${name}"causes`, "vote", common.map(nameOf))]);
+    replaced.set(name, [gateOf(name, "vote", rest.map(nameOf)), gateOf(`${name}"causes`, "vote", common.map(nameOf))]);
     for (const gate of parents) {
       const [own, first] = [nameOf(gate), nameOf(elements[gate].children[0])];
       replaced.set(own, [
-        node(own, "vote", [`${own}"alone`, `${own}"both`]),
-        node(`${own}"alone`, "spare", [first, name]),
-        node(`${own}"both`, "vote", [first, `${name}"causes`], 2),
+        gateOf(own, "vote", [`${own}"alone`, `${own}"both`]),
+        gateOf(`${own}"alone`, "spare", [first, name]),
+        gateOf(`${own}"both`, "vote", [first, `${name}"causes`], 2),
       ]);
     }
   }

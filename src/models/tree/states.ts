@@ -20,6 +20,7 @@ import { Relevance } from "./relevance.js";
 import type { Twins } from "./symmetry.js";
 import { sortTwins, twinsIn } from "./symmetry.js";
 import type { FaultTree, Trigger } from "./tree.js";
+import { isDynamic } from "./tree.js";
 
 /** The outcomes of one failure, or of the start. */
 const MOST_OUTCOMES = 100_000;
@@ -103,7 +104,10 @@ export class TreeStates {
       );
     this.merges =
       !isWhole &&
-      (this.twins.length > 0 || dynamics.triggers.length > 0 || this.leaves.some((e) => !elements[e].life?.repair));
+      (this.twins.length > 0 ||
+        dynamics.triggers.length > 0 ||
+        this.leaves.some((e) => !elements[e].life?.repair) ||
+        focus.elements.some((e) => isDynamic(elements[e])));
     [this.keys, this.key] = [new KeyTable(this.relevance.layout.width), new Int32Array(this.relevance.layout.width)];
     if (focus.elements.some((e) => !["leaf", "vote", "dependency"].includes(elements[e].kind)))
       this.reversed = dynamics.triggers

@@ -21,8 +21,12 @@ function shapeOf({ tree, focus }: Dynamics, root: number, isTied: (element: numb
   const block = own.has(root)
     ? [...closureOf([root], (e) => elements[e].children.filter((child) => own.has(child)))]
     : [];
+  const isPooled = (e: number) => elements[e].parents.every((parent) => elements[parent].kind === "spare");
+  const reachesOneGate = (spare: number) =>
+    isPooled(spare) &&
+    [...closureOf([spare], (e) => elements[e].children)].every((e) => elements[e].parents.length === 1 || isPooled(e));
   const isShared = (e: number) =>
-    elements[e].children.some((child, c) => !own.has(child) && (elements[e].kind !== "spare" || c === 0));
+    elements[e].children.some((child, c) => !own.has(child) && (c === 0 || !reachesOneGate(child)));
   // Where one failure reaches two spare gates, the one on the left claims first.
   const mayRace = block.some((e) => elements[e].kind === "spare") && block.some(isShared);
   if (block.length === 0 || mayRace || !block.every(focus.acts)) return undefined;
@@ -40,10 +44,12 @@ export function twinsIn(dynamics: Dynamics, observed: readonly number[]): Twins[
   const { tree, followed } = dynamics;
   const { elements } = tree;
   const tied = new Set([...observed, ...tree.tied(), ...tree.triggers.map(({ element }) => element)]);
-  const places = new Map(followed.map((e, place) => [e, place]));
+  const [places, sizes] = [new Map(followed.map((e, place) => [e, place])), tree.sizes()];
   return followed.flatMap((gate) => {
     const [{ kind, children }, groups] = [elements[gate], new Map<string, number[][]>()];
-    for (const child of kind === "vote" && children.length > 1 ? children.filter((each) => places.has(each)) : []) {
+    const bySize = new Map<number, number[]>();
+    for (const child of kind === "vote" ? children : []) if (places.has(child)) append(bySize, sizes[child], child);
+    for (const child of [...bySize.values()].filter(({ length }) => length > 1).flat()) {
       const shape = shapeOf(dynamics, child, (e) => tied.has(e));
       if (shape)
         append(

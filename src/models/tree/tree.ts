@@ -1,5 +1,6 @@
 // A fault tree with its names resolved: the order of its elements, what fails with what, and what keeps each leaf dormant.
 
+import { sumOf } from "../../chain/arrays.js";
 import type { Place } from "../../language/text/source.js";
 import { errorAt } from "../../language/text/source.js";
 import { listOf } from "../../language/text/suggest.js";
@@ -140,6 +141,14 @@ export class FaultTree {
   readonly within = (element: number): readonly number[] =>
     this.elements[element].kind === "spare" ? [] : this.elements[element].children;
 
+  /** For each element, how many it stands on, with those that are shared counted each time. */
+  sizes(): number[] {
+    const sizes: number[] = [];
+    for (const { children } of this.elements)
+      sizes.push(Math.min(1e300, 1 + sumOf(children.map((child) => sizes[child]))));
+    return sizes;
+  }
+
   /** The elements that a dependency or a restriction names. */
   tied(): number[] {
     return this.elements.flatMap((each) => (hasOutput(each) ? [] : each.children));
@@ -159,28 +168,24 @@ export class FaultTree {
     ];
     const active = closureOf([this.top], around);
     const spares = Array.from(elements.keys()).filter((e) => this.sparesOver(e).length > 0 && !active.has(e));
-    for (const spare of spares) {
-      for (const e of closureOf([spare], this.within)) {
-        const { kind, life, name, at } = elements[e];
-        if (owners[e] !== ALWAYS && (kind === "spare" || (life && life.dormancy < 1 && wears(life))))
-          throw errorAt(
-            at,
-            `the spares "${elements[owners[e]].name}" and "${elements[spare].name}" overlap in "${name}", so it is not clear when that is dormant`,
-            life
-              ? "Give it dorm=1, or let an fdep from it fail a leaf in each."
-              : "Let an fdep from it fail a leaf in each.",
-          );
-        owners[e] = spare;
-      }
-    }
+    const own = (e: number, spare: number) => {
+      const { kind, life, name, at } = elements[e];
+      if (owners[e] !== ALWAYS && (kind === "spare" || (life && life.dormancy < 1 && wears(life))))
+        throw errorAt(
+          at,
+          `the spares "${elements[owners[e]].name}" and "${elements[spare].name}" overlap in "${name}", so it is not clear when that is dormant`,
+          life
+            ? "Give it dorm=1, or let an fdep from it fail a leaf in each."
+            : "Let an fdep from it fail a leaf in each.",
+        );
+      owners[e] = spare;
+    };
+    for (const spare of spares) for (const e of closureOf([spare], this.within)) own(e, spare);
     for (const spare of spares) owners[spare] = spare;
-    const waiting = new Set(Array.from(elements.keys()).filter((e) => owners[e] !== ALWAYS));
-    for (const e of waiting) {
-      for (const other of around(e).filter((each) => owners[each] === ALWAYS)) {
-        owners[other] = owners[e];
-        waiting.add(other);
-      }
-    }
+    const isBelowASpare = owners.map((owner) => Number(owner !== ALWAYS));
+    const beside = (e: number) => around(e).filter((other) => !isBelowASpare[other]);
+    for (const spare of spares)
+      for (const e of closureOf(closureOf([spare], this.within), beside)) if (!isBelowASpare[e]) own(e, spare);
     return owners;
   }
 }

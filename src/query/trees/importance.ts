@@ -17,6 +17,8 @@ import { instantOf, joinedFor } from "./modular.js";
 
 /** The differences and quotients need sharper probabilities than the answer. */
 const TIGHTENING = 16;
+/** Probabilities are known to an absolute floor, so that given a rarer event has few digits. */
+const RAREST_CONDITION = 1e-20;
 
 type Measure = "Birnbaum importance" | "criticality" | "risk achievement worth" | "risk reduction worth";
 
@@ -37,7 +39,7 @@ async function conditionedOn(
     chances.push(await (await JoinedTree.of(tree, each, context.task)).probabilities(true, times, context));
   return times.map((_, t) => {
     const [withFailed, withWorking, failed, works] = chances.map((row) => row[t]);
-    return failed.lower > 0 && works.lower > 0
+    return Math.min(failed.lower, works.lower) > RAREST_CONDITION
       ? [quotient(withFailed, failed), quotient(withWorking, works), failed]
       : undefined;
   });
@@ -105,7 +107,7 @@ export async function importances(
             return [ifIt(1), ifIt(0), estimateOf(chances[s][0][classOf(1)], origin)];
           });
     if (found.some((each, t) => !each && isTold(t)))
-      context.task.announce(`left out where it cannot have failed, or must have: "${name}"`);
+      context.task.announce(`left out where it is all but sure to have failed, or not to: "${name}"`);
     const rows = found.flatMap((each, t) =>
       each && isTold(t) ? measuresOf(each, wholes[t]).map((measure) => [t, ...measure] as const) : [],
     );

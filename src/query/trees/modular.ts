@@ -1,5 +1,6 @@
 // The queries on a fault tree that need only the probability of a condition at each time, and so no chain of the whole.
 
+import { remembered } from "../../caching.js";
 import type { Term } from "../../language/expression/term.js";
 import type { Context, Estimate } from "../../methods/intervals/estimate.js";
 import { tighter } from "../../methods/intervals/estimate.js";
@@ -12,7 +13,8 @@ import { firstLifeOf, momentsUntil, timeHolding } from "../../methods/trees/inte
 import { JoinedTree } from "../../methods/trees/joined.js";
 import { elementsIn, FAILED } from "../../methods/trees/structure.js";
 import { TooManyStates } from "../../models/generation/context.js";
-import { closureOf, type FaultTree } from "../../models/tree/tree.js";
+import { isMemoryless, isRepaired, withFirstFailureKept } from "../../models/tree/first-failure.js";
+import type { FaultTree } from "../../models/tree/tree.js";
 import { averaging } from "../averaging.js";
 import { windowsOf } from "../conditions.js";
 import type { Points, Query, StatisticQuery } from "../query.js";
@@ -39,8 +41,7 @@ function isMonotone(term: Term, sign = 1): boolean {
 function conditionOf(tree: FaultTree, query: Query | undefined, mustLast: boolean): Term | undefined {
   const elements = query?.kind === "term" ? elementsIn(tree, query.term) : undefined;
   if (query?.kind !== "term" || !elements) return undefined;
-  const isRepaired = () => [...closureOf(elements, tree.below)].some((e) => tree.elements[e].life?.repair);
-  return mustLast && (!isMonotone(query.term) || isRepaired()) ? undefined : query.term;
+  return mustLast && (!isMonotone(query.term) || isRepaired(tree, elements)) ? undefined : query.term;
 }
 
 export function instantOf(tree: FaultTree, query: Query): Instant | undefined {
@@ -99,6 +100,22 @@ async function ofTimeUntil(query: StatisticQuery, joined: JoinedTree, context: C
   return quantiles(distribution, argument, context);
 }
 
+const firstFailures = new WeakMap<FaultTree, Map<number, FaultTree | undefined>>();
+
+/** For a query that asks only when one element first fails, a tree in which that lasts. */
+function forFirstFailure(query: Query, tree: FaultTree): FaultTree | undefined {
+  const isFromZero = query.kind === "until" && query.from.every((from) => from === 0);
+  const target = isFromZero ? query.right : query.kind === "statistic" ? query.variable.until : undefined;
+  const element = target?.kind === "term" && target.term.kind === "set" ? tree.labelled(target.term.name) : undefined;
+  if (
+    element === undefined ||
+    (query.kind === "statistic" && !["cdf", "tail", "quantile"].includes(query.name) && !isMemoryless(tree, element))
+  )
+    return undefined;
+  const known = remembered(firstFailures, tree, () => new Map());
+  return remembered(known, element, () => withFirstFailureKept(tree, element));
+}
+
 async function solved(query: Query, tree: FaultTree, context: Context): Promise<Estimate[] | undefined> {
   const instant = instantOf(tree, query);
   if (instant)
@@ -116,7 +133,7 @@ async function solved(query: Query, tree: FaultTree, context: Context): Promise<
 
 /** Undefined if the query needs more; or if the diagram or the chain of some part is too large, and the tree has a chain. */
 export const byModules = (query: Query, tree: FaultTree, context: Context): Promise<Estimate[] | undefined> =>
-  solved(query, tree, context).catch((error) => {
+  solved(query, forFirstFailure(query, tree) ?? tree, context).catch((error) => {
     if (tree.elements.some(({ life }) => life?.ageing)) throw error;
     if (error instanceof DiagramTooLarge || error instanceof TooManyStates || error instanceof NoConvergence)
       return undefined;

@@ -30,7 +30,7 @@ function conditionsOf(query: Query): Query[] {
 export const isPlainQuery = (query: Query): query is PlainQuery =>
   ["until", "statistic", "steady"].includes(query.kind) && conditionsOf(query).every(({ kind }) => kind === "term");
 
-const termsOf = (query: PlainQuery): Term[] =>
+export const termsOf = (query: PlainQuery): Term[] =>
   conditionsOf(query).flatMap((each) => (each.kind === "term" ? each.term : []));
 
 export function needsOf(query: PlainQuery): Needs {

@@ -8,6 +8,7 @@ import { fastestIn, flowInto, restrict } from "../../chain/subchain.js";
 import { LimitError } from "../../errors.js";
 import { constant } from "../../language/expression/term.js";
 import type { Context, VectorEstimate } from "../../methods/intervals/estimate.js";
+import { FLOOR } from "../../methods/intervals/estimate.js";
 import { MOST_REGION_WORDS, QUICK_SECONDS, stepSeconds } from "../../methods/planner/costs.js";
 import type { Envelope } from "../../methods/projection/envelope.js";
 import { ENVELOPE_GROWTH, envelopeOf } from "../../methods/projection/envelope.js";
@@ -25,6 +26,13 @@ import { RewardModel } from "../reward-model.js";
 /** The label of the state that stands for all that lies outside, and the reward that is earned there. No text can name them. */
 export const ESCAPED = { kind: "term", type: "bool", term: { kind: "set", type: "bool", name: '"' } } as const;
 export const WHILE_ESCAPED = -1;
+
+/** What has no bound is taken to reach this times as far outside a region as inside. */
+export const BEYOND = 8;
+/** The horizons that stand for 0 and for infinity when a region is weighed. */
+export const [SHORTEST, LONGEST] = [1e-100, 1e100];
+/** A chance of leaving that no solve tells from 0. */
+export const NO_LOSS = 1.2 * FLOOR;
 
 /** The first region is smaller where clocks run or rates vary, as those methods are dense. */
 const [FIRST_ROWS, FIRST_TIMED_ROWS] = [300, 30];

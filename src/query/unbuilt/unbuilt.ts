@@ -9,8 +9,8 @@ import type { Query } from "../query.js";
 import type { Unbuilt } from "../reward-model.js";
 import { RewardModel } from "../reward-model.js";
 import { byModules } from "../trees/modular.js";
-import { withinAHorizon } from "./bounded.js";
-import { DriftsAway, withoutAHorizon } from "./endless.js";
+import { withinAHorizon } from "./finite-horizon.js";
+import { DriftsAway, withoutAHorizon } from "./infinite-horizon.js";
 import type { PlainQuery, SolveOn } from "./question.js";
 import { endingOf, isPlainQuery, isTimeBounded, needsOf } from "./question.js";
 import { ModelRegion, RegionTooLarge } from "./region.js";
@@ -34,12 +34,7 @@ async function onRegion(query: PlainQuery, unbuilt: Unbuilt, context: Context, s
     if (isFull) throw new RegionTooLarge(`this needs a region of more than ${rows} states`);
   };
   const region = new ModelRegion(model, endingOf(query, model), onSize, mostRows, context);
-  const hasHorizon =
-    isTimeBounded(query) &&
-    !(
-      query.kind === "statistic" &&
-      (query.given || (query.name === "quantile" && query.argument.some((p) => p === 0 || p === 1)))
-    );
+  const hasHorizon = isTimeBounded(query) && !(query.kind === "statistic" && query.given);
   return (hasHorizon ? withinAHorizon : withoutAHorizon)(query, region, context, solve);
 }
 
@@ -54,6 +49,8 @@ export async function onUnbuilt(query: Query, mrm: RewardModel, context: Context
     return onWhole(await mrm.whole(context, "a nested operator, a filter, X or a bare condition", query.at));
   const modular = tree && context.method !== "simulate" ? await byModules(query, tree, context) : undefined;
   if (modular) return modular;
+  if (query.kind === "statistic" && query.name === "quantile" && query.argument.some((p) => p === 0 || p === 1))
+    return onWhole(await mrm.whole(context, "a quantile at 0 or 1", query.at));
   if (query.kind === "statistic" && query.name === "stddev")
     return (await onUnbuilt({ ...query, name: "variance" }, mrm, context, solve)).map(standardDeviation);
   const simulate = async () => simulatedUnbuilt(query, await unbuilt.open(needsOf(query), context), context);

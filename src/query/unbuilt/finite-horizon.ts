@@ -1,30 +1,43 @@
 // A time-bounded question on a region. The paths that stay in it are those of the model, so the answer is off by at most the
-// chance of leaving, times what a path can be worth. The region grows until that is within the tolerance.
+// chance of leaving, times what a path can be worth. The region grows until that is within the tolerance. This is the finite
+// state projection of Munsky and Khammash (2006).
 
 import { extent, largestMagnitude, sumOf } from "../../chain/arrays.js";
 import type { Reward } from "../../chain/chain.js";
 import { fastestExit, meanRates } from "../../chain/chain.js";
 import type { Range } from "../../language/expression/box.js";
-import { errorAt } from "../../language/text/source.js";
 import { asProbability, loosenedAtScale, notNegative } from "../../methods/intervals/derived.js";
 import type { Context, Estimate } from "../../methods/intervals/estimate.js";
-import { allowedWidth, estimateOf, exactly, jointOrigin, tighter } from "../../methods/intervals/estimate.js";
+import { allowedWidth, estimateOf, exactly, FLOOR, jointOrigin, tighter } from "../../methods/intervals/estimate.js";
 import type { OpenModel } from "../../models/generation/model.js";
+import { SHORTEST } from "../../models/laws/density.js";
 import { partsOfReward } from "../../models/time/timed.js";
 import type { Points, Query, StatisticQuery } from "../query.js";
 import { isMoment, pointOf } from "../query.js";
 import type { RewardModel } from "../reward-model.js";
 import { highest } from "../statistics/problem.js";
+import { explosionWatch } from "./explosion.js";
 import type { PlainQuery, SolveOn } from "./question.js";
 import { horizonsOf } from "./question.js";
-import { escapingBy, forLosses, type ModelRegion, RegionTooLarge, WHILE_ESCAPED } from "./region.js";
+import {
+  BEYOND,
+  escapingBy,
+  forLosses,
+  LONGEST,
+  type ModelRegion,
+  NO_LOSS,
+  RegionTooLarge,
+  WHILE_ESCAPED,
+} from "./region.js";
 
 /** The chance of leaving at which the answer is first looked at. */
 const FIRST_LOSS = 1e-4;
 /** The shares of the tolerance for the solve on the region, and for what leaves it. */
 const [SOLVED_SHARE, LOST_SHARE] = [0.15, 0.8];
-/** A reward with no bound is taken to reach this times what it does in the region. */
-const BEYOND = 8;
+/** A quantile's horizon is taken this much past the latest estimate, or this many times longer where that is infinite; up to a limit. */
+const [PAST_QUANTILE, PAST_INFINITY, LATEST_QUANTILE] = [1.05, 4, 1e50];
+/** One round aims at most this much lower, as an answer that is still 0 says nothing of its size. */
+const MOST_TIGHTENING = 1e8;
 /** If the weights leave more than this, the chance of leaving is above 0.2, and is not worth finding. */
 const SURELY_LEFT = 0.55;
 
@@ -103,7 +116,7 @@ async function allowForLosses(
 }
 
 /** For each time the chance of having left the region; or for a mean over time, the mean of that chance. */
-async function lossesOf(
+async function escapesOf(
   query: PlainQuery,
   times: Points,
   outflow: number | undefined,
@@ -115,18 +128,23 @@ async function lossesOf(
   return totals.map((total, p) => ({ ...total, upper: total.upper / times[p] || 0 }));
 }
 
-/** Watches for a chain that makes infinitely many jumps in a finite time: its rates soar, and what leaves falls ever more slowly. */
-function explosionWatch(): (rows: number, left: number, fastest: number) => boolean {
-  let [last, signs] = [undefined as Record<"rows" | "left" | "fastest" | "fall", number> | undefined, 0];
-  return (rows, left, fastest) => {
-    if (last && rows < 2 * last.rows) return false;
-    const growth = Math.log(rows / (last?.rows ?? 1));
-    const fall = last ? Math.log(last.left / left) / growth : Number.POSITIVE_INFINITY;
-    signs = last && fastest > 1.5 * last.fastest && fall < 0.1 && fall < 0.9 * last.fall ? signs + 1 : 0;
-    last = { rows, left, fastest, fall: Math.max(fall, 1e-12) };
-    return signs >= 4;
-  };
+/** The first chance of leaving to aim at. A quantile's must be small beside both p and 1 - p. */
+const firstLossOf = (query: PlainQuery, { tolerance }: Context): number =>
+  query.kind === "statistic" && query.name === "quantile"
+    ? (extent(query.argument.flatMap((p) => [p, 1 - p]))[0] * tolerance) / 8
+    : FIRST_LOSS;
+
+/** For the quantile of a duration: a longer horizon, if the answers pass the present one. */
+function horizonPast(found: readonly Estimate[], horizon: number): number | undefined {
+  const latest = highest(found.map(({ upper }) => upper));
+  if (latest <= horizon) return undefined;
+  if (horizon > LATEST_QUANTILE) throw new RegionTooLarge("this quantile lies beyond every region");
+  return Number.isFinite(latest) ? PAST_QUANTILE * latest : PAST_INFINITY * horizon;
 }
+
+/** How many times its share of the tolerance the region's part of an interval is, at worst. */
+const excessOf = ({ found, doubts }: Widened, { tolerance }: Context): number =>
+  highest(found.map(({ scale }, p) => doubts[p] / allowedWidth(scale, LOST_SHARE * tolerance) || 0));
 
 export async function withinAHorizon(
   query: PlainQuery,
@@ -134,52 +152,36 @@ export async function withinAHorizon(
   context: Context,
   solve: SolveOn,
 ): Promise<Estimate[]> {
-  const { growing, model } = region;
   const inner = {
     ...tighter(context, 1 / SOLVED_SHARE),
     quantileTolerance: SOLVED_SHARE * (context.quantileTolerance ?? context.tolerance),
   };
-  const sides =
-    query.kind === "statistic" && query.name === "quantile" ? query.argument.flatMap((p) => [p, 1 - p]) : [1];
-  let [times, wanted] = [horizonsOf(query), sides.length > 1 ? (extent(sides)[0] * context.tolerance) / 8 : FIRST_LOSS];
-  await region.begin(highest([1e-100, ...(times ?? [1e100])]));
+  let [times, wanted] = [horizonsOf(query), firstLossOf(query, context)];
+  await region.begin(highest([SHORTEST, ...(times ?? [LONGEST])]));
   times ??= [1 / fastestExit(region.explored.chain)];
-  for (const explodes = explosionWatch(); !growing.isClosed; ) {
-    const horizon = highest([1e-100, ...times]);
+  for (const refuseExplosion = explosionWatch(query, region); !region.growing.isClosed; ) {
+    const horizon = highest([SHORTEST, ...times]);
     const { left, isEnvelope } = await region.weigh(horizon);
-    let loss = left;
-    if (isEnvelope && explodes(growing.rows, left, fastestExit(region.explored.chain)))
-      throw errorAt(
-        query.at,
-        `the model explodes: its rates grow so fast that it can leave every finite set of states by time ${horizon}`,
-        "Bound the rates, or ask about reaching a level.",
-      );
-    if (loss < SURELY_LEFT || model.isTimed) {
-      const mrm = await region.built();
-      const escapes = await lossesOf(query, times, await region.steadyOutflow(horizon, loss), (own) =>
-        solve(own, mrm, forLosses(context)),
-      );
-      const losses = escapes.map(({ upper }) => upper);
-      loss = highest(losses);
-      if (loss <= wanted) {
-        const { found, doubts } = await allowForLosses(query, losses, mrm, model, (own) => solve(own, mrm, inner));
-        const latest = highest(found.map(({ upper }) => upper));
-        if (!horizonsOf(query) && latest > horizon) {
-          times = [Number.isFinite(latest) ? 1.05 * latest : 4 * horizon];
-          if (horizon > 1e50) throw new RegionTooLarge("this quantile lies beyond every region");
-          continue;
-        }
-        const excess = highest(
-          found.map(({ scale }, p) => doubts[p] / allowedWidth(scale, LOST_SHARE * context.tolerance) || 0),
-        );
-        const weakest = jointOrigin(escapes).guarantee;
-        if (excess <= 1 || loss < 1.2e-30)
-          return found.map((each) => ({
-            ...each,
-            guarantee: jointOrigin([each, { ...each, guarantee: weakest }]).guarantee,
-          }));
-        wanted = Math.max(loss / Math.min(1.1 * excess, 1e8), 1e-30);
+    if (isEnvelope) refuseExplosion(left, horizon);
+    if (left >= SURELY_LEFT && !region.model.isTimed) {
+      await region.grow(left, wanted, horizon);
+      continue;
+    }
+    const [mrm, outflow] = [await region.built(), await region.steadyOutflow(horizon, left)];
+    const escapes = await escapesOf(query, times, outflow, (own) => solve(own, mrm, forLosses(context)));
+    const losses = escapes.map(({ upper }) => upper);
+    const loss = highest(losses);
+    if (loss <= wanted) {
+      const answers = await allowForLosses(query, losses, mrm, region.model, (own) => solve(own, mrm, inner));
+      const longer = horizonsOf(query) ? undefined : horizonPast(answers.found, horizon);
+      if (longer !== undefined) {
+        times = [longer];
+        continue;
       }
+      const excess = excessOf(answers, context);
+      if (excess <= 1 || loss < NO_LOSS)
+        return answers.found.map((each) => ({ ...each, guarantee: jointOrigin([each, ...escapes]).guarantee }));
+      wanted = Math.max(loss / Math.min(1.1 * excess, MOST_TIGHTENING), FLOOR);
     }
     await region.grow(loss, wanted, horizon);
   }

@@ -12,23 +12,31 @@ import type { Context, Estimate } from "../../methods/intervals/estimate.js";
 import { allowedWidth, averageOver, isAccurate, tighter, width } from "../../methods/intervals/estimate.js";
 import { longRunMean } from "../../methods/long-run/long-run.js";
 import { startingIn } from "../../models/generation/model.js";
+import { SHORTEST } from "../../models/laws/density.js";
 import type { Query } from "../query.js";
+import { isMoment } from "../query.js";
 import { asQuery } from "../resolve/parts.js";
 import type { RewardModel } from "../reward-model.js";
+import { highest } from "../statistics/problem.js";
 import type { PlainQuery, SolveOn } from "./question.js";
-import { ESCAPED, escapingBy, forLosses, type ModelRegion } from "./region.js";
+import { horizonsOf } from "./question.js";
+import { BEYOND, ESCAPED, escapingBy, forLosses, LONGEST, type ModelRegion, NO_LOSS } from "./region.js";
 
 /** A finite model may close soon after, which gives a proof. */
 const FIRST_FINITE_ROWS = 20_000;
-const LEAST_GROWTH = 1.5;
+/** A region grows by at least the first factor, and a loss that is falling shrinks by the second. */
+const [LEAST_GROWTH, LEAST_FALL] = [1.5, 0.9];
 /** The weights look this many of the shortest stays ahead, and further by a factor in each round, up to the most. */
 const [FIRST_REACH, REACH_GROWTH, MOST_REACH] = [1e3, 30, 1e10];
 /** From this size on, a loss that falls no faster than this power of the size means that the chain drifts away. */
 const [DRIFT_ROWS, DRIFT_POWER] = [50_000, 2];
-/** What lies at the edge is taken to be worth this many times the answer, or the largest reward. */
-const BEYOND = 8;
+/** The answer's later moves are taken to add up to at most this times its last, as they do if each is 8/9 of the one before. */
+const LATER_MOVES = 8;
 
 export class DriftsAway extends LimitError {}
+
+const isProbability = (query: PlainQuery): boolean =>
+  query.kind !== "statistic" || ["cdf", "tail", "pmf"].includes(query.name);
 
 /** Whether a path that has left the region can simply be stopped. */
 const isAbsorbed = (query: PlainQuery): boolean =>
@@ -62,58 +70,57 @@ async function turnedBack(region: ModelRegion, context: Context): Promise<{ mrm:
   return { mrm: await region.built(own), edge };
 }
 
+/** What a share of the paths or of the time at the edge is taken to add to an answer, for each unit of it. */
+const worthOf = (query: PlainQuery, { scale }: Estimate): number =>
+  BEYOND * (isProbability(query) ? 1 : Number.isFinite(scale) ? scale || 1 : 0);
+
+/** The answers with room for what is still to come, or undefined while that is too much. */
+function settled(query: PlainQuery, found: Estimate[], before: Estimate[], loss: number, { tolerance }: Context) {
+  const all = found.map((each, p) => {
+    const move = each.value === before[p].value ? 0 : Math.abs(each.value - before[p].value);
+    // A move within the solves' own error says nothing of later ones.
+    const later = move + LATER_MOVES * Math.max(0, move - width(each) - width(before[p]) || 0);
+    const guarantee = each.guarantee === "bounded" ? "estimated" : each.guarantee;
+    const wider = loosenedAtScale(each, 0, later + loss * worthOf(query, each), { ...each, guarantee });
+    const isDone = isAccurate(wider, tolerance) || width(wider) <= 1.2 * width(each);
+    return isDone && (isProbability(query) ? asProbability(wider) : each.lower >= 0 ? notNegative(wider) : wider);
+  });
+  return all.every((each) => each !== false) ? all : undefined;
+}
+
+/** It also serves a mean that is given the worst rate, for which the chance of leaving bounds nothing. */
 export async function withoutAHorizon(
   query: PlainQuery,
   region: ModelRegion,
   context: Context,
   solve: SolveOn,
 ): Promise<Estimate[]> {
-  const { growing, model } = region;
-  const isProbability = query.kind !== "statistic" || ["cdf", "tail", "pmf"].includes(query.name);
-  await region.begin(1e100, model.exploration.isFinite ? FIRST_FINITE_ROWS : undefined);
+  const [{ growing, model }, end] = [region, highest(horizonsOf(query) ?? [])];
+  await region.begin(Math.min(end, LONGEST), model.exploration.isFinite ? FIRST_FINITE_ROWS : undefined);
   let [wanted, reach] = [context.tolerance, FIRST_REACH];
   let [earlier, last] = [undefined as Estimate[] | undefined, { rows: 1, loss: 1 }];
   for (; !growing.isClosed; reach = Math.min(reach * REACH_GROWTH, MOST_REACH)) {
-    const { mrm, edge } = isAbsorbed(query)
-      ? { mrm: await region.built(), edge: 0 }
-      : await turnedBack(region, context);
-    const loss = edge + (await solve(escapingBy([Number.POSITIVE_INFINITY]), mrm, forLosses(context)))[0].upper;
-    if (loss <= Math.sqrt(context.tolerance)) {
-      const [found, before] = [
-        await solve(isAbsorbed(query) ? stoppedOutside(query) : query, mrm, tighter(context, 8)),
-        earlier,
-      ];
-      const worthOf = ({ scale }: Estimate) => BEYOND * (isProbability ? 1 : Number.isFinite(scale) ? scale || 1 : 0);
-      const moveOf = (each: Estimate, p: number) =>
-        before?.[p].value === each.value ? 0 : Math.abs(each.value - (before?.[p].value ?? Number.NEGATIVE_INFINITY));
-      const all = found.map((each, p) =>
-        loosenedAtScale(each, 0, moveOf(each, p) + loss * worthOf(each), {
-          ...each,
-          guarantee: each.guarantee === "bounded" ? "estimated" : each.guarantee,
-        }),
-      );
-      const isDone = (each: Estimate, p: number) =>
-        isAccurate(each, context.tolerance) || width(each) <= 1.2 * width(found[p]);
-      if (before && all.every(isDone))
-        return all.map((each, p) =>
-          isProbability ? asProbability(each) : found[p].lower >= 0 ? notNegative(each) : each,
-        );
-      [earlier, wanted] = [
-        found,
-        extent(found.map((each) => allowedWidth(each.scale, context.tolerance / 8) / worthOf(each) || 1))[0],
-      ];
+    const { mrm, edge } =
+      isAbsorbed(query) || Number.isFinite(end)
+        ? { mrm: await region.built(), edge: 0 }
+        : await turnedBack(region, context);
+    const loss = edge + (await solve(escapingBy([end]), mrm, forLosses(context)))[0].upper;
+    // However few the paths are that never come back, they can make a moment infinite.
+    const isStuck = query.kind === "statistic" && isMoment(query) && loss > NO_LOSS && loss > LEAST_FALL * last.loss;
+    if (loss <= Math.sqrt(context.tolerance) && !isStuck) {
+      const found = await solve(isAbsorbed(query) ? stoppedOutside(query) : query, mrm, tighter(context, 8));
+      const answers = earlier && settled(query, found, earlier, loss, context);
+      if (answers) return answers;
+      const allowed = found.map((each) => allowedWidth(each.scale, context.tolerance / 8) / worthOf(query, each) || 1);
+      [earlier, wanted] = [found, extent(allowed)[0]];
     }
-    if (
-      growing.rows >= DRIFT_ROWS &&
-      !model.exploration.isFinite &&
-      loss > wanted &&
-      loss > last.loss * (last.rows / growing.rows) ** DRIFT_POWER
-    )
+    const hardlyFalls = isStuck || (loss > wanted && loss > last.loss * (last.rows / growing.rows) ** DRIFT_POWER);
+    if (growing.rows >= DRIFT_ROWS && !model.exploration.isFinite && !Number.isFinite(end) && hardlyFalls)
       throw new DriftsAway(
-        `the model seems to drift away for ever: on ${growing.rows} states, the share that is at or past their edge is still ${loss.toPrecision(2)}, and hardly falls`,
+        `the model seems to drift away for ever${isAbsorbed(query) ? ", or to go on where the question never ends" : ""}: on ${growing.rows} states, the share that is at or past their edge is still ${loss.toPrecision(2)}, and hardly falls`,
       );
     last = { rows: growing.rows, loss };
-    const horizon = reach / fastestExit(region.explored.chain);
+    const horizon = Math.min(Math.max(end, SHORTEST), reach / fastestExit(region.explored.chain));
     await region.weigh(horizon);
     await region.grow(Math.max(loss, wanted), wanted, horizon, LEAST_GROWTH);
   }
