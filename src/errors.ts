@@ -51,3 +51,18 @@ export function shown(value: unknown): string {
   const kind = Object.prototype.toString.call(value).slice("[object ".length, -1);
   return kind === "Object" ? "an object" : `${/^[AEIO]/.test(kind) ? "an" : "a"} ${kind}`;
 }
+
+/** The error if it is a mistake in the input. Any other is thrown again. */
+export function faultOf(error: unknown): InputError {
+  if (error instanceof InputError) return error;
+  throw error;
+}
+
+/** What is read, or the mistake that this ends in. */
+export function orFault<Value>(read: () => Value): Value | InputError {
+  try {
+    return read();
+  } catch (error) {
+    return faultOf(error);
+  }
+}

@@ -1,8 +1,7 @@
 // Reads values and ranges of constants, as --const and the workbench give them.
 
-import { InputError } from "../errors.js";
+import { InputError, orFault } from "../errors.js";
 import { Scope } from "../language/expression/scope.js";
-import { partOf } from "../models/exchange/imported.js";
 import { expandRange } from "../query/range.js";
 import type { Grid } from "./points.js";
 
@@ -99,7 +98,7 @@ export const parseLaws = (lists: readonly string[]): Record<string, string> =>
 /** Each constant with its value in a scope, or "" if it has none. */
 export function shownConstants(scope: Scope): [string, string][] {
   return scope.constantNames.map((name) => {
-    const value = partOf(() => scope.constantValue(name));
+    const value = orFault(() => scope.constantValue(name));
     return [
       name,
       value instanceof InputError ? "" : String(typeof value === "number" ? Number(value.toPrecision(8)) : value),

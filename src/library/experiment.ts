@@ -4,9 +4,9 @@ import { countTransitions } from "../chain/chain.js";
 import { InputError, SojournError } from "../errors.js";
 import type { Constants } from "../language/expression/scope.js";
 import { parseProperties, parseQuery } from "../language/text/query-parser.js";
-import { errorAt, sourceOf } from "../language/text/source.js";
+import { sourceOf } from "../language/text/source.js";
 import type { PropertiesFile, Property } from "../language/text/syntax.js";
-import { DEFAULT_TOLERANCE, isAccurate } from "../methods/intervals/estimate.js";
+import { DEFAULT_TOLERANCE } from "../methods/intervals/estimate.js";
 import type { ChainCache } from "../models/generation/context.js";
 import type { Description, Template } from "../models/generation/model.js";
 import type { Outcome, Question } from "../query/answer.js";
@@ -18,9 +18,10 @@ import { checkStart } from "../query/start.js";
 import { isTimeBounded } from "../query/unbuilt/question.js";
 import { type BuildSettings, buildModel, buildOrOpen } from "./building.js";
 import type { Engine } from "./engine.js";
+import { findValue } from "./finding.js";
 import { captionOf, givenAt, keyOf, type Points, shownAt } from "./points.js";
 import type { Sought } from "./search.js";
-import { findTurn, parseSought, probeOf, sidesOf } from "./search.js";
+import { parseSought } from "./search.js";
 import type { MethodOptions } from "./settings.js";
 
 /** A result or a failure, with the point that it belongs to. */
@@ -163,59 +164,17 @@ export class Experiment {
     return { description, checker, questions, findStart, constants: Object.fromEntries(constants) };
   }
 
-  private async search(
-    point: Constants,
-    { property, resolved }: Question,
-    { scope }: QueryChecker,
-  ): Promise<SweepResult> {
-    const [sought, began, { tolerance = DEFAULT_TOLERANCE }] = [
-      this.sought as Sought,
-      performance.now(),
-      this.settings,
-    ];
-    const [{ name }, [root]] = [sought, resolved.roots()];
-    if (Object.hasOwn(point, name))
-      throw new InputError(`"${name}" is given a value, and is also to be found`, "Take it out of --const.");
-    if (root.type !== "bool" || resolved.points)
-      throw errorAt(
-        root.at,
-        "--find needs one condition, which is true or false",
-        'Compare the answer with a goal, as in S=? [ "down" ] <= 1e-4.',
-      );
-    const isWhole =
-      !scope.isReal(name) || (scope.looksWhole(name) && Number.isInteger(sought.low) && Number.isInteger(sought.high));
-    const compared = sidesOf(property);
-    const properties = (compared?.sides ?? [property.expression]).map((expression) => ({ ...property, expression }));
+  private async search(point: Constants, question: Question, { scope }: QueryChecker): Promise<SweepResult> {
+    const [sought, { tolerance = DEFAULT_TOLERANCE }] = [this.sought as Sought, this.settings];
+    if (Object.hasOwn(point, sought.name))
+      throw new InputError(`"${sought.name}" is given a value, and is also to be found`, "Take it out of --const.");
     const settings = { ...this.settings, find: undefined, tolerance: Math.max(tolerance / 30, 1e-14) };
-    const inner = new Experiment(this.template, { ...this.questions, properties }, this.engine, settings);
-    await inner.findFree({ ...point, [name]: sought.low });
-    let last: SweepResult | undefined;
-    const probe = async (value: number) => {
-      const sides: Outcome[] = [];
-      for await (const { rows, fault } of inner.run({ ...point, [name]: value })) {
-        if (fault) throw new InputError(`at ${name}=${value}: ${fault.reason}`, fault.suggestion, fault.location);
-        if (rows.length > 1) throw new InputError("--find needs one start", "Pick one with --initial.");
-        [last] = rows;
-        sides.push(last as Outcome);
-      }
-      return probeOf(value, sides, compared?.comparison, isWhole || value === sought.low || value === sought.high);
-    };
-    const { scale, value, ...rest } = await findTurn(probe, sought, isWhole, tolerance);
-    const isFound = rest.guarantee === "statistical" || isAccurate({ ...rest, scale }, 1.001 * tolerance);
-    const verdict = isFound
-      ? { value }
-      : { error: `the tolerance ${tolerance} was not reached: it turns in [${rest.lower}, ${rest.upper}]` };
-    const { states, transitions } = last ?? {};
-    return {
-      query: property.text,
-      name,
-      ...verdict,
-      ...rest,
-      seconds: (performance.now() - began) / 1000,
-      constants: point,
-      states,
-      transitions,
-    };
+    const found = await findValue(question, sought, scope, tolerance, async (properties) => {
+      const inner = new Experiment(this.template, { ...this.questions, properties }, this.engine, settings);
+      await inner.findFree({ ...point, [sought.name]: sought.low });
+      return (value) => inner.run({ ...point, [sought.name]: value });
+    });
+    return { ...found, constants: point };
   }
 
   /** Answers the queries with the given numbers, in that order, whether they fail or not; by default, all. */

@@ -34,7 +34,7 @@ export function factsOf(
   const rewards = rewardNames.map((name, r) => [name || "reward", mrm.reward(r).rates] as const);
   return states.map((index) => ({
     index,
-    name: space.names?.[index] ?? space.describe(index).slice(1, -1),
+    name: space.nameOf(index),
     labels: sets.flatMap(([name, set]) => (set[index] ? name : [])),
     rewards: Object.fromEntries(rewards.flatMap(([name, rates]) => (rates[index] ? [[name, rates[index]]] : []))),
   }));

@@ -28,6 +28,8 @@ const DEFAULT_POINTS = 1024;
 const REPLICATES = 16;
 /** Student's t for 99%, with one degree of freedom less than that. */
 const STUDENT = 2.947;
+/** In units of the largest squared deviation among the samples. */
+const UNSEEN_VARIANCE = 3;
 /** The 95th percentile of a standard normal. */
 const Z95 = 1.6448536269514722;
 /** The column that numbers the points. No constant can have this name. */
@@ -174,6 +176,8 @@ export class Uncertainty {
       return [`${percent}th percentile`, value, at(p - doubt) - own, at(p + doubt) + own];
     });
     const bins = 2 ** Math.ceil(Math.log2(count) / 2);
+    // So too for the variance: this much more of it may lie there, and be due to any one constant.
+    const unseen = (UNSEEN_VARIANCE * (beyond * count) ** 2) / sumOf(values.map((value) => (value - mean) ** 2)) || 0;
     const shares = this.names.map((name, d): [string, number, number, number] => {
       const without = (left: (i: number) => boolean, parts = bins) =>
         shareOf(
@@ -181,8 +185,8 @@ export class Uncertainty {
           this.places[d].filter((_, i) => !left(i)),
           parts,
         );
-      const [coarse, share] = [without(() => false, bins / 2), without(() => false)];
-      // Jackknife; and what finer bins would add is judged from what coarser ones lose.
+      const [coarse, share, fine] = [bins / 2, bins, 2 * bins].map((parts) => without(() => false, parts));
+      // Jackknife; and what finer bins would add is judged from halving and doubling them.
       const [doubt, more] = [
         (REPLICATES - 1) * marginOf(inEach(without)) + bins / count / 2,
         Math.max(0, share - coarse),
@@ -194,8 +198,8 @@ export class Uncertainty {
         : [
             `${name}'s share of the variance`,
             clamp(share + more),
-            clamp(share - doubt),
-            clamp(share + doubt + 4 * more),
+            clamp((share - doubt) / (1 + unseen)),
+            clamp((share + doubt + 4 * Math.max(more, fine - share) + unseen) / (1 + unseen)),
           ];
     });
     return [["mean", mean, mean - margin, mean + margin], ...percentiles, ...shares.sort((a, b) => b[1] - a[1])];

@@ -1,11 +1,10 @@
 // The workbench: it holds the current draft, and connects the controls to it.
 
-import { InputError } from "../errors.js";
+import { InputError, orFault } from "../errors.js";
 import { parseProperties } from "../language/text/query-parser.js";
 import type { Source } from "../language/text/source.js";
 import { sourceOf } from "../language/text/source.js";
 import { constantTexts } from "../library/constants.js";
-import { partOf } from "../models/exchange/imported.js";
 import { offer, startComposer } from "./composer.js";
 import { byId, download, element, field } from "./dom.js";
 import { type Draft, fileOf, fragmentOf, fromFragment, inputsOf, MOST_BYTES, save, savedDrafts } from "./drafts.js";
@@ -38,7 +37,7 @@ function showOutline(outline: Outline): void {
   offer(outline);
   editor.outline = asker.outline = outline;
   // What was opened with the file goes to the constants' own inputs.
-  const texts = partOf(() => (isFresh ? constantTexts(draft.more) : {}));
+  const texts = orFault(() => (isFresh ? constantTexts(draft.more) : {}));
   const given = texts instanceof InputError ? [] : Object.entries(texts);
   const isOwn = ([name]: readonly string[]) => outline.constants.some(([own]) => own === name);
   if (given.some(isOwn)) {
@@ -154,7 +153,7 @@ async function openFile(file: File): Promise<void> {
       suggestion: byCommand,
     });
   if (isProperties(file)) {
-    const lines = partOf(() => linesOf(source));
+    const lines = orFault(() => linesOf(source));
     if (lines instanceof InputError) return refuse(lines);
     asker.append(lines);
     return start();

@@ -1,12 +1,11 @@
 // What the workbench draws of a fault tree: its elements, and how critical each leaf is.
 
-import { InputError } from "../errors.js";
+import { InputError, orFault } from "../errors.js";
 import type { Questions } from "../library/experiment.js";
 import { parsed } from "../library/model.js";
 import type { Context } from "../methods/intervals/estimate.js";
 import { midpoint } from "../methods/intervals/estimate.js";
 import { shortestLife } from "../methods/trees/integral.js";
-import { partOf } from "../models/exchange/imported.js";
 import type { FaultTree, TreeElement } from "../models/tree/tree.js";
 import type { Question } from "../query/answer.js";
 import type { QueryChecker } from "../query/checker.js";
@@ -28,7 +27,7 @@ function rankedQuestion(tree: FaultTree, checker: QueryChecker, time: string, { 
     !(question instanceof InputError) &&
     !question.resolved.points &&
     instantOf(tree, [...question.resolved.roots()][0]);
-  const asked = time ? undefined : properties.map((property) => partOf(() => checker.check(property))).find(isRanked);
+  const asked = time ? undefined : properties.map((property) => orFault(() => checker.check(property))).find(isRanked);
   const lives = tree.elements.flatMap(({ life }) => life ?? []);
   const early = lives.some(({ repair }) => repair > 0) ? 0 : Number((shortestLife(lives) / 10).toPrecision(1));
   const at = time || (Number.isFinite(early) && early);

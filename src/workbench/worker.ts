@@ -1,6 +1,6 @@
 // The workbench's worker. It reads, generates and solves, so that the page only shows.
 
-import { InputError, messageOf, SojournError } from "../errors.js";
+import { InputError, messageOf, orFault, SojournError } from "../errors.js";
 import { createBackend } from "../kernels/create.js";
 import { isMissingValue } from "../language/expression/given.js";
 import type { Constants } from "../language/expression/scope.js";
@@ -17,7 +17,6 @@ import type { MethodOptions } from "../library/settings.js";
 import { checkedSettings } from "../library/settings.js";
 import { templateOf } from "../library/sources.js";
 import { sampled } from "../library/uncertainty.js";
-import { partOf } from "../models/exchange/imported.js";
 import type { Description, Template } from "../models/generation/model.js";
 import { QueryChecker } from "../query/checker.js";
 import type { Progress } from "../task.js";
@@ -93,11 +92,11 @@ async function outlineOf(template: Template, more: string): Promise<Outline> {
 /** The mistakes in the queries, each at its line. A constant with no value yet is none. */
 function mistakesIn(lines: readonly string[], description: Description, point: Constants): Fault[] {
   const declared = lines.filter(
-    (line) => !isQuestion(line) && !(partOf(() => questionsIn([line])) instanceof InputError),
+    (line) => !isQuestion(line) && !(orFault(() => questionsIn([line])) instanceof InputError),
   );
-  const sound = lines.filter((line) => isQuestion(line) && !(partOf(() => questionsIn([line])) instanceof InputError));
+  const sound = lines.filter((line) => isQuestion(line) && !(orFault(() => questionsIn([line])) instanceof InputError));
   return lines.flatMap((line, l) => {
-    const error = partOf(() => {
+    const error = orFault(() => {
       const [property] = questionsIn([line]).properties;
       if (property) new QueryChecker(description, point, questionsIn([...declared, ...sound]).file).check(property);
     });

@@ -164,6 +164,9 @@ test("the error of a submodel is in the answers from every state", async () => {
   expect(guarantee).toBe("estimated");
   expect(lower[0]).toBeLessThan(-Math.expm1(-1));
   expect(upper[0]).toBeGreaterThan(-Math.expm1(-1));
+  const timed = defineNet({ up: 1 }).timed("end", { delay: { type: "constant", value: 2 }, input: { up: 1 } });
+  const underClock = await solver.build(timed.reward("r", { rate }));
+  await check(underClock, "mean(accumulated(3))", -3 * Math.expm1(-1), { guarantee: "estimated" });
 });
 
 describe("bad nets", () => {
@@ -232,4 +235,15 @@ describe("a model file that is a program", () => {
       expect([run.code, /bad\.js/.test(run.err), /\n\s+at /.test(run.err)], run.err).toEqual([2, true, false]);
     },
   );
+});
+
+test("a replicated net is generated whole when a shared place outgrows a byte", async () => {
+  const server = defineNet({ waiting: 0, idle: 1, busy: 0 })
+    .timed("come", { rate: 1, output: { waiting: 1 }, inhibitors: { waiting: 300 } })
+    .instant("start", { input: { waiting: 1, idle: 1 }, output: { busy: 1 } })
+    .timed("end", { rate: 2, input: { busy: 1 }, output: { idle: 1 } })
+    .reward("busy", { rate: ({ busy }) => busy });
+  const model = await solver.build(server.replicate(1, ["waiting"]));
+  expect(model.states).toBe(302);
+  await check(model, "R=? [ S ]", 0.5);
 });

@@ -53,6 +53,7 @@ describe.each([
     ["T or A B; A shape=2 rate=10; B shape=2 rate=10;", MTTF, (10 / Math.SQRT2) * (Math.sqrt(Math.PI) / 2)],
     ["T or A; A shape=0.5 rate=3;", 'moment(time(until "failed"), 2)', 9 * 24],
     ["T or A; A mean=2 stddev=1.5;", MTTF, Math.exp(2 + 1.5 ** 2 / 2)],
+    ["T pand A B; R mutex A B; A lambda=10; B lambda=10;", 'mean(accumulated("down", 1e6))', 0],
   ])("%s %s", async (text, query, truth) => {
     await check(await build(dressed(`toplevel T; ${text}`)), query, truth, { slack: 1e-12 });
   });
@@ -82,6 +83,36 @@ test("a leaf that takes out the spares of two gates is lifted above them", async
   const [whole, apart] = [await one(await build(text), MTTF), await one(await build(padded(text)), MTTF)];
   expectAnswer(apart, whole.value, { slack: 1e-9 });
   expect(apart.states).toBeLessThan(10);
+});
+
+test("like gates are told apart where a third races them for a spare", async () => {
+  const text = `toplevel T; T and A G B; A wsp a S U; B wsp b S U; G wsp P U V; P pand p S;
+    a lambda=1; b lambda=1; p lambda=1; S lambda=1; U lambda=1 dorm=0; V lambda=0.1 dorm=0;`;
+  await check(await build(padded(text)), by(1), 0.00119829851862, { slack: 1e-11 });
+});
+
+test("the first failure of an or with repair goes by modules, and agrees with the whole chain", async () => {
+  const text = `toplevel T; T or G H C; G and A B; H or K L; K 2of3 D E F; L and F M; C lambda=1e-4;
+    ${[..."ABDEFM"].map((leaf, i) => `${leaf} lambda=${(i + 1) / 500} repair=${i ? 1 : 0.001};`).join(" ")}`;
+  const [whole, parted] = [await build(text), await build(padded(text))];
+  for (const query of [by(100), MTTF, 'stddev(time(until "failed"))', 'quantile(time(until "failed"), 0.1)']) {
+    const { value } = await one(whole, query, { tolerance: 1e-9 });
+    expect((await check(parted, query, value, { slack: 1e-9 })).method).toContain("decision diagram");
+  }
+  const later = 'P=? [ F[50,100] "failed" ]';
+  await check(parted, later, (await one(whole, later, { tolerance: 1e-9 })).value, { slack: 1e-9 });
+});
+
+test("a leaf that cannot fail has importances, and a gate of thousands has cut sets", async () => {
+  const tree = await build("toplevel T; T or A B; A lambda=0 phases=2 repair=1; B lambda=1;");
+  const rows = await tree.solve('P=? [ F=1 "failed" ]', { importance: true });
+  expectAnswer(
+    rows.find(({ name }) => name === 'Birnbaum importance of "A"'),
+    Math.exp(-1),
+  );
+  const leaves = Array.from({ length: 3900 }, (_, i) => `a${i}`);
+  const wide = file("wide.dft", `toplevel T; T or ${leaves.join(" ")}; ${leaves.join(" lambda=1;")} lambda=1;`);
+  expect(sojourn(["info", wide]).out).toContain("{a0}, {a1}");
 });
 
 test("a static tree of 500 leaves with shared events needs no chain", async () => {
@@ -170,6 +201,10 @@ test.each([
   [
     "T and S R; S wsp A G; R wsp B H; G or C; H or C; A lambda=1; B lambda=1; C lambda=1 dorm=0;",
     /overlap in "C".*dorm=1/,
+  ],
+  [
+    "T and S R; S wsp A G; R wsp B H; G or C; H or C; U or C L; A lambda=1; B lambda=1; C lambda=1; L lambda=1 dorm=0;",
+    /overlap in "L"/,
   ],
   ["T or A; I 2insp0.5 A; A lambda=1;", /does not support inspections/],
   ["T pand A B; A lambda=1 repair=1; B lambda=1;", /repair for "A", which is under the pand "T"/],

@@ -1,7 +1,7 @@
 // Models that are infinite or too large to build, against reference values and closed forms.
 import { describe, expect, test } from "vitest";
 import { defineNet } from "../../build/internals.js";
-import { check, expectAnswer, failure, one, readProject, sojourn, solverFor } from "../support/solve.js";
+import { bestEffort, check, expectAnswer, failure, one, readProject, sojourn, solverFor } from "../support/solve.js";
 
 const solver = await solverFor();
 const estimated = { guarantee: "estimated" };
@@ -84,6 +84,14 @@ describe("a single server", async () => {
     ['derivative(mean(rate("n", inf)), arrival)', 2, estimated],
   ])("%s", (query, truth, options) => check(model, query, truth, options));
 
+  test.each([
+    ["P>=1 [ G<=1 n<500 ]", false],
+    ["P>0 [ F<=1 n>=100 ]", true],
+    ["P>0 [ n<3 U n=9 ]", false],
+  ])("%s is settled by the graph", async (query, value) => {
+    expect(await one(model, query)).toMatchObject({ value, guarantee: "bounded" });
+  });
+
   test("has a range of times from 0", async () => {
     const [first, , last] = await model.solve("P=? [ F=0:1000:2000 n=0 ]");
     expectAnswer(first, 1);
@@ -115,11 +123,61 @@ test("a region serves rates that vary, and delays", async () => {
 test.each([
   [queue(3, 2), "S=? [ n=0 ]", /drift away/],
   [queue(3, 2).replace("init 0", "init 1"), "mean(time(until n=0))", /drift away/],
+  [
+    "ctmc module m n : int; s : [0..2]; [] s=0 -> 1 : (s'=1) + 1e-9 : (s'=2); [] s=2 -> (n'=n+1); endmodule",
+    "mean(time(until s=1))",
+    /drift away/,
+  ],
   [queue(1, 0).replace("-> arrival", "-> (n+1) * (n+1) * (n+1)"), "P=? [ F=9 n<5 ]", /explodes/],
 ])("a model with no answer gets an error: %#", async (text, query, message) => {
   expect((await failure((await solver.build(text)).solve(query))).message).toMatch(message);
 });
 
-test("a finite model with an int that has no range is still built", async () => {
-  expect((await solver.build(queue(1, 2).replace("[come] true", "[come] n < 50000"))).states).toBe(50_001);
+test.each([
+  [queue(1, 2).replace("[come] true", "[come] n < 50000"), 50_001],
+  [queue(1, 2).replace("[come] true", "[come] n != 250000"), 250_001],
+  [
+    "ctmc module m x : int; y : int; [] x+y<400 -> (x'=x+1); [] x>0 -> (x'=x-1) & (y'=y+1); [] y>0 -> (y'=y-1); endmodule",
+    80_601,
+  ],
+])("a finite model with an int that has no range is still built: %#", async (text, states) => {
+  expect((await solver.build(text)).states).toBe(states);
+});
+
+test.each([
+  [queue(0.001, 10).replace("n+1", "n+1100"), "P=? [ F<=1 n>0 ]", -Math.expm1(-0.001)],
+  [queue(1, 0), "P=? [ n<3 W<=1 n=7 ]", 2.5 / Math.E],
+  [
+    "ctmc module m n : int; f : bool; [] !f -> 1 : (n'=n+1) + 0.1 : (f'=true) & (n'=n+1); endmodule",
+    "P=? [ F<=1 f ]",
+    -Math.expm1(-0.1),
+  ],
+])("batches, a weak until and a dead end leave a model unbuilt: %#", async (text, query, truth) => {
+  const model = await solver.build(text);
+  expect(model.states).toBeNaN();
+  await check(model, query, truth);
+});
+
+test("what leaves a region is not lost to rounding", async () => {
+  const { lower, upper } = await bestEffort(await solver.build(queue(1, 0)), "1 - P=? [ G<=170 n<=301 ]");
+  expect(lower <= 4.7e-20 && upper >= 4.8e-20).toBe(true);
+});
+
+test("a heavy tail's interval holds its mean", async () => {
+  const model = await solver.build(queue(1, "n + 3").replace("-> arrival", "-> n + 1"));
+  await check(model, 'mean(rate("n", inf))', 1, { ...estimated, tolerance: 1e-2 });
+});
+
+test("a mean that is given the worst rate needs no long run", async () => {
+  const model = await solver.build(queue(1, 0, 'rewards "r" true : n + 1; endrewards'));
+  await check(model, 'mean(average("r", 5) | minimum("r", 5) = 1)', 3.5, estimated);
+  const falling = await solver.build(queue(1, 0, 'rewards "r" true : -n; endrewards'));
+  await check(falling, 'mean(average("r", 200) | minimum("r", 200) = -305)', -152.5, estimated);
+});
+
+test("simulation ends a path at a deadlock, and leaves open what it has not seen", async () => {
+  const model = await solver.build("ctmc module m x : int init 1; [] x>0 -> 1 : (x'=x+1) + 2 : (x'=x-1); endmodule");
+  const options = { method: "simulate", samples: 2000 };
+  expect((await one(model, "median(time(until x=2))", options)).value).toBe(Infinity);
+  expect((await one(model, "quantile(time(until x=0), 0.999999)", options)).upper).toBe(Infinity);
 });

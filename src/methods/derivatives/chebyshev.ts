@@ -9,6 +9,7 @@ import { fastestIn } from "../../chain/subchain.js";
 import type { ThreeTermProduct, Vector } from "../../kernels/backend.js";
 import type { Context } from "../intervals/estimate.js";
 import { UNIT } from "../intervals/estimate.js";
+import { NoConvergence } from "../inversion/renewal-system.js";
 import { Bessel } from "../transient/bessel.js";
 import type { Direction } from "../transient/iteration.js";
 import { uniformizationRate, uniformize } from "../transient/iteration.js";
@@ -19,6 +20,7 @@ import type { HorizonProblem, Influence } from "./influence.js";
 const BATCH = 8;
 /** The last products stand for the error of the low rank. */
 const DOUBTED = 2;
+const MOST_RANK = 64;
 /** What the rank and the steps leave out, over the tolerance and the root of the answer's share of its ceiling. */
 const RANK_MARGIN = 3e-2;
 const STEP_MARGIN = 1e-5;
@@ -28,6 +30,7 @@ function crossesOf(h: Float64Array, order: number, least: number): [Float64Array
   const rest = vectorOf(order * order, (at) => h[Math.floor(at / order) + (at % order)] ?? 0);
   const [columns, rows]: Float64Array[][] = [[], []];
   for (let small = 0; small < DOUBTED; ) {
+    if (columns.length > MOST_RANK) throw new NoConvergence();
     const size = largestMagnitude(rest);
     const at = rest.findIndex((entry) => Math.abs(entry) === size);
     const row = rest.slice(at - (at % order), at - (at % order) + order);
@@ -75,6 +78,8 @@ export async function byChebyshev(problem: HorizonProblem, context: Context): Pr
   const h = new Float64Array(weights.length + 2);
   for (let n = weights.length - 2; n >= 0; n--) h[n] = h[n + 2] + (2 * weights[n + 1]) / rate;
   const accuracy = h[0] * context.tolerance * Math.sqrt(answer / greatest / (cumulative ? time : 1));
+  // The error is absolute, so a tiny answer is lost in the rounding.
+  if (RANK_MARGIN * accuracy < 64 * UNIT * h[0]) throw new NoConvergence();
   const count = BATCH * Math.ceil((1 + firstWhere(bessel.last, (n) => h[n] <= STEP_MARGIN * accuracy)) / BATCH);
   const doubled = (series: Float64Array) => vectorOf(count, (k) => (k === 0 ? 1 : 2) * (series[k] ?? 0));
   const [columns, rows] = crossesOf(h, count, RANK_MARGIN * accuracy);

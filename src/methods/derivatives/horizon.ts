@@ -27,6 +27,22 @@ export const unlessStalled = (method: () => Promise<Influence>, { backend }: Con
     return undefined;
   });
 
+/** A projection's residuals are looked at only at some times. What they miss has been seen to reach 6e-8 of a term. */
+const UNSEEN_BY_PROJECTION = 2e-7;
+
+function withUnseen(influence: Influence): Influence {
+  const { method, weights } = influence;
+  if (!method.includes("projection")) return influence;
+  return {
+    ...influence,
+    weights: { ...weights, relative: weights.relative + UNSEEN_BY_PROJECTION },
+    ofRate(from, to, out) {
+      influence.ofRate(from, to, out);
+      out[1] += UNSEEN_BY_PROJECTION * Math.abs(out[0]);
+    },
+  };
+}
+
 async function onPart(problem: HorizonProblem, context: Context): Promise<Influence | undefined> {
   const { part, time, answer } = problem;
   const seconds = influenceSeconds(part.rates.size, entryCount(part.rates), fastestIn(part) * time);
@@ -42,10 +58,11 @@ async function onPart(problem: HorizonProblem, context: Context): Promise<Influe
     ];
     for (const method of methods) {
       rough = (await unlessStalled(() => method(problem, context), context)) ?? rough;
-      if (rough && isSharp(rough, part.rates, answer, context)) return rough;
+      if (rough && isSharp(rough, part.rates, answer, context)) return withUnseen(rough);
     }
   }
-  if (exact > (context.guarantee === "bounded" ? MOST_SECONDS : MOST_INFLUENCE_SECONDS)) return rough;
+  if (exact > (context.guarantee === "bounded" ? MOST_SECONDS : MOST_INFLUENCE_SECONDS))
+    return rough && withUnseen(rough);
   return context.backend.scoped(async () => (seconds.dense === exact ? bySquaring : bySteps)(problem, context));
 }
 

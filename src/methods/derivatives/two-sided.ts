@@ -23,6 +23,7 @@ import { byAllRates, isSharp, onAllStates } from "./influence.js";
 const FIRST_ACCURACY = 1e-4;
 const SHARPENING = 30;
 const MOST_ROUNDS = 3;
+const BEST_ACCURACY = 1e-13;
 const MOST_CYCLES = 40;
 /** In turn: the share of the horizon at which a residual is taken, and the frequency of a resolvent times the horizon. */
 const LOOKS = [
@@ -119,11 +120,15 @@ export async function inRounds<Parts>(
   compare: (now: Parts, before: Parts, size: number) => Promise<Influence>,
 ): Promise<Influence> {
   let accuracy = FIRST_ACCURACY * context.tolerance;
-  let before = await solve(accuracy, 1);
+  let before: Parts = await solve(accuracy, 1);
   for (let round = 1, last = Number.POSITIVE_INFINITY; ; round++) {
     const { size } = basis;
-    accuracy = Math.max(accuracy / SHARPENING, 1e-13);
-    const now = await solve(accuracy, round + 1);
+    let now: Parts;
+    // A round that adds no vector shows nothing.
+    do {
+      accuracy = Math.max(accuracy / SHARPENING, BEST_ACCURACY);
+      now = await solve(accuracy, round + 1);
+    } while (basis.size === size && !basis.isComplete && accuracy > BEST_ACCURACY);
     const influence = await compare(now, before, size);
     const error = width(byAllRates(influence, model.moves));
     const isSpent = round === MOST_ROUNDS || basis.isComplete || error > last / 2;
@@ -184,14 +189,9 @@ export async function byProjection(problem: HorizonProblem, context: Context): P
     );
     const doubts = spent.map((share, i) => Math.abs(moved[i]) + 64 * UNIT * Math.abs(share));
     const origin = { guarantee: "estimated", method: "projection", iterations: model.basis.size } as const;
+    const weights = { ...origin, values: spent, doubts, relative: 0, absolute: (lost * ceiling) / unit };
     return {
-      ...fromFactors(factors, [doubt], {
-        ...origin,
-        values: spent,
-        doubts,
-        relative: 0,
-        absolute: (lost * ceiling) / unit,
-      }),
+      ...fromFactors(factors, [doubt], weights),
       unseen: ELASTICITY_OF_THE_LOST * lost * ceiling + jumpRounding(model, time, answer),
     };
   });

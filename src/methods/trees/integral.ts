@@ -38,20 +38,20 @@ const logSecant = (angle: number): number =>
 
 function complexBoundOf(lives: readonly Life[], isPart: boolean): ComplexBound {
   const ageing = lives[0]?.ageing;
-  // Leaves with repair, up to their first joint failure, are a reversible chain. Its eigenvalues are real, so by Cauchy and
-  // Schwarz the sizes add up to at most 1/√π, where π is the start's share of the long run.
-  const isReversible = isPart && lives.every(({ phases, repair }) => phases === 1 && repair > 0);
-  const hasCycles = lives.some(({ phases, restoration, repair }) =>
-    phases > 1 ? restoration + repair : isPart && repair,
-  );
-  const jumps = hasCycles ? Number.POSITIVE_INFINITY : sumOf(lives.map(({ phases }) => phases));
+  // A part's leaves with repair, up to its first failure, are a reversible chain. Its eigenvalues are real, so by Cauchy and
+  // Schwarz they add a factor of at most 1/√π, where π is the start's share of the long run; and their jumps do not count.
+  const isReversible = ({ phases, repair }: Life) => isPart && phases === 1 && repair > 0;
+  const spread = sumOf(lives.filter(isReversible).map(({ rate, repair }) => Math.log1p(rate / repair))) / 2;
+  const hasCycles = lives.some(({ phases, restoration, repair }) => phases > 1 && restoration + repair > 0);
+  const jumps = hasCycles
+    ? Number.POSITIVE_INFINITY
+    : sumOf(lives.map((life) => (isReversible(life) ? 0 : life.phases)));
   return {
     rate: ageing ? Number.POSITIVE_INFINITY : sumOf(lives.map(({ rate, repair }) => Math.max(rate, repair))),
     logSizeAt: (angle) => {
       if (!(angle < Math.PI / 2)) return Number.POSITIVE_INFINITY;
-      if (isReversible) return sumOf(lives.map(({ rate, repair }) => Math.log1p(rate / repair))) / 2;
       return !ageing
-        ? jumps * logSecant(angle)
+        ? spread + jumps * logSecant(angle)
         : ageing.isWeibull
           ? logSecant(ageing.spread * angle)
           : (angle / ageing.spread) ** 2 / 2;

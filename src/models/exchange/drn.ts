@@ -1,13 +1,14 @@
 // Storm's explicit format. Its action rewards are earned on leaving a state, by whichever transition.
+
 import { remembered } from "../../caching.js";
 import { type StateSet, withRoom } from "../../chain/arrays.js";
 import { ChainBuilder } from "../../chain/builder.js";
 import type { Chain } from "../../chain/chain.js";
 import { ImpulseTuples } from "../../chain/impulse-tuples.js";
 import { longestRow } from "../../chain/matrix.js";
-import { InputError } from "../../errors.js";
+import { faultOf, InputError, orFault } from "../../errors.js";
 import { tooManyStates } from "../generation/context.js";
-import { ADVICE, averagedImpulses, faultOf, type Imported, partOf, type ReadLimits } from "./imported.js";
+import { ADVICE, averagedImpulses, type Imported, type ReadLimits } from "./imported.js";
 import { differsAsPrinted, type InputFile, Lines } from "./lines.js";
 
 /**
@@ -97,7 +98,7 @@ class Body {
     return rewards.map((reward, r) => {
       if (fields.length !== rewards.length)
         reward.fault ??= lines.error(`there are ${fields.length} rewards here, for ${rewards.length} reward models`);
-      const amount = reward.fault ?? partOf(() => lines.real(fields[r].trim(), "a reward"));
+      const amount = reward.fault ?? orFault(() => lines.real(fields[r].trim(), "a reward"));
       if (typeof amount === "number") return amount;
       reward.fault = amount;
       return 0;

@@ -1,10 +1,11 @@
 // PRISM's explicit files: transitions (.tra) with labels (.lab), states (.sta) and rewards (.srew, .trew) beside them,
 // or all of those in one (.pexp). Only a fault in the transitions stops the reading.
+
 import { type StateSet, setWhere } from "../../chain/arrays.js";
 import { ChainBuilder } from "../../chain/builder.js";
 import type { Chain } from "../../chain/chain.js";
 import { ImpulseTuples } from "../../chain/impulse-tuples.js";
-import { InputError } from "../../errors.js";
+import { faultOf, InputError, orFault } from "../../errors.js";
 import {
   labelSection,
   type Section,
@@ -15,7 +16,7 @@ import {
   transitionSection,
   unquoted,
 } from "./explicit-sections.js";
-import { faultOf, type Imported, type Part, partOf, type ReadLimits, type Valuations } from "./imported.js";
+import type { Imported, Part, ReadLimits, Valuations } from "./imported.js";
 import { type InputFile, Lines } from "./lines.js";
 
 /** Finds a file by what follows the base name. */
@@ -144,9 +145,9 @@ function kept<Value>(section: Section<Value>, keep: (part: Part<Value>) => void)
   let fault: InputError | undefined;
   return {
     line(text) {
-      fault ??= partOf(() => void section.line(text));
+      fault ??= orFault(() => void section.line(text));
     },
-    end: () => keep(fault ?? partOf(section.end)),
+    end: () => keep(fault ?? orFault(section.end)),
   };
 }
 

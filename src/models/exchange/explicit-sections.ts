@@ -1,10 +1,11 @@
 // The sections of PRISM's explicit format, each of which is a file of its own or a part of a .pexp file.
+
 import { type StateSet, withRoom } from "../../chain/arrays.js";
 import { ChainBuilder } from "../../chain/builder.js";
 import type { Chain } from "../../chain/chain.js";
-import { type ErrorLocation, InputError } from "../../errors.js";
+import { type ErrorLocation, InputError, orFault } from "../../errors.js";
 import { tooManyStates } from "../generation/context.js";
-import { ADVICE, type Part, partOf, type Valuations } from "./imported.js";
+import { ADVICE, type Part, type Valuations } from "./imported.js";
 import type { Lines } from "./lines.js";
 
 /** Takes the lines of a section one by one, without its comments, and then gives what they hold. */
@@ -122,7 +123,7 @@ export function labelSection(lines: Lines, size: number): Section<Map<string, Pa
         return;
       }
       const [first, ...numbers] = text.split(/[\s:]+/);
-      const state = partOf(() => lines.whole(first, "the state", size));
+      const state = orFault(() => lines.whole(first, "the state", size));
       if (state instanceof InputError && !numbers.some((number) => names.has(number))) throw state;
       for (const number of numbers.filter((each) => each !== "")) {
         const name = names.get(number);
@@ -167,7 +168,7 @@ export function stateSection(lines: Lines, size: number): Section<Valuations> {
       values = withRoom(values, (found + 1) * fields.length);
       variables.forEach((variable, v) => {
         if (found === 0 && /^(true|false)$/i.test(fields[v])) variable.type = "bool";
-        const value = variable.fault ?? partOf(() => parsed(fields[v], variable.name, variable.type));
+        const value = variable.fault ?? orFault(() => parsed(fields[v], variable.name, variable.type));
         if (value instanceof InputError) variable.fault = value;
         else values[found * fields.length + v] = value;
       });

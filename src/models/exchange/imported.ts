@@ -20,20 +20,6 @@ export const ADVICE =
 /** A part of a file that a query may do without. One that cannot be read is its error, kept for the query that uses it. */
 export type Part<Value> = Value | InputError;
 
-/** Gives back a fault of the input, and throws anything else. */
-export function faultOf(error: unknown): InputError {
-  if (error instanceof InputError) return error;
-  throw error;
-}
-
-export function partOf<Value>(read: () => Value): Part<Value> {
-  try {
-    return read();
-  } catch (error) {
-    return faultOf(error);
-  }
-}
-
 function used<Value>(part: Part<Value>): Value {
   if (part instanceof InputError) throw part;
   return part;

@@ -17,7 +17,7 @@ function* indented(entries: Iterable<string>): Generator<string> {
 }
 
 function* lines({ model: { chain, space, initial }, labels, rewards }: Exported): Generator<string> {
-  const names = space.names ?? Array.from(initial, (_, i) => space.describe(i).slice(1, -1));
+  const names = Array.from(initial, (_, i) => space.nameOf(i));
   // Replicas that differ may show the same totals.
   const isUnique = new Set(names).size === names.length;
   const nameOf = (state: number) => (isUnique ? names[state] : `${state}: ${names[state]}`);

@@ -1,12 +1,13 @@
 // UMB, the binary format that PRISM and Storm share, in version 1.
+
 import { type StateSet, vectorOf } from "../../chain/arrays.js";
 import { ChainBuilder } from "../../chain/builder.js";
 import type { Chain } from "../../chain/chain.js";
 import { ImpulseTuples } from "../../chain/impulse-tuples.js";
-import { InputError, messageOf, SojournError } from "../../errors.js";
+import { InputError, messageOf, orFault, SojournError } from "../../errors.js";
 import { tooManyStates } from "../generation/context.js";
 import { checkedAmount, checkedDistribution, checkedRate } from "../generation/inputs.js";
-import { averagedImpulses, type Imported, type Part, partOf, type ReadLimits } from "./imported.js";
+import { averagedImpulses, type Imported, type Part, type ReadLimits } from "./imported.js";
 import { differsAsPrinted, type InputFile } from "./lines.js";
 import { INDEX, readArchive } from "./umb-archive.js";
 import { Arrays, type Type, type Values } from "./umb-arrays.js";
@@ -113,7 +114,7 @@ function readModel(arrays: Arrays, index: Index): Imported {
   const { file } = arrays;
   const { annotations, valuations } = index;
   const { "#states": size, "#choices": choices, "#branches": branches } = index["transition-system"];
-  const part = <Value>(read: () => Value) => partOf(() => guarded(file, read));
+  const part = <Value>(read: () => Value) => orFault(() => guarded(file, read));
   const group = <Value>(name: string, read: (id: string, annotation: Annotation) => Value) =>
     Object.entries(annotations?.[name] ?? {}).map(
       ([id, annotation]) => [String(annotation?.alias ?? id), part(() => read(id, annotation))] as const,

@@ -1,6 +1,6 @@
 // The variables of the states of a UMB model, which are packed into bits.
-import { InputError } from "../../errors.js";
-import { partOf, type Valuations } from "./imported.js";
+import { InputError, orFault } from "../../errors.js";
+import type { Valuations } from "./imported.js";
 import type { Arrays, Type } from "./umb-arrays.js";
 
 export type Field =
@@ -76,7 +76,7 @@ export function readValuations(arrays: Arrays, classes: readonly ValuationClass[
   const variables = Array.from(types, ([name, type]) => ({
     name,
     type: type === "bool" ? ("bool" as const) : ("int" as const),
-    fault: partOf(() => {
+    fault: orFault(() => {
       if (layouts.some(({ slots }) => ((slots.get(name)?.type ?? type) === "bool") !== (type === "bool")))
         throw new InputError(`${arrays.file}: the variable "${name}" is a boolean in only some states`);
       for (let i = 0; i < size; i++) read(i, name);

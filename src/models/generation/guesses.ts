@@ -1,6 +1,7 @@
 // Quick signs that a search of the states will pass its limit. They prove nothing: a model that shows one is only left
 // unbuilt, and a region that closes still gives the exact answer.
 
+import { largestMagnitude } from "../../chain/arrays.js";
 import { KeyTable } from "../../chain/key-table.js";
 import { SojournError } from "../../errors.js";
 import type { Task } from "../../task.js";
@@ -22,8 +23,10 @@ export interface SearchSoFar {
 const LOOKED_AT = 300;
 /** A variable grows if it has come this far, and further in the later half of the search. */
 const LEAST_GROWTH = 4;
-/** The states that a climb expands, by generated code and otherwise; what a search for a way on counts as; and the dead ends that stop it. */
-const [CHEAP_CLIMB, CLIMB, SEARCH_WORK, MOST_DEAD_ENDS] = [2e6, 3e5, 20, 20];
+/** So many of the states in which it has come furthest are tried, as some may be dead ends. */
+const FAR_STATES = 6;
+/** The states that a climb expands, the value that is far enough within 32 bits, and the dead ends in a row that stop it. */
+const [CLIMB, HIGHEST_CLIMB, MOST_DEAD_ENDS] = [2e5, 1e9, 20];
 const [WALK, KEPT_OF_A_WALK] = [16, 8];
 /** The meetings of walks that a model of the limit's size would be expected to show. */
 const MEETINGS = 7;
@@ -44,31 +47,79 @@ function further({ layout, out, expand }: SearchSoFar, from: Int32Array, variabl
   return undefined;
 }
 
-/** Whether a variable can go on from some values, which are made up. */
-function goesOn(search: SearchSoFar, values: readonly number[], variable: number, sign: number): boolean {
+/** Whether a variable can pass the value that it has in a state, which is made up. */
+function passes(search: SearchSoFar, values: readonly number[], variable: number, sign: number): boolean {
+  const before = values.with(variable, values[variable] - 2 * sign);
   const isOutside = ({ low, high }: StateVariable, v: number) =>
-    values[v] < low || values[v] > high - (v === variable ? LOOKED_AT : 0);
+    before[v] < low || before[v] > high - (v === variable ? LOOKED_AT : 0);
   if (search.layout.variables.some(isOutside)) return false;
+  // The model need have no meaning there.
+  return unlessFaulty(() => further(search, search.layout.pack(before), variable, 4 * sign) !== undefined);
+}
+
+function unlessFaulty(test: () => boolean): boolean {
   try {
-    return further(search, search.layout.pack(values), variable, 2 * sign) !== undefined;
+    return test();
   } catch (error) {
-    // The model need have no meaning there.
     if (error instanceof SojournError) return false;
     throw error;
   }
 }
 
+/** The values from 0 to a limit at which a model may stop a counter: those of a few digits, and the powers of 2. */
+function roundNumbers(limit: number, digits: number): number[] {
+  const found = Array.from({ length: 31 }, (_, power) => 2 ** power);
+  for (let value = 0, step = 1; value <= limit; value += step) {
+    found.push(value);
+    if (value === step * 10 ** digits) step *= 10;
+  }
+  return found;
+}
+
+/** Whether a variable passes every round number that lies ahead of it, up to past the limit, as all move on from a state in some ratio. */
+function passesAll(
+  search: SearchSoFar,
+  from: readonly number[],
+  ratios: readonly number[],
+  leader: number,
+  limit: number,
+) {
+  const sign = Math.sign(ratios[leader]);
+  const passesAt = (distance: number) =>
+    distance <= 0 ||
+    distance > 2 * limit ||
+    passes(
+      search,
+      from.map((value, v) => Math.round(value + (distance * ratios[v]) / Math.abs(ratios[leader]))),
+      leader,
+      sign,
+    );
+  const stops = () => roundNumbers(limit, search.isCheap ? 4 : 3);
+  return (
+    passesAt(limit) &&
+    stops().every((stop) => passesAt(sign * (stop - from[leader])) && passesAt(sign * (-stop - from[leader])))
+  );
+}
+
 /** Whether a real path from a state takes a variable further for as long as it is followed. It steps back from a dead end. */
 function climbs(search: SearchSoFar, first: Int32Array, variable: number, sign: number): boolean {
-  const [{ layout, out, expand, isCheap }, random] = [search, new Random(1)];
+  const [{ layout, out, expand }, random] = [search, new Random(1)];
   const heightOf = (keys: Int32Array, at = 0) => sign * layout.load(keys, at, variable);
   let [state, before, record, failures] = [first.slice(), first.slice(), heightOf(first), 0];
-  for (let work = 0; work < (isCheap ? CHEAP_CLIMB : CLIMB); work++) {
+  /** The step up that changes the fewest variables is the least likely to lead to a dead end. */
+  const costOf = (at: number) =>
+    random.uniform() +
+    (failures > 0
+      ? 0
+      : layout.variables.filter((_, v) => layout.load(out.keys, at, v) !== layout.load(state, 0, v)).length);
+  for (let work = 0; work < CLIMB && record < HIGHEST_CLIMB; work++) {
     out.count = 0;
     expand(state, 0);
-    let [chosen, choices] = [-1, 0];
-    for (let at = 0; at < out.count * layout.width; at += layout.width)
-      if (heightOf(out.keys, at) > heightOf(state) && (++choices === 1 || random.uniform() * choices < 1)) chosen = at;
+    let [chosen, least] = [-1, Number.POSITIVE_INFINITY];
+    for (let at = 0; at < out.count * layout.width; at += layout.width) {
+      const cost = heightOf(out.keys, at) > heightOf(state) ? costOf(at) : least;
+      if (cost < least) [chosen, least] = [at, cost];
+    }
     const around = chosen < 0 ? further(search, state, variable, sign) : undefined;
     if (chosen < 0 && !around) {
       if (++failures > MOST_DEAD_ENDS) return false;
@@ -77,36 +128,38 @@ function climbs(search: SearchSoFar, first: Int32Array, variable: number, sign: 
     }
     [before, state] = [state, before];
     for (let w = 0; w < layout.width; w++) state[w] = around ? around.state[w] : out.keys[chosen + w];
-    work += around ? SEARCH_WORK + around.work : 0;
+    work += around?.work ?? 0;
     if (heightOf(state) > record) [record, failures] = [heightOf(state), 0];
   }
   return true;
 }
 
-/** Whether the variables that have been growing can still grow when they are made ever larger, up to past the limit. */
+/** Whether a variable that has been growing can grow past the limit. States that are made up may lie where no path leads, so a real path must agree. */
 export function seemsEndless(search: SearchSoFar, limit: number): boolean {
   const { layout, keys, count } = search;
   const valuesOf = (state: number) => Array.from(layout.unpack(keys, state * layout.width));
   const [start, stride] = [valuesOf(0), 2 * Math.ceil(count / 4000) + 1];
-  const [early, late, farthest] = [0, 1, 2].map(() => start.map(() => 0));
-  for (let i = (count - 1) % stride; i < count; i += stride) {
-    for (const [v, value] of valuesOf(i).entries()) {
-      const distances = 2 * i < count ? early : late;
-      if (Math.abs(value - start[v]) > distances[v]) [distances[v], farthest[v]] = [Math.abs(value - start[v]), i];
-    }
-  }
-  const grows = start.map((_, v) => late[v] > early[v] && late[v] >= LEAST_GROWTH);
+  const sample = Array.from({ length: Math.ceil(count / stride) }, (_, k) => valuesOf(count - 1 - k * stride));
+  const distanceOf = (values: readonly number[], v: number) => Math.abs(values[v] - start[v]);
+  const grows = start.map((_, v) => {
+    const [late, early] = [sample.slice(0, sample.length / 2), sample.slice(sample.length / 2)].map((half) =>
+      largestMagnitude(half.map((values) => distanceOf(values, v))),
+    );
+    return late > early && late >= LEAST_GROWTH;
+  });
   return start.some((_, leader) => {
-    const last = valuesOf(farthest[leader]);
-    const moves = last.map((value, v) => (grows[v] ? value - start[v] : 0));
-    const [sign, farOut] = [
-      Math.sign(moves[leader]),
-      (factor: number) => last.map((value, v) => value + (factor - 1) * moves[v]),
-    ];
-    // States that are made up may lie where no path leads, so a real one must agree.
-    for (let factor = 2; grows[leader] && goesOn(search, farOut(factor), leader, sign); factor *= 2)
-      if (factor * late[leader] > limit) return climbs(search, layout.pack(last), leader, sign);
-    return false;
+    const { low, high } = layout.variables[leader];
+    if (!grows[leader] || high - low < limit) return false;
+    const farthest = sample.toSorted((a, b) => distanceOf(b, leader) - distanceOf(a, leader)).slice(0, FAR_STATES);
+    const found = farthest.find((from) => {
+      const moves = from.map((value, v) => (grows[v] ? value - start[v] : 0));
+      // The others grow as they have, or as fast, or not at all.
+      const ways = [moves, moves.map(Math.sign), moves.map((move, v) => (v === leader ? move : 0))];
+      return ways.some((ratios) => passesAll(search, from, ratios, leader, limit));
+    });
+    return (
+      found && unlessFaulty(() => climbs(search, layout.pack(found), leader, Math.sign(found[leader] - start[leader])))
+    );
   });
 }
 

@@ -76,6 +76,11 @@ export class StateSpace {
     return this.layout.record(this.values(state));
   }
 
+  /** Its own name, or else its variables' values. */
+  nameOf(state: number): string {
+    return this.names?.[state] ?? this.describe(state).slice(1, -1);
+  }
+
   describe(state: number): string {
     if (this.names) return JSON.stringify(this.names[state]);
     return this.layout.describe(this.values(state));

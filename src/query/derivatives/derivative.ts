@@ -3,6 +3,7 @@
 
 import { remembered } from "../../caching.js";
 import { weightedSum } from "../../chain/arrays.js";
+import { faultOf } from "../../errors.js";
 import { errorAt } from "../../language/text/source.js";
 import { byAllRates, derivativeOf, LEAST_ELASTICITY } from "../../methods/derivatives/influence.js";
 import { differenceQuotients } from "../../methods/derivatives/quotient.js";
@@ -17,7 +18,6 @@ import {
   narrower,
   widened,
 } from "../../methods/intervals/estimate.js";
-import { faultOf } from "../../models/exchange/imported.js";
 import { combine } from "../arithmetic.js";
 import type { DerivativeQuery, Query } from "../query.js";
 import { keyOfQuery, pointOf } from "../query.js";

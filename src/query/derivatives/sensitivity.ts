@@ -1,10 +1,10 @@
 // Ranks the real constants by what they do to an answer.
 
 import { largestMagnitude } from "../../chain/arrays.js";
+import { faultOf } from "../../errors.js";
 import { isMissingValue } from "../../language/expression/given.js";
 import type { Context } from "../../methods/intervals/estimate.js";
 import { estimateOf, midpoint } from "../../methods/intervals/estimate.js";
-import { faultOf } from "../../models/exchange/imported.js";
 import type { Outcome, Question } from "../answer.js";
 import { answer } from "../answer.js";
 import type { QueryChecker } from "../checker.js";

@@ -5,10 +5,15 @@ import type { Expression, PropertyOperator } from "../../language/text/syntax.js
 import type { Points, Query, StatisticQuery, Variable } from "../query.js";
 import { asQuery, type Parts, resolveReward, resolveTime } from "./parts.js";
 
-function not(operand: Query): Query {
-  if (operand.kind === "term") return asQuery(applyTerm("!", [operand.term], operand.at));
-  return { kind: "apply", operator: "!", operands: [operand], type: "bool", at: operand.at };
+/** Plain conditions stay one term. */
+function logic(operator: "!" | "&", ...operands: Query[]): Query {
+  const [terms, { at }] = [operands.flatMap((each) => (each.kind === "term" ? each.term : [])), operands[0]];
+  return terms.length === operands.length
+    ? asQuery(applyTerm(operator, terms, at))
+    : { kind: "apply", operator, operands, type: "bool", at };
 }
+
+const not = (operand: Query): Query => logic("!", operand);
 
 export function resolveOperator(parts: Parts, expression: PropertyOperator): Query {
   const { threshold, measure, at } = expression;
@@ -106,6 +111,6 @@ function resolvePath(parts: Parts, path: Expression, negated: boolean): Query {
   return {
     ...dual,
     left: not(right),
-    right: { kind: "apply", operator: "&", operands: [not(left), not(right)], type: "bool", at },
+    right: logic("&", not(left), not(right)),
   };
 }

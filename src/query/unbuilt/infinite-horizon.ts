@@ -70,6 +70,23 @@ async function turnedBack(region: ModelRegion, context: Context): Promise<{ mrm:
   return { mrm: await region.built(own), edge };
 }
 
+/** A chance of leaving, as a share of the paths that a mean is given. Where none is left to find, the solve says so. */
+async function givenItsCondition(loss: number, query: PlainQuery, solve: (query: Query) => Promise<Estimate[]>) {
+  if (query.kind !== "statistic" || !query.given || loss < NO_LOSS) return loss;
+  const { given, variable } = query;
+  let rarest = 1;
+  for (const level of given) {
+    const worst = {
+      name: "pmf",
+      given: undefined,
+      argument: [level],
+      variable: { ...variable, name: "minimum" },
+    } as const;
+    for (const { lower } of await solve({ ...query, ...worst })) rarest = Math.min(rarest, lower);
+  }
+  return Math.min(1, loss / rarest);
+}
+
 /** What a share of the paths or of the time at the edge is taken to add to an answer, for each unit of it. */
 const worthOf = (query: PlainQuery, { scale }: Estimate): number =>
   BEYOND * (isProbability(query) ? 1 : Number.isFinite(scale) ? scale || 1 : 0);
@@ -104,7 +121,8 @@ export async function withoutAHorizon(
       isAbsorbed(query) || Number.isFinite(end)
         ? { mrm: await region.built(), edge: 0 }
         : await turnedBack(region, context);
-    const loss = edge + (await solve(escapingBy([end]), mrm, forLosses(context)))[0].upper;
+    const roughly = (own: Query) => solve(own, mrm, forLosses(context));
+    const loss = await givenItsCondition(edge + (await roughly(escapingBy([end])))[0].upper, query, roughly);
     // However few the paths are that never come back, they can make a moment infinite.
     const isStuck = query.kind === "statistic" && isMoment(query) && loss > NO_LOSS && loss > LEAST_FALL * last.loss;
     if (loss <= Math.sqrt(context.tolerance) && !isStuck) {
