@@ -176,7 +176,9 @@ export class Uncertainty {
       return [`${percent}th percentile`, value, at(p - doubt) - own, at(p + doubt) + own];
     });
     const bins = 2 ** Math.ceil(Math.log2(count) / 2);
-    // So too for the variance: this much more of it may lie there, and be due to any one constant.
+    // So too for the variance: this much more of it may lie there, and be due to the constants that are extreme in the furthest sample.
+    const furthest = values.indexOf(sorted[count - 1] - mean > mean - sorted[0] ? sorted[count - 1] : sorted[0]);
+    const isExtreme = this.places.map((own) => Math.min(own[furthest], 1 - own[furthest]) < 2 / bins);
     const unseen = (UNSEEN_VARIANCE * (beyond * count) ** 2) / sumOf(values.map((value) => (value - mean) ** 2)) || 0;
     const shares = this.names.map((name, d): [string, number, number, number] => {
       const without = (left: (i: number) => boolean, parts = bins) =>
@@ -191,6 +193,10 @@ export class Uncertainty {
         (REPLICATES - 1) * marginOf(inEach(without)) + bins / count / 2,
         Math.max(0, share - coarse),
       ];
+      const [ofOwn, ofOthers] = [
+        isExtreme[d] ? unseen : 0,
+        isExtreme[d] && !isExtreme.some((is, e) => is && e !== d) ? 0 : unseen,
+      ];
       const clamp = (x: number) => Math.min(1, Math.max(0, x));
       const sole = this.names.length === 1 && sorted[0] < sorted[count - 1];
       return sole
@@ -198,8 +204,8 @@ export class Uncertainty {
         : [
             `${name}'s share of the variance`,
             clamp(share + more),
-            clamp((share - doubt) / (1 + unseen)),
-            clamp((share + doubt + 4 * Math.max(more, fine - share) + unseen) / (1 + unseen)),
+            clamp((share - doubt) / (1 + ofOthers)),
+            clamp((share + doubt + 4 * Math.max(more, fine - share) + ofOwn) / (1 + ofOwn)),
           ];
     });
     return [["mean", mean, mean - margin, mean + margin], ...percentiles, ...shares.sort((a, b) => b[1] - a[1])];

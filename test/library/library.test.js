@@ -90,7 +90,9 @@ describe("a solver", () => {
 
   test("stops generating on a signal", async () => {
     const endless = "ctmc module m n : int; [] true -> 1 : (n' = n + 1); endmodule";
-    expect((await failure(solver.build(endless, { signal: AbortSignal.timeout(30) }))).name).toBe("TimeoutError");
+    expect((await failure(solver.build(endless, { maxStates: 2e7, signal: AbortSignal.timeout(30) }))).name).toBe(
+      "TimeoutError",
+    );
   });
 
   test("runs calls that overlap one after another", async () => {

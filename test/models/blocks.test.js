@@ -1,4 +1,5 @@
 // Generation by blocks against generation by states, and the kernels on blocks against plain rows.
+import { deepStrictEqual } from "node:assert";
 import fc from "fast-check";
 import { afterAll, expect, test } from "vitest";
 import {
@@ -122,8 +123,8 @@ test("searches and restrictions in blocks give what those of the rows give", asy
     const [p, q] = [Math.floor(10 * random()), Math.floor(20 * random())];
     const through = setOf((a, b, c, d) => (round % 3 === 0 ? a !== p : c !== q || (b > p && d < 5)));
     const targets = setOf((a, b, c) => a + b === p + 3 && c > q - 5);
-    expect(canReach(chain, targets, through)).toEqual(canReach(plain.chain, targets, through));
-    expect(reachableFrom(chain, targets, through)).toEqual(reachableFrom(plain.chain, targets, through));
+    deepStrictEqual(canReach(chain, targets, through), canReach(plain.chain, targets, through));
+    deepStrictEqual(reachableFrom(chain, targets, through), reachableFrom(plain.chain, targets, through));
     const states = Int32Array.from(through.keys()).filter((i) => through[i]);
     const [found, expected] = [chain, plain.chain].map((each) => restrict(each, states));
     const rounded = ({ rates: { rowStart, columns, codes, table }, leak, exits }) => [
@@ -132,7 +133,7 @@ test("searches and restrictions in blocks give what those of the rows give", asy
       ...[Float64Array.from(codes, (code) => table[code]), leak, exits].map((values) => Float32Array.from(values)),
     ];
     inBlocks += Number(blocksOf(found.rates) !== undefined);
-    expect(rounded(found)).toEqual(rounded(expected));
+    deepStrictEqual(rounded(found), rounded(expected));
   }
   expect(inBlocks).toBeGreaterThan(6);
 });

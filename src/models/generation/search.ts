@@ -56,7 +56,9 @@ export async function search(
     if (mayGuess && found.count >= guessAt) {
       guessAt *= 16;
       const sample = { layout, keys: found.keys, count: found.count, out, expand, isCheap };
-      if (seemsEndless(sample, maxStates))
+      const isEndless = seemsEndless(sample, maxStates);
+      if (task.due) await task.pause(found.count);
+      if (isEndless)
         throw new TooManyStates(
           `the model's states seem to have no end${stillGrowing(found, layout, growth)}. If they have, say how many there may be with --max-states (maxStates in the library)`,
           Number.POSITIVE_INFINITY,
