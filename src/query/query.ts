@@ -87,6 +87,9 @@ export type Query =
 export const isMoment = ({ name }: StatisticQuery): boolean =>
   name === "mean" || name === "moment" || name === "variance";
 
+/** Whether it asks for a probability at a level. */
+export const isAtLevel = ({ name }: StatisticQuery): boolean => name === "cdf" || name === "tail" || name === "pmf";
+
 /** The value of a parameter at one point of the range. */
 export const pointOf = <Item>(values: readonly Item[], point: number): Item => values[values.length > 1 ? point : 0];
 

@@ -27,8 +27,8 @@ export function isMemoryless(tree: FaultTree, element: number): boolean {
 export function withFirstFailureKept(tree: FaultTree, element: number): FaultTree | undefined {
   const { elements } = tree;
   const isOr = (e: number) => elements[e].kind === "vote" && elements[e].threshold === 1;
-  const inputs = [...closureOf([element], (e) => (isOr(e) ? elements[e].children : []))].filter((e) => !isOr(e));
   if (!isOr(element) || !isRepaired(tree, [element])) return undefined;
+  const inputs = [...closureOf([element], (e) => (isOr(e) ? elements[e].children : []))].filter((e) => !isOr(e));
   const latches = inputs.map(
     (e) => isRepaired(tree, [e]) && gateOf(`${elements[e].name}"first`, "pand", [elements[e].name]),
   );

@@ -18,7 +18,7 @@ import type { FaultTree } from "../../models/tree/tree.js";
 import { averaging } from "../averaging.js";
 import { windowsOf } from "../conditions.js";
 import type { Points, Query, StatisticQuery } from "../query.js";
-import { keyOfQuery } from "../query.js";
+import { isAtLevel, keyOfQuery } from "../query.js";
 import { asQuery } from "../resolve/parts.js";
 
 /** A query that is the chance of a condition holding, or of its not holding, at each of some times. */
@@ -107,13 +107,11 @@ function forFirstFailure(query: Query, tree: FaultTree): FaultTree | undefined {
   const isFromZero = query.kind === "until" && query.from.every((from) => from === 0);
   const target = isFromZero ? query.right : query.kind === "statistic" ? query.variable.until : undefined;
   const element = target?.kind === "term" && target.term.kind === "set" ? tree.labelled(target.term.name) : undefined;
-  if (
-    element === undefined ||
-    (query.kind === "statistic" && !["cdf", "tail", "quantile"].includes(query.name) && !isMemoryless(tree, element))
-  )
-    return undefined;
+  if (element === undefined) return undefined;
   const known = remembered(firstFailures, tree, () => new Map());
-  return remembered(known, element, () => withFirstFailureKept(tree, element));
+  const kept = remembered(known, element, () => withFirstFailureKept(tree, element));
+  const needsIntegral = query.kind === "statistic" && !["cdf", "tail", "quantile"].includes(query.name);
+  return kept && (!needsIntegral || isMemoryless(tree, element)) ? kept : undefined;
 }
 
 async function solved(query: Query, tree: FaultTree, context: Context): Promise<Estimate[] | undefined> {
@@ -126,8 +124,7 @@ async function solved(query: Query, tree: FaultTree, context: Context): Promise<
     const found = await timeHolding(await joinedFor(tree, FAILED, context), horizon, context);
     return found.map((each, point) => averaging(query, point, 1)?.(each) ?? each);
   }
-  const term =
-    name === "time" && !["cdf", "tail", "pmf"].includes(query.name) ? conditionOf(tree, until, true) : undefined;
+  const term = name === "time" && !isAtLevel(query) ? conditionOf(tree, until, true) : undefined;
   return term && ofTimeUntil(query, await joinedFor(tree, term, context), context);
 }
 

@@ -14,7 +14,7 @@ import { longRunMean } from "../../methods/long-run/long-run.js";
 import { startingIn } from "../../models/generation/model.js";
 import { SHORTEST } from "../../models/laws/density.js";
 import type { Query } from "../query.js";
-import { isMoment } from "../query.js";
+import { isAtLevel, isMoment } from "../query.js";
 import { asQuery } from "../resolve/parts.js";
 import type { RewardModel } from "../reward-model.js";
 import { highest } from "../statistics/problem.js";
@@ -35,8 +35,7 @@ const LATER_MOVES = 8;
 
 export class DriftsAway extends LimitError {}
 
-const isProbability = (query: PlainQuery): boolean =>
-  query.kind !== "statistic" || ["cdf", "tail", "pmf"].includes(query.name);
+const isProbability = (query: PlainQuery): boolean => query.kind !== "statistic" || isAtLevel(query);
 
 /** Whether a path that has left the region can simply be stopped. */
 const isAbsorbed = (query: PlainQuery): boolean =>

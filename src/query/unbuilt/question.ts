@@ -8,6 +8,7 @@ import type { Context, Estimate } from "../../methods/intervals/estimate.js";
 import type { Ending } from "../../models/generation/growing.js";
 import type { Needs, OpenModel } from "../../models/generation/model.js";
 import type { Points, Query, StatisticQuery, UntilQuery } from "../query.js";
+import { isAtLevel } from "../query.js";
 import type { RewardModel } from "../reward-model.js";
 
 /** A query that one method answers from the start, and whose conditions are plain terms. */
@@ -47,9 +48,7 @@ export function horizonsOf(query: PlainQuery): Points | undefined {
   if (query.kind !== "statistic") return query.kind === "until" ? query.to : [Number.POSITIVE_INFINITY];
   if (!isDuration(query)) return query.variable.horizon;
   if (query.name === "quantile") return undefined;
-  return ["cdf", "tail", "pmf"].includes(query.name)
-    ? query.argument.map((level) => Math.max(level, 0))
-    : [Number.POSITIVE_INFINITY];
+  return isAtLevel(query) ? query.argument.map((level) => Math.max(level, 0)) : [Number.POSITIVE_INFINITY];
 }
 
 /** Whether all its parts can be answered on a region that the chain is unlikely to leave in time. */
