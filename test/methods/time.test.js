@@ -1,7 +1,7 @@
 // Rates that vary, clocks that keep running and lost work, against reference values and closed forms.
 import { describe, expect, test } from "vitest";
 import { completion, mean } from "../../build/internals.js";
-import { check, failure, one, readProject, solverFor } from "../support/solve.js";
+import { bestEffort, check, failure, one, readProject, solverFor } from "../support/solve.js";
 
 const solver = await solverFor();
 const estimated = { guarantee: "estimated" };
@@ -224,4 +224,46 @@ test.each([
   const model = await solver.build(`ctmc module m s : [0..2]; [] s=0 -> ${rate} : (s'=2) + ${rare} : (s'=1);
     [] s=1 -> ${slow} : (s'=2); endmodule rewards s<2 : ${reward}; endrewards`);
   await check(model, "mean(accumulated(inf))", truth, estimated);
+});
+
+describe("a path too unlikely for a double", () => {
+  const race = (rest) =>
+    solver.build(`ctmc ${rest} endmodule rewards "all" s!=1 : 1; endrewards rewards "first" s=0 : 1; endrewards`);
+  const [timeout, windows] = [
+    (length) => `delay [out] = ${length}; module m s : [0..2]; [] s=0 -> 1 : (s'=1); [out] s=0 -> (s'=2);`,
+    (early) => `module m s : [0..2]; [] s=0 -> (${early} ? 1 : 0) : (s'=1) + (${early} ? 0 : 1) : (s'=2);`,
+  ];
+
+  test.each([
+    timeout("constant(2000)"),
+    timeout("uniform(2000, 3000)"),
+    windows("time < 2000"),
+    windows("mod(floor(time), 4000) < 2000"),
+  ])("makes a total infinite: %s", async (text) => {
+    const model = await race(text);
+    for (const query of ['mean(accumulated("all", inf))', "mean(time(until s=1))", 'R{"first"}=? [ F s=1 ]'])
+      expect((await one(model, query)).lower).toBe(Number.POSITIVE_INFINITY);
+    await check(model, 'mean(accumulated("first", inf))', 1, text.includes("uniform") ? estimated : {});
+  });
+
+  test("is none if the schedule rules it out", async () => {
+    const model = await race(`module m s : [0..3]; [] s=0 -> (time < 1 ? 0 : 1) : (s'=3);
+      [] s=3 -> (time < 1 ? 1 : 0) : (s'=2) + 1 : (s'=1);`);
+    await check(model, "mean(time(until s=1))", 3);
+  });
+
+  test("is not left out of a long run that it decides", async () => {
+    const model = await race(`${timeout("uniform(2000, 3000)")} [] s=1 -> 1 : (s'=0);`);
+    expect((await failure(one(model, "S=? [ s=2 ]"))).message).toMatch(/too unlikely to follow/);
+  });
+
+  test.each([
+    ["(time < 75 ? 1 : 1e-16 * (1 + 1 / (1 + time)))", "1", "moment(accumulated(inf), 2)", 2 + 2e32 * Math.exp(-75)],
+    ["1", "(time > 300 ? 1e130 / time : 0) + 1 / (1 + time)", "mean(accumulated(inf))", 0.5980577466],
+  ])("is within the interval of a total: rate %s, reward %s", async (rate, reward, query, truth) => {
+    const model = await unit(rate, `rewards up : ${reward}; endrewards`);
+    const { lower, upper } = await bestEffort(model, query);
+    expect(lower).toBeLessThan(truth * (1 + 1e-10));
+    expect(upper).toBeGreaterThan(truth * (1 - 1e-10));
+  });
 });

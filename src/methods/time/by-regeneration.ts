@@ -18,6 +18,8 @@ import type { TimedMethod } from "./method.js";
 import type { TimedProcess } from "./process.js";
 import { runningClocks } from "./process.js";
 import { Regenerations } from "./regeneration.js";
+import type { Ways } from "./ways.js";
+import { refuseHiddenExits, waysUnderOneClock } from "./ways.js";
 
 /** Swings are looked for up to this harmonic of the shortest steady delay. */
 const HARMONICS = 4;
@@ -30,9 +32,15 @@ export class ByRegeneration implements TimedMethod {
 
   private overCycles<Result>(earner: Earner, use: (cycle: Cycle) => Promise<Result>): Promise<Result> {
     const { process, context } = this;
-    return context.backend.scoped(async () =>
-      use(await (await Regenerations.of(process, earner, Number.POSITIVE_INFINITY, context)).cycle()),
-    );
+    return context.backend.scoped(async () => {
+      const cycle = await (await Regenerations.of(process, earner, Number.POSITIVE_INFINITY, context)).cycle();
+      refuseHiddenExits(cycle, process.initial, () => this.ways(earner));
+      return use(cycle);
+    });
+  }
+
+  ways(earner: Earner): Ways {
+    return waysUnderOneClock(this.process, earner);
   }
 
   longRun(earner: Earner): Promise<Estimate> {

@@ -1,14 +1,17 @@
 // Solves a process whose rates vary in time, or whose clocks make a schedule.
 
+import { remembered } from "../../caching.js";
 import { largestMagnitude, supportOf } from "../../chain/arrays.js";
 import { fastestExit } from "../../chain/chain.js";
 import { canReach, reachableFrom } from "../../chain/reachability.js";
 import { InputError } from "../../errors.js";
+import type { Repetition } from "../../models/time/pieces.js";
 import type { TimedReward } from "../../models/time/timed.js";
 import { lifetimeOf } from "../absorption/lifetime.js";
 import { around, loosened, notNegative } from "../intervals/derived.js";
 import type { Context, Estimate, StateBounds } from "../intervals/estimate.js";
 import { allowedWidth, averageOver, estimateOf, FLOOR, jointOrigin, linear } from "../intervals/estimate.js";
+import type { Cycle } from "./cycle.js";
 import { cycleAverages, cycleTotals } from "./cycle.js";
 import { Earner } from "./earning.js";
 import { earningStates, mayEarnForEver, restOfReward } from "./fading.js";
@@ -19,7 +22,11 @@ import type { TimedProcess } from "./process.js";
 import { NoTimedMethod } from "./process.js";
 import type { Schedule } from "./schedule.js";
 import type { Layers } from "./stages.js";
+import { ceilingsOf } from "./stages.js";
+import { stragglersAfter } from "./stragglers.js";
 import { refined, Timeline } from "./timeline.js";
+import type { Ways } from "./ways.js";
+import { refuseHiddenExits, waysAlong } from "./ways.js";
 
 /** Without a period, the horizon is doubled at most so often in search of the end. */
 const MOST_DOUBLINGS = 120;
@@ -92,27 +99,40 @@ export class ByTimeline implements TimedMethod {
   }
 
   /** The mean of bounds from each state, under a layer. */
-  private static under({ vectors, relative, lost, origin }: Layers, layer: number, bounds: StateBounds): Estimate {
+  private static under(layers: Layers, layer: number, bounds: StateBounds): Estimate {
+    const { vectors, relative, lost, strengths, origin } = layers;
     const mean = averageOver(vectors[layer], bounds);
     const most = largestMagnitude(bounds.upper.filter(Number.isFinite));
-    return loosened(mean, relative, layer === 0 ? lost * most : 0, jointOrigin([origin, mean]));
+    return loosened(mean, relative, lost * ceilingsOf(strengths)[layer] * most, jointOrigin([origin, mean]));
+  }
+
+  ways(earner: Earner): Ways | undefined {
+    return waysAlong(this.process, new Timeline(this.process, this.schedule, earner.reward), earner);
+  }
+
+  /** The layers where the repetition starts, and what follows. */
+  private async untilCycle(pass: ForwardPass): Promise<{ layers: Layers; cycle: Cycle }> {
+    const { from, period } = pass.timeline.repetition as Repetition;
+    const layers = await pass.at(from);
+    const cycle = await cycleOf(this.process, pass.timeline, pass, this.context);
+    if (period > 0) refuseHiddenExits(cycle, layers.vectors[0], () => this.ways(pass.stages.earner));
+    return { layers, cycle };
   }
 
   async longRun(earner: Earner): Promise<Estimate> {
     const [[average]] = await this.passes(earner, async (pass, timeline) => {
       if (!timeline.repetition) return [[await this.settledRate(earner, pass)]];
-      const layers = await pass.at(timeline.repetition.from);
-      const cycle = await cycleOf(this.process, timeline, pass, this.context);
+      const { layers, cycle } = await this.untilCycle(pass);
       return [[ByTimeline.under(layers, 0, await cycleAverages(cycle, layers.vectors[0], this.context))]];
     });
     return average;
   }
 
   async totals(earner: Earner): Promise<Estimate[]> {
+    const unseen = new Map<number, Promise<number[]>>();
     const [moments] = await this.passes(earner, async (pass, timeline) => {
-      if (!timeline.repetition) return [await this.fadedTotals(earner, pass, timeline)];
-      const layers = await pass.at(timeline.repetition.from);
-      const cycle = await cycleOf(this.process, timeline, pass, this.context);
+      if (!timeline.repetition) return [await this.fadedTotals(earner, pass, unseen)];
+      const { layers, cycle } = await this.untilCycle(pass);
       const later = await cycleTotals(cycle, earner.order, layers.vectors[0], this.context);
       const sumFor = (early: Estimate, j: number) =>
         linear(
@@ -168,31 +188,42 @@ export class ByTimeline implements TimedMethod {
 
   /**
    * The horizon is doubled until the reward has faded, or the paths have ended: all of them, as a rare one may last long
-   * enough to matter. What is left is estimated.
+   * enough to matter. What is left is estimated. `unseen` keeps the stragglers after each time, for the next pass.
    */
-  private async fadedTotals(earner: Earner, pass: ForwardPass, timeline: Timeline): Promise<Estimate[]> {
-    const [{ chain }, reward, { tolerance }] = [this.process, earner.reward as TimedReward, this.context];
-    const live = Float64Array.from(earningStates(chain, reward));
+  private async fadedTotals(
+    earner: Earner,
+    pass: ForwardPass,
+    unseen: Map<number, Promise<number[]>>,
+  ): Promise<Estimate[]> {
+    const [{ process, context }, reward] = [this, earner.reward as TimedReward];
+    const [{ chain }, { tolerance }] = [process, context];
+    const reached = reachableFrom(chain, supportOf(process.initial));
+    const live = Float64Array.from(earningStates(chain, reward), (earns, i) => earns && reached[i]);
+    const stragglers = { process, earner, live, timeline: new Timeline(process, this.schedule, reward) };
     const [restAfter, none] = [restOfReward(chain, reward), chain.size <= FEW_STATES ? 1e-200 : FLOOR];
     let [before, step] = [undefined as Estimate[] | undefined, Number.POSITIVE_INFINITY];
-    for (let turn = 0, time = this.firstHorizon(timeline); turn <= MOST_DOUBLINGS; turn++, time *= 2) {
+    for (let turn = 0, time = this.firstHorizon(pass.timeline); turn <= MOST_DOUBLINGS; turn++, time *= 2) {
       const layers = await pass.at(time);
       const [moments, earlier, last] = [momentsIn(layers), before, step];
       const gains = moments.map(({ value }, j) => Math.max(0, value - (earlier?.[j].value ?? 0)));
       step = Math.max(...gains.map((gain, j) => gain / moments[j].value || 0));
-      const [going, rest] = [meanIn(layers, live).value, restAfter(time)];
+      const [{ value: going, upper: mayGo }, rest] = [meanIn(layers, live), restAfter(time)];
       const hasFaded = moments.every(
         ({ value }, j) =>
-          going * rest ** (j + 1) + rest * (moments[j - 1]?.value ?? 0) <= allowedWidth(value, tolerance / 100),
+          mayGo * rest ** (j + 1) + rest * (moments[j - 1]?.value ?? 0) <= allowedWidth(value, tolerance / 100),
       );
-      if ((going < none || hasFaded) && step < tolerance / 16 && step <= Math.max(0.7 * last, 1e-13))
+      if ((going < none || hasFaded) && step < tolerance / 16 && step <= Math.max(0.7 * last, 1e-13)) {
+        const later = hasFaded
+          ? []
+          : await remembered(unseen, time, () => stragglersAfter(stragglers, layers, time, context));
         return moments.map((each, j) =>
           estimateOf(
-            { lower: each.lower, upper: each.upper + 3 * gains[j] },
+            { lower: each.lower, upper: each.upper + 3 * gains[j] + (mayGo && mayGo * (later[j] ?? 0)) },
             { ...each, guarantee: "estimated" },
             each.value,
           ),
         );
+      }
       if (going < none && step > 0.1 && last > 0.1) break;
       if (turn === 0 && restAfter(Number.POSITIVE_INFINITY) > 0 && mayEarnForEver(this.process, reward))
         throw new InputError(

@@ -34,13 +34,28 @@ const seenOf = ({ term }: Profile): number =>
 const hasFixedPart = ({ rates, impulses }: TimedReward): boolean =>
   largestMagnitude(rates) > 0 || impulses.some(Boolean);
 
+/** Bounds on that integral over each stretch. */
+const boundsOf = ({ term }: Profile): number[] =>
+  STRETCHES.map((time) => time * largestMagnitude(rangeOver(term, [time, Math.SQRT2 * time])));
+
+function greatestRate(chain: Chain, reward: TimedReward): number {
+  const { gains, losses = [] } = meanRates(chain, reward);
+  return largestMagnitude(gains) + largestMagnitude(losses);
+}
+
+/** About the most that a path can earn by the end of the last stretch. */
+export function mostEverEarned(chain: Chain, reward: TimedReward): number {
+  const parts = (reward.varying ?? []).map((part) => greatestRate(chain, part.reward) * sumOf(boundsOf(part.profile)));
+  const most = greatestRate(chain, reward) * STRETCHES[STRETCHES.length - 1] + sumOf(parts);
+  return Number.isNaN(most) ? Number.POSITIVE_INFINITY : most;
+}
+
 /** A bound on the integral of a profile's size from a time on; Infinity if it does not fade. */
 function restOfProfile(profile: Profile): (time: number) => number {
   const { from = 0, period = 0 } = profile.repetition ?? {};
   if (profile.repetition && (period > 0 || profile.at(2 * from + 1) !== 0)) return () => Number.POSITIVE_INFINITY;
   if (profile.repetition) return (time) => (time >= from ? 0 : Number.POSITIVE_INFINITY);
-  const bounds = STRETCHES.map((time) => time * largestMagnitude(rangeOver(profile.term, [time, Math.SQRT2 * time])));
-  const seen = seenOf(profile);
+  const [bounds, seen] = [boundsOf(profile), seenOf(profile)];
   if (!(Number.isFinite(seen) && bounds[bounds.length - 1] <= 1e-9 * seen)) return () => Number.POSITIVE_INFINITY;
   return (time) => bounds.reduce((sum, bound, k) => (Math.SQRT2 * STRETCHES[k] > time ? sum + bound : sum), 0);
 }
@@ -49,8 +64,7 @@ function restOfProfile(profile: Profile): (time: number) => number {
 export function restOfReward(chain: Chain, reward: TimedReward): (time: number) => number {
   if (hasFixedPart(reward)) return () => Number.POSITIVE_INFINITY;
   const parts = (reward.varying ?? []).flatMap(({ profile, reward: part }) => {
-    const { gains, losses = [] } = meanRates(chain, part);
-    const size = largestMagnitude(gains) + largestMagnitude(losses);
+    const size = greatestRate(chain, part);
     return size > 0 ? { size, rest: restOfProfile(profile) } : [];
   });
   return (time) => sumOf(parts.map(({ size, rest }) => size * rest(time)));

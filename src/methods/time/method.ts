@@ -2,6 +2,7 @@
 
 import type { Estimate } from "../intervals/estimate.js";
 import type { Earner } from "./earning.js";
+import type { Ways } from "./ways.js";
 
 /** Rewards have no negative term here, unless the earner's side is "signed". Moments are over their factorials, from order 1. */
 export interface TimedMethod {
@@ -11,4 +12,6 @@ export interface TimedMethod {
   /** Those of the reward of all time. */
   totals(earner: Earner): Promise<Estimate[]>;
   longRun(earner: Earner): Promise<Estimate>;
+  /** Undefined where they are not known. */
+  ways(earner: Earner): Ways | undefined;
 }

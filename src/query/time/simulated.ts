@@ -12,6 +12,7 @@ import {
   sampleTotals,
 } from "../../methods/simulation/timed-samples.js";
 import { withoutImpulses } from "../../methods/time/earning.js";
+import { restOfReward } from "../../methods/time/fading.js";
 import type { TimedProcess } from "../../methods/time/process.js";
 import { rewardOn, stoppedIn } from "../../methods/time/process.js";
 import { partsOfReward } from "../../models/time/timed.js";
@@ -59,11 +60,13 @@ function reachOf(
     BEYOND * (greatest - least + step),
     name !== "completion" && (least < 0 || canBeNegative(process.chain, reward)),
   ];
-  // A rate that dies away, and a job of any length that is never saved, may leave a moment infinite.
+  // A rate that dies away, a reward that grows, and a job of any length that is never saved, may leave a moment infinite.
   const { work, loss } = query.variable;
+  const fades = Number.isFinite(restOfReward(process.chain, reward)(0));
   const isOpen =
     (process.timed.profiles.some(({ repetition }) => !repetition) &&
       (name === "completion" || !Number.isFinite(time))) ||
+    (!Number.isFinite(time) && reward.varying?.some(({ profile }) => !profile.repetition) && !fades) ||
     (work?.greatest === Number.POSITIVE_INFINITY && loss?.checkpoint.includes(Number.POSITIVE_INFINITY));
   return (order) => ({
     lower: isSigned ? (order > 0 ? least - beyond : Number.NEGATIVE_INFINITY) : 0,

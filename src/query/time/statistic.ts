@@ -7,11 +7,12 @@ import { asProbability } from "../../methods/intervals/derived.js";
 import type { Context, Estimate } from "../../methods/intervals/estimate.js";
 import { exactly, tighter } from "../../methods/intervals/estimate.js";
 import { rateAt } from "../../methods/simulation/timed-samples.js";
-import { isPlain } from "../../methods/time/choice.js";
-import { withoutImpulses } from "../../methods/time/earning.js";
+import { caseOf, isPlain, methodFor } from "../../methods/time/choice.js";
+import { Earner, withoutImpulses } from "../../methods/time/earning.js";
 import { expandPhases } from "../../methods/time/phases.js";
 import type { Derived, TimedProcess } from "../../methods/time/process.js";
 import { NoTimedMethod, rewardOn, stoppedIn } from "../../methods/time/process.js";
+import { earnsForEver } from "../../methods/time/ways.js";
 import type { Profile } from "../../models/time/profile.js";
 import { valueAt } from "../../models/time/smooth.js";
 import type { TimedReward } from "../../models/time/timed.js";
@@ -109,6 +110,14 @@ async function numerically(problem: StatisticProblem, process: Derived, reward: 
   return alongTimeline({ ...problem, context }, process, reward);
 }
 
+/** Whether the graph has a path that never comes to the last state, which is the sink. */
+function isSeenToGoOn(stopped: TimedProcess, context: Context): boolean {
+  if (caseOf(stopped) instanceof NoTimedMethod) return false;
+  const rates = new Float64Array(stopped.chain.size).fill(1, 0, -1);
+  const ways = methodFor(stopped, undefined, context).ways(new Earner({ rates, impulses: [] }, 1));
+  return ways !== undefined && earnsForEver(ways);
+}
+
 /** `onChain` serves where nothing is left once phase-type delays are expanded. */
 export async function timedStatistic(problem: StatisticProblem, onChain: AtStart): Promise<Estimate[]> {
   const { query, mrm, initial, stop, context } = problem;
@@ -120,6 +129,8 @@ export async function timedStatistic(problem: StatisticProblem, onChain: AtStart
   }
   refuseOutright(problem);
   if (query.mustStop && stop) {
+    if (process && isSeenToGoOn(stoppedIn(process, setOn(process, stop)), context))
+      return [exactly(Number.POSITIVE_INFINITY)];
     const never = { chain: given.chain, left: allStates(stop.length), right: stop, negated: true, strict: false };
     const [{ lower }] = await timedUntil(
       mrm,
