@@ -20,8 +20,11 @@ const groups = Array.from(
 );
 const PLANT = `ctmc ${groups.join("\n")} label "short" = ${groups.map((_, g) => `x${g}`).join(" + ")} > 5;`;
 
+/** The two kinds of run take turns, and the fastest of each counts. */
+const RUNS = 3;
+
 export const sensitivity: Suite = {
-  title: "Twenty constants on a million states, as whole processes",
+  title: "Twenty constants on a million states, as whole processes, best of three",
   columns: ["query", "states", "seconds", "with --sensitivity", "ratio", "MB"],
   timings: ["seconds", "with --sensitivity"],
   async *rows(wanted) {
@@ -30,7 +33,12 @@ export const sensitivity: Suite = {
       writeFileSync(join(folder, "plant.sm"), PLANT);
       for (const query of ['S=? [ "short" ]', 'P=? [ F=10 "short" ]'].filter(wanted)) {
         const question = { model: instance(join(folder, "plant.sm")), query };
-        const [one, all] = [[], ["--sensitivity"]].map((flags) => solveInProcess(question, flags));
+        const runs = Array.from({ length: RUNS }, () =>
+          [[], ["--sensitivity"]].map((flags) => solveInProcess(question, flags)),
+        );
+        const [one, all] = [0, 1].map(
+          (kind) => runs.map((pair) => pair[kind]).sort((a, b) => a.seconds - b.seconds)[0],
+        );
         yield [
           inTable(query),
           showCount(one.result.states),

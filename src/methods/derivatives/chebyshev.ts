@@ -4,7 +4,7 @@
 // where h(n) = 2·(b(n + 1) + b(n + 3) + ...) and b is as in bessel.ts. That matrix is close to one of a low rank, so
 // each pass need keep only a dozen sums of its steps.
 
-import { firstWhere, largestMagnitude, multiplied, sumOf, vectorOf, weightedSum } from "../../chain/arrays.js";
+import { firstWhere, largestMagnitude, multiplied, sumOf, vectorOf } from "../../chain/arrays.js";
 import { fastestIn } from "../../chain/subchain.js";
 import type { ThreeTermProduct, Vector } from "../../kernels/backend.js";
 import type { Context } from "../intervals/estimate.js";
@@ -20,6 +20,7 @@ import type { HorizonProblem, Influence } from "./influence.js";
 const BATCH = 8;
 /** The last products stand for the error of the low rank. */
 const DOUBTED = 2;
+const SAFETY = 4;
 const MOST_RANK = 64;
 /** What the rank and the steps leave out, over the tolerance and the root of the answer's share of its ceiling. */
 const RANK_MARGIN = 3e-2;
@@ -70,6 +71,16 @@ async function addSteps(
   return greatest;
 }
 
+/** The mean size of some values, weighted by the first of the factors. */
+function meanSize(values: Float64Array, factors: Float64Array, rank: number): number {
+  let [sum, total] = [0, 0];
+  for (let i = 0; i < values.length; i++) {
+    sum += Math.abs(factors[i * rank] * values[i]);
+    total += Math.abs(factors[i * rank]);
+  }
+  return sum / total || 0;
+}
+
 export async function byChebyshev(problem: HorizonProblem, context: Context): Promise<Influence> {
   const [{ part, initial, values, time, cumulative, answer }, { backend, task }] = [problem, context];
   const [size, greatest, rate] = [values.length, largestMagnitude(values), uniformizationRate([fastestIn(part)], time)];
@@ -92,15 +103,18 @@ export async function byChebyshev(problem: HorizonProblem, context: Context): Pr
   };
   const ahead = await pass("forward", initial, [...columns, weights]);
   const spent = sums.view(rank).slice();
-  const visits = sums.view(0).map(Math.abs);
-  const back = await pass("backward", values, rows);
+  const back = await pass(
+    "backward",
+    values,
+    rows.map((row, m) => (m < rank - DOUBTED ? row : multiplied(row, SAFETY))),
+  );
   // The backward steps may grow a great deal in states that the chain hardly visits.
-  const growth = (weightedSum(visits, steps.view(BATCH - 1).map(Math.abs)) / sumOf(visits) || 0) / greatest;
+  const growth = meanSize(steps.view(BATCH - 1), ahead.kept, rank - DOUBTED) / greatest;
   const beyond = (series: Float64Array, power: number) =>
-    4 * sumOf(series.subarray(count).map((term, n) => term * (n + 1) ** power));
+    SAFETY * sumOf(series.subarray(count).map((term, n) => term * (n + 1) ** power));
   return fromFactors(
     { rank: rank - DOUBTED, left: ahead.kept, right: back.kept },
-    [{ rank: DOUBTED, left: ahead.last, right: multiplied(back.last, 4) }],
+    [{ rank: DOUBTED, left: ahead.last, right: back.last }],
     {
       guarantee: "estimated",
       method: "chebyshev",
@@ -109,6 +123,6 @@ export async function byChebyshev(problem: HorizonProblem, context: Context): Pr
       relative: 0,
       absolute: (ahead.norm + 1) * (beyond(weights, 0) + 16 * count * UNIT * sumOf(weights)),
     },
-    4 * (ahead.norm + growth) * greatest * (beyond(h, 1) + UNIT * h[0]),
+    SAFETY * (ahead.norm + growth) * greatest * (beyond(h, 1) + UNIT * h[0]),
   );
 }

@@ -30,15 +30,15 @@ export const unlessStalled = (method: () => Promise<Influence>, { backend }: Con
 /** A projection's residuals are looked at only at some times. What they miss has been seen to reach 6e-8 of a term. */
 const UNSEEN_BY_PROJECTION = 2e-7;
 
-function withUnseen(influence: Influence): Influence {
-  const { method, weights } = influence;
-  if (!method.includes("projection")) return influence;
+function doubted(influence: Influence, share: number): Influence {
+  const { weights } = influence;
+  if (share === 0) return influence;
   return {
     ...influence,
-    weights: { ...weights, relative: weights.relative + UNSEEN_BY_PROJECTION },
+    weights: { ...weights, relative: weights.relative + share },
     ofRate(from, to, out) {
       influence.ofRate(from, to, out);
-      out[1] += UNSEEN_BY_PROJECTION * Math.abs(out[0]);
+      out[1] += share * Math.abs(out[0]);
     },
   };
 }
@@ -53,16 +53,17 @@ async function onPart(problem: HorizonProblem, context: Context): Promise<Influe
   let rough: Influence | undefined;
   if (exact > proofBudget(byEstimate, context) && answer > FLOOR && largestMagnitude(problem.values) > 0) {
     const methods = [
-      ...(seconds.chebyshev === byEstimate ? [byChebyshev] : []),
-      ...(seconds.projection < exact ? [byProjection] : []),
+      ...(seconds.chebyshev === byEstimate ? [{ solve: byChebyshev, unseen: 0 }] : []),
+      ...(seconds.projection < exact ? [{ solve: byProjection, unseen: UNSEEN_BY_PROJECTION }] : []),
     ];
-    for (const method of methods) {
-      rough = (await unlessStalled(() => method(problem, context), context)) ?? rough;
-      if (rough && isSharp(rough, part.rates, answer, context)) return withUnseen(rough);
+    for (const { solve, unseen } of methods) {
+      const found = await unlessStalled(() => solve(problem, context), context);
+      if (!found) continue;
+      rough = doubted(found, unseen);
+      if (isSharp(found, part.rates, answer, context)) return rough;
     }
   }
-  if (exact > (context.guarantee === "bounded" ? MOST_SECONDS : MOST_INFLUENCE_SECONDS))
-    return rough && withUnseen(rough);
+  if (exact > (context.guarantee === "bounded" ? MOST_SECONDS : MOST_INFLUENCE_SECONDS)) return rough;
   return context.backend.scoped(async () => (seconds.dense === exact ? bySquaring : bySteps)(problem, context));
 }
 

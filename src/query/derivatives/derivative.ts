@@ -100,10 +100,11 @@ class Differentiation {
     const { timed, semiMarkov, unbuilt } = mrm.model;
     if (timed || semiMarkov || unbuilt || start.computed || context.method === "simulate") return undefined;
     const sharply = async (tightening: number) => pointOf(await this.valuesOf(operand, tightening), point);
-    const mean =
+    const mean = await this.once(`${point} ${effort} as a mean ${keyOfQuery(operand)}`, async () =>
       operand.kind === "statistic" && ["cdf", "tail", "quantile"].includes(operand.name)
         ? distributionOf(operand, point, base, sharply)
-        : meanOf(operand, point, base);
+        : meanOf(operand, point, base),
+    );
     const slopes = mean && (await slopesOf(query, base, mean.valuesOf));
     if (!slopes) return undefined;
     const [terms, { value }] = [[] as [number, Estimate][], pointOf(await this.valuesOf(operand), point)];
