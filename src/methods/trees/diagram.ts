@@ -1,4 +1,4 @@
-// Binary decision diagrams (Bryant). Variables are numbered in their order, and nodes 0 and 1 are false and true.
+// Binary decision diagrams. Variables are numbered in their order, and nodes 0 and 1 are false and true.
 
 import { withRoom } from "../../chain/arrays.js";
 import { KeyTable } from "../../chain/key-table.js";

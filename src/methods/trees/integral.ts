@@ -1,7 +1,8 @@
 // Integrals over time of a tree's probability, by Gauss's rule with a proved error.
 //
 // The probability is analytic in the time. If it is at most M on the ellipse with the ends of a panel as its foci, and ρ as
-// the sum of its semi-axes, the rule of 16 nodes errs by at most (64/15)·M·ρ^-30/(ρ² - 1) half-lengths (Trefethen, 2013, chapter 19). At a complex time
+// the sum of its semi-axes, the rule of 16 nodes errs by at most (64/15)·M·ρ^-30/(ρ² - 1) half-lengths. That is
+// Trefethen's bound, which Arb's manual gives in a rounder form. At a complex time
 // z, the sizes of a chain's probabilities add up to at most exp(q·(|z| - Re z)); and to at most sec(arg z)^m, if no path
 // has more than m jumps. M is the product of such bounds over the sources.
 

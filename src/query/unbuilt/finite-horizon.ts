@@ -1,6 +1,6 @@
 // A time-bounded question on a region. The paths that stay in it are those of the model, so the answer is off by at most the
-// chance of leaving, times what a path can be worth. The region grows until that is within the tolerance. This is the finite
-// state projection of Munsky and Khammash (2006).
+// chance of leaving, times what a path can be worth. The region grows until that is within the tolerance. The method is
+// known as finite state projection.
 
 import { extent, largestMagnitude, sumOf } from "../../chain/arrays.js";
 import type { Reward } from "../../chain/chain.js";
