@@ -3,7 +3,7 @@
 import { countTransitions } from "../chain/chain.js";
 import { createBackend } from "../kernels/create.js";
 import { isMissingValue, missingValues } from "../language/expression/given.js";
-import { buildModel, buildOrOpen, timedTemplate } from "../library/building.js";
+import { buildModel, buildOrOpen, withReadingTime } from "../library/building.js";
 import { parseConstants } from "../library/constants.js";
 import { Engine } from "../library/engine.js";
 import { summarize } from "../library/summary.js";
@@ -59,7 +59,7 @@ async function factsOfTree(tree: FaultTree, task: Task): Promise<Facts> {
 async function factsOf(path: string, flags: SolveFlags, terminal: Terminal): Promise<Facts> {
   const given = parseConstants(flags.const ?? []);
   const settings = { signal: terminal.signal, onProgress: terminal.onProgress, maxStates: flags.maxStates };
-  const template = await timedTemplate(() => loadTemplate(path, settings));
+  const template = await withReadingTime(() => loadTemplate(path, settings));
   let names: Facts = {};
   try {
     const description = await template(given);

@@ -29,7 +29,7 @@ import { RewardModel } from "../query/reward-model.js";
 import { checkStart } from "../query/start.js";
 import type { TaskOptions } from "../task.js";
 import type { Engine } from "./engine.js";
-import { withinMemory } from "./settings.js";
+import { withinMemory } from "./engine.js";
 import { type ModelSource, templateOf } from "./sources.js";
 
 /** A submodel is solved as sharply as is usually possible. What error is left goes into the answers that rest on it. */
@@ -75,40 +75,46 @@ function buildContext(engine: Runner, settings: BuildSettings): BuildContext {
         if (rows) return rows;
         throw tooMuchFill();
       }),
-    async solveSubmodel(source, constants, query) {
-      try {
-        const description = await templateOf(source as ModelSource, "submodel")(constants);
-        const checker = new QueryChecker(description, constants);
-        const question = checker.check(parseQuery(sourceOf(query, "query")));
-        checker.scope.refuseUnusedGiven();
-        const mrm = new RewardModel(await buildOrOpen(description, engine, { ...settings, memo: undefined }));
-        const findStart = checkStart(description.initial, checker.scope);
-        const outcomes = await engine.run({ signal, tolerance: SUBMODEL_TOLERANCE }, async (context) =>
-          answer(question, mrm, await findStart(mrm, context), context),
-        );
-        const [{ lower, upper, guarantee, ...rest }] = outcomes;
-        if (outcomes.length > 1 || !Number.isFinite(upper - lower))
-          throw new InputError("its query must have one finite answer");
-        return {
-          lower,
-          upper,
-          value: "value" in rest ? Number(rest.value) : lower / 2 + upper / 2,
-          isProved: guarantee === "bounded",
-        };
-      } catch (error) {
-        if (!(error instanceof InputError)) throw error;
-        throw new InputError(
-          `in the submodel with ${JSON.stringify(constants)}: ${error.reason}`,
-          error.suggestion,
-          error.location,
-        );
-      }
-    },
+    solveSubmodel: submodelSolver(engine, settings),
   };
 }
 
+/** Answers the query of a submodel, whose answer is a reward rate. */
+const submodelSolver =
+  (engine: Runner, settings: BuildSettings): BuildContext["solveSubmodel"] =>
+  async (source, constants, query) => {
+    const { signal } = settings;
+    try {
+      const description = await templateOf(source as ModelSource, "submodel")(constants);
+      const checker = new QueryChecker(description, constants);
+      const question = checker.check(parseQuery(sourceOf(query, "query")));
+      checker.scope.refuseUnusedGiven();
+      const mrm = new RewardModel(await buildOrOpen(description, engine, { ...settings, memo: undefined }));
+      const findStart = checkStart(description.initial, checker.scope);
+      const outcomes = await engine.run({ signal, tolerance: SUBMODEL_TOLERANCE }, async (context) =>
+        answer(question, mrm, await findStart(mrm, context), context),
+      );
+      const [{ lower, upper, guarantee, ...rest }] = outcomes;
+      if (outcomes.length > 1 || !Number.isFinite(upper - lower))
+        throw new InputError("its query must have one finite answer");
+      return {
+        lower,
+        upper,
+        value: "value" in rest ? Number(rest.value) : lower / 2 + upper / 2,
+        isProved: guarantee === "bounded",
+      };
+    } catch (error) {
+      if (!(error instanceof InputError)) throw error;
+      throw new InputError(
+        `in the submodel with ${JSON.stringify(constants)}: ${error.reason}`,
+        error.suggestion,
+        error.location,
+      );
+    }
+  };
+
 /** Reads a model, and has the next build count the time that this takes, and that describing it does. */
-export async function timedTemplate(read: () => Template | Promise<Template>): Promise<Template> {
+export async function withReadingTime(read: () => Template | Promise<Template>): Promise<Template> {
   let seconds = 0;
   async function timed<Value>(work: () => Value | Promise<Value>): Promise<Value> {
     const start = performance.now();

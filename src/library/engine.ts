@@ -1,10 +1,11 @@
 // The owner of a solver's backend, which runs its calls one after another.
 
-import { SojournError } from "../errors.js";
+import { LimitError, SojournError } from "../errors.js";
 import type { Backend } from "../kernels/backend.js";
 import type { Context } from "../methods/intervals/estimate.js";
+import { isOutOfMemory } from "../models/generation/context.js";
 import { Task, type TaskOptions } from "../task.js";
-import { checkedSettings, type MethodOptions, quickerThan, withinMemory } from "./settings.js";
+import { checkedSettings, type MethodOptions } from "./settings.js";
 
 /** Waits for the calls ahead, or for the signal if that comes first. */
 function untilAborted(ahead: Promise<unknown>, signal?: AbortSignal): Promise<unknown> {
@@ -49,4 +50,23 @@ export class Engine {
     this.backend = undefined;
     await backend?.dispose();
   }
+}
+
+/** Turns the engine's failure to allocate an array into an error that a user can act on. */
+export async function withinMemory<Value>(work: () => Promise<Value>): Promise<Value> {
+  try {
+    return await work();
+  } catch (error) {
+    if (!isOutOfMemory(error)) throw error;
+    throw new LimitError("there is not enough memory for this. Make the model smaller, or run it on a larger machine");
+  }
+}
+
+/** What to tell a user who faces a long phase of a solve. */
+export function quickerThan(phase: string, { method, guarantee, discard }: MethodOptions): string {
+  if (phase === "simulation")
+    return `Fewer --samples would be quicker${method ? ", and so may leaving out --method" : ""}`;
+  if (method || discard !== undefined) return `Leaving out ${method ? "--method" : "--discard"} may be much quicker`;
+  if (guarantee === "bounded") return "An estimate may be much quicker: leave out --guarantee";
+  return `A looser --tolerance, ${guarantee ? "" : "--guarantee estimated "}or --method simulate may be quicker`;
 }

@@ -177,6 +177,28 @@ export class Experiment {
     return { ...found, constants: point };
   }
 
+  /** The last point's chain serves again, or its error is thrown again, if only the queries' constants differ. */
+  private async modelAt(point: Constants, { description, questions }: Prepared) {
+    const [{ engine, settings }, key] = [this, keyOf(point, this.free ?? [])];
+    let buildSeconds = 0;
+    if (this.built?.key !== key) {
+      this.built = undefined;
+      const own = { ...settings, memo: this.free && this.memo };
+      const hasHorizon = (each: Question | SojournError) =>
+        !("resolved" in each) || (each.resolved.shared && [...each.resolved.roots()].every(isTimeBounded));
+      const model = await attempt(() =>
+        settings.initial === undefined
+          ? buildOrOpen(description, engine, own, !settings.sensitivity && questions.every(hasHorizon))
+          : buildModel(description, engine, own),
+      );
+      this.built = { key, mrm: model instanceof SojournError ? model : new RewardModel(model) };
+      if ("seconds" in model) buildSeconds = model.seconds;
+    }
+    const { mrm } = this.built;
+    if (mrm instanceof SojournError) throw mrm;
+    return { mrm, buildSeconds };
+  }
+
   /** Answers the queries with the given numbers, in that order, whether they fail or not; by default, all. */
   async *run(point: Constants, wanted = this.questions.properties.map((_, query) => query)): AsyncGenerator<Answer> {
     const { engine, settings } = this;
@@ -192,7 +214,7 @@ export class Experiment {
     };
     try {
       const prepared = await this.prepare(point);
-      const { description, checker, findStart, constants } = prepared;
+      const { checker, findStart, constants } = prepared;
       ({ questions } = prepared);
       where = { constants };
       if (wanted.every((query) => questions[query] instanceof SojournError)) {
@@ -208,23 +230,7 @@ export class Experiment {
         yield row instanceof SojournError ? failed(query, row) : { query, rows: [{ ...row, constants }] };
       }
       if (this.sought) return;
-      const key = keyOf(point, this.free ?? []);
-      let buildSeconds = 0;
-      if (this.built?.key !== key) {
-        this.built = undefined;
-        const own = { ...settings, memo: this.free && this.memo };
-        const hasHorizon = (each: Question | SojournError) =>
-          !("resolved" in each) || (each.resolved.shared && [...each.resolved.roots()].every(isTimeBounded));
-        const model = await attempt(() =>
-          settings.initial === undefined
-            ? buildOrOpen(description, engine, own, !settings.sensitivity && questions.every(hasHorizon))
-            : buildModel(description, engine, own),
-        );
-        this.built = { key, mrm: model instanceof SojournError ? model : new RewardModel(model) };
-        if ("seconds" in model) buildSeconds = model.seconds;
-      }
-      const { mrm } = this.built;
-      if (mrm instanceof SojournError) throw mrm;
+      const { mrm, buildSeconds } = await this.modelAt(point, prepared);
       if (!mrm.model.unbuilt)
         where = { constants, states: mrm.chain.size, transitions: countTransitions(mrm.chain), buildSeconds };
       const start = await engine.run(settings, (context) => findStart(mrm, context));

@@ -70,10 +70,12 @@ export function probeOf(
 /** For a whole constant, the value nearest the turn at which it holds. Otherwise an interval that has a turn. */
 export async function findTurn(
   probe: (value: number) => Promise<Probe>,
-  { name, low, high }: Sought,
+  sought: Sought,
   isWhole: boolean,
   tolerance: number,
 ): Promise<Estimate> {
+  const { name } = sought;
+  const [low, high] = isWhole ? [Math.ceil(sought.low), Math.floor(sought.high)] : [sought.low, sought.high];
   // Answers mostly go by powers of a positive constant.
   const between = (a: number, b: number, share: number) =>
     a > 0 && b > 0 ? a * (b / a) ** share : a + share * (b - a);

@@ -1,9 +1,8 @@
 // Checks the options that the library and the command share.
 
-import { InputError, LimitError, shown } from "../errors.js";
+import { InputError, shown } from "../errors.js";
 import { suggest } from "../language/text/suggest.js";
 import { type Context, DEFAULT_TOLERANCE } from "../methods/intervals/estimate.js";
-import { isOutOfMemory } from "../models/generation/context.js";
 import { METHODS } from "../query/plan.js";
 
 const LEAST_TOLERANCE = 1e-15;
@@ -53,23 +52,4 @@ export function checkedSettings(options: MethodOptions): MethodOptions & Pick<Co
     method: method === "auto" ? undefined : method,
     guarantee: guarantee === "auto" ? undefined : guarantee,
   };
-}
-
-/** What to tell a user who faces a long phase of a solve. */
-export function quickerThan(phase: string, { method, guarantee, discard }: MethodOptions): string {
-  if (phase === "simulation")
-    return `Fewer --samples would be quicker${method ? ", and so may leaving out --method" : ""}`;
-  if (method || discard !== undefined) return `Leaving out ${method ? "--method" : "--discard"} may be much quicker`;
-  if (guarantee === "bounded") return "An estimate may be much quicker: leave out --guarantee";
-  return `A looser --tolerance, ${guarantee ? "" : "--guarantee estimated "}or --method simulate may be quicker`;
-}
-
-/** Turns the engine's failure to allocate an array into an error that a user can act on. */
-export async function withinMemory<Value>(work: () => Promise<Value>): Promise<Value> {
-  try {
-    return await work();
-  } catch (error) {
-    if (!isOutOfMemory(error)) throw error;
-    throw new LimitError("there is not enough memory for this. Make the model smaller, or run it on a larger machine");
-  }
 }

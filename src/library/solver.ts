@@ -3,7 +3,7 @@
 import { InputError } from "../errors.js";
 import { createBackend, type SolverOptions } from "../kernels/create.js";
 import { QueryChecker } from "../query/checker.js";
-import { buildOrOpen, timedTemplate } from "./building.js";
+import { buildOrOpen, withReadingTime } from "./building.js";
 import { Engine } from "./engine.js";
 import type { SweepResult } from "./experiment.js";
 import { Experiment } from "./experiment.js";
@@ -26,7 +26,7 @@ export async function createSolver(options: SolverOptions = {}): Promise<Solver>
       checkOptions("build", settings);
       const { file = "model", signal, onProgress, maxStates } = settings;
       const constants = { ...settings.constants };
-      const template = await timedTemplate(() => templateOf(source as ModelSource, file));
+      const template = await withReadingTime(() => templateOf(source as ModelSource, file));
       const description = await template(constants);
       new QueryChecker(description, constants).scope.refuseUnusedGiven();
       const built = await buildOrOpen(description, engine, { signal, onProgress, maxStates });
@@ -38,7 +38,7 @@ export async function createSolver(options: SolverOptions = {}): Promise<Solver>
       if (queries.length === 0) throw new InputError("there is nothing to answer", 'Give the option "queries".');
       const { points, settings, uncertainty } = sampled(constants, rows, uncertain, rest);
       const properties = queries.map(parsed);
-      const template = await timedTemplate(() => templateOf(source as ModelSource, file));
+      const template = await withReadingTime(() => templateOf(source as ModelSource, file));
       const experiment = new Experiment(template, { properties }, engine, {
         ...settings,
         ...checkedSettings(settings),

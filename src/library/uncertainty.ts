@@ -1,6 +1,4 @@
 // Uncertain constants: the points at which a sweep samples them, and the summaries of its answers.
-//
-// The points are several independent scramblings of one Sobol set. How those differ gives each summary's confidence interval.
 
 import { append } from "../caching.js";
 import { sumOf } from "../chain/arrays.js";
@@ -11,6 +9,8 @@ import { parseLaw } from "../language/text/model-parser.js";
 import { sourceOf } from "../language/text/source.js";
 import { midpoint, width } from "../methods/intervals/estimate.js";
 import { sobolPoints } from "../methods/simulation/sobol.js";
+import type { Sampled } from "../methods/simulation/summaries.js";
+import { REPLICATES, sampledMean, sampledQuantile, varianceShares } from "../methods/simulation/summaries.js";
 import { readDistribution } from "../models/json/distribution.js";
 import { lognormalLaw } from "../models/laws/basic.js";
 import type { Law } from "../models/laws/law.js";
@@ -25,11 +25,7 @@ import type { MethodOptions } from "./settings.js";
 import { checkedSettings } from "./settings.js";
 
 const DEFAULT_POINTS = 1024;
-const REPLICATES = 16;
-/** Student's t for 99%, with one degree of freedom less than that. */
-const STUDENT = 2.947;
-/** In units of the largest squared deviation among the samples. */
-const UNSEEN_VARIANCE = 3;
+const PERCENTILES = [5, 50, 95];
 /** The 95th percentile of a standard normal. */
 const Z95 = 1.6448536269514722;
 /** The column that numbers the points. No constant can have this name. */
@@ -59,26 +55,6 @@ function quantileOf(law: Law, p: number): number {
     else low = middle;
   }
   return high;
-}
-
-const averageOf = (values: readonly number[]): number => sumOf(values) / values.length;
-
-/** Half the confidence interval of the mean of one figure from each replicate. */
-function marginOf(figures: readonly number[]): number {
-  const mean = averageOf(figures);
-  return STUDENT * Math.sqrt(averageOf(figures.map((figure) => (figure - mean) ** 2)) / (figures.length - 1));
-}
-
-/** The share of the variance that lies between bins of one coordinate, less what chance puts there. */
-function shareOf(values: readonly number[], coordinates: readonly number[], bins: number): number {
-  const [mean, sums, counts] = [averageOf(values), new Float64Array(bins), new Float64Array(bins)];
-  for (const [i, value] of values.entries()) {
-    sums[Math.floor(coordinates[i] * bins)] += value - mean;
-    counts[Math.floor(coordinates[i] * bins)]++;
-  }
-  const share =
-    sumOf(sums.map((sum, b) => sum ** 2 / counts[b] || 0)) / sumOf(values.map((value) => (value - mean) ** 2));
-  return share - ((1 - share) * bins) / values.length / 2 || 0;
 }
 
 export class Uncertainty {
@@ -141,15 +117,16 @@ export class Uncertainty {
       const found = [...new Map(rows.map((row) => [numberOfRow(row), row])).values()]
         .sort((a, b) => numberOfRow(a) - numberOfRow(b))
         .flatMap((row) => ("lower" in row && Number.isFinite(row.upper - row.lower) ? row : []));
+      const [cause = ""] = rows.flatMap((row) => ("error" in row ? `. The first: ${row.error}` : []));
       if (found.length < this.count)
         return [
           {
             ...common,
-            error: `${this.count - found.length} of ${this.count} samples have no finite answer, so there is no summary`,
+            error: `${this.count - found.length} of ${this.count} samples have no finite answer, so there is no summary${cause}`,
           },
         ];
       const seconds = sumOf(found.map((row) => row.seconds || 0));
-      return this.figures(found.map(midpoint), found.map(width)).map(([title, value, lower, upper]) => ({
+      return this.figures(found.map(midpoint), found.map(width)).map(([title, { value, lower, upper }]) => ({
         ...common,
         name: `${title} of ${name ?? query}`,
         ...{ value, lower, upper, guarantee: "statistical", method: "sobol", iterations: this.count, seconds },
@@ -157,58 +134,19 @@ export class Uncertainty {
     });
   }
 
-  private figures(values: readonly number[], widths: readonly number[]): [string, number, number, number][] {
-    const { count } = this;
-    const replicateOf = (i: number) => Math.floor((i * REPLICATES) / count);
-    const inEach = (figure: (own: (i: number) => boolean) => number) =>
-      Array.from({ length: REPLICATES }, (_, r) => figure((i) => replicateOf(i) === r));
-    const [mean, sorted] = [averageOf(values), values.toSorted((a, b) => a - b)];
-    // The samples say little of the one part in their number that lies beyond them, which counts for much under a long tail.
-    const beyond = Math.max(sorted[count - 1] - mean, mean - sorted[0]) / count;
-    const margin = marginOf(inEach((own) => averageOf(values.filter((_, i) => own(i))))) + averageOf(widths) + beyond;
-    const percentiles = [5, 50, 95].map((percent): [string, number, number, number] => {
-      const at = (p: number) => sorted[Math.min(count - 1, Math.max(0, Math.ceil(p * count) - 1))];
-      const [p, value] = [percent / 100, at(percent / 100)];
-      const doubt =
-        marginOf(inEach((own) => averageOf(values.filter((_, i) => own(i)).map((each) => Number(each <= value))))) +
-        4 / count;
-      const own = widths[values.indexOf(value)];
-      return [`${percent}th percentile`, value, at(p - doubt) - own, at(p + doubt) + own];
-    });
-    const bins = 2 ** Math.ceil(Math.log2(count) / 2);
-    // So too for the variance: this much more of it may lie there, and be due to the constants that are extreme in the furthest sample.
-    const furthest = values.indexOf(sorted[count - 1] - mean > mean - sorted[0] ? sorted[count - 1] : sorted[0]);
-    const isExtreme = this.places.map((own) => Math.min(own[furthest], 1 - own[furthest]) < 2 / bins);
-    const unseen = (UNSEEN_VARIANCE * (beyond * count) ** 2) / sumOf(values.map((value) => (value - mean) ** 2)) || 0;
-    const shares = this.names.map((name, d): [string, number, number, number] => {
-      const without = (left: (i: number) => boolean, parts = bins) =>
-        shareOf(
-          values.filter((_, i) => !left(i)),
-          this.places[d].filter((_, i) => !left(i)),
-          parts,
-        );
-      const [coarse, share, fine] = [bins / 2, bins, 2 * bins].map((parts) => without(() => false, parts));
-      // Jackknife; and what finer bins would add is judged from halving and doubling them.
-      const [doubt, more] = [
-        (REPLICATES - 1) * marginOf(inEach(without)) + bins / count / 2,
-        Math.max(0, share - coarse),
-      ];
-      const [ofOwn, ofOthers] = [
-        isExtreme[d] ? unseen : 0,
-        isExtreme[d] && !isExtreme.some((is, e) => is && e !== d) ? 0 : unseen,
-      ];
-      const clamp = (x: number) => Math.min(1, Math.max(0, x));
-      const sole = this.names.length === 1 && sorted[0] < sorted[count - 1];
-      return sole
-        ? [`${name}'s share of the variance`, 1, 1, 1]
-        : [
-            `${name}'s share of the variance`,
-            clamp(share + more),
-            clamp((share - doubt) / (1 + ofOthers)),
-            clamp((share + doubt + 4 * Math.max(more, fine - share) + ofOwn) / (1 + ofOwn)),
-          ];
-    });
-    return [["mean", mean, mean - margin, mean + margin], ...percentiles, ...shares.sort((a, b) => b[1] - a[1])];
+  private figures(values: readonly number[], widths: readonly number[]): [string, Sampled][] {
+    const shares = varianceShares(values, this.places).map((share, d): [string, Sampled] => [
+      `${this.names[d]}'s share of the variance`,
+      share,
+    ]);
+    return [
+      ["mean", sampledMean(values, widths)],
+      ...PERCENTILES.map((percent): [string, Sampled] => [
+        `${percent}th percentile`,
+        sampledQuantile(values, widths, percent / 100),
+      ]),
+      ...shares.sort((a, b) => b[1].value - a[1].value),
+    ];
   }
 }
 

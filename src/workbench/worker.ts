@@ -5,7 +5,7 @@ import { createBackend } from "../kernels/create.js";
 import { isMissingValue } from "../language/expression/given.js";
 import type { Constants } from "../language/expression/scope.js";
 import { sourceOf } from "../language/text/source.js";
-import { timedTemplate } from "../library/building.js";
+import { withReadingTime } from "../library/building.js";
 import { parseGrid, parseLaws, shownConstants } from "../library/constants.js";
 import { Engine } from "../library/engine.js";
 import type { SweepResult } from "../library/experiment.js";
@@ -106,7 +106,7 @@ function mistakesIn(lines: readonly string[], description: Description, point: C
 }
 
 async function perform({ inputs, backend, drawing, sensitivity }: WorkerRequest): Promise<void> {
-  const template = await timedTemplate(() => templateFor(inputs));
+  const template = await withReadingTime(() => templateFor(inputs));
   const outline = await outlineOf(template, inputs.more);
   tell({ outline });
   const given = outline.constants.flatMap(([name]) =>

@@ -5,7 +5,7 @@ import { createBackend, type SolverOptions } from "../../kernels/create.js";
 import type { Constants } from "../../language/expression/scope.js";
 import { parseProperties, parseQuery } from "../../language/text/query-parser.js";
 import { type Source, sourceOf } from "../../language/text/source.js";
-import { timedTemplate } from "../../library/building.js";
+import { withReadingTime } from "../../library/building.js";
 import { Engine } from "../../library/engine.js";
 import type { ExperimentSettings } from "../../library/experiment.js";
 import {
@@ -81,7 +81,7 @@ export async function openExperiment(plan: RunSpec, threads: number | undefined,
     onProgress,
   };
   const files = plan.files ? carriedFiles(plan.files) : disk;
-  const template = await timedTemplate(() => loadTemplate(plan.model, settings, files));
+  const template = await withReadingTime(() => loadTemplate(plan.model, settings, files));
   const questions = questionsOf(plan);
   const engine = new Engine(await createBackend({ backend, threads }));
   return { experiment: new Experiment(template, questions, engine, settings), engine };

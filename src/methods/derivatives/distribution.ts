@@ -47,7 +47,7 @@ import {
 const LONGER_PERIOD = 1.3;
 const MOST_LENGTHENING = 8;
 
-export interface LevelProblem {
+interface LevelProblem {
   readonly chain: Chain;
   readonly initial: Float64Array;
   readonly rates: Float64Array;

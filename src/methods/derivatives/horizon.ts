@@ -12,8 +12,8 @@ import { livePart } from "../transient/problem.js";
 import { byChebyshev } from "./chebyshev.js";
 import type { HorizonProblem, Influence } from "./influence.js";
 import { isSharp, noInfluence, onAllStates } from "./influence.js";
+import { byProjection } from "./projection.js";
 import { bySquaring, bySteps } from "./transient.js";
-import { byProjection } from "./two-sided.js";
 
 export interface HorizonMean extends StartedProcess, Omit<HorizonProblem, "part"> {
   /** For a cumulative mean: what a path earns once, by the state in which it leaves the live ones. */

@@ -6,7 +6,7 @@ import type { Matrix } from "../../chain/matrix.js";
 import { fastestIn } from "../../chain/subchain.js";
 import type { Context, VectorEstimate } from "../intervals/estimate.js";
 import { originOf, UNIT } from "../intervals/estimate.js";
-import { DenseAlgebra } from "../time/dense.js";
+import { DenseAlgebra, SHORT_STEP_LOSS } from "../time/dense.js";
 import { uniformizationRate, uniformize } from "../transient/iteration.js";
 import { Poisson } from "../transient/poisson.js";
 import { byUniformization } from "../transient/uniformization.js";
@@ -43,12 +43,12 @@ export function bySquaring(
 ): Influence {
   const [{ size }, unit] = [part.rates, largestMagnitude(values) || 1];
   const algebra = new DenseAlgebra(size + 2, cumulative ? 3 : 2, backend);
-  const [generator, { order }] = [algebra.zeros(), algebra];
+  const [generator, { stride }] = [algebra.zeros(), algebra];
   algebra.addTerm(generator[0], { matrix: part.rates, diagonal: multiplied(part.exits, -1) }, sequence(size));
   for (let i = 0; i < size; i++) {
-    generator[0][i * order + size + 1] = part.leak[i];
-    if (cumulative) [generator[1][i * order + size], generator[1][size * order + i]] = [values[i] / unit, initial[i]];
-    else generator[1].set(multiplied(initial, values[i] / unit), i * order);
+    generator[0][i * stride + size + 1] = part.leak[i];
+    if (cumulative) [generator[1][i * stride + size], generator[1][size * stride + i]] = [values[i] / unit, initial[i]];
+    else generator[1].set(multiplied(initial, values[i] / unit), i * stride);
   }
   const passage = algebra.exponential(generator, [], time);
   const [{ stay }, start] = [passage, algebra.zeros(2)];
@@ -58,13 +58,13 @@ export function bySquaring(
     method: "squaring",
     iterations: 1,
     values: cumulative
-      ? stay[1].slice(size * order, size * order + size)
+      ? stay[1].slice(size * stride, size * stride + size)
       : algebra.times(start, stay)[0].slice(0, size),
     relative: algebra.roundingOf(passage),
-    absolute: 1e-43 * passage.steps * (cumulative ? time : 1),
+    absolute: SHORT_STEP_LOSS * passage.steps * (cumulative ? time : 1),
   } as const;
   return fromIntegrals(
-    (from, to) => (to < size ? unit * stay[stay.length - 1][to * order + from] : 0),
+    (from, to) => (to < size ? unit * stay[stay.length - 1][to * stride + from] : 0),
     weights,
     weights.absolute * unit * time,
   );

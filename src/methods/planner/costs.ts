@@ -363,6 +363,16 @@ export const CYCLE_ITERATIONS = 60;
 /** A transform of a model with clocks or lost work has simulation behind it, so it gives up after this much predicted work. */
 export const MOST_TIMED_SECONDS = 30;
 
+/** Counted, not timed: the dense products in a complex exponential, and about the values that one inversion takes. */
+export const PRODUCTS_PER_EXPONENTIAL = 25;
+export const NODES_PER_INVERSION = 100;
+
+/** To raise a period's matrix to a power, from the time to make it, which is about that of twenty squarings. */
+export const poweringSeconds = (making: number, count: number): number => making * (1 + Math.log2(count) / 20);
+
+/** What a solve of the renewal equations takes outside the clocks' chains. */
+export const renewalSeconds = (entries: number, order: number): number => 1e-7 * entries * (1 + order);
+
 /** For the chains under some clocks: whether dense matrices serve them, and about what a solve then takes. */
 export function regenerationSeconds(
   chains: readonly { states: number; entries: number; octaves: number; steps: number }[],

@@ -7,7 +7,7 @@ import { canReach } from "../../chain/reachability.js";
 import type { Law } from "../../models/laws/law.js";
 import type { TimedReward } from "../../models/time/timed.js";
 import type { Context, Estimate } from "../intervals/estimate.js";
-import { earnedIn } from "../time/distribution.js";
+import { earnedIn } from "../time/earning.js";
 import { earningStates, fadingTime } from "../time/fading.js";
 import type { Job } from "../time/lost-work.js";
 import { stretchesOf } from "../time/lost-work.js";

@@ -23,6 +23,10 @@ import { refuseHiddenExits, waysUnderOneClock } from "./ways.js";
 
 /** Swings are looked for up to this harmonic of the shortest steady delay. */
 const HARMONICS = 4;
+/** An exponential overflows near 709. */
+const MOST_EXPONENT = 600;
+/** Allowances for the relative error of a transform's value, and of the quadrature over the delays. */
+const [DENSE_NOISE, STEPPED_NOISE, MIXING_ERROR] = [1e-14, 1e-12, 1e-10];
 
 export class ByRegeneration implements TimedMethod {
   constructor(
@@ -102,19 +106,19 @@ export class ByRegeneration implements TimedMethod {
         for (let l = Math.min(1, order); l <= order; l++) {
           const at = async (s: Complex) => {
             const key = `${s.re} ${s.im}`;
-            if (!known.has(key)) known.set(key, s.re * time < 600 ? await allAt(s) : undefined);
+            if (!known.has(key)) known.set(key, s.re * time < MOST_EXPONENT ? await allAt(s) : undefined);
             return known.get(key)?.[l];
           };
           const transform = {
             time,
             at,
-            noise: regenerations.isDense ? 1e-14 : 1e-12,
+            noise: regenerations.isDense ? DENSE_NOISE : STEPPED_NOISE,
             seconds: regenerations.seconds * Math.max(1, order),
             isSigned: earner.side === "signed",
           };
           const estimate = time > 0 ? await invertInTime({ ...transform, ...this.shapeAt(time) }, context) : undefined;
           row.push(
-            estimate ? loosened(estimate, 1e-10) : exactly(order > 0 ? 0 : weightedSum(process.initial, values)),
+            estimate ? loosened(estimate, MIXING_ERROR) : exactly(order > 0 ? 0 : weightedSum(process.initial, values)),
           );
         }
         found.push(row);

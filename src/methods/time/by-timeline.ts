@@ -1,37 +1,25 @@
 // Solves a process whose rates vary in time, or whose clocks make a schedule.
 
-import { remembered } from "../../caching.js";
-import { largestMagnitude, supportOf } from "../../chain/arrays.js";
-import { fastestExit } from "../../chain/chain.js";
-import { canReach, reachableFrom } from "../../chain/reachability.js";
-import { InputError } from "../../errors.js";
+import { largestMagnitude } from "../../chain/arrays.js";
 import type { Repetition } from "../../models/time/pieces.js";
-import type { TimedReward } from "../../models/time/timed.js";
-import { lifetimeOf } from "../absorption/lifetime.js";
 import { around, loosened, notNegative } from "../intervals/derived.js";
 import type { Context, Estimate, StateBounds } from "../intervals/estimate.js";
-import { allowedWidth, averageOver, estimateOf, FLOOR, jointOrigin, linear } from "../intervals/estimate.js";
+import { averageOver, jointOrigin, linear } from "../intervals/estimate.js";
 import type { Cycle } from "./cycle.js";
 import { cycleAverages, cycleTotals } from "./cycle.js";
 import { Earner } from "./earning.js";
-import { earningStates, mayEarnForEver, restOfReward } from "./fading.js";
 import { ForwardPass, meanIn, momentsIn, withCuts } from "./forward.js";
+import { fadedTotals, settledRate } from "./horizon-doubling.js";
 import type { TimedMethod } from "./method.js";
 import { cycleOf } from "./periods.js";
 import type { TimedProcess } from "./process.js";
-import { NoTimedMethod } from "./process.js";
+import { refined } from "./refinement.js";
 import type { Schedule } from "./schedule.js";
 import type { Layers } from "./stages.js";
 import { ceilingsOf } from "./stages.js";
-import { stragglersAfter } from "./stragglers.js";
-import { refined, Timeline } from "./timeline.js";
+import { Timeline } from "./timeline.js";
 import type { Ways } from "./ways.js";
 import { refuseHiddenExits, waysAlong } from "./ways.js";
-
-/** Without a period, the horizon is doubled at most so often in search of the end. */
-const MOST_DOUBLINGS = 120;
-/** With up to so many states, a total follows even the paths that are rarer than any answer is told from zero. */
-const FEW_STATES = 300;
 
 export class ByTimeline implements TimedMethod {
   constructor(
@@ -121,7 +109,7 @@ export class ByTimeline implements TimedMethod {
 
   async longRun(earner: Earner): Promise<Estimate> {
     const [[average]] = await this.passes(earner, async (pass, timeline) => {
-      if (!timeline.repetition) return [[await this.settledRate(earner, pass)]];
+      if (!timeline.repetition) return [[await settledRate(this.process, pass, this.context)]];
       const { layers, cycle } = await this.untilCycle(pass);
       return [[ByTimeline.under(layers, 0, await cycleAverages(cycle, layers.vectors[0], this.context))]];
     });
@@ -131,7 +119,7 @@ export class ByTimeline implements TimedMethod {
   async totals(earner: Earner): Promise<Estimate[]> {
     const unseen = new Map<number, Promise<number[]>>();
     const [moments] = await this.passes(earner, async (pass, timeline) => {
-      if (!timeline.repetition) return [await this.fadedTotals(earner, pass, unseen)];
+      if (!timeline.repetition) return [await fadedTotals(this.process, this.schedule, pass, unseen, this.context)];
       const { layers, cycle } = await this.untilCycle(pass);
       const later = await cycleTotals(cycle, earner.order, layers.vectors[0], this.context);
       const sumFor = (early: Estimate, j: number) =>
@@ -144,97 +132,5 @@ export class ByTimeline implements TimedMethod {
       return [momentsIn(layers).map(sumFor)];
     });
     return moments;
-  }
-
-  /** Where the doubling of a horizon starts: about where the first thing may happen. */
-  private firstHorizon({ profiles }: Timeline): number {
-    const fastest = fastestExit(this.process.chain);
-    const switches = profiles.map((profile) => profile.pieceAfter(0).to).filter(Number.isFinite);
-    return 2 ** Math.floor(Math.log2(Math.min(1 / fastest, 1, ...switches)));
-  }
-
-  /** Without a period there is a long run only where the paths end in states of one reward rate. */
-  private async settledRate({ reward, side }: Earner, pass: ForwardPass): Promise<Estimate> {
-    const { chain } = this.process;
-    const rates = (reward as TimedReward).rates.map((rate) => Math.max(0, side === "losses" ? -rate : rate));
-    const { earning } = lifetimeOf({
-      chain,
-      reward: { ...(reward as TimedReward), rates: new Float64Array(chain.size) },
-    });
-    const changes = canReach(chain, (i) =>
-      chain.columns.subarray(chain.rowStart[i], chain.rowStart[i + 1]).some((j) => rates[j] !== rates[i]),
-    );
-    const mayEnd = canReach(chain, (i) => !changes[i] && !earning[i]);
-    if (
-      reward?.varying ||
-      reachableFrom(chain, supportOf(this.process.initial)).some((reached, i) => reached && !mayEnd[i])
-    )
-      throw new InputError(
-        "the rates or rewards go on changing with no period, so there is no long run to ask about",
-        "Ask for a finite time, or let them repeat, as with mod(floor(time), 24).",
-      );
-    const [open, ended] = [
-      Float64Array.from(changes, (may, i) => may | earning[i]),
-      rates.map((rate, i) => (changes[i] || earning[i] ? 0 : rate)),
-    ];
-    for (let turn = 0, time = this.firstHorizon(pass.timeline); ; turn++, time *= 2) {
-      const layers = await pass.at(time);
-      const [sure, rest] = [meanIn(layers, ended), meanIn(layers, open).upper * largestMagnitude(rates)];
-      if (rest <= allowedWidth(sure.lower, this.context.tolerance) / 8)
-        return estimateOf({ lower: sure.lower, upper: sure.upper + rest }, sure);
-      if (turn === MOST_DOUBLINGS) throw new NoTimedMethod("the rates have no period, and some paths never end");
-    }
-  }
-
-  /**
-   * The horizon is doubled until the reward has faded, or the paths have ended: all of them, as a rare one may last long
-   * enough to matter. What is left is estimated. `unseen` keeps the stragglers after each time, for the next pass.
-   */
-  private async fadedTotals(
-    earner: Earner,
-    pass: ForwardPass,
-    unseen: Map<number, Promise<number[]>>,
-  ): Promise<Estimate[]> {
-    const [{ process, context }, reward] = [this, earner.reward as TimedReward];
-    const [{ chain }, { tolerance }] = [process, context];
-    const reached = reachableFrom(chain, supportOf(process.initial));
-    const live = Float64Array.from(earningStates(chain, reward), (earns, i) => earns && reached[i]);
-    const stragglers = { process, earner, live, timeline: new Timeline(process, this.schedule, reward) };
-    const [restAfter, none] = [restOfReward(chain, reward), chain.size <= FEW_STATES ? 1e-200 : FLOOR];
-    let [before, step] = [undefined as Estimate[] | undefined, Number.POSITIVE_INFINITY];
-    for (let turn = 0, time = this.firstHorizon(pass.timeline); turn <= MOST_DOUBLINGS; turn++, time *= 2) {
-      const layers = await pass.at(time);
-      const [moments, earlier, last] = [momentsIn(layers), before, step];
-      const gains = moments.map(({ value }, j) => Math.max(0, value - (earlier?.[j].value ?? 0)));
-      step = Math.max(...gains.map((gain, j) => gain / moments[j].value || 0));
-      const [{ value: going, upper: mayGo }, rest] = [meanIn(layers, live), restAfter(time)];
-      const hasFaded = moments.every(
-        ({ value }, j) =>
-          mayGo * rest ** (j + 1) + rest * (moments[j - 1]?.value ?? 0) <= allowedWidth(value, tolerance / 100),
-      );
-      if ((going < none || hasFaded) && step < tolerance / 16 && step <= Math.max(0.7 * last, 1e-13)) {
-        const later = hasFaded
-          ? []
-          : await remembered(unseen, time, () => stragglersAfter(stragglers, layers, time, context));
-        return moments.map((each, j) =>
-          estimateOf(
-            { lower: each.lower, upper: each.upper + 3 * gains[j] + (mayGo && mayGo * (later[j] ?? 0)) },
-            { ...each, guarantee: "estimated" },
-            each.value,
-          ),
-        );
-      }
-      if (going < none && step > 0.1 && last > 0.1) break;
-      if (turn === 0 && restAfter(Number.POSITIVE_INFINITY) > 0 && mayEarnForEver(this.process, reward))
-        throw new InputError(
-          "the rates or rewards go on changing with no period, and the reward never stops, so there is no method for its total",
-          "Ask for a finite time, or for the reward until a condition that is sure to come.",
-        );
-      before = moments;
-    }
-    throw new InputError(
-      "this total does not settle as the horizon grows, so it may be infinite",
-      "Ask for a finite time, or for a range of times.",
-    );
   }
 }

@@ -26,20 +26,22 @@ export interface Passage {
   readonly steps: number;
 }
 
-/** The norm of a short step, and the terms of its series. What they leave out is below 1e-43. */
+/** The norm of a short step, the terms of its series, and a bound on what they leave out. */
 const SHORT = 2 ** -6;
 const TERMS = 16;
+export const SHORT_STEP_LOSS = 1e-43;
 const COMPLEX_TERMS = 8;
 /** Up to this size a product is over before a kernel could be called. */
 const TINY_SIZE = 8;
+/** Smaller entries become zero, so that no product of two is subnormal, which is slow. */
 const SMALLEST = 1e-150;
 /** All but so many squarings of a complex matrix are of its difference from I, in which a slow mode keeps its digits. */
 const PLAIN_SQUARINGS = 8;
 
-/** It lives in the caller's scope. */
+/** Products and exponentials of such matrices, of one size. It lives in the caller's scope. */
 export class DenseAlgebra {
   /** The length of a row. */
-  readonly order: number;
+  readonly stride: number;
   /** The products of real matrices so far, each counted by its multiplications and its overhead. */
   work = 0;
   private readonly room?: Vector[];
@@ -50,8 +52,8 @@ export class DenseAlgebra {
     private readonly parts: number | "complex",
     private readonly backend: Backend,
   ) {
-    this.order = size > TINY_SIZE ? Math.ceil(size / 8) * 8 : size;
-    if (size > TINY_SIZE) this.room = [0, 1, 2].map(() => backend.vector(this.order ** 2));
+    this.stride = size > TINY_SIZE ? Math.ceil(size / 8) * 8 : size;
+    if (size > TINY_SIZE) this.room = [0, 1, 2].map(() => backend.vector(this.stride ** 2));
   }
 
   get isComplex(): boolean {
@@ -59,13 +61,16 @@ export class DenseAlgebra {
   }
 
   /** A vector is the first of two rows. */
-  zeros(rows = this.order): Float64Array[] {
-    return Array.from({ length: this.parts === "complex" ? 2 : this.parts }, () => new Float64Array(rows * this.order));
+  zeros(rows = this.stride): Float64Array[] {
+    return Array.from(
+      { length: this.parts === "complex" ? 2 : this.parts },
+      () => new Float64Array(rows * this.stride),
+    );
   }
 
   identity(): Float64Array[] {
     const matrix = this.zeros();
-    for (let i = 0; i < this.size; i++) matrix[0][i * (this.order + 1)] = 1;
+    for (let i = 0; i < this.size; i++) matrix[0][i * (this.stride + 1)] = 1;
     return matrix;
   }
 
@@ -73,36 +78,36 @@ export class DenseAlgebra {
   addTerm(part: Float64Array, { diagonal, matrix }: LayerTerm, states?: Int32Array, places?: Int32Array): void {
     for (let row = 0; row < (states?.length ?? this.size); row++) {
       const i = states ? states[row] : row;
-      if (diagonal) part[row * (this.order + 1)] += diagonal[i];
+      if (diagonal) part[row * (this.stride + 1)] += diagonal[i];
       for (let k = matrix?.rowStart[i] ?? 0; matrix && k < matrix.rowStart[i + 1]; k++)
-        part[row * this.order + (places ? places[matrix.columns[k]] - 1 : matrix.columns[k])] +=
+        part[row * this.stride + (places ? places[matrix.columns[k]] - 1 : matrix.columns[k])] +=
           matrix.table[matrix.codes[k]];
     }
   }
 
   private addProduct(out: Float64Array, a: Float64Array, b: Float64Array, sign: number): void {
-    const { order, room } = this;
-    this.work += a.length * order + DENSE_OVERHEAD;
+    const { stride, room } = this;
+    this.work += a.length * stride + DENSE_OVERHEAD;
     if (room) {
       const [sum, left, right] = room;
       sum.view().fill(0, 0, a.length);
       left.view().set(a);
       right.view().set(b);
-      this.backend.multiplyAdd(sum, left, right, order, a.length / order);
+      this.backend.multiplyAdd(sum, left, right, stride, a.length / stride);
       const product = sum.view();
       for (let at = 0; at < out.length; at++) out[at] += sign * product[at];
       return;
     }
-    for (let row = 0; row < a.length; row += order)
-      for (let k = 0; k < order; k++) {
+    for (let row = 0; row < a.length; row += stride)
+      for (let k = 0; k < stride; k++) {
         const factor = sign * a[row + k];
-        if (factor !== 0) for (let j = 0; j < order; j++) out[row + j] += factor * b[k * order + j];
+        if (factor !== 0) for (let j = 0; j < stride; j++) out[row + j] += factor * b[k * stride + j];
       }
   }
 
   /** a·b, plus c times a factor. */
   times(a: Dense, b: Dense, c?: Dense, factor = 1): Float64Array[] {
-    const out = c ? c.map((part) => multiplied(part, factor)) : this.zeros(a[0].length / this.order);
+    const out = c ? c.map((part) => multiplied(part, factor)) : this.zeros(a[0].length / this.stride);
     return this.addTimes(out, a, b);
   }
 
@@ -118,7 +123,7 @@ export class DenseAlgebra {
   /** The greatest sum of sizes in a row. */
   normOf(matrix: Dense): number {
     let norm = 0;
-    for (let row = 0; row < matrix[0].length; row += this.order) {
+    for (let row = 0; row < matrix[0].length; row += this.stride) {
       let sum = 0;
       for (const part of this.isComplex ? matrix : matrix.slice(0, 1))
         for (let j = 0; j < this.size; j++) sum += Math.abs(part[row + j]);
@@ -137,7 +142,7 @@ export class DenseAlgebra {
         : passage;
     }
     const firsts = [stay, ...exits].map(([first]) => first);
-    for (let row = 0; row < stay[0].length; row += this.order) {
+    for (let row = 0; row < stay[0].length; row += this.stride) {
       let sum = 0;
       for (const first of firsts) for (let j = 0; j < this.size; j++) sum += first[row + j];
       for (const first of firsts) for (let j = 0; j < this.size && sum > 0; j++) first[row + j] /= sum;
@@ -202,7 +207,7 @@ export class DenseAlgebra {
   shortSteps(generator: Dense, flows: readonly Dense[], times: readonly number[]): Passage[] {
     const rate = Math.max(this.normOf(generator), SHORT / extent(times)[1]);
     const walk = generator.map((part) => multiplied(part, 1 / rate));
-    for (let i = 0; i < this.size; i++) walk[0][i * (this.order + 1)] += 1;
+    for (let i = 0; i < this.size; i++) walk[0][i * (this.stride + 1)] += 1;
     const weights = times.map((time) => new Poisson(rate * time));
     const sums = times.map(() => [this.zeros(), this.zeros()]);
     for (let k = 0, power = this.identity(), spare = this.zeros(); k <= TERMS + generator.length; k++) {
@@ -246,7 +251,7 @@ export class DenseAlgebra {
   /** Whether I plus the matrix is small, so that its digits are better kept as it is. */
   private hasFaded(change: Dense): boolean {
     const whole = change.map((part) => part.slice());
-    for (let i = 0; i < this.size; i++) whole[0][i * (this.order + 1)] += 1;
+    for (let i = 0; i < this.size; i++) whole[0][i * (this.stride + 1)] += 1;
     return this.normOf(whole) < 0.1;
   }
 }

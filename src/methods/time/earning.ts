@@ -21,7 +21,7 @@ export interface LayerTerm {
 }
 
 /** A mean is its gains less its losses. A higher moment is computed with signs, and its error is that of the sizes. */
-export type Side = "gains" | "losses" | "sizes" | "signed";
+type Side = "gains" | "losses" | "sizes" | "signed";
 
 /** The reward at some values of its profiles. */
 export function rewardAt(reward: TimedReward, values: readonly number[]): Reward {
@@ -186,3 +186,21 @@ export const withoutImpulses = (reward: TimedReward): TimedReward => ({
   impulses: [],
   varying: reward.varying?.map((part) => ({ ...part, reward: withoutImpulses(part.reward) })),
 });
+
+/** The reward less that of one state, and what that state's adds up to by a time. */
+export function centredOn(reward: TimedReward, state: number): { reward: TimedReward; offset(time: number): number } {
+  const centred = <Part extends Reward>(part: Part): Part => ({
+    ...part,
+    rates: part.rates.map((rate) => rate - part.rates[state]),
+  });
+  const varying = reward.varying?.map((part) => ({ ...part, reward: centred(part.reward) }));
+  return { reward: { ...centred(reward), varying }, offset: (time) => earnedIn(reward, state, 0, time) };
+}
+
+/** What a stay in a state earns between two times. */
+export function earnedIn({ rates, varying }: TimedReward, state: number, from: number, to: number): number {
+  let sum = rates[state] && rates[state] * (to - from);
+  for (const { profile, reward } of varying ?? [])
+    if (reward.rates[state] !== 0) sum += reward.rates[state] * (profile.integral(to) - profile.integral(from));
+  return sum;
+}

@@ -9,6 +9,7 @@ import { partsOfReward } from "../../models/time/timed.js";
 import { around } from "../intervals/derived.js";
 import type { Context, Estimate } from "../intervals/estimate.js";
 import { isAccurate, UNIT } from "../intervals/estimate.js";
+import { poweringSeconds } from "../planner/costs.js";
 import type { Passage } from "./dense.js";
 import type { Earner } from "./earning.js";
 import type { TimedProcess } from "./process.js";
@@ -21,7 +22,7 @@ const CUTS = [1e-16, 1e-45];
 /** Probabilities below this are left out of the test that a distribution has settled. */
 const NEGLIGIBLE = 1e-45;
 
-/** It lives in the caller's scope. */
+/** At one level of refinement. It lives in the caller's scope. */
 export class ForwardPass {
   readonly stages: Stages;
   readonly period = once(() => {
@@ -98,7 +99,7 @@ export class ForwardPass {
   private async repeat(start: Layers, count: number): Promise<Layers> {
     const [period, { task }] = [this.period(), this.context];
     const { stepped, dense } = this.stages.costOf(period);
-    if (this.densePeriod || dense * (1 + Math.log2(count) / 20) < stepped * count)
+    if (this.densePeriod || poweringSeconds(dense, count) < stepped * count)
       return this.stages.throughPassage(start, await this.passage(), period, count);
     let layers = start;
     for (let done = 1; done <= count; done++) {

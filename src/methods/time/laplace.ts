@@ -14,17 +14,17 @@ import { DAMPING } from "../inversion/fourier.js";
 import type { Search } from "../inversion/ringing.js";
 import { findRinging } from "../inversion/ringing.js";
 import { MOST_TIMED_SECONDS } from "../planner/costs.js";
-import { taperOf } from "../reward-inversion/bromwich.js";
+import { SAFETY, SHORTER, taperOf } from "../reward-inversion/bromwich.js";
 import { NoTimedMethod } from "./process.js";
 
 const FIRST_TERMS = 80;
 const GROWTH = 1.4;
-const SHORTER = 0.7;
-const SAFETY = 6;
 /** A term far out takes a long quadrature, so their time grows as the square of their number. */
 const MOST_TERMS = 5000;
 /** The search for a saddle point goes no further than this, times the time. */
 const MOST_TILT = 2 ** 22;
+/** It is not round, so that it does not land on the pole of a round rate. */
+const FIRST_NEGATIVE_TILT = -1.37;
 
 export interface TimeTransform {
   readonly time: number;
@@ -50,7 +50,7 @@ async function saddleOf({ at, time, isSigned, decays }: TimeTransform): Promise<
     return { tilt, size: value >= 0 || isSigned ? size : Number.NaN };
   };
   let best = await tried(1);
-  for (const first of isSigned ? [] : decays ? [2, -1.37] : [2]) {
+  for (const first of isSigned ? [] : decays ? [2, FIRST_NEGATIVE_TILT] : [2]) {
     let next = await tried(first);
     for (
       ;
@@ -79,6 +79,7 @@ function sumsOf(terms: readonly Complex[], count: number) {
     return complex(re.value, im.value);
   };
   const [a, b, c, d] = [1, 2, 4, 8].map((share) => tapered(count / share));
+  // Richardson's weights, which cancel errors in 1/n and 1/n².
   const limit = (x: Complex, y: Complex, z: Complex) => plus(plus(scale(x, 8 / 3), scale(y, -2)), scale(z, 1 / 3));
   const extrapolated = limit(a, b, c);
   const jump = (-Math.PI * (extrapolated.im - limit(b, c, d).im)) / Math.LN2;

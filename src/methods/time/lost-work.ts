@@ -14,6 +14,7 @@ import { exitRates } from "../../chain/chain.js";
 import { LimitError } from "../../errors.js";
 import type { Complex } from "../../models/laws/complex.js";
 import { complex, over } from "../../models/laws/complex.js";
+import type { Origin } from "../intervals/estimate.js";
 import type { Dense, DenseAlgebra, Passage } from "./dense.js";
 
 export interface Job {
@@ -89,7 +90,7 @@ export class Attempts {
         for (let k = rowStart[i]; k < rowStart[i + 1]; k++)
           if (columns[k] !== i && counts(i, columns[k]))
             for (const [p, each] of factor.entries())
-              matrix[p][i * algebra.order + columns[k]] += each * table[codes[k]];
+              matrix[p][i * algebra.stride + columns[k]] += each * table[codes[k]];
       }
       return matrix;
     };
@@ -159,3 +160,5 @@ export class Attempts {
     return sums;
   }
 }
+
+export const BY_ATTEMPTS: Origin = { guarantee: "bounded", method: "attempts", iterations: 1 };

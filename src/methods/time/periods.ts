@@ -10,17 +10,20 @@ import type { Context } from "../intervals/estimate.js";
 import { BY_GRAPH, sumRounding } from "../intervals/estimate.js";
 import { CYCLE_ITERATIONS, DENSE_CYCLE_SECONDS, MOST_TIMED_SECONDS } from "../planner/costs.js";
 import type { Cycle } from "./cycle.js";
+import { tooLargeForMoments } from "./cycle.js";
 import type { DenseAlgebra } from "./dense.js";
 import type { LayerTerm } from "./earning.js";
 import { addProduct, Earner } from "./earning.js";
 import type { ForwardPass } from "./forward.js";
 import type { TimedProcess } from "./process.js";
-import { NoTimedMethod, totalWeight } from "./process.js";
+import { totalWeight } from "./process.js";
 import { Stages, startingLayers, withoutZeros } from "./stages.js";
 import type { Stage, Timeline } from "./timeline.js";
 
 /** The probability that each stage's series may leave out. */
 const CUT = 1e-16;
+/** The preconditioner's weight on b itself: a compromise between 1/2, which suits slow modes, and 1 for fast ones. */
+const DIRECT_SHARE = 0.7;
 
 /** Term l times the moment of order (the number of lower moments - l), added up. */
 function earnedBy(terms: readonly LayerTerm[], lower: readonly Float64Array[]): Float64Array {
@@ -47,9 +50,9 @@ function lastChain(timeline: Timeline, earner: Earner, size: number): Cycle {
 }
 
 /** The rows of a dense matrix as a chain. */
-function chainOfRows(entries: Float64Array, { size, order }: DenseAlgebra, factor: number): Chain {
+function chainOfRows(entries: Float64Array, { size, stride }: DenseAlgebra, factor: number): Chain {
   const builder = new ChainBuilder();
-  for (let i = 0; i < size; i++) for (let j = 0; j < size; j++) builder.add(i, j, factor * entries[i * order + j]);
+  for (let i = 0; i < size; i++) for (let j = 0; j < size; j++) builder.add(i, j, factor * entries[i * stride + j]);
   return builder.finish(size);
 }
 
@@ -113,8 +116,8 @@ async function appliedPeriod(
     earned: async () => first.vectors[1],
     moves: {
       apply: async (values) => (await through(plain, [values])).vectors[0],
-      likeness: meanChain(process, period, times[0]),
-      direct: 0.7,
+      markovApproximation: meanChain(process, period, times[0]),
+      direct: DIRECT_SHARE,
       lifted: (b) => multiplied(b, 1 / times[0]),
     },
   };
@@ -132,6 +135,6 @@ export function cycleOf(
   const [{ dense, stepped }, times] = [pass.stages.costOf(pass.period()), new Float64Array(size).fill(length)];
   if (dense < Math.max(DENSE_CYCLE_SECONDS, earner.order > 1 ? MOST_TIMED_SECONDS : CYCLE_ITERATIONS * stepped))
     return writtenPeriod(pass, times);
-  if (earner.order > 1) throw new NoTimedMethod("the chain is too large for the higher moments of a total");
+  if (earner.order > 1) throw tooLargeForMoments();
   return appliedPeriod(process, timeline, earner, pass.period(), times, context);
 }

@@ -28,7 +28,13 @@ import { SILENT } from "../../models/laws/semi-markov.js";
 import { NONE } from "../../models/time/timed.js";
 import type { Context } from "../intervals/estimate.js";
 import { eliminationOrder } from "../linear/ordering.js";
-import { complexSolveSeconds, MOST_TIMED_SECONDS, MOST_TRANSFORM_WORK, regenerationSeconds } from "../planner/costs.js";
+import {
+  complexSolveSeconds,
+  MOST_TIMED_SECONDS,
+  MOST_TRANSFORM_WORK,
+  regenerationSeconds,
+  renewalSeconds,
+} from "../planner/costs.js";
 import { asComplex, partOf, ShiftedSystem } from "../projection/shifted-system.js";
 import type { AppliedCycle, Cycle } from "./cycle.js";
 import type { LayerTerm } from "./earning.js";
@@ -38,7 +44,8 @@ import { reachOf } from "./law-rule.js";
 import type { TimedProcess } from "./process.js";
 import { NoTimedMethod, runningClocks, survives, totalWeight } from "./process.js";
 import type { Subordinated, UnderClock } from "./subordinated.js";
-import { DenseSubordinated, octavesOf, SteppedSubordinated } from "./subordinated.js";
+import { DenseSubordinated, octavesOf } from "./subordinated.js";
+import { SteppedSubordinated } from "./subordinated-steps.js";
 
 /** What a law's tail may hold of a moment, with dense matrices and with steps. */
 const DENSE_CUT = 1e-16;
@@ -55,7 +62,7 @@ interface Sorted {
   readonly left: Chain;
   readonly fired: Chain;
   /** With each clock exponential. */
-  readonly likeness: Chain;
+  readonly markovApproximation: Chain;
   /** For each state its clock, and the rate of its transitions in `left`. */
   readonly clockIn: Int32Array;
   readonly leaving: Float64Array;
@@ -64,7 +71,7 @@ interface Sorted {
 function sorted(process: TimedProcess): Sorted {
   const [{ size, rowStart, columns, codes, table, actions }, { clockOf, clocks }] = [process.chain, process.timed];
   const clockIn = Int32Array.from(runningClocks(process), (own) => own[0] ?? NONE);
-  const [[inner, left, fired, likeness], leaving] = [
+  const [[inner, left, fired, markovApproximation], leaving] = [
     [0, 1, 2, 3].map(() => new ChainBuilder()),
     new Float64Array(size),
   ];
@@ -85,7 +92,7 @@ function sorted(process: TimedProcess): Sorted {
             ? inner
             : left;
       into.add(i, to, into === fired ? table[code] / total : table[code], actions[code]);
-      likeness.add(i, to, into === fired ? table[code] / total / means[clock] : table[code]);
+      markovApproximation.add(i, to, into === fired ? table[code] / total / means[clock] : table[code]);
       if (into === left) leaving[i] += table[code];
     }
   }
@@ -93,7 +100,7 @@ function sorted(process: TimedProcess): Sorted {
     inner: inner.finish(size),
     left: left.finish(size),
     fired: fired.finish(size),
-    likeness: likeness.finish(size),
+    markovApproximation: markovApproximation.finish(size),
     clockIn,
     leaving,
   };
@@ -102,7 +109,7 @@ function sorted(process: TimedProcess): Sorted {
 const gatherComplex = (values: Float64Array, states: Int32Array): Float64Array =>
   vectorOf(2 * states.length, (k) => values[2 * states[k >> 1] + (k & 1)]);
 
-/** It lives in the caller's scope. */
+/** The Markov renewal equations of a process. It lives in the caller's scope. */
 export class Regenerations {
   /** About the time of one solve. */
   seconds = 0;
@@ -158,7 +165,7 @@ export class Regenerations {
       Number.isFinite(horizon),
     );
     this.isDense = costs.isDense;
-    this.seconds = costs.perSolve + 1e-7 * entryCount(process.chain) * (1 + earner.order);
+    this.seconds = costs.perSolve + renewalSeconds(entryCount(process.chain), earner.order);
     this.unders = this.isDense ? dense : stepped;
     if (!(costs.perSolve < 10 * MOST_TIMED_SECONDS))
       throw new NoTimedMethod("the chain under a clock is both large and stiff");
@@ -278,7 +285,7 @@ export class Regenerations {
     return entries;
   }
 
-  /** (the mean rate of the clock - the generator under it)·b: what the likeness takes in place of b. */
+  /** (the mean rate of the clock - the generator under it)·b: what the Markov approximation takes in place of b. */
   private lifted(s: Complex, b: Float64Array): Float64Array {
     const [{ inner, clockIn, leaving }, { clocks }] = [this.transitions, this.process.timed];
     const { rowStart, columns, codes, table } = inner;
@@ -325,7 +332,7 @@ export class Regenerations {
     );
     const moves: AppliedCycle = {
       apply: async (values, isRough) => partOf(await this.rightSide(ZERO, [asComplex(values)], undefined, isRough)),
-      likeness: this.transitions.likeness,
+      markovApproximation: this.transitions.markovApproximation,
       direct: 0,
       lifted: (b) => partOf(this.lifted(ZERO, asComplex(b))),
     };
@@ -353,7 +360,7 @@ export class Regenerations {
         return x && interleaved(size, (i) => x[i]);
       };
     }
-    const part = wholeOf(this.transitions.likeness);
+    const part = wholeOf(this.transitions.markovApproximation);
     const [shifted, krylov] = [await ShiftedSystem.of(part, context), new ConjugateResiduals(2 * size, context)];
     const rates = asComplex(part.rates.table);
     return async (s, b) => {

@@ -19,7 +19,7 @@ import { uniformizationRate, uniformize } from "../transient/iteration.js";
 import { Poisson } from "../transient/poisson.js";
 import { byUniformization } from "../transient/uniformization.js";
 import type { Passage } from "./dense.js";
-import { DenseAlgebra } from "./dense.js";
+import { DenseAlgebra, SHORT_STEP_LOSS } from "./dense.js";
 import type { LayerTerm } from "./earning.js";
 import { type Earner, flowOf } from "./earning.js";
 import type { TimedProcess } from "./process.js";
@@ -66,7 +66,7 @@ interface Walk {
   readonly flows: readonly Float64Array[];
 }
 
-/** It lives in the caller's scope. */
+/** Moves layers through a stage, by steps, a dense matrix or projection. It lives in the caller's scope. */
 export class Stages {
   readonly algebra = once(() => new DenseAlgebra(this.size, this.earner.order + 1, this.context.backend));
   private readonly size: number;
@@ -177,7 +177,7 @@ export class Stages {
     const origin: Origin = { guarantee: "bounded", method: "squaring", iterations: 1 };
     const rounding = algebra.roundingOf(moved) + Math.abs(mass - 1);
     return {
-      ...this.account(layers, stages, count, rounding, 1e-43 * moved.steps, origin),
+      ...this.account(layers, stages, count, rounding, SHORT_STEP_LOSS * moved.steps, origin),
       vectors,
       top: layers.top + (order > 0 ? sumOf(moved.stay[order]) : 0),
     };

@@ -21,7 +21,7 @@ const FIRST_WINDOW = 1 / 4;
 const THINNED = 1e-20;
 const MOST_WINDOWS = 200;
 
-export interface Stragglers {
+interface Stragglers {
   readonly process: TimedProcess;
   /** One of its own, since it goes far past the answer's. */
   readonly timeline: Timeline;

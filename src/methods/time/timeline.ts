@@ -15,9 +15,6 @@ import { commonPeriod, SAME_INSTANT } from "../../models/time/pieces.js";
 import { Profile } from "../../models/time/profile.js";
 import type { TimedReward } from "../../models/time/timed.js";
 import { NONE } from "../../models/time/timed.js";
-import { loosenedAtScale } from "../intervals/derived.js";
-import type { Context, Estimate } from "../intervals/estimate.js";
-import { isAccurate, jointOrigin, width } from "../intervals/estimate.js";
 import type { TimedProcess } from "./process.js";
 import { NoTimedMethod } from "./process.js";
 import type { Schedule } from "./schedule.js";
@@ -165,29 +162,3 @@ export class Timeline {
 }
 
 const NO_PROFILE = new Profile(constant(0, "double"), true);
-
-const MOST_LEVEL = 10;
-
-/** Solves at finer and finer levels, until the answers have settled or the work would pass its limit. */
-export async function refined(
-  timeline: Timeline,
-  solve: (level: number) => Promise<Estimate[]>,
-  { tolerance }: Context,
-): Promise<Estimate[]> {
-  let [last, moves] = [await solve(0), undefined as number[] | undefined];
-  for (let level = 1; timeline.isSmooth; level++) {
-    const [now, before, earlier] = [await solve(level), last, moves];
-    const moved = now.map(({ value }, p) => (value === before[p].value ? 0 : Math.abs(value - before[p].value)));
-    const { doubt } = timeline;
-    const found = now.map((each, p) => {
-      const error = Math.max(moved[p], (earlier?.[p] ?? 16 * each.scale * tolerance) / 16);
-      const origin = jointOrigin([{ ...each, guarantee: "estimated", method: "magnus", iterations: 0 }, each]);
-      return Number.isFinite(each.value) ? loosenedAtScale(each, 0, error, origin) : each;
-    });
-    const isSettled = (each: Estimate, p: number) => isAccurate(each, tolerance) || width(each) < 1.5 * width(now[p]);
-    if ((earlier && found.every(isSettled)) || level === MOST_LEVEL)
-      return found.map((each) => (Number.isFinite(each.value) ? loosenedAtScale(each, doubt) : each));
-    [last, moves] = [now, moved];
-  }
-  return last;
-}

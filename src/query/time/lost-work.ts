@@ -9,6 +9,7 @@ import type { LevelStatistic } from "../../methods/intervals/levels.js";
 import { countsTowards } from "../../methods/intervals/levels.js";
 import type { Distribution } from "../../methods/intervals/quantile.js";
 import { settled, varianceOf } from "../../methods/intervals/variance.js";
+import { excessMoments, randomMoments } from "../../methods/time/job-moments.js";
 import { JobTime } from "../../methods/time/job-time.js";
 import type { TimedProcess } from "../../methods/time/process.js";
 import { NoTimedMethod, rewardOn, unfold } from "../../methods/time/process.js";
@@ -36,8 +37,8 @@ async function momentsOf(
   const isNone = work === 0 && !variable.work;
   if (isNone || time.mayStall) return argument.map((j) => exactly(j === 0 ? 1 : isNone ? 0 : Number.POSITIVE_INFINITY));
   const [moments, least] = variable.work
-    ? [await time.randomMoments(variable.work, order), 0]
-    : [time.excessMoments(work, order), time.leastTime(work)];
+    ? [await randomMoments(time.job, variable.work, order, time.context), 0]
+    : [excessMoments(time.job, work, order, time.context), time.leastTime(work)];
   if (name === "variance") return [settled(varianceOf(moments[1], moments[2]), moments[2])];
   return argument.map((j) => linear(binomials(j).map((ways, l) => [ways * least ** (j - l), moments[l]])));
 }
@@ -53,7 +54,8 @@ function distributionOf(time: JobTime, work: number, law: Law | undefined): Dist
     isCostly: true,
     probabilities: (statistic, levels) => inTurn(levels, (level) => probability(statistic, level)),
     typical: async () =>
-      time.leastTime(work) + (time.mayStall || work === 0 ? 0 : time.excessMoments(work, 1)[1].value),
+      time.leastTime(work) +
+      (time.mayStall || work === 0 ? 0 : excessMoments(time.job, work, 1, time.context)[1].value),
     atoms: (from, to) =>
       law || work === 0
         ? []

@@ -7,12 +7,12 @@ import type { Context, Estimate } from "../../methods/intervals/estimate.js";
 import { exactly, linear, tighter } from "../../methods/intervals/estimate.js";
 import { settled, varianceOf } from "../../methods/intervals/variance.js";
 import { methodFor } from "../../methods/time/choice.js";
-import { centredOn, likeliestStart } from "../../methods/time/distribution.js";
+import { likeliestStart } from "../../methods/time/distribution.js";
 import type { Earner } from "../../methods/time/earning.js";
-import { momentsBySides, signedMoments } from "../../methods/time/earning.js";
+import { centredOn, momentsBySides, signedMoments } from "../../methods/time/earning.js";
+import { totalsBy } from "../../methods/time/method.js";
 import type { TimedProcess } from "../../methods/time/process.js";
 import { NoTimedMethod, rewardOn, unfold } from "../../methods/time/process.js";
-import { earnsForEver } from "../../methods/time/ways.js";
 import { decayOf } from "../../models/time/smooth.js";
 import type { TimedReward } from "../../models/time/timed.js";
 import { withProfile } from "../../models/time/timed.js";
@@ -30,11 +30,7 @@ function rawMoments(
   if (!reward.varying && !reward.impulses.some(Boolean) && largestMagnitude(reward.rates) === 0)
     return Promise.resolve(times.map(() => Array.from({ length: order }, () => exactly(0))));
   const method = methodFor(process, reward, context);
-  const totals = async (earner: Earner) => {
-    const ways = method.ways(earner);
-    if (!ways || !earnsForEver(ways)) return method.totals(earner);
-    return Array.from({ length: earner.order }, () => exactly(Number.POSITIVE_INFINITY));
-  };
+  const totals = (earner: Earner) => totalsBy(method, earner);
   if (order === 2 && !Number.isFinite(times[0])) return momentsBySides(reward, totals).then((row) => [row]);
   return signedMoments(reward, order, async (earner) => {
     if (Number.isFinite(times[0])) return method.moments(earner, times);

@@ -8,6 +8,7 @@ import { timeSpent } from "../../methods/measures/occupancy.js";
 import { ByTimeline } from "../../methods/time/by-timeline.js";
 import { isPlain, methodFor } from "../../methods/time/choice.js";
 import { Earner } from "../../methods/time/earning.js";
+import { totalsBy } from "../../methods/time/method.js";
 import { NoTimedMethod, valuesOn } from "../../methods/time/process.js";
 import { startingIn } from "../../models/generation/model.js";
 import type { RewardModel } from "../reward-model.js";
@@ -25,7 +26,7 @@ export async function timedOccupancy(
   time: number,
   context: Context,
 ): Promise<VectorEstimate> {
-  const { size } = mrm.chain;
+  const [{ size }, isCumulative] = [mrm.chain, method === timeSpent];
   try {
     const process = expanded(processOf(mrm.model, initial));
     const collected = (values: Float64Array) => {
@@ -38,14 +39,14 @@ export async function timedOccupancy(
       return { ...found, values: collected(found.values) };
     }
     const solver = methodFor(process, undefined, tighter(context, 4));
-    const isAtOnce = solver instanceof ByTimeline && method !== timeSpent && Number.isFinite(time);
+    const isAtOnce = solver instanceof ByTimeline && !isCumulative && Number.isFinite(time);
     if (!isAtOnce && size > MOST_STATES)
       throw new NoTimedMethod(`the model has clocks or rates that vary, and more than ${MOST_STATES} states`);
     const ofState = async (state: number) => {
       const rates = valuesOn(process, startingIn(state, size));
-      if (method !== timeSpent) return timedMeans(process, () => rates, [time], tighter(context, 4));
+      if (!isCumulative) return timedMeans(process, () => rates, [time], tighter(context, 4));
       const earner = new Earner({ rates, impulses: [] }, 1);
-      return Number.isFinite(time) ? (await solver.moments(earner, [time]))[0] : solver.totals(earner);
+      return Number.isFinite(time) ? (await solver.moments(earner, [time]))[0] : totalsBy(solver, earner);
     };
     const found = isAtOnce ? await solver.probabilities(time) : await inTurn(Array.from(sequence(size)), ofState);
     const values = Float64Array.from(found, ({ value }) => Math.max(0, value));

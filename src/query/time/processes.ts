@@ -17,6 +17,11 @@ import { NONE, Tags } from "../../models/time/timed.js";
 import { RewardModel } from "../reward-model.js";
 import { OnlyFromAStart } from "../statistics/problem.js";
 
+/** An interval of this relative width is kept, whatever the tolerance. */
+const GOOD_ENOUGH = 1e-3;
+/** No simulation gives an interval narrower than this share of the answer, or of the least scale if that is more. */
+const [SIMULATED_WIDTH, LEAST_SCALE] = [1e-4, 1e-2];
+
 /** A semi-Markov model's delays, as clocks that every transition restarts. */
 function withOwnClocks({ stays }: SemiMarkov): Omit<TimedProcess, "initial"> {
   const [builder, tags, clocks] = [new ChainBuilder(), new Tags(), [] as Clock[]];
@@ -53,7 +58,7 @@ export async function numericalOrSimulated(
   simulate: () => Promise<Estimate[]>,
   context: Context,
   at: Place | undefined,
-  enough = Math.max(context.tolerance, 1e-3),
+  enough = Math.max(context.tolerance, GOOD_ENOUGH),
 ): Promise<Estimate[]> {
   if (context.method === "simulate") return simulate();
   const found = await numerical().catch((error) => {
@@ -63,7 +68,9 @@ export async function numericalOrSimulated(
   });
   // Simulation cannot better an interval that only misses the tolerance.
   const isUseless = (each: Estimate) =>
-    each.guarantee !== "statistical" && !isAccurate(each, enough) && width(each) > 1e-4 * Math.max(1e-2, each.scale);
+    each.guarantee !== "statistical" &&
+    !isAccurate(each, enough) &&
+    width(each) > SIMULATED_WIDTH * Math.max(LEAST_SCALE, each.scale);
   if (typeof found !== "string" && !found.some(isUseless)) return found;
   const reason = typeof found === "string" ? found : "the numerical method does not converge";
   if (context.guarantee === "bounded")

@@ -46,6 +46,13 @@ const FAR_AHEAD = 12;
 /** Up to so many steps, the weights are found by uniformization. */
 const WEIGHING_STEPS = 600;
 
+/** In one round the rows grow by at least the first factor, and at most the second; or the third, if the forecast is trusted. */
+const [LEAST_FACTOR, BLIND_FACTOR, TRUSTED_FACTOR] = [1.1, 4, 6];
+/** A forecast came true if it was within this factor. The next aims at this share of the loss that is wanted. */
+const [FORECAST_SLACK, AIM] = [3, 0.8];
+/** How far what stays and what leaves may be from adding up to 1; and a bound from the rough loss, to count as sharp. */
+const [BALANCE_SLACK, SHARP] = [0.25, 1.3];
+
 /** The region cannot grow any more. */
 export class RegionTooLarge extends LimitError {}
 
@@ -100,7 +107,7 @@ export class ModelRegion {
       const { values } = await this.envelope(part, horizon);
       growing.weigh(values, factorOf);
       // What stays and what leaves add up to about 1, unless the iteration has stalled.
-      this.hasEnvelopes = Math.abs(sumOf(values) / horizon + growing.outflow - 1) < 0.25;
+      this.hasEnvelopes = Math.abs(sumOf(values) / horizon + growing.outflow - 1) < BALANCE_SLACK;
       if (this.hasEnvelopes) return { left: growing.outflow, isEnvelope: true };
     }
     const time = Math.min(horizon, (4 * steps) / fastestIn(part));
@@ -137,21 +144,24 @@ export class ModelRegion {
     const multiple = largestMagnitude(values.map((value, i) => initial[i] / value));
     const outflow = weightedSum(values, flowInto(chain, sequence(rows), startingIn(chain.size - 1, chain.size)));
     const bound = multiple * outflow * ENVELOPE_GROWTH ** (1 / FAR_AHEAD);
-    return isProved && bound * horizon < 1.3 * roughLoss ? bound : undefined;
+    return isProved && bound * horizon < SHARP * roughLoss ? bound : undefined;
   }
 
   /** After `weigh`, grows by at least a factor, and until a loss that it has now is likely to be down to what is wanted. */
-  async grow(loss: number, wanted: number, horizon: number, leastFactor = 1.1): Promise<void> {
+  async grow(loss: number, wanted: number, horizon: number, leastFactor = LEAST_FACTOR): Promise<void> {
     const { growing, before } = this;
     const { rows, outflow } = growing;
     // The weights' forecast is trusted if the last one came true. Otherwise the loss is taken to fall as a power of the size.
-    const isTrusted = before !== undefined && loss < 3 * before.forecast && loss < before.loss / 2;
+    const isTrusted = before !== undefined && loss < FORECAST_SLACK * before.forecast && loss < before.loss / 2;
     const needed = before && (rows / before.rows) ** (Math.log(loss / wanted) / Math.log(before.loss / loss));
-    const factor = Math.max(leastFactor, loss <= wanted ? 1 : needed && needed > 1 ? Math.min(1.1 * needed, 4) : 4);
+    const factor = Math.max(
+      leastFactor,
+      loss <= wanted ? 1 : needed && needed > 1 ? Math.min(LEAST_FACTOR * needed, BLIND_FACTOR) : BLIND_FACTOR,
+    );
     await this.growTo(
       rows * (isTrusted ? leastFactor : factor),
-      rows * (isTrusted ? 6 : factor),
-      (0.8 * outflow * wanted) / loss,
+      rows * (isTrusted ? TRUSTED_FACTOR : factor),
+      (AIM * outflow * wanted) / loss,
       horizon,
     );
     this.before = { rows, loss, forecast: (loss * growing.outflow) / outflow };
