@@ -9,7 +9,7 @@ import { parseLaw } from "../language/text/model-parser.js";
 import { sourceOf } from "../language/text/source.js";
 import { midpoint, width } from "../methods/intervals/estimate.js";
 import { sobolPoints } from "../methods/simulation/sobol.js";
-import type { Sampled } from "../methods/simulation/summaries.js";
+import type { Coordinate, Sampled } from "../methods/simulation/summaries.js";
 import { REPLICATES, sampledMean, sampledQuantile, varianceShares } from "../methods/simulation/summaries.js";
 import { readDistribution } from "../models/json/distribution.js";
 import { lognormalLaw } from "../models/laws/basic.js";
@@ -60,8 +60,7 @@ function quantileOf(law: Law, p: number): number {
 export class Uncertainty {
   private readonly names: readonly string[];
   private readonly count: number;
-  /** For each constant, each point's place in its law, from 0 to 1. */
-  private readonly places: number[][];
+  private readonly coordinates: Coordinate[];
   private readonly samples: Constants[];
 
   /** The number of points is rounded up to a multiple of the replicates. */
@@ -74,12 +73,13 @@ export class Uncertainty {
     this.count = each * REPLICATES;
     if (this.count > MAX_POINTS) throw tooManyPoints(this.count);
     const sets = Array.from({ length: REPLICATES }, () => sobolPoints(each, this.names.length, random));
-    this.places = this.names.map((_, d) => sets.flatMap((set) => set[d]));
-    const columns = this.names.map((name, d) => {
-      const law = lawOf(name, String(laws[name]));
-      return this.places[d].map((place) => quantileOf(law, place));
-    });
-    this.samples = this.places[0].map((_, i) => ({
+    const own = this.names.map((name) => lawOf(name, String(laws[name])));
+    this.coordinates = own.map((law, d) => ({
+      places: sets.flatMap((set) => set[d]),
+      sizeAt: (tail) => quantileOf(law, 1 - tail) - quantileOf(law, 0.5),
+    }));
+    const columns = own.map((law, d) => this.coordinates[d].places.map((place) => quantileOf(law, place)));
+    this.samples = columns[0].map((_, i) => ({
       [SAMPLE]: `"${i + 1}"`,
       ...Object.fromEntries(this.names.map((name, d) => [name, columns[d][i]])),
     }));
@@ -135,7 +135,7 @@ export class Uncertainty {
   }
 
   private figures(values: readonly number[], widths: readonly number[]): [string, Sampled][] {
-    const shares = varianceShares(values, this.places).map((share, d): [string, Sampled] => [
+    const shares = varianceShares(values, this.coordinates).map((share, d): [string, Sampled] => [
       `${this.names[d]}'s share of the variance`,
       share,
     ]);

@@ -254,16 +254,84 @@ describe("a path too unlikely for a double", () => {
 
   test("is not left out of a long run that it decides", async () => {
     const model = await race(`${timeout("uniform(2000, 3000)")} [] s=1 -> 1 : (s'=0);`);
-    expect((await failure(one(model, "S=? [ s=2 ]"))).message).toMatch(/too unlikely to follow/);
+    await check(model, "S=? [ s=2 ]", 1, estimated);
+    const periodic = await race(
+      `delay [reset] = constant(4000); ${windows("mod(floor(time), 4000) < 2000")} [reset] true -> (s'=(s=1 ? 0 : s));`,
+    );
+    expect((await failure(one(periodic, "S=? [ s=2 ]"))).message).toMatch(/too unlikely to follow/);
   });
 
   test.each([
     ["(time < 75 ? 1 : 1e-16 * (1 + 1 / (1 + time)))", "1", "moment(accumulated(inf), 2)", 2 + 2e32 * Math.exp(-75)],
+    ["(time < 1 ? 100 : 0.9 / time)", "1", "mean(accumulated(inf))", Number.POSITIVE_INFINITY],
     ["1", "(time > 300 ? 1e130 / time : 0) + 1 / (1 + time)", "mean(accumulated(inf))", 0.5980577466],
   ])("is within the interval of a total: rate %s, reward %s", async (rate, reward, query, truth) => {
     const model = await unit(rate, `rewards up : ${reward}; endrewards`);
     const { lower, upper } = await bestEffort(model, query);
     expect(lower).toBeLessThan(truth * (1 + 1e-10));
-    expect(upper).toBeGreaterThan(truth * (1 - 1e-10));
+    expect(upper).toBeGreaterThanOrEqual(truth * (1 - 1e-10));
   });
+});
+
+describe("a clock that races a fast rate", () => {
+  const watchdog = (law, rate) =>
+    solver.build(`ctmc delay [out] = ${law};
+      module m s : [0..2]; [] s=0 -> 1 : (s'=2); [] s=2 -> ${rate} : (s'=0); [out] s=2 -> (s'=1); endmodule`);
+
+  test.each([
+    ["constant(1)", 25, Math.exp(-25)],
+    ["constant(1)", 200, Math.exp(-200)],
+    ["uniform(1, 2)", 100, Math.exp(-100) / 100],
+  ])("wins as rarely as it should: %s against %s", async (law, rate, wins) => {
+    await check(await watchdog(law, rate), "mean(time(until s=1))", (1 + (1 - wins) / rate) / wins, estimated);
+  });
+
+  test("and keeps its digits by a time", async () => {
+    // Runs start at the rate 1 / (1 + 1/30) once the first 1/31 has passed, and one that wins ends a unit later.
+    const starts = (30 / 31) * 99 + 1 / 31 ** 2;
+    await check(await watchdog("constant(1)", 30), "P=? [ F<=100 s=1 ]", starts * Math.exp(-30), estimated);
+  });
+});
+
+test("a failure that needs the far tail of a repair keeps its digits", async () => {
+  const model = await solver.build(`ctmc delay [mend] = lognormal(0, 1);
+    module m x : [0..7]; [] x<6 -> (x=0 ? 1 : 1e-6) : (x'=x+1); [mend] x>0 & x<6 -> (x'=7); endmodule`);
+  // With k = 5 more failures needed, the chance is the sum over n of (-1)^n·C(k+n-1, n)·E[(λX)^(k+n)] / (k+n)!.
+  const term = (n, ways, factorial) => (ways * 1e-6 ** (5 + n) * Math.exp((5 + n) ** 2 / 2)) / factorial;
+  await check(model, "P=? [ F x=6 ]", term(0, 1, 120) - term(1, 5, 720) + term(2, 15, 5040), estimated);
+});
+
+test.each([
+  ["360 + 1e-12 * time", 1 / 360],
+  ["2 * time / 1e-4", 0.005 * Math.sqrt(Math.PI)],
+  ["(time < 1 ? 0 : 3 / time)", 1.5],
+])("a unit with the hazard %s has its mean life", async (rate, truth) => {
+  await check(await unit(rate), "mean(time(until !up))", truth, estimated);
+});
+
+test("a trap that a deadline rules out does not make a total endless", async () => {
+  const model = await solver.build(`ctmc delay [due] = constant(5);
+    module m s : [0..2]; [] s=0 -> max(0, time - 5) : (s'=2); [due] s=0 -> (s'=1); endmodule`);
+  await check(model, "mean(time(until s=1))", 5, estimated);
+});
+
+test.each(['"up"', '"count"'])("an infinite level of %s on a timeline has all of it to one side", async (reward) => {
+  const model = await unit(
+    "(time < 3 ? 1 : 2)",
+    'rewards "up" up : 1; endrewards rewards "count" [] true : 1; endrewards',
+  );
+  for (const [statistic, level, truth] of [
+    ["cdf", "inf", 1],
+    ["cdf", "-inf", 0],
+    ["tail", "inf", 0],
+    ["tail", "-inf", 1],
+  ])
+    expect((await one(model, `${statistic}(accumulated(${reward}, 10), ${level})`)).value).toBeCloseTo(truth, 9);
+});
+
+test("a slow path beside a rate that keeps growing is within the interval of a total", async () => {
+  const model = await solver.build(`ctmc module m s : [0..2];
+    [] s=0 -> time : (s'=1) + 1e-40 : (s'=2); [] s=2 -> 1e-40 : (s'=1); endmodule`);
+  const { lower, upper } = await bestEffort(model, "mean(time(until s=1))", { samples: 1000 });
+  expect([lower < Math.sqrt(2 * Math.PI), upper > Math.sqrt(2 * Math.PI)]).toEqual([true, true]);
 });

@@ -275,6 +275,30 @@ describe("uncertain constants", () => {
     expect(rows).toHaveLength(6);
   });
 
+  test("allow for a long tail that the samples have hardly seen", async () => {
+    const source =
+      "ctmc const double a = 1; const double b = 1; module m x : bool; endmodule rewards true : 0.02 * a + b; endrewards";
+    const uncertain = { a: "lognormal(median=1, ef=30)", b: "lognormal(median=1, ef=3)" };
+    const [a, b] = [30, 3]
+      .map((factor) => Math.exp((Math.log(factor) / 1.6448536269514722) ** 2))
+      .map((e) => e * (e - 1));
+    for (const seed of [1, 2, 3]) {
+      const rows = await swept(source, { queries: ["R=? [ I=0 ]"], uncertain, seed });
+      const { lower, upper } = rows.find(({ name }) => name.startsWith("a's"));
+      expect(lower).toBeLessThan((4e-4 * a) / (4e-4 * a + b));
+      expect(upper).toBeGreaterThan((4e-4 * a) / (4e-4 * a + b));
+    }
+  });
+
+  test("say why their samples failed", async () => {
+    const rows = await swept(UNIT, {
+      queries: ['S=? [ "missing" ]'],
+      uncertain: { mttf: "uniform(1, 2)" },
+      samples: 100,
+    });
+    expect(rows[0].error).toMatch(/no summary.*"missing"/s);
+  });
+
   test("give the same summaries from a file that is resumed", () => {
     const args = [
       "solve",

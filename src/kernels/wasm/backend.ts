@@ -134,6 +134,8 @@ export class WasmBackend implements Backend {
   }
 
   expand(x: Vector, basis: Vector, coefficients: Float64Array): void {
+    if (basis.layers % 4 !== 0)
+      throw new RangeError(`a basis has ${basis.layers} layers, and needs a multiple of four`);
     const { arena } = this.machine;
     const { top } = arena;
     this.onBasis("expand", basis, x, arena.store(coefficients));

@@ -373,11 +373,12 @@ export const poweringSeconds = (making: number, count: number): number => making
 /** What a solve of the renewal equations takes outside the clocks' chains. */
 export const renewalSeconds = (entries: number, order: number): number => 1e-7 * entries * (1 + order);
 
-/** For the chains under some clocks: whether dense matrices serve them, and about what a solve then takes. */
+/** For the chains under some clocks: whether dense matrices serve them, unless that is `chosen`, and about what a solve then takes. */
 export function regenerationSeconds(
   chains: readonly { states: number; entries: number; octaves: number; steps: number }[],
   order: number,
   isTransient: boolean,
+  chosen?: boolean,
 ): { isDense: boolean; perSolve: number } {
   const over = (of: (chain: (typeof chains)[number]) => number) => chains.reduce((sum, chain) => sum + of(chain), 0);
   const numbers = over(({ states, octaves }) => 16 * (octaves + 1) * (order + 1) * states ** 2);
@@ -389,7 +390,8 @@ export function regenerationSeconds(
   );
   const [dense, stepped, solves] = [2e-4 + 1.5e-9 * numbers, product * (isTransient ? 30 : 6), isTransient ? 200 : 1];
   const isDense =
-    8 * numbers < MOST_BASIS_BYTES && making + solves * dense < Math.max(DENSE_CYCLE_SECONDS, solves * stepped);
+    chosen ??
+    (8 * numbers < MOST_BASIS_BYTES && making + solves * dense < Math.max(DENSE_CYCLE_SECONDS, solves * stepped));
   return { isDense, perSolve: isDense ? dense : stepped };
 }
 

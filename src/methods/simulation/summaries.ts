@@ -3,22 +3,35 @@
 
 import { extent, sumOf } from "../../chain/arrays.js";
 import type { Interval } from "../intervals/estimate.js";
+import { missedOfAnswer, missedOfConstant } from "./long-tails.js";
 
 export const REPLICATES = 16;
 /** Student's t for 99%, with one degree of freedom less than that. */
 const STUDENT = 2.947;
 /** In units of the largest squared deviation among the samples. */
 const UNSEEN_VARIANCE = 3;
+/** Where the answer has a step, all replicates may agree by chance, and be off by so many samples' worth of it. */
+const MISSED_STEP = 3;
+
+/** An uncertain constant: each sample's place in its law from 0 to 1, and as in `missedOfConstant`. */
+export interface Coordinate {
+  readonly places: readonly number[];
+  sizeAt(tail: number): number;
+}
 export interface Sampled extends Interval {
   readonly value: number;
 }
 
 const averageOf = (values: readonly number[]): number => sumOf(values) / values.length;
 
+function squaresOf(values: readonly number[]): number[] {
+  const mean = averageOf(values);
+  return values.map((value) => (value - mean) ** 2);
+}
+
 /** Half the confidence interval of the mean of one figure from each replicate. */
 function marginOf(figures: readonly number[]): number {
-  const mean = averageOf(figures);
-  return STUDENT * Math.sqrt(averageOf(figures.map((figure) => (figure - mean) ** 2)) / (figures.length - 1));
+  return STUDENT * Math.sqrt(averageOf(squaresOf(figures)) / (figures.length - 1));
 }
 
 /** The share of the variance that lies between bins of one coordinate, less what chance puts there. */
@@ -49,10 +62,14 @@ function furthestOf(values: readonly number[]): { sample: number; distance: numb
 
 /** `widths` are those of the answers' own intervals. */
 export function sampledMean(values: readonly number[], widths: readonly number[]): Sampled {
-  // The samples say little of the one part in their number that lies beyond them, which counts for much under a long tail.
-  const margin = marginOfMean(values) + averageOf(widths) + furthestOf(values).distance / values.length;
+  const sorted = values.toSorted((a, b) => a - b);
+  const step = sorted.reduce((most, value, i) => Math.max(most, value - (sorted[i - 1] ?? value)), 0);
+  const spread = Math.max(marginOfMean(values), (MISSED_STEP * step) / values.length) + averageOf(widths);
+  // The samples say little of what lies beyond them, which counts for much under a long tail.
+  const margin = (side: 1 | -1) =>
+    spread + (furthestOf(values).distance + 2 * missedOfAnswer(values, side, 1)) / values.length;
   const value = averageOf(values);
-  return { value, lower: value - margin, upper: value + margin };
+  return { value, lower: value - margin(-1), upper: value + margin(1) };
 }
 
 /** Its interval is that of the cdf there, with a few more samples to each side. */
@@ -65,32 +82,48 @@ export function sampledQuantile(values: readonly number[], widths: readonly numb
   return { value, lower: at(p - doubt) - own, upper: at(p + doubt) + own };
 }
 
-/** Sobol's first-order index of each coordinate. `places` has each one's samples, from 0 to 1. */
-export function varianceShares(values: readonly number[], places: readonly (readonly number[])[]): Sampled[] {
-  const [count, mean, { sample, distance }] = [values.length, averageOf(values), furthestOf(values)];
-  if (places.length === 1 && values.some((value) => value !== values[0])) return [{ value: 1, lower: 1, upper: 1 }];
-  const bins = 2 ** Math.ceil(Math.log2(count) / 2);
+/** The sum of the squared deviations within the first and the last bin, where a step or a tail may hide. */
+function withinEnds(values: readonly number[], places: readonly number[], bins: number): number {
+  const ends = [0, bins - 1].map((bin) => values.filter((_, i) => Math.floor(places[i] * bins) === bin));
+  return sumOf(ends.flatMap(squaresOf));
+}
+
+/** Sobol's first-order index of each coordinate. */
+export function varianceShares(values: readonly number[], coordinates: readonly Coordinate[]): Sampled[] {
+  const [count, squares, { sample, distance }] = [values.length, squaresOf(values), furthestOf(values)];
+  if (coordinates.length === 1 && values.some((value) => value !== values[0]))
+    return [{ value: 1, lower: 1, upper: 1 }];
+  const [bins, ofAll] = [2 ** Math.ceil(Math.log2(count) / 2), (sum: number) => sum / sumOf(squares) || 0];
   // This much more of the variance may lie beyond the samples, and be due to the coordinates that are extreme in the furthest.
-  const unseen = (UNSEEN_VARIANCE * distance ** 2) / sumOf(values.map((value) => (value - mean) ** 2)) || 0;
-  const isExtreme = places.map((own) => Math.min(own[sample], 1 - own[sample]) < 2 / bins);
+  const unseen = ofAll(
+    Math.max(UNSEEN_VARIANCE * distance ** 2, missedOfAnswer(values, 1, 2), missedOfAnswer(values, -1, 2)),
+  );
+  const isExtreme = coordinates.map(({ places }) => Math.min(places[sample], 1 - places[sample]) < 2 / bins);
+  const missed = coordinates.map(({ places, sizeAt }, d) =>
+    Math.max(isExtreme[d] ? unseen : 0, ofAll(missedOfConstant(squares, places, sizeAt))),
+  );
   const clamp = (x: number) => Math.min(1, Math.max(0, x));
-  return places.map((own, d) => {
+  return coordinates.map(({ places }, d) => {
     const without = (isLeft: (i: number) => boolean, parts = bins) =>
       shareOf(
         values.filter((_, i) => !isLeft(i)),
-        own.filter((_, i) => !isLeft(i)),
+        places.filter((_, i) => !isLeft(i)),
         parts,
       );
     const [coarse, share, fine] = [bins / 2, bins, 2 * bins].map((parts) => without(() => false, parts));
     // Jackknife; and what finer bins would add is judged from halving and doubling them.
     const doubt = (REPLICATES - 1) * marginOf(inEach(count, without)) + bins / count / 2;
     const more = Math.max(0, share - coarse);
-    const ofOwn = isExtreme[d] ? unseen : 0;
-    const ofOthers = isExtreme[d] && !isExtreme.some((is, e) => is && e !== d) ? 0 : unseen;
+    const finer = Math.max(
+      4 * more,
+      4 * (fine - share),
+      ofAll(withinEnds(values, places, bins)) - (2 * (1 - share)) / bins,
+    );
+    const ofOthers = Math.max(unseen * (isExtreme[d] ? 1 - share : 1), ...missed.filter((_, e) => e !== d));
     return {
       value: clamp(share + more),
       lower: clamp((share - doubt) / (1 + ofOthers)),
-      upper: clamp((share + doubt + 4 * Math.max(more, fine - share) + ofOwn) / (1 + ofOwn)),
+      upper: clamp(1 - (1 - share - doubt - finer) / (1 + missed[d])),
     };
   });
 }

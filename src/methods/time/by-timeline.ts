@@ -1,16 +1,18 @@
 // Solves a process whose rates vary in time, or whose clocks make a schedule.
 
-import { largestMagnitude } from "../../chain/arrays.js";
+import type { StateSet } from "../../chain/arrays.js";
+import { largestMagnitude, supportOf } from "../../chain/arrays.js";
+import { reachableFrom } from "../../chain/reachability.js";
 import type { Repetition } from "../../models/time/pieces.js";
 import { around, loosened, notNegative } from "../intervals/derived.js";
 import type { Context, Estimate, StateBounds } from "../intervals/estimate.js";
 import { averageOver, jointOrigin, linear } from "../intervals/estimate.js";
 import type { Cycle } from "./cycle.js";
-import { cycleAverages, cycleTotals } from "./cycle.js";
 import { Earner } from "./earning.js";
 import { ForwardPass, meanIn, momentsIn, withCuts } from "./forward.js";
-import { fadedTotals, settledRate } from "./horizon-doubling.js";
+import { fadedTotals, lastingStates, settledRate } from "./horizon-doubling.js";
 import type { TimedMethod } from "./method.js";
+import { cycleAverages, cycleTotals } from "./over-cycles.js";
 import { cycleOf } from "./periods.js";
 import type { TimedProcess } from "./process.js";
 import { refined } from "./refinement.js";
@@ -19,7 +21,10 @@ import type { Layers } from "./stages.js";
 import { ceilingsOf } from "./stages.js";
 import { Timeline } from "./timeline.js";
 import type { Ways } from "./ways.js";
-import { refuseHiddenExits, waysAlong } from "./ways.js";
+import { hasHiddenExits, tooUnlikely, waysAlong } from "./ways.js";
+
+/** What underflow in the period's matrix is taken to lose, over all the periods. */
+const LEAST_LOST = 1e-100;
 
 export class ByTimeline implements TimedMethod {
   constructor(
@@ -91,11 +96,22 @@ export class ByTimeline implements TimedMethod {
     const { vectors, relative, lost, strengths, origin } = layers;
     const mean = averageOver(vectors[layer], bounds);
     const most = largestMagnitude(bounds.upper.filter(Number.isFinite));
-    return loosened(mean, relative, lost * ceilingsOf(strengths)[layer] * most, jointOrigin([origin, mean]));
+    return loosened(
+      mean,
+      relative,
+      (lost + LEAST_LOST) * ceilingsOf(strengths)[layer] * most,
+      jointOrigin([origin, mean]),
+    );
   }
 
   ways(earner: Earner): Ways | undefined {
     return waysAlong(this.process, new Timeline(this.process, this.schedule, earner.reward), earner);
+  }
+
+  /** Whether a path is seen to enter a state from which it cannot leave some states, where the rates have no period. */
+  isCaughtIn(states: StateSet): boolean {
+    const timeline = new Timeline(this.process, this.schedule);
+    return !timeline.repetition && lastingStates(this.process, timeline, states) === "caught";
   }
 
   /** The layers where the repetition starts, and what follows. */
@@ -103,7 +119,8 @@ export class ByTimeline implements TimedMethod {
     const { from, period } = pass.timeline.repetition as Repetition;
     const layers = await pass.at(from);
     const cycle = await cycleOf(this.process, pass.timeline, pass, this.context);
-    if (period > 0) refuseHiddenExits(cycle, layers.vectors[0], () => this.ways(pass.stages.earner));
+    if (period > 0 && hasHiddenExits(cycle, layers.vectors[0], () => this.ways(pass.stages.earner)))
+      throw tooUnlikely();
     return { layers, cycle };
   }
 
@@ -121,7 +138,10 @@ export class ByTimeline implements TimedMethod {
     const [moments] = await this.passes(earner, async (pass, timeline) => {
       if (!timeline.repetition) return [await fadedTotals(this.process, this.schedule, pass, unseen, this.context)];
       const { layers, cycle } = await this.untilCycle(pass);
-      const later = await cycleTotals(cycle, earner.order, layers.vectors[0], this.context);
+      // What was lost may be in any state that can be reached.
+      const reached = reachableFrom(this.process.chain, supportOf(this.process.initial));
+      const focus = layers.vectors[0].map((mass, i) => mass + reached[i] * LEAST_LOST);
+      const later = await cycleTotals(cycle, earner.order, focus, this.context);
       const sumFor = (early: Estimate, j: number) =>
         linear(
           [early, ...Array.from({ length: j + 1 }, (_, l) => ByTimeline.under(layers, l, later[j - l]))].map((each) => [

@@ -167,7 +167,7 @@ export class TimelineDistribution {
         if (!isBelow && y < transform.greatest) return undefined;
         return statistic !== "pmf" && isBelow === (statistic === "tail")
           ? rest
-          : isDiscrete && !isBelow
+          : isDiscrete && !isBelow && Number.isFinite(y)
             ? undefined
             : exactly(0);
       };

@@ -1,27 +1,19 @@
 // Where the total of a reward that may vary in time comes to an end: in which states, and by what time.
 
 import type { StateSet } from "../../chain/arrays.js";
-import { complement, firstWhere, largestMagnitude, setWhere, sumOf, supportOf } from "../../chain/arrays.js";
+import { firstWhere, largestMagnitude, setWhere, sumOf } from "../../chain/arrays.js";
 import type { Chain } from "../../chain/chain.js";
 import { meanRates } from "../../chain/chain.js";
-import { canReach, reachableFrom } from "../../chain/reachability.js";
 import type { Profile } from "../../models/time/profile.js";
 import { rangeOver, valueAt } from "../../models/time/smooth.js";
 import type { TimedReward } from "../../models/time/timed.js";
 import { partsOfReward } from "../../models/time/timed.js";
 import { lifetimeOf } from "../absorption/lifetime.js";
-import type { TimedProcess } from "./process.js";
 
 /** The states from which any part of the reward can still be earned. */
 export function earningStates(chain: Chain, reward: TimedReward): StateSet {
   const sets = partsOfReward(reward).map((part) => lifetimeOf({ chain, reward: part }).earning);
   return setWhere(chain.size, (i) => sets.some((set) => set[i]));
-}
-
-/** Whether the graph lets a path from the start be caught among those. */
-export function mayEarnForEver({ chain, initial }: TimedProcess, reward: TimedReward): boolean {
-  const mayEnd = canReach(chain, complement(earningStates(chain, reward)));
-  return reachableFrom(chain, supportOf(initial)).some((reached, i) => reached && !mayEnd[i]);
 }
 
 /** The times at which the stretches start on which a profile is bounded. They grow by a factor. */

@@ -1,7 +1,8 @@
 // The long run and totals where the rates have no period: the horizon is doubled until what is left cannot matter.
 
 import { remembered } from "../../caching.js";
-import { largestMagnitude, supportOf } from "../../chain/arrays.js";
+import type { StateSet } from "../../chain/arrays.js";
+import { complement, largestMagnitude, sumOf, supportOf } from "../../chain/arrays.js";
 import { fastestExit } from "../../chain/chain.js";
 import { canReach, reachableFrom } from "../../chain/reachability.js";
 import { InputError } from "../../errors.js";
@@ -9,30 +10,41 @@ import type { TimedReward } from "../../models/time/timed.js";
 import { lifetimeOf } from "../absorption/lifetime.js";
 import type { Context, Estimate } from "../intervals/estimate.js";
 import { allowedWidth, estimateOf, FLOOR } from "../intervals/estimate.js";
-import { earningStates, mayEarnForEver, restOfReward } from "./fading.js";
+import { earningStates, restOfReward } from "./fading.js";
 import { type ForwardPass, meanIn, momentsIn } from "./forward.js";
 import type { TimedProcess } from "./process.js";
 import { NoTimedMethod } from "./process.js";
 import type { Schedule } from "./schedule.js";
 import { stragglersAfter } from "./stragglers.js";
 import { Timeline } from "./timeline.js";
+import { beyondTraps } from "./ways.js";
 
 /** Without a period, the horizon is doubled at most so often in search of the end. */
 const MOST_DOUBLINGS = 120;
 /** With up to so many states, a total follows even the paths that are rarer than any answer is told from zero. */
 const FEW_STATES = 300;
 const RAREST_PATH = 1e-200;
-/** A total has settled once a doubling gains at most this share of what the last did; the rest is then below the multiple. */
-const [CONTRACTION, REST_FACTOR] = [0.7, 3];
-/** If two doublings gain this share each after the paths have ended, the total is taken to have no end. */
-const STILL_GROWING = 0.1;
+/** What unseen paths may earn is first looked at when less than this share of the tolerance goes on. */
+const FIRST_LOOK = 1e-4;
 
 /** Where the doubling of a horizon starts: about where the first thing may happen. */
-function firstHorizon({ chain }: TimedProcess, { profiles }: Timeline): number {
-  const fastest = fastestExit(chain);
-  const switches = profiles.map((profile) => profile.pieceAfter(0).to).filter(Number.isFinite);
-  return 2 ** Math.floor(Math.log2(Math.min(1 / fastest, 1, ...switches)));
+function firstHorizon({ chain }: TimedProcess, timeline: Timeline): number {
+  const switches = timeline.profiles.map((profile) => profile.pieceAfter(0).to).filter(Number.isFinite);
+  let time = 2 ** Math.floor(Math.log2(Math.min(1 / fastestExit(chain), 1, ...switches)));
+  const jumpsBy = (end: number) =>
+    fastestExit(timeline.chainAt(timeline.profiles.map((profile) => profile.momentsOver(0, end).mean))) * end;
+  for (let turn = 0; turn < MOST_DOUBLINGS / 2 && jumpsBy(time) > 1; turn++) time /= 2;
+  return time;
 }
+
+/** As `beyondTraps`, where a trap is a state from which no path leaves some states. */
+export const lastingStates = (process: TimedProcess, timeline: Timeline, states: StateSet) =>
+  beyondTraps(
+    process,
+    timeline,
+    complement(canReach(process.chain, complement(states))),
+    firstHorizon(process, timeline),
+  );
 
 /** Without a period there is a long run only where the paths end in states of one reward rate. */
 export async function settledRate(process: TimedProcess, pass: ForwardPass, { tolerance }: Context): Promise<Estimate> {
@@ -64,14 +76,17 @@ export async function settledRate(process: TimedProcess, pass: ForwardPass, { to
   }
 }
 
+/** The most that E[Y^order] / order! can gain if a share of the paths goes on, and each earns at most `rest`. */
+const restOfMoment = (moments: readonly Estimate[], order: number, share: number, rest: number): number =>
+  sumOf(Array.from({ length: order }, (_, l) => (l > 0 ? moments[l - 1].upper : share) * rest ** (order - l)));
+
 /**
- * The horizon is doubled until the reward has faded, or the paths have ended: all of them, as a rare one may last long
- * enough to matter. What is left is estimated. `unseen` keeps the stragglers after each time, for the next pass.
+ * The horizon is doubled until the reward has faded, or the paths that go on are too few to matter even in the state where
+ * they would last longest. `unseen` keeps what they would earn after each time, for the next pass.
  */
 export async function fadedTotals(
   process: TimedProcess,
   schedule: Schedule,
-
   pass: ForwardPass,
   unseen: Map<number, Promise<number[]>>,
   context: Context,
@@ -79,40 +94,38 @@ export async function fadedTotals(
   const { earner } = pass.stages;
   const reward = earner.reward as TimedReward;
   const [{ chain }, { tolerance }] = [process, context];
-  const reached = reachableFrom(chain, supportOf(process.initial));
-  const live = Float64Array.from(earningStates(chain, reward), (earns, i) => earns && reached[i]);
-  const stragglers = { process, earner, live, timeline: new Timeline(process, schedule, reward) };
   const [restAfter, none] = [restOfReward(chain, reward), chain.size <= FEW_STATES ? RAREST_PATH : FLOOR];
-  let [before, step] = [undefined as Estimate[] | undefined, Number.POSITIVE_INFINITY];
-  for (let turn = 0, time = firstHorizon(process, pass.timeline); turn <= MOST_DOUBLINGS; turn++, time *= 2) {
-    const layers = await pass.at(time);
-    const [moments, earlier, last] = [momentsIn(layers), before, step];
-    const gains = moments.map(({ value }, j) => Math.max(0, value - (earlier?.[j].value ?? 0)));
-    step = Math.max(...gains.map((gain, j) => gain / moments[j].value || 0));
-    const [{ value: going, upper: mayGo }, rest] = [meanIn(layers, live), restAfter(time)];
-    const hasFaded = moments.every(
-      ({ value }, j) =>
-        mayGo * rest ** (j + 1) + rest * (moments[j - 1]?.value ?? 0) <= allowedWidth(value, tolerance / 100),
+  const [earning, timeline] = [earningStates(chain, reward), new Timeline(process, schedule, reward)];
+  const fades = restAfter(Number.POSITIVE_INFINITY) === 0;
+  const lasting = lastingStates(process, timeline, fades ? new Uint8Array(chain.size) : earning);
+  if (lasting === "caught" || !lasting)
+    throw new InputError(
+      "the rates or rewards go on changing with no period, and the reward never stops, so there is no method for its total",
+      "Ask for a finite time, or for the reward until a condition that is sure to come.",
     );
-    if ((going < none || hasFaded) && step < tolerance / 16 && step <= Math.max(CONTRACTION * last, 1e-13)) {
-      const later = hasFaded
-        ? []
-        : await remembered(unseen, time, () => stragglersAfter(stragglers, layers, time, context));
-      return moments.map((each, j) =>
+  const live = Float64Array.from(earning);
+  const stragglers = { process, earner, timeline, live: live.map((earns, i) => earns * lasting[i]) };
+  let wanted = FIRST_LOOK * tolerance;
+  for (let turn = 0, time = firstHorizon(process, timeline); turn <= MOST_DOUBLINGS; turn++, time *= 2) {
+    const layers = await pass.at(time);
+    const [moments, { value: going, upper: mayGo }, rest] = [momentsIn(layers), meanIn(layers, live), restAfter(time)];
+    const allowed = moments.map(({ value }) => allowedWidth(value, tolerance / 16));
+    const adding = (errors: readonly number[]) =>
+      moments.map((each, j) =>
         estimateOf(
-          { lower: each.lower, upper: each.upper + REST_FACTOR * gains[j] + (mayGo && mayGo * (later[j] ?? 0)) },
+          { lower: each.lower, upper: each.upper + errors[j] },
           { ...each, guarantee: "estimated" },
           each.value,
         ),
       );
-    }
-    if (going < none && Math.min(step, last) > STILL_GROWING) break;
-    if (turn === 0 && restAfter(Number.POSITIVE_INFINITY) > 0 && mayEarnForEver(process, reward))
-      throw new InputError(
-        "the rates or rewards go on changing with no period, and the reward never stops, so there is no method for its total",
-        "Ask for a finite time, or for the reward until a condition that is sure to come.",
-      );
-    before = moments;
+    const faded = moments.map((_, j) => restOfMoment(moments, j + 1, mayGo, rest));
+    if (faded.every((error, j) => error <= allowed[j])) return adding(faded);
+    if (going >= Math.max(wanted, none) || (fades && wanted === 0)) continue;
+    const later = await remembered(unseen, time, () => stragglersAfter(stragglers, layers, time, context));
+    wanted = Math.min(...allowed.map((error, j) => error / later[j]));
+    // Nothing is gained by going on if no path is seen to, or if those that do may earn without end.
+    const isHopeless = !fades && (going < none || later.includes(Number.POSITIVE_INFINITY));
+    if (mayGo <= wanted || isHopeless) return adding(later.map((most) => mayGo && mayGo * most));
   }
   throw new InputError(
     "this total does not settle as the horizon grows, so it may be infinite",

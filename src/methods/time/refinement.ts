@@ -25,7 +25,8 @@ export async function refined(
       const origin = jointOrigin([{ ...each, guarantee: "estimated", method: "magnus", iterations: 0 }, each]);
       return Number.isFinite(each.value) ? loosenedAtScale(each, 0, error, origin) : each;
     });
-    const isSettled = (each: Estimate, p: number) => isAccurate(each, tolerance) || width(each) < 1.5 * width(now[p]);
+    const isSettled = (each: Estimate, p: number) =>
+      isAccurate(each, tolerance) || !(width(each) > 1.5 * width(now[p]));
     if ((earlier && found.every(isSettled)) || level === MOST_LEVEL)
       return found.map((each) => (Number.isFinite(each.value) ? loosenedAtScale(each, doubt) : each));
     [last, moves] = [now, moved];

@@ -13,6 +13,7 @@ import {
   placesOf,
   sequence,
   setWhere,
+  sumOf,
   vectorOf,
   weightedSum,
 } from "../../chain/arrays.js";
@@ -38,23 +39,32 @@ import {
 import { asComplex, partOf, ShiftedSystem } from "../projection/shifted-system.js";
 import type { AppliedCycle, Cycle } from "./cycle.js";
 import type { LayerTerm } from "./earning.js";
-import { addProduct, type Earner } from "./earning.js";
+import { addProduct, type Earner, flowOf } from "./earning.js";
 import { ConjugateResiduals } from "./krylov.js";
 import { reachOf } from "./law-rule.js";
 import type { TimedProcess } from "./process.js";
 import { NoTimedMethod, runningClocks, survives, totalWeight } from "./process.js";
+import { ceilingsOf } from "./stages.js";
 import type { Subordinated, UnderClock } from "./subordinated.js";
 import { DenseSubordinated, octavesOf } from "./subordinated.js";
 import { SteppedSubordinated } from "./subordinated-steps.js";
 
-/** What a law's tail may hold of a moment, with dense matrices and with steps. */
-const DENSE_CUT = 1e-16;
-const STEPPED_CUT = 1e-12;
+/** What a law's tail may hold of a moment at a level, with dense matrices and with steps; and what Poisson's tails hold. */
+const denseCut = (level: number): number => 1e-16 ** (level + 1);
+const steppedCut = (level: number): number => 1e-12 * 1e-6 ** level;
+const POISSON_SHARE = 1e-7;
 /** The allowance for the error of the quadrature. */
 const QUADRATURE_ERROR = 1e-11;
 const TRANSFORM_REDUCTION = 1e-12;
 
 const ZERO = complex(0);
+
+/** How finely the delays were mixed over, which the next level improves on. */
+export interface Fineness {
+  readonly level: number;
+  readonly isDense: boolean;
+  readonly splits: readonly number[];
+}
 
 /** The transitions by what they do to the clock. */
 interface Sorted {
@@ -114,6 +124,7 @@ export class Regenerations {
   /** About the time of one solve. */
   seconds = 0;
   readonly isDense: boolean;
+  private readonly level: number;
   private readonly size: number;
   private readonly mixers: Subordinated[] = [];
   private readonly terms: Record<"inner" | "left" | "fired", LayerTerm[]>;
@@ -123,9 +134,12 @@ export class Regenerations {
   private constructor(
     private readonly process: TimedProcess,
     earner: Earner,
-    horizon: number,
+    private readonly horizon: number,
+    before: Fineness | undefined,
     private readonly context: Context,
   ) {
+    const level = before ? before.level + 1 : 0;
+    this.level = level;
     this.transitions = sorted(process);
     const { inner, left, fired, clockIn, leaving } = this.transitions;
     this.size = inner.size;
@@ -149,11 +163,12 @@ export class Regenerations {
             law,
             part,
             places,
+            level,
             terms: this.terms.inner,
             reach: Math.min(reachOf(law, Math.max(1, earner.order), cut), 8 * horizon),
           };
         });
-    const [dense, stepped] = [undersAt(DENSE_CUT), undersAt(STEPPED_CUT)];
+    const [dense, stepped] = [undersAt(denseCut(level)), undersAt(steppedCut(level))];
     const costs = regenerationSeconds(
       dense.map((under, u) => ({
         states: under.part.states.length,
@@ -163,6 +178,7 @@ export class Regenerations {
       })),
       earner.order,
       Number.isFinite(horizon),
+      before?.isDense,
     );
     this.isDense = costs.isDense;
     this.seconds = costs.perSolve + renewalSeconds(entryCount(process.chain), earner.order);
@@ -172,14 +188,40 @@ export class Regenerations {
   }
 
   /** With the horizon Infinity it serves s = 0. */
-  static async of(process: TimedProcess, earner: Earner, horizon: number, context: Context): Promise<Regenerations> {
-    const made = new Regenerations(process, earner, horizon, context);
+  static async of(
+    process: TimedProcess,
+    earner: Earner,
+    horizon: number,
+    before: Fineness | undefined,
+    context: Context,
+  ): Promise<Regenerations> {
+    const made = new Regenerations(process, earner, horizon, before, context);
     context.task.begin("mixing over delays");
-    for (const under of made.unders)
+    for (const [u, under] of made.unders.entries())
       made.mixers.push(
-        made.isDense ? await DenseSubordinated.of(under, context) : new SteppedSubordinated(under, context),
+        made.isDense
+          ? await DenseSubordinated.of(under, before ? 2 * before.splits[u] : 1, context)
+          : new SteppedSubordinated(under, context),
       );
     return made;
+  }
+
+  get fineness(): Fineness {
+    const splits = this.mixers.map((mixer) => (mixer instanceof DenseSubordinated ? mixer.split : 1));
+    return { level: this.level, isDense: this.isDense, splits };
+  }
+
+  /** By steps: about the chance that a path has met a delay that was cut short by a time, and the most E[Y^l] / l! can be. */
+  lostBy(time: number): { lost: number; ceilings: number[] } {
+    const { terms, size, unders } = this;
+    const runs = unders.map(({ law, reach }) => 1 + (time + Math.min(time, reach)) / law.moment(1));
+    const isCut = ({ law, reach }: UnderClock) => reach < Math.min(law.greatest, this.horizon);
+    const most = (term: LayerTerm) => largestMagnitude(flowOf(term, size));
+    const strengths = terms.inner.map(
+      (term, l) => time * (most(term) + most(terms.left[l + 1])) + sumOf(runs) * most(terms.fired[l + 1]),
+    );
+    const lost = steppedCut(this.level) * sumOf(unders.map((under, u) => runs[u] * (isCut(under) ? 1 : POISSON_SHARE)));
+    return { lost, ceilings: ceilingsOf(strengths) };
   }
 
   /** The last layer of the right side, for complex layers f. One that is undefined is zero. */
@@ -306,7 +348,7 @@ export class Regenerations {
     const [times, { size, mixers }] = [partOf(await this.timesAt(ZERO)), this];
     const earned = async (lower: readonly Float64Array[]) =>
       partOf(await this.rightSide(ZERO, [...lower.map((x) => asComplex(x)), undefined])).map((amount) =>
-        Math.max(0, amount),
+        Math.abs(amount),
       );
     const common = {
       times,
@@ -315,9 +357,10 @@ export class Regenerations {
     };
     if (this.isDense) {
       const [{ rowStart, columns }, entries, builder] = [this.pattern(), this.entriesAt(ZERO), new ChainBuilder()];
+      // An entry that is lost in its error keeps that size, so that it differs from level to level.
       for (let i = 0; i < size; i++)
         for (let k = rowStart[i]; k < rowStart[i + 1]; k++)
-          builder.add(i, columns[k], Math.max(0, entries[2 * k]) / times[i]);
+          builder.add(i, columns[k], Math.abs(entries[2 * k]) / times[i]);
       return {
         ...common,
         rounding: QUADRATURE_ERROR * (10 + Math.sqrt(size)),
@@ -336,7 +379,7 @@ export class Regenerations {
       direct: 0,
       lifted: (b) => partOf(this.lifted(ZERO, asComplex(b))),
     };
-    return { ...common, rounding, lost: STEPPED_CUT, isMoved: true, moves };
+    return { ...common, rounding, lost: steppedCut(this.level), isMoved: true, moves };
   }
 
   /** A function that solves f = b + (ending·fired + running·left)·f. It and all that it uses live in the caller's scope. */

@@ -22,8 +22,8 @@ import { endFor } from "./subordinated.js";
 
 /** A rough product counts the paths of a longer delay, which have less than this probability, as ending at its end. */
 const ROUGH_CUT = 1e-4;
-/** Poisson weights beyond so many standard deviations, and so many more steps, are below rounding. */
-const [DEVIATIONS, SPARE_STEPS] = [9, 30];
+/** Poisson weights are kept to so many standard deviations, so many more for each level, and so many more steps. */
+const [DEVIATIONS, MORE_DEVIATIONS, SPARE_STEPS] = [9, 2, 30];
 
 /** For a large chain. It lives in the caller's scope. */
 export class SteppedSubordinated implements Subordinated {
@@ -62,18 +62,19 @@ export class SteppedSubordinated implements Subordinated {
 
   /** The weight of each step, with real and imaginary parts in turn. */
   private weightsAt(s: Complex) {
-    const [{ law }, { rate }] = [this.under, this];
+    const [{ law, level }, { rate }] = [this.under, this];
+    const deviations = DEVIATIONS + MORE_DEVIATIONS * level;
     if (this.latest?.s === s) return this.latest;
     const [longest, end] = [longestFor(s), endFor(s, this.under)];
     const rule = remembered(this.rules, `${longest} ${end}`, () =>
       lawRule(law, end, [], (from) => Math.min(longest, 4 * Math.sqrt(from / rate) + 4 / rate)).map((node) => {
         const [poisson, mean] = [new Poisson(rate * node.at), rate * node.at];
-        const left = Math.max(0, Math.floor(mean - DEVIATIONS * Math.sqrt(mean)));
+        const left = Math.max(0, Math.floor(mean - deviations * Math.sqrt(mean)));
         return {
           node,
           poisson: {
             left,
-            weights: vectorOf(Math.ceil(mean + DEVIATIONS * Math.sqrt(mean) + SPARE_STEPS) - left, (k) =>
+            weights: vectorOf(Math.ceil(mean + deviations * Math.sqrt(mean) + SPARE_STEPS) - left, (k) =>
               poisson.weight(left + k),
             ),
           },

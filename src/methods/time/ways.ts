@@ -1,6 +1,7 @@
 // What can happen to a timed process at all. A probability such as exp(-2000) is zero as a double, yet a path that
 // unlikely makes a total infinite, or decides a long run. So these questions are put to a graph.
 
+import type { StateSet } from "../../chain/arrays.js";
 import { membersOf, supportOf } from "../../chain/arrays.js";
 import { ChainBuilder } from "../../chain/builder.js";
 import type { Chain } from "../../chain/chain.js";
@@ -50,6 +51,9 @@ const merged = (stages: readonly Stage[], { timed }: TimedProcess): Stage[] =>
     );
   });
 
+const chainIn = (process: TimedProcess, timeline: Timeline, stage: Stage): Chain =>
+  "clock" in stage ? firingOf(process, stage.clock) : withoutZeros(timeline.chainAt(stage.values));
+
 /** The stages of a period come first, and then those before it. Undefined without a period, or if it is too large. */
 export function waysAlong(process: TimedProcess, timeline: Timeline, earner: Earner): Ways | undefined {
   if (!timeline.repetition) return undefined;
@@ -60,7 +64,7 @@ export function waysAlong(process: TimedProcess, timeline: Timeline, earner: Ear
   const [builder, earning] = [new ChainBuilder(), new Float64Array(stages.length * size)];
   for (const [s, stage] of stages.entries()) {
     const isFiring = "clock" in stage;
-    const chain = isFiring ? firingOf(process, stage.clock) : withoutZeros(timeline.chainAt(stage.values));
+    const chain = chainIn(process, timeline, stage);
     const [own, next] = [s * size, s + 1 === cycle.length || s + 1 === stages.length ? 0 : (s + 1) * size];
     earning.set(flowOn(earner, chain, stage.values, !isFiring), own);
     for (let i = 0; i < size; i++) {
@@ -79,18 +83,54 @@ export function earnsForEver({ graph, earning, starts }: Ways): boolean {
   return starts.some((node) => endless[node]);
 }
 
-/** Throws if a class that the paths enter looks closed only because the ways out of it have underflowed. */
-export function refuseHiddenExits({ moves }: Cycle, focus: Float64Array, ways: () => Ways | undefined): void {
-  if (!("chain" in moves)) return;
+export const tooUnlikely = () =>
+  new LimitError(
+    "the answer rests on paths too unlikely to follow, such as a long delay that outlasts a fast rate. Ask for a finite time, or leave those transitions out",
+  );
+
+/** Whether a class that the paths enter looks closed only because the ways out of it have underflowed. */
+export function hasHiddenExits({ moves }: Cycle, focus: Float64Array, ways: () => Ways | undefined): boolean {
+  if (!("chain" in moves)) return false;
   const graph = ways()?.graph;
-  if (!graph) return;
+  if (!graph) return false;
   const classOf = new Int32Array(graph.size).fill(-1);
   for (const [c, nodes] of [...closedClasses(graph)].entries()) for (const node of nodes) classOf[node] = c;
   const [seen, counts] = [[...closedClasses(moves.chain)].map(([state]) => state), new Map<number, number>()];
   for (const state of seen) counts.set(classOf[state], (counts.get(classOf[state]) ?? 0) + 1);
   const reached = reachableFrom(moves.chain, supportOf(focus));
-  if (seen.some((state) => reached[state] && (classOf[state] < 0 || counts.get(classOf[state]) !== 1)))
-    throw new LimitError(
-      "what happens in the end rests on paths too unlikely to follow, such as a long delay that outlasts a fast rate. Ask for a finite time, or leave those transitions out",
-    );
+  return seen.some((state) => reached[state] && (classOf[state] < 0 || counts.get(classOf[state]) !== 1));
+}
+
+/** Without a period, paths are followed over so many doublings of the time, and so many stages. */
+const [MOST_DOUBLINGS, MOST_STAGES] = [60, 2000];
+
+/**
+ * Without a period: the states that can still be entered once the traps are out of reach; "caught" if one is entered
+ * first; and undefined if neither is seen to happen. No path leaves the traps.
+ */
+export function beyondTraps(
+  process: TimedProcess,
+  timeline: Timeline,
+  traps: StateSet,
+  first: number,
+): StateSet | "caught" | undefined {
+  let possible = supportOf(process.initial);
+  for (let turn = 0, from = 0, count = 0; turn < MOST_DOUBLINGS && count < MOST_STAGES; turn++) {
+    if (possible.some((is, i) => is && traps[i])) return "caught";
+    const ahead = reachableFrom(process.chain, possible);
+    if (!ahead.some((is, i) => is && traps[i])) return ahead;
+    const stages = merged(timeline.stages(from, 2 * from || first, 0), process);
+    for (const stage of stages) {
+      const chain = chainIn(process, timeline, stage);
+      possible = "clock" in stage ? successorsOf(chain, possible) : reachableFrom(chain, possible);
+    }
+    [from, count] = [2 * from || first, count + stages.length];
+  }
+  return undefined;
+}
+
+function successorsOf({ size, rowStart, columns }: Chain, states: StateSet): StateSet {
+  const next = new Uint8Array(size);
+  for (const i of membersOf(states)) for (let k = rowStart[i]; k < rowStart[i + 1]; k++) next[columns[k]] = 1;
+  return next;
 }

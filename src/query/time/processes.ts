@@ -58,7 +58,7 @@ export async function numericalOrSimulated(
   simulate: () => Promise<Estimate[]>,
   context: Context,
   at: Place | undefined,
-  enough = Math.max(context.tolerance, GOOD_ENOUGH),
+  keepsAnyInterval = false,
 ): Promise<Estimate[]> {
   if (context.method === "simulate") return simulate();
   const found = await numerical().catch((error) => {
@@ -69,9 +69,9 @@ export async function numericalOrSimulated(
   // Simulation cannot better an interval that only misses the tolerance.
   const isUseless = (each: Estimate) =>
     each.guarantee !== "statistical" &&
-    !isAccurate(each, enough) &&
+    !isAccurate(each, Math.max(context.tolerance, GOOD_ENOUGH)) &&
     width(each) > SIMULATED_WIDTH * Math.max(LEAST_SCALE, each.scale);
-  if (typeof found !== "string" && !found.some(isUseless)) return found;
+  if (typeof found !== "string" && (keepsAnyInterval || !found.some(isUseless))) return found;
   const reason = typeof found === "string" ? found : "the numerical method does not converge";
   if (context.guarantee === "bounded")
     throw errorAt(at, `${reason}, so there is no proof`, "Leave out the guarantee, and it is simulated.");

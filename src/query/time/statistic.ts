@@ -7,6 +7,7 @@ import { asProbability } from "../../methods/intervals/derived.js";
 import type { Context, Estimate } from "../../methods/intervals/estimate.js";
 import { exactly, tighter } from "../../methods/intervals/estimate.js";
 import { rateAt } from "../../methods/simulation/timed-samples.js";
+import { ByTimeline } from "../../methods/time/by-timeline.js";
 import { caseOf, isPlain, methodFor } from "../../methods/time/choice.js";
 import { Earner, withoutImpulses } from "../../methods/time/earning.js";
 import { expandPhases } from "../../methods/time/phases.js";
@@ -114,8 +115,9 @@ async function numerically(problem: StatisticProblem, process: Derived, reward: 
 function isSeenToGoOn(stopped: TimedProcess, context: Context): boolean {
   if (caseOf(stopped) instanceof NoTimedMethod) return false;
   const rates = new Float64Array(stopped.chain.size).fill(1, 0, -1);
-  const ways = methodFor(stopped, undefined, context).ways(new Earner({ rates, impulses: [] }, 1));
-  return ways !== undefined && earnsForEver(ways);
+  const method = methodFor(stopped, undefined, context);
+  const ways = method.ways(new Earner({ rates, impulses: [] }, 1));
+  return ways ? earnsForEver(ways) : method instanceof ByTimeline && method.isCaughtIn(Uint8Array.from(rates));
 }
 
 /** `onChain` serves where nothing is left once phase-type delays are expanded. */
@@ -146,7 +148,15 @@ export async function timedStatistic(problem: StatisticProblem, onChain: AtStart
     const own = process ?? expanded(given);
     return numerically(problem, own, rewardOn(own, problem.reward));
   };
-  const found = await numericalOrSimulated(numerical, () => simulatedInTime(problem, given), context, query.at);
+  // What makes the interval of a total or a long run wide is a rare path, which simulation would not see.
+  const isEndless = isMoment(query) && !Number.isFinite(query.variable.horizon[0]);
+  const found = await numericalOrSimulated(
+    numerical,
+    () => simulatedInTime(problem, given),
+    context,
+    query.at,
+    isEndless,
+  );
   if (found.some(({ lower }) => Number.isNaN(lower)))
     refuse(
       problem,
