@@ -24,6 +24,8 @@ import { tooUnlikely, waysUnderOneClock } from "./ways.js";
 
 /** Swings are looked for up to this harmonic of the shortest steady delay. */
 const HARMONICS = 4;
+/** The iteration by steps keeps digits only down to some share of the greatest value, which leaves about this error. */
+const STEPPED_FLOOR = 1e-23;
 /** The last level, and the most that an answer may still move there, as a share of itself. */
 const [MOST_LEVEL, LAST_MOVE] = [5, 1e-2];
 /** An exponential overflows near 709. */
@@ -153,11 +155,12 @@ export class ByRegeneration implements TimedMethod {
             isSigned: earner.side === "signed",
           };
           const estimate = time > 0 ? await invertInTime({ ...transform, ...this.shapeAt(time) }, context) : undefined;
-          const error = regenerations.isDense ? 0 : lost * ceilings[l] * largestMagnitude(values);
+          const ceiling = ceilings[l] * largestMagnitude(values);
+          const error = regenerations.isDense ? 0 : lost * ceiling;
           mayGain ||= estimate !== undefined && error > allowedWidth(estimate.scale, context.tolerance / 8);
           found.push(
             estimate
-              ? loosened(estimate, MIXING_ERROR, error)
+              ? loosened(estimate, MIXING_ERROR, error + (regenerations.isDense ? 0 : STEPPED_FLOOR * ceiling))
               : exactly(order > 0 ? 0 : weightedSum(process.initial, values)),
           );
         }

@@ -6,6 +6,7 @@ import { complement, largestMagnitude, sumOf, supportOf } from "../../chain/arra
 import { fastestExit } from "../../chain/chain.js";
 import { canReach, reachableFrom } from "../../chain/reachability.js";
 import { InputError } from "../../errors.js";
+import { valueAt } from "../../models/time/smooth.js";
 import type { TimedReward } from "../../models/time/timed.js";
 import { lifetimeOf } from "../absorption/lifetime.js";
 import type { Context, Estimate } from "../intervals/estimate.js";
@@ -32,7 +33,8 @@ function firstHorizon({ chain }: TimedProcess, timeline: Timeline): number {
   const switches = timeline.profiles.map((profile) => profile.pieceAfter(0).to).filter(Number.isFinite);
   let time = 2 ** Math.floor(Math.log2(Math.min(1 / fastestExit(chain), 1, ...switches)));
   const jumpsBy = (end: number) =>
-    fastestExit(timeline.chainAt(timeline.profiles.map((profile) => profile.momentsOver(0, end).mean))) * end;
+    fastestExit(timeline.chainAt(timeline.profiles.map(({ term }) => Math.min(valueAt(term, end), Number.MAX_VALUE)))) *
+    end;
   for (let turn = 0; turn < MOST_DOUBLINGS / 2 && jumpsBy(time) > 1; turn++) time /= 2;
   return time;
 }

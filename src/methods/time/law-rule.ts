@@ -20,12 +20,15 @@ export interface LawNode {
 
 const tables = new WeakMap<Law, Table>();
 
-/** The places between which the density is smooth, without those that hold less than some probability before them. */
-export function edgesOf(law: Law): number[] {
+/** The places between which the density is smooth, by default without those that have next to no probability before them. */
+export function edgesOf(law: Law, isWhole = false): number[] {
   const corners = law.corners().map(({ at }) => at);
   if (law.isDiscrete) return corners;
   const table = remembered(tables, law, () => new Table(law));
-  return [...corners, ...table.edges.filter((edge, e) => e === 0 || table.survival() - table.survival(edge) > 1e-15)];
+  return [
+    ...corners,
+    ...table.edges.filter((edge, e) => isWhole || e === 0 || table.survival() - table.survival(edge) > 1e-15),
+  ];
 }
 
 /** A time beyond which the law has less than `cut` of a moment of this order. */
@@ -41,13 +44,13 @@ export function reachOf(law: Law, order: number, cut: number): number {
 
 /** Nodes on [0, end], none across a cut, and on stretches no longer than `longestAt` their start. */
 export function lawRule(
-  law: Law,
+  { law, level }: { law: Law; level: number },
   end: number,
   cuts: readonly number[],
   longestAt: (from: number) => number,
 ): LawNode[] {
   const table = law.isDiscrete ? undefined : remembered(tables, law, () => new Table(law));
-  const edges = [...new Set([0, end, ...cuts, ...edgesOf(law)])]
+  const edges = [...new Set([0, end, ...cuts, ...edgesOf(law, level > 0)])]
     .filter((edge) => edge >= 0 && edge <= end)
     .sort((a, b) => a - b);
   const atoms = law.corners().filter(({ at, mass }) => mass > 0 && at <= end);

@@ -67,7 +67,7 @@ export class SteppedSubordinated implements Subordinated {
     if (this.latest?.s === s) return this.latest;
     const [longest, end] = [longestFor(s), endFor(s, this.under)];
     const rule = remembered(this.rules, `${longest} ${end}`, () =>
-      lawRule(law, end, [], (from) => Math.min(longest, 4 * Math.sqrt(from / rate) + 4 / rate)).map((node) => {
+      lawRule(this.under, end, [], (from) => Math.min(longest, 4 * Math.sqrt(from / rate) + 4 / rate)).map((node) => {
         const [poisson, mean] = [new Poisson(rate * node.at), rate * node.at];
         const left = Math.max(0, Math.floor(mean - deviations * Math.sqrt(mean)));
         return {

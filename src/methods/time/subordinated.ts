@@ -169,7 +169,7 @@ export class DenseSubordinated implements Subordinated {
     if (this.latest !== s) {
       const [longest, end] = [longestFor(s), endFor(s, under)];
       const rule = remembered(this.rules, `${longest} ${end}`, () =>
-        lawRule(under.law, end, edges, () => longest).map((node) => {
+        lawRule(under, end, edges, () => longest).map((node) => {
           const atom = node.running === 0 ? atoms.indexOf(node.at) : -1;
           if (atom >= 0) return { node, first: ORDER * (edges.length - 1) + atom, shares: [1] };
           const panel = firstWhere(edges.length - 2, (p) => edges[p + 1] >= node.at);

@@ -14,6 +14,8 @@ const MOST_PANELS = 20_000;
 /** The most radians that one Gauss rule is trusted with. */
 const MOST_PHASE = 10;
 const STRAIGHT = 1e-13;
+/** A density rises from zero if it starts a panel below this share of where it ends. */
+const STEEP = 0.5;
 /** Where a bound on a transform passes e to this power, it is taken to diverge. */
 const MOST_EXPONENT = 2000;
 
@@ -77,7 +79,9 @@ export class Table {
       const floor = survival(to) > 0.5 ? 1e-40 : NEGLIGIBLE;
       // Far from zero, the rounding of the nodes shows in the values of a steep density.
       const jitter = (1e-14 * Math.abs(to * coefficients[1])) / (to - from);
-      const isFine = error <= TABLE_ERROR * coefficients[0] + jitter || error * (to - from) <= floor;
+      // A polynomial has few digits where it is near zero, and a race against a fast rate is decided at the very start.
+      const rises = from === least && values[0] < STEEP * values[ORDER - 1] && coefficients[0] * (to - from) > floor;
+      const isFine = !rises && (error <= TABLE_ERROR * coefficients[0] + jitter || error * (to - from) <= floor);
       const isLast = to - from <= 1e-13 * Math.abs(to) || to - from < 1e-290 || this.panels.length > MOST_PANELS;
       if (isFine || isLast) this.panels.push({ from, to, coefficients, beyond: 0 });
       else pending.push([from / 2 + to / 2, to], [from, from / 2 + to / 2]);
