@@ -63,7 +63,7 @@ export async function withinMemory<Value>(work: () => Promise<Value>): Promise<V
 }
 
 /** What to tell a user who faces a long phase of a solve. */
-export function quickerThan(phase: string, { method, guarantee, discard }: MethodOptions): string {
+function quickerThan(phase: string, { method, guarantee, discard }: MethodOptions): string {
   if (phase === "simulation")
     return `Fewer --samples would be quicker${method ? ", and so may leaving out --method" : ""}`;
   if (method || discard !== undefined) return `Leaving out ${method ? "--method" : "--discard"} may be much quicker`;

@@ -76,6 +76,11 @@ export async function findTurn(
 ): Promise<Estimate> {
   const { name } = sought;
   const [low, high] = isWhole ? [Math.ceil(sought.low), Math.floor(sought.high)] : [sought.low, sought.high];
+  if (low > high)
+    throw new InputError(
+      `"${name}" is a whole number, and none lies from ${sought.low} to ${sought.high}`,
+      "Give a wider range.",
+    );
   // Answers mostly go by powers of a positive constant.
   const between = (a: number, b: number, share: number) =>
     a > 0 && b > 0 ? a * (b / a) ** share : a + share * (b - a);

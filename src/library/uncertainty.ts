@@ -135,7 +135,7 @@ export class Uncertainty {
   }
 
   private figures(values: readonly number[], widths: readonly number[]): [string, Sampled][] {
-    const shares = varianceShares(values, this.coordinates).map((share, d): [string, Sampled] => [
+    const shares = varianceShares(values, widths, this.coordinates).map((share, d): [string, Sampled] => [
       `${this.names[d]}'s share of the variance`,
       share,
     ]);

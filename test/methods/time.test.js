@@ -282,6 +282,7 @@ describe("a clock that races a fast rate", () => {
     ["constant(1)", 25, Math.exp(-25)],
     ["constant(1)", 200, Math.exp(-200)],
     ["sum(gamma(2.5, 1), gamma(3.5, 2))", 1e4, (1 + 1e4 / 2.5) ** -2.5 * (1 + 2e4 / 3.5) ** -3.5],
+    ["sum(constant(1), gamma(0.05, 1))", 2, Math.exp(-2) * 41 ** -0.05],
     ["weibull(8, 1)", 3600, 40320 / 3600 ** 8],
     ["uniform(1, 2)", 100, Math.exp(-100) / 100],
   ])("wins as rarely as it should: %s against %s", async (law, rate, wins) => {

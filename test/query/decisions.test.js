@@ -255,6 +255,7 @@ describe("the search for a turn", () => {
     expect((await find(spares, "mean(time(until x=n)) > 12.5", "n=1:100")).value).toBe(13);
     expect((await find(spares, "mean(time(until x=n)) < 12.5", "n=1:100")).value).toBe(12);
     expect((await find(spares, "mean(time(until x=n)) <= 7", "n=1:100")).value).toBe(7);
+    expect((await find(spares, "mean(time(until x=n)) > 7.5", "n=1:7.9")).error).toMatch(/false at both ends/);
   });
 
   test("says where there is none, or several", async () => {
@@ -288,6 +289,14 @@ describe("uncertain constants", () => {
       expect(lower).toBeLessThan((4e-4 * a) / (4e-4 * a + b));
       expect(upper).toBeGreaterThan((4e-4 * a) / (4e-4 * a + b));
     }
+  });
+
+  test("do not take a rare step for an endless tail", async () => {
+    const source =
+      "ctmc const double a = 1; const double b = 1; module m x : bool; endmodule rewards true : (a > 0.99 ? 100 : 0) + b; endrewards";
+    const uncertain = { a: "uniform(0, 1)", b: "uniform(1, 2)" };
+    const [{ lower, upper }] = await swept(source, { queries: ["R=? [ I=0 ]"], uncertain });
+    expect([lower > 0, lower < 2.5, upper > 2.5, upper < 10]).toEqual([true, true, true, true]);
   });
 
   test("say why their samples failed", async () => {

@@ -6,10 +6,12 @@ import { normalTail } from "../../models/laws/special.js";
 
 /** So many of the most extreme samples stand for the tail. */
 const EXTREMES = 4;
-/** The tail's shape is fitted to this share of the samples, and then taken to be this much longer. */
+/** The tail's shape is fitted to this share of the samples, and taken to be this much longer: what trials on lognormals needed. */
 const [FITTED, LONGER] = [1 / 32, 1.15];
 /** A law's tail is added up over so many halvings of its probability. */
 const HALVINGS = 36;
+/** A step among the extremes looks like a tail of any length. So what is missed of a mean is at most this times what is seen, and of a variance its fourth power. */
+const MOST_MISSED = 2.5;
 
 /** The z that a standard normal passes with this probability. */
 function scoreOf(tail: number): number {
@@ -36,7 +38,9 @@ export function missedOfAnswer(values: readonly number[], side: 1 | -1, power: n
   // Where the extremes happen to be small, the others show the shape better.
   const [growth, from] = [LONGER * power * Math.max(slopeFrom(0), slopeFrom(EXTREMES)), scores[EXTREMES]];
   const whole = count * sizes[EXTREMES] ** power * Math.exp(growth * (growth / 2 - from)) * normalTail(from - growth);
-  return Math.max(0, whole - sumOf(sizes.slice(0, EXTREMES + 1).map((size) => size ** power)));
+  const sumOver = (some: readonly number[]) => sumOf(some.map((value) => Math.max(0, value - median) ** power));
+  const most = MOST_MISSED ** (power * power) * sumOver(sorted);
+  return whole < most ? Math.max(0, whole - sumOver(sorted.slice(0, EXTREMES + 1))) : most;
 }
 
 /**

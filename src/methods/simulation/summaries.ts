@@ -1,7 +1,7 @@
 // Summaries of the answers at several independent scramblings of one Sobol set, which lie one after another. How the
 // scramblings differ gives each summary's confidence interval.
 
-import { extent, sumOf } from "../../chain/arrays.js";
+import { extent, largestMagnitude, sumOf } from "../../chain/arrays.js";
 import type { Interval } from "../intervals/estimate.js";
 import { missedOfAnswer, missedOfConstant } from "./long-tails.js";
 
@@ -13,7 +13,7 @@ const UNSEEN_VARIANCE = 3;
 /** Where the answer has a step, all replicates may agree by chance, and be off by so many samples' worth of it. */
 const MISSED_STEP = 3;
 
-/** An uncertain constant: each sample's place in its law from 0 to 1, and as in `missedOfConstant`. */
+/** An uncertain constant: each sample's place in its law from 0 to 1, and how far above its median a tail of the law starts. */
 export interface Coordinate {
   readonly places: readonly number[];
   sizeAt(tail: number): number;
@@ -69,7 +69,11 @@ export function sampledMean(values: readonly number[], widths: readonly number[]
   const margin = (side: 1 | -1) =>
     spread + (furthestOf(values).distance + 2 * missedOfAnswer(values, side, 1)) / values.length;
   const value = averageOf(values);
-  return { value, lower: value - margin(-1), upper: value + margin(1) };
+  return {
+    value,
+    lower: sorted[0] < 0 ? value - margin(-1) : Math.max(0, value - margin(-1)),
+    upper: sorted[values.length - 1] >= 0 ? value + margin(1) : Math.min(0, value + margin(1)),
+  };
 }
 
 /** Its interval is that of the cdf there, with a few more samples to each side. */
@@ -89,7 +93,14 @@ function withinEnds(values: readonly number[], places: readonly number[], bins: 
 }
 
 /** Sobol's first-order index of each coordinate. */
-export function varianceShares(values: readonly number[], coordinates: readonly Coordinate[]): Sampled[] {
+export function varianceShares(
+  answers: readonly number[],
+  widths: readonly number[],
+  coordinates: readonly Coordinate[],
+): Sampled[] {
+  // In this unit no square underflows.
+  const unit = largestMagnitude(answers) || 1;
+  const values = answers.map((answer) => answer / unit);
   const [count, squares, { sample, distance }] = [values.length, squaresOf(values), furthestOf(values)];
   if (coordinates.length === 1 && values.some((value) => value !== values[0]))
     return [{ value: 1, lower: 1, upper: 1 }];
@@ -102,6 +113,7 @@ export function varianceShares(values: readonly number[], coordinates: readonly 
   const missed = coordinates.map(({ places, sizeAt }, d) =>
     Math.max(isExtreme[d] ? unseen : 0, ofAll(missedOfConstant(squares, places, sizeAt))),
   );
+  const noise = 2 * Math.sqrt(ofAll(sumOf(widths.map((width) => (width / unit) ** 2))));
   const clamp = (x: number) => Math.min(1, Math.max(0, x));
   return coordinates.map(({ places }, d) => {
     const without = (isLeft: (i: number) => boolean, parts = bins) =>
@@ -112,7 +124,7 @@ export function varianceShares(values: readonly number[], coordinates: readonly 
       );
     const [coarse, share, fine] = [bins / 2, bins, 2 * bins].map((parts) => without(() => false, parts));
     // Jackknife; and what finer bins would add is judged from halving and doubling them.
-    const doubt = (REPLICATES - 1) * marginOf(inEach(count, without)) + bins / count / 2;
+    const doubt = (REPLICATES - 1) * marginOf(inEach(count, without)) + bins / count / 2 + noise;
     const more = Math.max(0, share - coarse);
     const finer = Math.max(
       4 * more,

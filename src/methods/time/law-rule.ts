@@ -10,6 +10,9 @@ import { Table } from "../../models/laws/table.js";
 
 /** The most radians that one rule is trusted with. */
 const MOST_PHASE = 10;
+/** A stretch shorter than this share of its place feels the rounding of its nodes. */
+const NARROW = 1e-4;
+const SURVIVAL_NOISE = 1e-14;
 
 export interface LawNode {
   readonly at: number;
@@ -29,6 +32,17 @@ export function edgesOf(law: Law, isWhole = false): number[] {
     ...corners,
     ...table.edges.filter((edge, e) => isWhole || e === 0 || table.survival() - table.survival(edge) > 1e-15),
   ];
+}
+
+/**
+ * The factor that gives the nodes between two edges their true mass. A density that is infinite just after a constant
+ * has much of its mass where doubles are too coarse for a rule, but its survival function still shows that.
+ */
+export function massCorrection(law: Law, from: number, to: number, weights: readonly number[]): number {
+  if (to - from > NARROW * to) return 1;
+  const atoms = sumOf(law.corners().map(({ at, mass }) => (at > from && at <= to ? mass : 0)));
+  const [mass, seen] = [law.survival(from) - law.survival(to) - atoms, sumOf(weights)];
+  return seen > 0 && Math.abs(mass - seen) > SURVIVAL_NOISE ? mass / seen : 1;
 }
 
 /** A time beyond which the law has less than `cut` of a moment of this order. */
@@ -56,12 +70,20 @@ export function lawRule(
   const atoms = law.corners().filter(({ at, mass }) => mass > 0 && at <= end);
   const nodes = atoms.map(({ at, mass }) => ({ at, ending: mass, running: 0 }));
   for (let e = 1; e < edges.length; e++) {
+    const own: LawNode[] = [];
     for (let from = edges[e - 1], to = from; from < edges[e]; from = to) {
       to = Math.min(edges[e], from + longestAt(from));
       forEachNode(from, to, (at, weight) =>
-        nodes.push({ at, ending: weight * (table?.density(at) ?? 0), running: weight * law.survival(at) }),
+        own.push({ at, ending: weight * (table?.density(at) ?? 0), running: weight * law.survival(at) }),
       );
     }
+    const factor = massCorrection(
+      law,
+      edges[e - 1],
+      edges[e],
+      own.map(({ ending }) => ending),
+    );
+    for (const node of own) nodes.push({ ...node, ending: factor * node.ending });
   }
   // A longer delay counts as ending here, so that no probability is lost, to that or to the rule.
   const beyond = law.survival(end);

@@ -102,7 +102,7 @@ export function hasHiddenExits({ moves }: Cycle, focus: Float64Array, ways: () =
 }
 
 /** Without a period, paths are followed over so many doublings of the time, and so many stages. */
-const [MOST_DOUBLINGS, MOST_STAGES] = [60, 2000];
+const [MOST_SEARCHED, MOST_STAGES] = [60, 2000];
 
 /**
  * Without a period: the states that can still be entered once the traps are out of reach; "caught" if one is entered
@@ -115,7 +115,7 @@ export function beyondTraps(
   first: number,
 ): StateSet | "caught" | undefined {
   let possible = supportOf(process.initial);
-  for (let turn = 0, from = 0, count = 0; turn < MOST_DOUBLINGS && count < MOST_STAGES; turn++) {
+  for (let turn = 0, from = 0, count = 0; turn < MOST_SEARCHED && count < MOST_STAGES; turn++) {
     if (possible.some((is, i) => is && traps[i])) return "caught";
     const ahead = reachableFrom(process.chain, possible);
     if (!ahead.some((is, i) => is && traps[i])) return ahead;

@@ -5,7 +5,7 @@ import type { Law } from "../../models/laws/law.js";
 import { loosened } from "../intervals/derived.js";
 import type { Context, Estimate } from "../intervals/estimate.js";
 import { isAccurate, width } from "../intervals/estimate.js";
-import { edgesOf } from "./law-rule.js";
+import { edgesOf, massCorrection } from "./law-rule.js";
 import type { Job } from "./lost-work.js";
 import { stretchesOf } from "./lost-work.js";
 import { NoTimedMethod } from "./process.js";
@@ -24,6 +24,7 @@ export function ruleFor(job: Job, law: Law, end: number, halvings: number, longe
     .corners()
     .flatMap(({ at, mass }) => (mass > 0 && at <= end ? { ...stretchesOf(job, at), weight: mass } : []));
   for (let e = 1; e < edges.length && !law.isDiscrete; e++) {
+    const start = rule.length;
     for (let full = Math.floor(edges[e - 1] / checkpoint); (full && full * checkpoint) < edges[e]; full++) {
       const first = full && full * checkpoint;
       const [from, to] = [Math.max(0, edges[e - 1] - first), Math.min(checkpoint, edges[e] - first)];
@@ -34,6 +35,14 @@ export function ruleFor(job: Job, law: Law, end: number, halvings: number, longe
         );
       if (rule.length > MOST_NODES) throw new NoTimedMethod("the work is random, and spans too many checkpoints");
     }
+    const own = rule.slice(start);
+    const factor = massCorrection(
+      law,
+      edges[e - 1],
+      edges[e],
+      own.map(({ weight }) => weight),
+    );
+    for (const node of own) node.weight *= factor;
   }
   return rule.filter(({ weight }) => weight > 0).sort((a, b) => a.full - b.full);
 }

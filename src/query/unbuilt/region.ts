@@ -50,6 +50,8 @@ const WEIGHING_STEPS = 600;
 const [LEAST_FACTOR, BLIND_FACTOR, TRUSTED_FACTOR] = [1.1, 4, 6];
 /** A forecast came true if it was within this factor. The next aims at this share of the loss that is wanted. */
 const [FORECAST_SLACK, AIM] = [3, 0.8];
+/** Without one, the growth that seems needed is taken this many times. */
+const MARGIN = 1.1;
 /** How far what stays and what leaves may be from adding up to 1; and a bound from the rough loss, to count as sharp. */
 const [BALANCE_SLACK, SHARP] = [0.25, 1.3];
 
@@ -156,7 +158,7 @@ export class ModelRegion {
     const needed = before && (rows / before.rows) ** (Math.log(loss / wanted) / Math.log(before.loss / loss));
     const factor = Math.max(
       leastFactor,
-      loss <= wanted ? 1 : needed && needed > 1 ? Math.min(LEAST_FACTOR * needed, BLIND_FACTOR) : BLIND_FACTOR,
+      loss <= wanted ? 1 : needed && needed > 1 ? Math.min(MARGIN * needed, BLIND_FACTOR) : BLIND_FACTOR,
     );
     await this.growTo(
       rows * (isTrusted ? leastFactor : factor),
