@@ -338,3 +338,24 @@ test("a slow path beside a rate that keeps growing is within the interval of a t
   const { lower, upper } = await bestEffort(model, "mean(time(until s=1))", { samples: 1000 });
   expect([lower < Math.sqrt(2 * Math.PI), upper > Math.sqrt(2 * Math.PI)]).toEqual([true, true]);
 });
+
+test.each([
+  ["", (moment) => 2 * moment.mean],
+  [", repeat !up", (moment) => 2 * (moment.exponential - 1)],
+])("random work keeps the mass just after each of its constants%s", async (loss, truthOf) => {
+  const model = await solver.build(`ctmc module m up : bool init true;
+    [] true -> 1 : (up'=!up); endmodule rewards up : 1; endrewards`);
+  const steep = [
+    { type: "constant", value: 1 },
+    { type: "gamma", shape: 0.035, mean: 0.01 },
+  ];
+  const work = {
+    type: "mixture",
+    of: [
+      { weight: 0.5, type: "constant", value: 0.5 },
+      { weight: 0.5, type: "sum", of: steep },
+    ],
+  };
+  const moment = { mean: 0.755, exponential: (Math.exp(0.5) + Math.E * (1 - 0.01 / 0.035) ** -0.035) / 2 };
+  await check(model, `mean(completion(${JSON.stringify(work)}${loss}))`, truthOf(moment), estimated);
+});

@@ -20,6 +20,7 @@ import { longestRow } from "../../chain/matrix.js";
 import { canReach, reachableFrom } from "../../chain/reachability.js";
 import { forEachNode } from "../../models/laws/gauss.js";
 import type { Law } from "../../models/laws/law.js";
+import type { Spread } from "../../models/laws/parts.js";
 import { binomials, factorial } from "../../models/laws/special.js";
 import { TABLE_ERROR, Table } from "../../models/laws/table.js";
 import { perturbation } from "../absorption/by-expansion.js";
@@ -179,26 +180,28 @@ export class Completion {
 
 /** Amounts of work with their weights, out to where they no longer add to a moment of this order. */
 function quadrature(work: Law, order: number, pieces: number): [number, number][] {
-  const rule = work.corners().flatMap(({ at, mass }): [number, number][] => (mass > 0 ? [[at, mass]] : []));
-  if (work.isDiscrete) return rule;
-  const table = new Table(work);
+  const atoms = work.corners().flatMap(({ at, mass }): [number, number][] => (mass > 0 ? [[at, mass]] : []));
+  if (work.isDiscrete) return atoms;
   const [mean, highest] = [work.moment(1), work.moment(order)];
-  // The moments bend near zero, on the scale of the chain's first jump.
-  const cuts = [...table.edges, ...Array.from({ length: 24 }, (_, k) => mean / 2 ** k)].sort((a, b) => a - b);
-  const edges = cuts.filter(
-    (edge) => edge >= work.least && edge <= work.greatest && 1 - table.survival(edge) / table.survival() > 1e-15,
-  );
-  for (
-    let [from, e] = [work.least, 0];
-    e < edges.length && table.survival(from) * (from ** order + highest) > 1e-17 * highest;
-    from = edges[e++]
-  ) {
-    const edge = (k: number) => from + ((edges[e] - from) * k) / pieces;
-    for (let k = 0; k < pieces && edges[e] > from; k++)
-      forEachNode(edge(k), edge(k + 1), (amount, weight) => rule.push([amount, weight * table.density(amount)]));
-  }
-  const kept = rule.filter(([, weight]) => weight > 0);
-  // A density can be so steep at its start that part of its mass lies below the least double.
-  const missing = 1 - sumOf(kept.map(([, weight]) => weight));
-  return missing > TABLE_ERROR ? [[Math.max(work.least, LEAST_WORK), missing], ...kept] : kept;
+  // Each density is measured from its own offset, since it may have much of its mass within rounding of that.
+  const ofPart = (at: number, spread: Spread) => {
+    const table = new Table({ ...spread, least: 0, landmarks: () => [...spread.breaks(), ...spread.landmarks()] });
+    // The moments bend near zero, on the scale of the chain's first jump.
+    const edges = [...table.edges, ...Array.from({ length: 24 }, (_, k) => mean / 2 ** k - at)]
+      .filter((edge) => edge > 0 && edge <= spread.greatest && 1 - table.survival(edge) / table.survival() > 1e-15)
+      .sort((a, b) => a - b);
+    const rule: [number, number][] = [];
+    const matters = (from: number) => table.survival(from) * ((at + from) ** order + highest) > 1e-17 * highest;
+    for (let [from, e] = [0, 0]; e < edges.length && matters(from); from = edges[e++]) {
+      const edge = (k: number) => from + ((edges[e] - from) * k) / pieces;
+      for (let k = 0; k < pieces && edges[e] > from; k++)
+        forEachNode(edge(k), edge(k + 1), (x, weight) => rule.push([at + x, weight * table.density(x)]));
+    }
+    // What rounds to the offset, or lies below the least double, makes one node.
+    const kept = rule.filter(([amount, weight]) => weight > 0 && amount > at);
+    const missing = spread.survival(0) - sumOf(kept.map(([, weight]) => weight));
+    if (missing > TABLE_ERROR * spread.survival(0)) kept.unshift([Math.max(at, LEAST_WORK), missing]);
+    return kept;
+  };
+  return [...atoms, ...work.parts().flatMap(({ at, spread }) => (spread ? ofPart(at, spread) : []))];
 }

@@ -30,6 +30,7 @@ export function edgesOf(law: Law, isWhole = false): number[] {
   const table = remembered(tables, law, () => new Table(law));
   return [
     ...corners,
+    ...law.parts().map(({ at }) => at),
     ...table.edges.filter((edge, e) => isWhole || e === 0 || table.survival() - table.survival(edge) > 1e-15),
   ];
 }
