@@ -129,6 +129,18 @@ describe("lost work", () => {
     await check(await job(24), query, Math.expm1(50 / 24) * (24 + 1 / 6));
   });
 
+  test("of a nearly fixed amount takes about as long as a fixed one", async () => {
+    const work = {
+      type: "sum",
+      of: [
+        { type: "constant", value: 1 },
+        { type: "exponential", rate: 1e6 },
+      ],
+    };
+    const truth = (24 + 1 / 6) * (Math.exp(1 / 24) / (1 - 1e-6 / 24) - 1);
+    await check(await job(24), `mean(completion(${JSON.stringify(work)}, repeat "crashed"))`, truth, estimated);
+  });
+
   test("of a random amount may have an infinite mean", async () => {
     const query = (rate) => `mean(completion({"type": "exponential", "rate": ${rate}}, repeat "crashed"))`;
     await check(await job(24), query(0.125), 0.5 * (24 + 1 / 6), estimated);

@@ -23,6 +23,8 @@ const LOG_PROBE = 300;
 const LOG_TAIL = -32;
 /** A job that succeeds with the probability e^-320, or 1e-140, still has its digits. */
 const MOST_LOG_GROWTH = 320;
+/** Near where the tables of a law end. */
+const LEAST_SURVIVAL = 1e-190;
 
 /** The raw moments from order 0 of the time beyond the least. */
 export function excessMoments(job: Job, work: number, order: number, context: Context): Estimate[] {
@@ -65,11 +67,8 @@ export async function randomMoments(job: Job, law: Law, order: number, context: 
     Math.log(law.survival(end)) + finite * (growth * end + Math.log(end / law.moment(1))) > LOG_TAIL
   )
     end *= 1.1;
-  if (
-    growth > 0 &&
-    finite > 0 &&
-    (law.survival(end) < 1e-190 || growth * Math.min(end, law.greatest) > MOST_LOG_GROWTH)
-  )
+  const isCutShort = law.survival(end) < LEAST_SURVIVAL && finite * growth * end > LOG_PROBE;
+  if (growth > 0 && finite > 0 && (isCutShort || growth * Math.min(end, law.greatest) > MOST_LOG_GROWTH))
     throw new LimitError(
       "this moment rests on jobs that succeed with a probability below 1e-140. Save the work more often, or ask for a quantile",
     );
